@@ -1,0 +1,1 @@
+"""Sources and sinks, one module per transport. Internal to regime-tracker."""

@@ -1,0 +1,31 @@
+"""Track the regime of a stream of numbers, tick by tick."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tracker.inference.fit import fit
+    from tracker.model.parameters import Model
+    from tracker.model.simulation import simulate
+    from tracker.online.tracker import RegimeTracker
+
+__all__ = ["Model", "RegimeTracker", "fit", "simulate"]
+__version__ = "0.1.0"
+
+# Loaded on first use, so that `tracker --help` imports no kernel.
+_HOMES = {
+    "Model": "tracker.model.parameters",
+    "RegimeTracker": "tracker.online.tracker",
+    "fit": "tracker.inference.fit",
+    "simulate": "tracker.model.simulation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tracker' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Causal replays of files: scores, baselines and the report."""

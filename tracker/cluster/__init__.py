@@ -1,0 +1,1 @@
+"""Glue to the distributed engines."""

@@ -1,0 +1,1 @@
+"""Filter, smoother, M-steps, EM and standard errors: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Parameters, noise densities, time steps and simulation."""

@@ -1,0 +1,1 @@
+"""The tracker: window, refit policy, regime book-keeping and snapshots."""

@@ -1,0 +1,101 @@
+"""What the tracker answers with."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+EventKind = Literal["switch", "new_regime"]
+
+
+class Change(msgspec.Struct, frozen=True):
+    """A confirmed event."""
+
+    kind: EventKind
+    seq: int  # the tick that confirmed it
+    from_regime: int
+    to_regime: int
+    probability: float
+    began: float  # estimated time at which the change began, on the tracker's clock
+    began_seq: int
+
+
+class State(msgspec.Struct, frozen=True, gc=False):
+    """The answer for one tick. During warm-up every field but `seq` is None."""
+
+    seq: int
+    regime: int | None
+    level: float | None
+    p: tuple[float, ...] | None
+    surprise: float | None
+    event: EventKind | None = None
+    change: Change | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """The answers for n ticks. Where a `State` has None, `regime` is -1 and the float arrays hold NaN."""
+
+    seq: NDArray[np.int64]
+    regime: NDArray[np.int64]
+    level: NDArray[np.float64]
+    p: NDArray[np.float64]  # (n, regimes)
+    surprise: NDArray[np.float64]
+    changes: dict[int, Change]  # by row
+
+    @property
+    def event(self) -> NDArray[np.object_]:
+        events = np.full(len(self), None, dtype=object)
+        for row, change in self.changes.items():
+            events[row] = change.kind
+        return events
+
+    def __len__(self) -> int:
+        return len(self.seq)
+
+    def to_pandas(self) -> Any:
+        """A pandas data frame with one row a tick, and `p` as columns p0, p1, ..."""
+        import pandas
+
+        frame = pandas.DataFrame({**self._columns(), "event": self.event})
+        frame["regime"] = frame["regime"].astype("Int64").mask(self.regime < 0)
+        return frame
+
+    def to_polars(self) -> Any:
+        """A polars data frame with one row a tick, and `p` as columns p0, p1, ..."""
+        import polars
+
+        frame = polars.DataFrame(self._columns(), nan_to_null=True)
+        return frame.with_columns(
+            polars.col("regime").replace(-1, None),
+            event=polars.Series(self.event.tolist(), dtype=polars.String),
+        )
+
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        p = {f"p{regime}": column for regime, column in enumerate(self.p.T)}
+        return {"seq": self.seq, "regime": self.regime, "level": self.level, **p, "surprise": self.surprise}
+
+
+class Forecast(msgspec.Struct, frozen=True):
+    """The distribution of the value and the regime, `horizon` units of time after the last tick."""
+
+    horizon: float
+    mean: float
+    quantiles: dict[float, float]
+    p: tuple[float, ...]
+
+
+class Stats(msgspec.Struct, frozen=True):
+    """Counts since the tracker's first tick."""
+
+    ticks: int
+    skipped: int  # missing or non-finite values
+    late: int  # ticks stamped before an earlier one
+    events: int
+    refits: int
+    refit_failures: int
+    refit_seconds: float  # in this process only

@@ -1,0 +1,1 @@
+"""The run loop: one tracker per key, checkpoints, metrics and the live page."""
