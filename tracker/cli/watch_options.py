@@ -1,0 +1,104 @@
+"""The options that watch a run: --serve, --stale-after and --webhook."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+from urllib.parse import urlsplit
+
+import click
+
+if TYPE_CHECKING:
+    from tracker.service.observer import Observer
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+SECONDS_IN = {"s": 1, "m": 60, "h": 3600, "d": 86400}
+
+
+class Address(click.ParamType):
+    name = "[HOST:]PORT"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if isinstance(value, tuple):
+            return value
+        parts = re.fullmatch(r"(?:(?:\[([^\]]+)\]|([^:/\s]*)):)?([0-9]{1,5})", str(value).strip())
+        if not parts or int(parts[3]) > 65535:
+            self.fail(
+                f"{value!r} is not PORT or HOST:PORT with a port up to 65535. "
+                "Examples: 8050, 0.0.0.0:8050, [::1]:8050.",
+                param,
+                ctx,
+            )
+        return parts[1] or parts[2] or "127.0.0.1", int(parts[3])
+
+
+class Duration(click.ParamType):
+    name = "DURATION"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        text = str(value).strip()
+        number, unit = (text[:-1], text[-1]) if text[-1:] in SECONDS_IN else (text, "s")
+        try:
+            seconds = float(number) * SECONDS_IN[unit]
+        except ValueError:
+            seconds = math.nan
+        if not 0 < seconds < math.inf:
+            self.fail(f"{value!r} is not a positive duration. Examples: 30, 30s, 5m, 2h, 1d.", param, ctx)
+        return seconds
+
+
+class WebhookUrl(click.ParamType):
+    name = "URL"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        url = str(value).strip()
+        try:
+            parts = urlsplit(url)
+            usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        except ValueError:
+            usable = False
+        if not usable or not re.fullmatch(r"[!-~]+", url):
+            # The URL is not repeated: it may hold a token.
+            self.fail(
+                "expected http://HOST[:PORT]/PATH or https://..., with spaces and other special "
+                "characters percent-encoded.",
+                param,
+                ctx,
+            )
+        return url
+
+
+def watch_options(command: Command) -> Command:
+    options = [
+        click.option(
+            "--serve",
+            type=Address(),
+            metavar="[HOST:]PORT",
+            help="Serve a live page, /metrics and /healthz. Loopback only, unless a host is named.",
+        ),
+        click.option(
+            "--stale-after",
+            type=Duration(),
+            help="Warn, and fail /healthz, when no tick has come for this long (30s, 5m, 2h).",
+        ),
+        click.option("--webhook", type=WebhookUrl(), help="POST each event's record to this URL as JSON."),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def open_observers(params: dict[str, Any], *, title: str, terminal_view: bool) -> list[Observer]:
+    """Pop the watching options out of click's `params` and start what they ask for."""
+    serve, stale_after, webhook = (params.pop(name, None) for name in ("serve", "stale_after", "webhook"))
+    if not (serve or stale_after or webhook or terminal_view):
+        return []
+
+    from tracker.service.watch.opening import open_watchers
+
+    return open_watchers(
+        title=title, terminal_view=terminal_view, serve=serve, stale_after=stale_after, webhook=webhook
+    )
