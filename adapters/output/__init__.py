@@ -1,0 +1,1 @@
+"""Records as bytes, and the files and queues they are written to."""

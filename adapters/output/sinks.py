@@ -1,0 +1,71 @@
+"""Where records go: a file or pipe, a queue, or nowhere."""
+
+from __future__ import annotations
+
+from adapters.contracts import MessageSink, Position, Ticks
+from adapters.output.encoders import Answers, Encoder
+from adapters.output.files import Stream
+
+
+class RecordSink:
+    """The sink that discards its records, for runs that are only watched."""
+
+    def write(self, ticks: Ticks, states: Answers) -> None:
+        """Blocks while the destination is slow."""
+
+    def flush(self) -> None:
+        """Returns once the destination has everything written."""
+
+    def sync(self) -> Position | None:
+        """Flush durably, and say where the destination stands."""
+        self.flush()
+        return None
+
+    def close(self) -> None:
+        """Release the destination."""
+
+
+class StreamSink(RecordSink):
+    def __init__(self, stream: Stream, encoder: Encoder) -> None:
+        self._stream = stream
+        self._encoder = encoder
+        self._begun = False
+
+    def write(self, ticks: Ticks, states: Answers) -> None:
+        if not self._begun:
+            self._begun = True
+            if self._stream.begin():
+                self._stream.write(self._encoder.header(ticks, states))
+        for block in self._encoder.blocks(ticks, states):
+            self._stream.write(block)
+
+    def flush(self) -> None:
+        self._stream.flush()
+
+    def sync(self) -> Position | None:
+        return self._stream.sync()
+
+    def close(self) -> None:
+        self._stream.close()
+
+
+class QueueSink(RecordSink):
+    """One record a message."""
+
+    def __init__(self, queue: MessageSink, encoder: Encoder) -> None:
+        self._queue = queue
+        self._encoder = encoder
+
+    def write(self, ticks: Ticks, states: Answers) -> None:
+        keys = self._encoder.keys(ticks, states)
+        sent = 0
+        for block in self._encoder.blocks(ticks, states):
+            payloads = block.splitlines()
+            self._queue.send(payloads, None if keys is None else keys[sent : sent + len(payloads)])
+            sent += len(payloads)
+
+    def flush(self) -> None:
+        self._queue.flush()
+
+    def close(self) -> None:
+        self._queue.close()
