@@ -91,14 +91,26 @@ def watch_options(command: Command) -> Command:
     return command
 
 
-def open_observers(params: dict[str, Any], *, title: str, terminal_view: bool) -> list[Observer]:
-    """Pop the watching options out of click's `params` and start what they ask for."""
+def open_observers(
+    params: dict[str, Any], *, title: str, terminal_view: bool, dt: float | None = None
+) -> list[Observer]:
+    """Pop the watching options out of click's `params` and start what they ask for.
+
+    `dt` dates the webhook's records where there is no time column. By default it is the command's --dt.
+    """
     serve, stale_after, webhook = (params.pop(name, None) for name in ("serve", "stale_after", "webhook"))
     if not (serve or stale_after or webhook or terminal_view):
         return []
+    if dt is None and (context := click.get_current_context(silent=True)) is not None:
+        dt = context.params.get("dt")
 
     from tracker.service.watch.opening import open_watchers
 
     return open_watchers(
-        title=title, terminal_view=terminal_view, serve=serve, stale_after=stale_after, webhook=webhook
+        title=title,
+        terminal_view=terminal_view,
+        serve=serve,
+        stale_after=stale_after,
+        webhook=webhook,
+        dt=dt or 1.0,
     )

@@ -1,0 +1,155 @@
+"""Scripted feeds: ticks with fixed answers, so that the views are tested without the tracker."""
+
+import http.client
+import json
+import threading
+import time
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from typing import NamedTuple
+from urllib.parse import urlsplit
+
+import numpy as np
+
+from adapters.contracts import Ticks
+from tracker.online.results import Change, States
+from tracker.service.observer import Totals
+from tracker.service.watch.board import Board
+from tracker.service.watch.pulse import Pulse
+from tracker.service.watch.server import Server, Site
+
+MAY_6 = 1_714_987_800  # 2024-05-06 09:30:00 UTC
+AWKWARD_KEYS = [
+    "<img src=x onerror=alert(1)>",
+    "<b>bold</b><br><a href='/x'>%{y}</a>",
+    "[red]markup[/] :smile:",
+    "\x1b[2J\x1b]0;title\x07\x9b31m",
+    'quote" back\\slash\nline} 1',
+    "温度センサー",
+    "",
+    "__proto__",
+    "a&b=c#d+e%20",
+]
+
+
+class Tick(NamedTuple):
+    key: str | None
+    seq: int
+    value: float
+    regime: int
+    change: Change | None
+
+
+def script(regimes, key=None, first_seq=0):
+    """One tick a minute. Regime r has level 10 (r + 1) and probability 0.9; changes began two ticks ago."""
+    ticks = []
+    for index, regime in enumerate(regimes):
+        seq, before = first_seq + index, regimes[index - 1] if index else -1
+        change = None
+        if before not in (-1, regime):
+            kind = "switch" if regime in regimes[:index] else "new_regime"
+            change = Change(kind, seq, before, regime, 0.9, MAY_6 + 60.0 * (seq - 2), seq - 2)
+        ticks.append(Tick(key, seq, 10.0 * (max(regime, 0) + 1) + seq % 3 / 4, regime, change))
+    return ticks
+
+
+def batch(ticks, clock="aware"):
+    seq = np.array([tick.seq for tick in ticks], np.int64)
+    regime = np.array([tick.regime for tick in ticks], np.int64)
+    warm = np.where(regime < 0, np.nan, 1.0)
+    p = np.where(np.arange(3) == regime[:, None], 0.9, 0.05) * warm[:, None]
+    changes = {row: tick.change for row, tick in enumerate(ticks) if tick.change}
+    stamps = {"none": None, "number": MAY_6 + 60.0 * seq}.get(clock, (MAY_6 + 60 * seq) * 10**9)
+    read = Ticks(np.array([tick.value for tick in ticks], float), clock, stamps)
+    if ticks and ticks[0].key is not None:
+        codes = {}
+        read.key_codes = np.array([codes.setdefault(tick.key, len(codes)) for tick in ticks], np.int32)
+        read.key_names = [*codes, "a key with no tick in this batch"]
+    return read, States(seq, regime, 10.0 * (regime + 1) * warm, p, 1.5 * warm, changes)
+
+
+class Watched:
+    def __init__(self, stale_after=None):
+        self.board, self.pulse, self.totals = Board(), Pulse(None), Totals()
+        self.pulse.stale_after = stale_after  # set afterwards: these tests need no alarm thread
+
+    def feed(self, ticks, clock="aware"):
+        read, states = batch(ticks, clock)
+        self.totals.ticks += len(ticks)
+        self.totals.events += len(states.changes)
+        for observer in (self.pulse, self.board):
+            observer.tracked(read, states, self.totals)
+        return self
+
+
+@contextmanager
+def serving(watched, title="feed.csv", port=0, webhook=None):
+    server = Server("127.0.0.1", port, Site(title, watched.board, watched.pulse, webhook))
+    try:
+        yield server.url
+    finally:
+        server.close()
+
+
+def fetch(url, method="GET", headers=None):
+    """The status and the body."""
+    parts = urlsplit(url)
+    connection = http.client.HTTPConnection(parts.netloc, timeout=60)
+    try:
+        connection.request(method, f"{parts.path}?{parts.query}", headers=headers or {})
+        response = connection.getresponse()
+        return response.status, response.read().decode()
+    finally:
+        connection.close()
+
+
+def eventually(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "still not so"
+        time.sleep(0.01)
+    return result
+
+
+class Receiver(HTTPServer):
+    """A webhook receiver. It answers with `statuses` in turn and then 204, but only while `gate` is set."""
+
+    def __init__(self, statuses=(), listening=True):
+        super().__init__(("127.0.0.1", 0), _Receiving, bind_and_activate=False)
+        self.server_bind()
+        self.statuses, self.posts, self.accepted = list(statuses), [], []
+        self.gate = threading.Event()
+        self.gate.set()
+        self.address = f"127.0.0.1:{self.server_port}"
+        self._thread = threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True)
+        if listening:
+            self.listen()
+
+    def listen(self):
+        self.server_activate()
+        self._thread.start()
+
+    def handle_error(self, request, client_address):
+        """The sender has stopped waiting."""
+
+    def __exit__(self, *exception):
+        self.gate.set()
+        if self._thread.is_alive():
+            self.shutdown()
+        self.server_close()
+
+
+class _Receiving(BaseHTTPRequestHandler):
+    def do_POST(self):
+        record = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        self.server.posts.append((self.path, self.headers, record))
+        self.server.gate.wait()
+        status = self.server.statuses.pop(0) if self.server.statuses else 204
+        if status < 300:
+            self.server.accepted.append(record)
+        self.send_response(status, f"about {self.path}")
+        self.send_header("Location", "/elsewhere")
+        self.end_headers()
+
+    def log_message(self, *args):
+        pass

@@ -1,0 +1,151 @@
+import random
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from tests.watch.feeds import MAY_6, Watched, batch, script
+from tracker.service.watch import history
+from tracker.service.watch.captions import caption_event, caption_key
+from tracker.service.watch.history import REGIME, SEQ, VALUE, thinned
+from tracker.service.watch.wording import Timeline, bounded_key, duration, number, percent
+
+
+def caption(watched, key=""):
+    board = watched.board
+    return caption_key(board.standing(board.slot_of(key)), board.timeline)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_interleaving_and_batching_gives_what_a_plain_count_does(seed):
+    rng = random.Random(seed)
+    scripts = {}
+    for key in "abcde"[: 1 + seed]:
+        stays = [[rng.randrange(3)] * rng.randint(3, 40) for _ in range(rng.randint(1, 8))]
+        scripts[key] = script([-1] * rng.randint(0, 5) + [regime for stay in stays for regime in stay], key)
+    turns = [key for key, ticks in scripts.items() for _ in ticks]
+    rng.shuffle(turns)
+    cursors = {key: iter(ticks) for key, ticks in scripts.items()}
+    feed = [next(cursors[key]) for key in turns]
+
+    watched, start = Watched(), 0
+    while start < len(feed):
+        size = rng.choice([0, 1, 2, 7, 300])
+        watched.feed(feed[start : start + size])
+        start += size
+
+    board = watched.board
+    assert [(event.key, event.change) for event in board.events()[::-1]] == [
+        (tick.key, tick.change) for tick in feed if tick.change
+    ]
+    readings = board.readings()
+    for key, ticks in scripts.items():
+        slot = board.slot_of(key)
+        standing, changes = board.standing(slot), [tick.change for tick in ticks if tick.change]
+        expected = [[tick.seq, tick.value, tick.regime] for tick in ticks]
+        assert board.history(slot)[:, [SEQ, VALUE, REGIME]].tolist() == expected
+        assert standing.recent[:, [SEQ, VALUE, REGIME]].tolist() == expected[-64:]
+        assert standing.episodes == len(changes) + 1
+        began = changes[-1].began_seq if changes else next(tick.seq for tick in ticks if tick.regime >= 0)
+        assert standing.episode[:3] == (ticks[-1].regime, MAY_6 + 60 * began, began)
+        assert readings.events[slot] == len(changes)
+        assert readings.p[slot].argmax() == ticks[-1].regime
+
+
+@pytest.mark.parametrize(
+    ("clock", "in_regime", "since"),
+    [
+        ("aware", "1h 11m", "2024-05-06 09:40:00"),
+        ("number", "4260", "1714988400"),
+        ("none", "71 ticks", "tick 10"),
+    ],
+)
+def test_time_in_regime_counts_from_when_the_change_began(clock, in_regime, since):
+    watched = Watched().feed(script([-1] * 2 + [0] * 10 + [1] * 70), clock)
+    assert caption(watched)[1:] == ("20", 1, "20", "90.0%", in_regime, since)
+    event = caption_event(watched.board.events()[0], watched.board.timeline)
+    assert (event.kind, event.from_level, event.to_level, event.began) == ("new regime", "10", "20", since)
+
+
+def test_after_a_restart_time_in_regime_is_a_lower_bound():
+    assert caption(Watched().feed(script([1] * 4, first_seq=500))).in_regime == ">3m"
+    assert caption(Watched().feed(script([1] * 4))).in_regime == "3m"
+
+
+def test_an_event_on_the_first_tick_after_a_restart_is_listed():
+    watched = Watched().feed(script([0, 0, 0, 1], first_seq=500)[3:])
+    assert caption(watched).in_regime == "2m"
+    assert caption_event(watched.board.events()[0], watched.board.timeline).from_level == ""
+
+
+def test_times_are_shown_in_the_offset_of_the_feed():
+    ticks, states = batch(script([0, 0]))
+    ticks.offsets = np.full(2, -(3 * 3600 + 1800), np.int32)
+    watched = Watched()
+    watched.board.tracked(ticks, states, watched.totals)
+    assert (caption(watched).since, watched.board.timeline.zone) == ("2024-05-06 06:00:00", "UTC-03:30")
+
+
+@pytest.mark.parametrize("size", [70, 333, 2500])
+def test_a_busy_key_wraps_the_shared_ring_but_cannot_crowd_out_a_quiet_one(monkeypatch, size):
+    monkeypatch.setattr(history, "SHARED_TICKS", 1000)
+    watched = Watched().feed(script([0] * 100, "quiet"))
+    busy = script([0] * 2500, "busy")
+    for start in range(0, len(busy), size):
+        watched.feed(busy[start : start + size])
+    assert watched.board.history(0)[:, SEQ].tolist() == list(range(36, 100))
+    assert watched.board.history(1)[:, SEQ].tolist() == list(range(1500, 2500))
+
+
+def test_ten_thousand_keys_take_little_memory_and_more_ticks_take_no_more():
+    ticks, states = batch([tick for key in range(10_000) for tick in script([0] * 4, f"key{key}")])
+    watched = Watched()
+    tracemalloc.start()
+    try:
+        watched.board.tracked(ticks, states, watched.totals)
+        early = tracemalloc.get_traced_memory()[0]
+        for _ in range(20):
+            watched.board.tracked(ticks, states, watched.totals)
+        late = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    assert early < 10_000 * 4000
+    assert late < early * 1.01
+
+
+def test_thinning_keeps_spikes_and_both_sides_of_a_switch():
+    rows = np.zeros((100_003, history.COLUMNS))
+    rows[:, SEQ] = np.arange(len(rows))
+    rows[:, VALUE] = np.random.default_rng(0).normal(size=len(rows))
+    rows[[777, 54_321], VALUE] = 50, -50
+    rows[31_000:31_003, REGIME] = 1
+    kept = thinned(rows, 200)[:, SEQ].tolist()
+    assert len(kept) < 700
+    assert kept == sorted(kept)
+    assert {0, 777, 54_321, 30_999, 31_000, 31_002, 31_003, 100_002} <= set(kept)
+
+
+def test_keys_are_chosen_by_name_filter_or_latest_event():
+    watched = Watched()
+    for key, regimes in [("Pump10", [0, 0, 0, 1]), ("pump2", [0]), ("fan", [0, 0, 0, 1]), ("9" * 5000, [0])]:
+        watched.feed(script(regimes, key))
+    assert watched.board.choose() == [3, 2, 1, 0]
+    assert watched.board.choose(containing="PUMP") == [1, 0]
+    assert watched.board.choose(latest_event_first=True) == [2, 0, 3, 1]
+
+
+def test_long_keys_are_cut_but_stay_distinct():
+    cut = {bounded_key("x" * 10_000 + end) for end in ("a", "b", "\ud800")}
+    assert [len(key.encode()) for key in cut] == [200] * 3
+
+
+def test_wording():
+    assert [duration(seconds) for seconds in (0, 0.25, 42, 59.7, 190, 18_000, 90_000, 4e7)] == [
+        *("0s", "0.25s", "42s", "1m", "3m 10s", "5h", "1d 1h", "1y 97d")
+    ]
+    assert [number(0.99995), number(12_345_678.9), number(1_000_005.912, spread=3), number(-1e-9)] == [
+        *("0.99995", "12345679", "1000005.91", "-1e-09")
+    ]
+    assert [percent(1.0), percent(0.5)] == [">99.9%", "50.0%"]
+    assert Timeline("naive").moment(-86400.0 * 365) == "1969-01-01"
+    assert Timeline("number").span(5, 3) == "0"

@@ -1,0 +1,268 @@
+"""Where every key stands: written by the run loop a batch at a time, read by the views from their threads."""
+
+from __future__ import annotations
+
+import copy
+import re
+import threading
+import time
+from collections import deque
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tracker.service.observer import Observer, Totals
+from tracker.service.watch.history import (
+    COLUMNS,
+    LEVEL,
+    PROBABILITY,
+    REGIME,
+    SEQ,
+    TIME,
+    VALUE,
+    History,
+    Rows,
+    grown,
+)
+from tracker.service.watch.wording import DAY, Timeline, bounded_key
+
+if TYPE_CHECKING:
+    from adapters.contracts import Ticks
+    from tracker.online.results import Change, States
+
+EVENTS_KEPT = 100
+Indices = NDArray[np.intp]
+
+
+class Episode(NamedTuple):
+    """A stay in one regime. The last three fields are set once it is over."""
+
+    regime: int
+    start: float
+    start_seq: int
+    inherited: bool  # it was under way when this process took over from a checkpoint, so it is older
+    end: float = np.nan
+    end_seq: int = -1
+    level: float = np.nan
+
+
+class Event(NamedTuple):
+    key: str
+    time: float
+    change: Change
+    began: float
+    level: float
+    left_level: float  # NaN if the event came with the first tick after a restart
+
+
+class Standing(NamedTuple):
+    key: str
+    recent: Rows  # the last row is the present
+    episode: Episode | None  # None in warm-up
+    episodes: int
+    age: float  # seconds since its last tick arrived
+
+
+class Readings(NamedTuple):
+    """The present of all keys, one row a key."""
+
+    keys: list[str]
+    newest: Rows
+    p: NDArray[np.float64]
+    events: NDArray[np.int64]
+    ages: NDArray[np.float64]
+
+
+class Board(Observer):
+    """Readers get copies, and hold the lock only while they copy. Unkeyed input has the one key ""."""
+
+    def __init__(self) -> None:
+        self.totals = Totals()
+        self.timeline = Timeline()
+        self.keyed = False
+        self._lock = threading.Lock()
+        self._history = History()
+        self._slots: dict[str, int] = {}  # by the key as it arrives
+        self._keys: list[str] = []  # by slot, as are the next six
+        self._episode: list[Episode | None] = []
+        self._episode_counts = np.zeros(0, np.int64)
+        self._event_counts = np.zeros(0, np.int64)
+        self._last_event = np.zeros(0, np.int64)  # a serial number over all keys; 0 for none
+        self._arrivals = np.zeros(0)
+        self._p = np.zeros((0, 0))
+        self._events_seen = 0
+        self._events: deque[Event] = deque(maxlen=EVENTS_KEPT)
+        self._past_episodes: deque[Episode] = deque(maxlen=EVENTS_KEPT)
+        self._by_name: list[int] = []
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def tracked(self, ticks: Ticks, states: States, totals: Totals) -> None:
+        with self._lock:
+            if len(ticks):
+                self._add(ticks, states)
+            self.totals = copy.copy(totals)
+
+    def _add(self, ticks: Ticks, states: States) -> None:
+        self._read_clock(ticks)
+        rows = _rows(ticks, states)
+        order, starts, sizes, slots = self._group(ticks, regimes=states.p.shape[1])
+        if len(slots) > 1:
+            rows = rows.take(order, axis=0)
+
+        before = self._history.newest(slots)
+        regime_before = np.empty(len(rows))
+        regime_before[1:] = rows[:-1, REGIME]
+        regime_before[starts] = np.where(self._history.counts[slots], before[:, REGIME], -1)
+        is_turn = rows[:, REGIME] != regime_before
+        if states.changes:
+            has_event = np.zeros(len(rows), bool)
+            has_event[list(states.changes)] = True
+            is_turn |= has_event[order]
+        turns = is_turn.nonzero()[0]
+        for at in turns[order[turns].argsort()].tolist():
+            group = starts.searchsorted(at, "right") - 1
+            slot = int(slots[group])
+            previous = rows[at - 1] if at > starts[group] else before[group]
+            is_first = at == starts[group] and not self._history.counts[slot]
+            self._turn(slot, rows[at], None if is_first else previous, states.changes.get(int(order[at])))
+
+        self._history.add(rows, slots, sizes)
+        self._p[slots] = states.p[order[starts + sizes - 1]]
+        self._arrivals[slots] = time.monotonic()
+
+    def _read_clock(self, ticks: Ticks) -> None:
+        offset = 0 if ticks.offsets is None else int(ticks.offsets[-1])
+        dates_only = self.timeline.dates_only
+        if dates_only and ticks.stamps is not None and ticks.clock != "number":
+            wall = ticks.stamps + (0 if ticks.offsets is None else ticks.offsets.astype(np.int64) * 10**9)
+            dates_only = offset == 0 and not (wall % (DAY * 10**9)).any()
+        self.timeline = Timeline(ticks.clock, offset, dates_only)
+
+    def _group(self, ticks: Ticks, regimes: int) -> tuple[Indices, Indices, Indices, Indices]:
+        """The order that groups the rows by key, and each group's start, size and slot."""
+        codes = ticks.key_codes
+        self.keyed = codes is not None
+        if codes is None or len(codes) == 1:
+            order, starts, sizes = np.arange(len(ticks)), np.array([0]), np.array([len(ticks)])
+            keys = ["" if codes is None else ticks.key_names[codes[0]]]
+        else:
+            # NumPy sorts 16-bit integers by radix, several times faster.
+            order = (codes.astype(np.uint16) if len(ticks.key_names) <= 2**16 else codes).argsort(
+                kind="stable"
+            )
+            counts = np.bincount(codes)
+            present = counts.nonzero()[0]
+            sizes = counts[present]
+            starts = sizes.cumsum() - sizes
+            keys = [ticks.key_names[code] for code in present.tolist()]
+        known = self._slots
+        if new := [key for key in keys if key not in known]:
+            self._admit(new, regimes)
+        return order, starts, sizes, np.array([known[key] for key in keys])
+
+    def _admit(self, keys: list[str], regimes: int) -> None:
+        if not self._keys:
+            self._p = np.zeros((0, regimes))
+        for key in keys:
+            self._slots[key] = len(self._keys)
+            self._keys.append(bounded_key(key))
+            self._episode.append(None)
+        size = len(self._keys)
+        self._history.make_room(size)
+        self._episode_counts = grown(self._episode_counts, size)
+        self._event_counts = grown(self._event_counts, size)
+        self._last_event = grown(self._last_event, size)
+        self._arrivals = grown(self._arrivals, size)
+        self._p = grown(self._p, size)
+
+    def _turn(self, slot: int, row: Rows, previous: Rows | None, change: Change | None) -> None:
+        """Close the key's episode and open the next, from when the change is thought to have begun."""
+        now = start = float(row[TIME])
+        start_seq = int(row[SEQ])
+        left_level = np.nan if previous is None else float(previous[LEVEL])
+        if change is not None:
+            start_seq = change.began_seq
+            start = start_seq if self.timeline.clock == "none" else change.began
+            self._events.append(Event(self._keys[slot], now, change, start, float(row[LEVEL]), left_level))
+            self._events_seen += 1
+            self._last_event[slot] = self._events_seen
+            self._event_counts[slot] += 1
+        if (left := self._episode[slot]) is not None:
+            self._past_episodes.append(left._replace(end=start, end_seq=start_seq, level=left_level))
+        if row[REGIME] < 0:
+            self._episode[slot] = None
+            return
+        inherited = previous is None and change is None and start_seq > 0
+        self._episode[slot] = Episode(int(row[REGIME]), start, start_seq, inherited)
+        self._episode_counts[slot] += 1
+
+    def choose(self, *, containing: str = "", latest_event_first: bool = False) -> list[int]:
+        """Slots in the order of their keys' names, where "pump2" comes before "pump10"."""
+        with self._lock:
+            keys, last_event = self._keys[:], self._last_event.tolist()
+        slots = self._by_name
+        if len(slots) != len(keys):
+            slots = self._by_name = sorted(range(len(keys)), key=lambda slot: natural_order(keys[slot]))
+        if wanted := containing.casefold():
+            slots = [slot for slot in slots if wanted in keys[slot].casefold()]
+        return sorted(slots, key=lambda slot: -last_event[slot]) if latest_event_first else slots[:]
+
+    def slot_of(self, key: str) -> int | None:
+        """The slot of a key as the board reports it."""
+        with self._lock:
+            return self._keys.index(key) if key in self._keys else None
+
+    def standing(self, slot: int) -> Standing:
+        with self._lock:
+            return Standing(
+                self._keys[slot],
+                self._history.recent(slot),
+                self._episode[slot],
+                int(self._episode_counts[slot]),
+                time.monotonic() - float(self._arrivals[slot]),
+            )
+
+    def history(self, slot: int) -> Rows:
+        with self._lock:
+            return self._history.held(slot)
+
+    def events(self) -> list[Event]:
+        """The latest events of all keys, newest first."""
+        with self._lock:
+            return list(reversed(self._events))
+
+    def past_episodes(self) -> list[Episode]:
+        """The latest finished episodes of all keys, oldest first."""
+        with self._lock:
+            return list(self._past_episodes)
+
+    def readings(self) -> Readings:
+        with self._lock:
+            size = len(self._keys)
+            return Readings(
+                self._keys[:],
+                self._history.newest(np.arange(size)),
+                self._p[:size].copy(),
+                self._event_counts[:size].copy(),
+                time.monotonic() - self._arrivals[:size],
+            )
+
+
+def natural_order(key: str) -> list[str | int]:
+    parts = re.split(r"([0-9]+)", key.casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+def _rows(ticks: Ticks, states: States) -> Rows:
+    rows = np.empty((len(ticks), COLUMNS))
+    times = ticks.times
+    rows[:, TIME] = states.seq if times is None else times
+    rows[:, SEQ] = states.seq
+    rows[:, VALUE] = ticks.values
+    rows[:, LEVEL] = states.level
+    rows[:, REGIME] = states.regime
+    rows[:, PROBABILITY] = states.p[np.arange(len(ticks)), states.regime]  # all NaN where the regime is -1
+    return rows

@@ -1,0 +1,90 @@
+"""The latest ticks, kept in fixed memory for charts and sparklines."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Rows = NDArray[np.float64]
+"""One row a tick, with the columns below. In warm-up REGIME is -1, and LEVEL and PROBABILITY are NaN."""
+TIME, SEQ, VALUE, LEVEL, REGIME, PROBABILITY = range(6)
+COLUMNS = 6
+
+SHARED_TICKS = 100_000
+TICKS_PER_KEY = 64
+
+
+def grown(array: NDArray[Any], length: int) -> NDArray[Any]:
+    """`array` with room for at least `length` rows; the new ones are zero."""
+    if length <= len(array):
+        return array
+    larger = np.zeros((max(length, 2 * len(array)), *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    return larger
+
+
+class History:
+    """Two rings: a long one that all keys share, and a short one per key that busy keys cannot crowd out.
+
+    A key is known by its slot, a number counted from 0. Not thread-safe.
+    """
+
+    def __init__(self) -> None:
+        self._shared = np.zeros((SHARED_TICKS, COLUMNS))
+        self._shared_slots = np.full(SHARED_TICKS, -1, np.int32)
+        self._head = 0
+        self._own = np.zeros((0, TICKS_PER_KEY, COLUMNS))
+        self.counts = np.zeros(0, np.int64)  # ticks ever added, by slot
+
+    def make_room(self, keys: int) -> None:
+        self._own = grown(self._own, keys)
+        self.counts = grown(self.counts, keys)
+
+    def add(self, rows: Rows, slots: NDArray[np.intp], sizes: NDArray[np.intp]) -> None:
+        """Add rows that are grouped by key: `sizes[0]` rows of `slots[0]`, then those of `slots[1]`, ..."""
+        owners = slots.repeat(sizes)
+        self.counts[slots] += sizes
+        from_end = sizes.cumsum().repeat(sizes) - np.arange(len(rows))  # 1 at a key's newest row
+
+        kept = (from_end <= TICKS_PER_KEY).nonzero()[0]
+        keepers = owners[kept]
+        self._own[keepers, (self.counts[keepers] - from_end[kept]) % TICKS_PER_KEY] = rows[kept]
+
+        rows, owners = rows[-SHARED_TICKS:], owners[-SHARED_TICKS:]
+        fits = min(len(rows), SHARED_TICKS - self._head)
+        for ring, new in ((self._shared, rows), (self._shared_slots, owners)):
+            ring[self._head : self._head + fits] = new[:fits]
+            ring[: len(new) - fits] = new[fits:]
+        self._head = (self._head + len(rows)) % SHARED_TICKS
+
+    def newest(self, slots: NDArray[np.intp]) -> Rows:
+        """Each slot's last row. A slot with no ticks yet gives zeros."""
+        return self._own[slots, (self.counts[slots] - 1) % TICKS_PER_KEY]
+
+    def recent(self, slot: int) -> Rows:
+        """A copy of the key's own ring, oldest first."""
+        count = self.counts[slot]
+        return self._own[slot, np.arange(max(0, count - TICKS_PER_KEY), count) % TICKS_PER_KEY]
+
+    def held(self, slot: int) -> Rows:
+        """A copy of all that is still held of the key, oldest first."""
+        places = np.flatnonzero(self._shared_slots == slot)
+        if len(places) <= TICKS_PER_KEY:
+            return self.recent(slot)
+        return self._shared.take(np.roll(places, -int(places.searchsorted(self._head))), axis=0)
+
+
+def thinned(rows: Rows, buckets: int) -> Rows:
+    """At most 7 rows a bucket that draw like all of them: extremes, doubts and changes of regime stay."""
+    if len(rows) <= 3 * buckets:
+        return rows
+    size = -(-len(rows) // buckets)
+    starts = np.arange(0, len(rows), size)
+    grid = np.minimum(starts[:, None] + np.arange(size), len(rows) - 1)
+    values = rows[grid, VALUE]
+    probabilities = np.nan_to_num(rows[grid, PROBABILITY], nan=1.0)
+    picks = [starts + within for within in (values.argmin(1), values.argmax(1), probabilities.argmin(1))]
+    turns = np.flatnonzero(np.diff(rows[:, REGIME]))[-2 * buckets :]
+    return rows[np.unique(np.concatenate([*picks, turns, turns + 1, [0, len(rows) - 1]]))]

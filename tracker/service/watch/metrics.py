@@ -1,0 +1,102 @@
+"""The body of /metrics, in Prometheus's text format."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from tracker.service.watch.board import Board
+from tracker.service.watch.history import LEVEL, REGIME, VALUE
+from tracker.service.watch.pulse import Pulse
+
+if TYPE_CHECKING:
+    from tracker.service.watch.webhook import Webhook
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+LABEL_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
+
+
+class Metrics:
+    def __init__(self, board: Board, pulse: Pulse, webhook: Webhook | None) -> None:
+        self._board, self._pulse, self._webhook = board, pulse, webhook
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        ProcessCollector(registry=self._registry)
+
+    def of_run(self) -> bytes:
+        return generate_latest(self._registry)
+
+    def collect(self) -> Iterator[Metric]:
+        totals, pulse = self._board.totals, self._pulse
+        counters = [
+            ("ticks", "Valid ticks tracked.", totals.ticks),
+            ("rejected_rows", "Malformed rows or messages.", totals.rejected),
+            ("late_ticks", "Ticks stamped before an earlier one of their key.", totals.late),
+            ("events", "Switches and new regimes, over all keys.", totals.events),
+            ("refits", "Refits of a model.", totals.refits),
+            ("refit_failures", "Refits that failed and kept the old model.", totals.refit_failures),
+            ("refit_seconds", "Time spent refitting.", totals.refit_seconds),
+        ]
+        age = pulse.tick_age
+        gauges: list[tuple[str, str, float | None]] = [
+            ("keys", "Keys that have had a tick in this process.", len(self._board)),
+            ("last_tick_age_seconds", "Time since a valid tick arrived, or since the start.", age),
+            ("last_checkpoint_age_seconds", "Time since the last checkpoint.", pulse.checkpoint_age),
+            ("feed_stale", "1 while no tick has come within --stale-after.", int(pulse.is_stale(age))),
+        ]
+        if (webhook := self._webhook) is not None:
+            counters += [
+                ("webhook_delivered", "Events that the webhook accepted.", webhook.delivered),
+                ("webhook_failures", "Attempts to post an event that failed.", webhook.failures),
+                ("webhook_dropped", "Events given up on.", webhook.dropped),
+            ]
+            gauges.append(("webhook_backlog", "Events waiting to be posted.", webhook.waiting))
+
+        for name, meaning, count in counters:
+            yield CounterMetricFamily(f"tracker_{name}", meaning, count)
+        skipped = CounterMetricFamily("tracker_skipped_rows", "Well-formed rows left out.", labels=["reason"])
+        skipped.add_metric(["missing"], totals.missing)
+        skipped.add_metric(["filtered"], totals.filtered)
+        skipped.add_metric(["late"], totals.dropped)
+        yield skipped
+        for name, meaning, reading in gauges:
+            if reading is not None:
+                yield GaugeMetricFamily(f"tracker_{name}", meaning, reading)
+
+    def of_keys(self) -> bytes:
+        """Formatted here: for 10,000 keys the library would take a second from the feed at every scrape."""
+        readings = self._board.readings()
+        labels = [f'key="{key.translate(LABEL_ESCAPES)}"' for key in readings.keys]
+        fitted = (readings.newest[:, REGIME] >= 0).nonzero()[0]
+        fitted_labels = [labels[slot] for slot in fitted]
+        regimes = range(readings.p.shape[1])
+        families = [
+            _family("value", "The latest value.", labels, readings.newest[:, VALUE].tolist()),
+            _family(
+                "regime", "The confirmed regime.", fitted_labels, readings.newest[fitted, REGIME].tolist()
+            ),
+            _family("level", "The regime's level.", fitted_labels, readings.newest[fitted, LEVEL].tolist()),
+            _family(
+                "regime_probability",
+                "P(regime at the latest tick | ticks so far).",
+                (f'{label},regime="{regime}"' for label in fitted_labels for regime in regimes),
+                readings.p[fitted].ravel().tolist(),
+            ),
+            _family("switches_total", "The key's events in this process.", labels, readings.events.tolist()),
+            _family(
+                "key_last_tick_age_seconds",
+                "Time since a tick of this key arrived.",
+                labels,
+                readings.ages.round(3).tolist(),
+            ),
+        ]
+        return "".join(families).encode()
+
+
+def _family(name: str, meaning: str, labels: Iterable[str], samples: list[float]) -> str:
+    kind = "counter" if name.endswith("_total") else "gauge"
+    lines = [f"tracker_{name}{{{label}}} {sample!r}\n" for label, sample in zip(labels, samples, strict=True)]
+    return f"# HELP tracker_{name} {meaning}\n# TYPE tracker_{name} {kind}\n{''.join(lines)}"

@@ -1,0 +1,45 @@
+"""Puts together the observers that a run asked for, importing no others."""
+
+from __future__ import annotations
+
+import sys
+
+from tracker.service.observer import Observer
+from tracker.service.watch.pulse import Pulse
+
+
+def open_watchers(
+    *,
+    title: str,
+    terminal_view: bool = False,
+    serve: tuple[str, int] | None = None,
+    stale_after: float | None = None,
+    webhook: str | None = None,
+    dt: float = 1.0,
+) -> list[Observer]:
+    """Observers in the order to call them in. If one cannot start, none is left running."""
+    pulse = Pulse(stale_after)
+    observers: list[Observer] = [pulse]
+    try:
+        poster = None
+        if webhook is not None:
+            from tracker.service.watch.webhook import Webhook
+
+            observers.append(poster := Webhook(webhook, dt))
+        if serve is not None or terminal_view:
+            from tracker.service.watch.board import Board
+
+            observers.append(board := Board())
+        if serve is not None:
+            from tracker.service.watch.server import Server, Site
+
+            observers.append(Server(*serve, Site(title, board, pulse, poster)))
+        if terminal_view:
+            from tracker.service.watch.terminal import TerminalView
+
+            observers.append(TerminalView(title, board, pulse, sys.stdout))
+    except BaseException:
+        for observer in observers:
+            observer.close()
+        raise
+    return observers
