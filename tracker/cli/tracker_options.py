@@ -1,0 +1,107 @@
+"""The options that set up a tracker or a fit."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+if TYPE_CHECKING:
+    from tracker.model.parameters import Model
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+class NumberOrAuto(click.ParamType):
+    name = "number|auto"
+
+    def __init__(self, number: click.ParamType) -> None:
+        self._number = number
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return value if value == "auto" else self._number.convert(value, param, ctx)
+
+
+_POSITIVE = click.FloatRange(0, min_open=True)
+_SHARE = click.FloatRange(0, 1)
+
+_ESTIMATION: dict[str, dict[str, Any]] = {
+    "--model": {"metavar": "FILE", "help": "Start from this model (JSON)."},
+    "--dt": {"type": _POSITIVE, "metavar": "STEP", "help": "The step where there is no time column [1]."},
+    "--preset": {"type": click.Choice(["default", "paper"]), "help": "paper: the paper to the letter."},
+    "--noise": {"type": click.Choice(["nig", "cauchy", "gaussian"]), "help": "The noise's family [nig]."},
+    "--scale-per-regime": {"is_flag": True, "help": "Give each regime a scale of its own."},
+    "--reversion-per-regime": {"is_flag": True, "help": "Give each regime a reversion of its own."},
+    "--hold-generator/--estimate-generator": {"help": "Keep the model's switching rates, or estimate them."},
+    "--level-weight": {
+        "type": _SHARE,
+        "metavar": "0..1",
+        "help": "How strongly a regime must sit near its level [0.25].",
+    },
+    "--time-trust": {
+        "type": NumberOrAuto(_SHARE),
+        "metavar": "0..1|auto",
+        "help": "How far uneven timestamps count: 0 takes ticks as evenly spaced [auto].",
+    },
+    "--m-step": {"type": click.Choice(["gradient", "newton"]), "help": "The M-step [gradient]."},
+    "--rho": {"type": NumberOrAuto(_POSITIVE), "help": "The size of the gradient step [auto]."},
+    "--stop": {
+        "type": click.Choice(["gain", "objective", "relative", "absolute"]),
+        "help": "What --tol bounds: the gain in nats, the relative change in H, or that in θ, or its size.",
+    },
+    "--tol": {"type": _POSITIVE, "metavar": "EPSILON", "help": "EM stops once the change is below this."},
+    "--max-iter": {"type": click.IntRange(1), "metavar": "N", "help": "The most EM iterations in one fit."},
+}
+
+_TRACKING: dict[str, dict[str, Any]] = {
+    "--regimes": {"type": click.IntRange(1, 16), "metavar": "N", "help": "Keep at most N regimes [8]."},
+    "--sensitivity": {
+        "type": _SHARE,
+        "metavar": "0..1",
+        "help": "Higher reports sooner, with more false alarms [0.5].",
+    },
+    "--window": {"type": click.IntRange(32), "metavar": "N", "help": "Ticks in the EM window [2000]."},
+    "--refit-every": {
+        "type": click.IntRange(0),
+        "metavar": "N",
+        "help": "Ticks between refits; 0 freezes the model [500].",
+    },
+}
+
+
+def _add(options: dict[str, dict[str, Any]], command: Command) -> Command:
+    for flag, attributes in reversed(options.items()):
+        command = click.option(flag, default=None, **attributes)(command)
+    return command
+
+
+def estimation_options(command: Command) -> Command:
+    return _add(_ESTIMATION, command)
+
+
+def tracker_options(command: Command) -> Command:
+    return _add(_TRACKING | _ESTIMATION, command)
+
+
+def load_model(path: str) -> "Model":
+    import json
+
+    from tracker.model.parameters import Model
+    from tracker.model.settings import checked
+
+    try:
+        fields = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise ValueError(f"cannot read the model {path}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"the model {path} is not JSON ({error}); `tracker fit` writes one") from None
+    return checked(Model, fields, f"model in {path}")
+
+
+def tracker_arguments(params: dict[str, Any]) -> dict[str, Any]:
+    """Take these options out of click's parameters, and return those given as keywords."""
+    names = [flag.split("/")[0][2:].replace("-", "_") for flag in _TRACKING | _ESTIMATION]
+    arguments = {name: value for name in names if (value := params.pop(name, None)) is not None}
+    if "model" in arguments:
+        arguments["model"] = load_model(arguments["model"])
+    return arguments

@@ -1,0 +1,169 @@
+"""Batch estimation."""
+
+import math
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field, computed_field
+
+from tracker.inference import starts
+from tracker.inference.em import Estimate
+from tracker.inference.errors import standard_errors
+from tracker.inference.hindsight import smooth
+from tracker.inference.sample import candidate_clocks, make_sample, resolution, typical_step
+from tracker.inference.search import Search, predictive_log_likelihood
+from tracker.model.coordinates import NAMES, form_of, from_model, model_fields
+from tracker.model.jit import Floats
+from tracker.model.parameters import Model, as_model
+from tracker.model.series import LARGEST_VALUE, as_series
+from tracker.model.settings import Settings, checked
+from tracker.model.steps import LEVEL
+
+_LEAST_TICKS = 10
+_MOST_ITERATIONS = 300  # as in the paper
+_TOLERANCES = {"gain": 1e-5, "objective": 1e-10, "relative": 1e-6, "absolute": 1e-5}
+
+
+class FittedModel(Model):
+    """A model with the account of its fit."""
+
+    stderr: dict[str, Any]
+    converged: bool  # the stopping rule was met; reaching `max_iter` is not that
+    iterations: int
+    log_likelihood: float  # of the model alone, without the level term
+    ticks: int
+    settings: Settings
+    history: list[dict[str, Any]] = Field([], exclude=True, repr=False)
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def half_life(self) -> list[float]:
+        return super().half_life
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def mean_stay(self) -> list[float | None]:
+        return super().mean_stay
+
+    def smooth(self, values: Any, times: Any = None) -> Floats:
+        """P(regime | all ticks), as (ticks, regimes). It uses the future, unlike the tracker's `p`."""
+        return smooth(self, values, times)
+
+
+def _natural_box(bounds: dict[str, tuple[float, float]], default: Floats) -> Floats:
+    box = default.copy()
+    for name, (low, high) in bounds.items():
+        if name not in NAMES[:4] or not low <= high or (name != "levels" and high <= 0):
+            raise ValueError(f"bad bound on {name}: give low <= high for any of {', '.join(NAMES[:4])}")
+        box[:, NAMES.index(name)] = low, high
+    box[:, 1:] = np.clip(box[:, 1:], 1e-100, 1e100)
+    return box
+
+
+def _in_order_of_level(estimate: Estimate) -> Estimate:
+    order = np.argsort(estimate.theta[:, LEVEL], kind="stable")
+    pairs = np.ix_(order, order)
+    return replace(
+        estimate,
+        theta=estimate.theta[order],
+        rates=np.ascontiguousarray(estimate.rates[pairs]),
+        jumps=estimate.jumps[pairs],
+        stays=estimate.stays[order],
+        trail=[(theta[order], objective) for theta, objective in estimate.trail],
+    )
+
+
+def _prepare(values: Any, times: Any, settings: Settings, bounds: dict[str, tuple[float, float]]) -> Search:
+    values, times, _ = as_series(values, times)
+    if len(values) < (needed := max(_LEAST_TICKS, 3 * (settings.regimes or 1))):
+        raise ValueError(f"a fit needs at least {needed} valid ticks, and there are {len(values)}")
+    values = np.clip(values, -LARGEST_VALUE, LARGEST_VALUE)
+    moves = np.abs(np.diff(values))
+    if not moves.any():
+        raise ValueError(f"every value is {values[0]:g}, so there is nothing to fit: check the column")
+    least_width = resolution(values, np.empty(len(values))) or moves.max() / len(values)
+    gaps = np.full(len(moves), settings.dt) if times is None else np.diff(times)
+    clocks = candidate_clocks(gaps, typical_step(gaps, settings.dt), settings.time_trust, settings.paper)
+    open_box = np.array([[-math.inf] * 5, [math.inf] * 5])
+    return Search(
+        form_of(settings),
+        settings,
+        [make_sample(values, gaps, clock) for clock in clocks],
+        least_width,
+        settings.max_iter or _MOST_ITERATIONS,
+        settings.tol or _TOLERANCES[settings.stop or "gain"],
+        _natural_box(bounds, open_box) if bounds else None,
+    )
+
+
+def fit(
+    values: Any,
+    times: Any = None,
+    *,
+    regimes: int | Literal["auto"] | None = None,
+    model: Model | dict[str, Any] | None = None,
+    random_starts: int = 0,
+    seed: int = 0,
+    bounds: dict[str, tuple[float, float]] | None = None,
+    **settings: Any,
+) -> FittedModel:
+    """Fit a whole series by EM. No starting values are needed.
+
+    `regimes` is a count (by default the model's, else 2) or "auto". With `model` the fit starts there and
+    keeps its order of regimes; otherwise they come in rising order of level. `random_starts` draws that many
+    starts as the paper does, within `bounds` where those are given, as in {"reversion": (0, 10)}.
+
+    >>> from tracker import simulate
+    >>> path = simulate(20_000, seed=1)
+    >>> [round(level, 1) for level in fit(path.values, path.times).levels]
+    [3.0, 6.0]
+    """
+    start = None if model is None else as_model(model)
+    if regimes == "auto" and (start or random_starts):
+        raise ValueError("regimes='auto' picks its own starts: leave out the model and the random starts")
+    if start and regimes not in (None, len(start.levels)):
+        raise ValueError(f"the model has {len(start.levels)} regimes, not {regimes}: leave out regimes")
+    size = None if regimes == "auto" else len(start.levels) if start else 2 if regimes is None else regimes
+    chosen = checked(Settings, settings | {"regimes": size}, "settings")
+    chosen = chosen.resolved(start.noise if start else None, has_model=start is not None)
+    search = _prepare(values, times, chosen, bounds or {})
+    form, typical = search.form, search.samples[0].clock.typical
+
+    try:
+        if chosen.regimes is None:
+            estimate = search.best_of_any_size()
+        elif start or random_starts:
+            theta, rates = from_model(form, start, typical) if start else (None, None)
+            box = _natural_box(bounds or {}, starts.PAPER_BOX)
+            drawn = starts.random_starts(form, chosen.regimes, random_starts, seed, box, typical)
+            rates = starts.starting_rates(chosen.regimes) if rates is None else rates
+            estimate = search.best_from(drawn or [theta], rates, trial=search.iterations)  # type: ignore[list-item]
+        else:
+            estimate = search.best_of_size(chosen.regimes)
+    except FloatingPointError as error:
+        raise ValueError(f"the fit diverged ({error}): use a smaller rho, or rho='auto'") from None
+    if start is None:
+        estimate = _in_order_of_level(estimate)
+
+    clock = estimate.likelihood.sample.clock
+    fields = model_fields(form, estimate.theta, estimate.rates, clock)
+    history = []
+    for theta, objective in estimate.trail:
+        then = model_fields(form, theta, estimate.rates, clock)
+        history.append({name: then[name] for name in NAMES[:4]} | {"log_likelihood": objective})
+    return FittedModel(
+        **fields,
+        stderr=standard_errors(
+            estimate,
+            search.space(estimate.likelihood.sample, len(estimate.theta)),
+            fields,
+            bool(chosen.hold_generator),
+        ),
+        converged=estimate.converged,
+        iterations=len(estimate.trail),
+        log_likelihood=predictive_log_likelihood(estimate),
+        ticks=len(search.samples[0].values),
+        settings=chosen.model_copy(update={"regimes": len(estimate.theta)}),
+        history=history,
+    )

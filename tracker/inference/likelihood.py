@@ -1,0 +1,109 @@
+"""The E-step on one sample, with the arrays that it reuses from iteration to iteration."""
+
+import math
+
+import numpy as np
+
+from tracker.inference.densities import expected_gain, fill_exposures, fill_transitions, fill_weights
+from tracker.inference.filter import forward
+from tracker.inference.gradient import SUMS, add_gradient
+from tracker.inference.sample import Sample
+from tracker.inference.smoother import backward
+from tracker.model.chain import SCRATCH_MATRICES
+from tracker.model.jit import Floats
+from tracker.model.noise import Form
+from tracker.model.steps import BAND, CORE
+
+_LOG_T3_HEIGHT = math.log(2 / (math.pi * math.sqrt(3)))
+
+
+class Point:
+    """θ, with the weights that it gives each step."""
+
+    __slots__ = ("coefficients", "theta", "weights")
+
+    def __init__(self, form: Form, sample: Sample, theta: Floats, unit: float) -> None:
+        self.theta = theta
+        self.coefficients = np.empty((len(theta), len(sample.lengths), 6))
+        self.weights = np.empty((len(theta), len(sample.kinds)))
+        values, kinds, lengths = sample.values, sample.kinds, sample.lengths
+        fill_weights(form, values, kinds, lengths, theta, unit, self.coefficients, self.weights)
+
+
+class Likelihood:
+    """`expect` sets the smoothed probabilities; H and its derivatives then refer to those."""
+
+    def __init__(self, form: Form, sample: Sample, theta: Floats) -> None:
+        size, steps = len(theta), len(sample.kinds)
+        self.form, self.sample = form, sample
+        self._unit = math.exp(theta[0, CORE])  # densities are kept relative to this, against underflow
+        self._scratch = np.empty((SCRATCH_MATRICES, size, size))
+        self._evidence = np.empty(steps)
+        self.transitions = np.empty((len(sample.lengths), size, size))
+        self.filtered = np.empty((size, steps + 1))
+        self.smoothed = np.empty((size, steps + 1))
+
+    def at(self, theta: Floats) -> Point:
+        return Point(self.form, self.sample, theta, self._unit)
+
+    def _left_out(self, point: Point) -> float:
+        """The constants that the weights omit."""
+        level_term = self.form.level_weight * (_LOG_T3_HEIGHT - point.theta[0, BAND])
+        return len(self._evidence) * float(level_term - math.log(self._unit))
+
+    def filter(self, point: Point, rates: Floats) -> float:
+        """Returns the objective: the log-likelihood, with the level term if there is one."""
+        fill_transitions(self.form.euler, rates, self.sample.lengths, self._scratch, self.transitions)
+        total = forward(point.weights, self.transitions, self.sample.kinds, self.filtered, self._evidence)
+        return total + self._left_out(point)
+
+    def expect(self, point: Point, rates: Floats) -> float:
+        """Filter and smooth. Returns the objective."""
+        objective = self.filter(point, rates)
+        self.flows = np.zeros(self.transitions.shape)
+        backward(
+            self.form.euler,
+            point.weights,
+            self.transitions,
+            self.sample.kinds,
+            self.filtered,
+            self._evidence,
+            self.smoothed,
+            self.flows,
+        )
+        return objective
+
+    def exposures(self, rates: Floats) -> Floats:
+        out = np.zeros(rates.shape)
+        fill_exposures(self.form.euler, rates, self.sample.lengths, self.flows, self._scratch, out)
+        return out
+
+    def h(self, point: Point) -> float:
+        """The paper's H: the expected log-likelihood of the values and the regimes together."""
+        chain = (self.flows * self.transitions * np.log(self.transitions + 1e-300)).sum()
+        steps = expected_gain(self.smoothed, point.weights, np.ones(point.weights.shape))
+        return float(steps + chain) + self._left_out(point)
+
+    def gain(self, new: Point, old: Point) -> float:
+        """H(new) − H(old)."""
+        steps = expected_gain(self.smoothed, new.weights, old.weights)
+        return steps + self._left_out(new) - self._left_out(old)
+
+    def gradient(self, point: Point, first: int = 0, stop: int | None = None) -> tuple[Floats, Floats]:
+        """The gradient of H by θ, (regimes, 5), and the information, (regimes, 5, 5)."""
+        size, sample = len(point.theta), self.sample
+        gradient, information = np.zeros((size, 5)), np.zeros((size, 5, 5))
+        add_gradient(
+            self.form,
+            sample.values,
+            sample.kinds,
+            first,
+            len(sample.kinds) if stop is None else stop,
+            point.theta,
+            point.coefficients,
+            self.smoothed,
+            np.zeros((size, len(sample.lengths), SUMS + 1)),
+            gradient,
+            information,
+        )
+        return gradient, information

@@ -1,0 +1,88 @@
+"""A series made ready for EM: its steps sorted into kinds, and the resolution of its values."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tracker.model.arithmetic import quantile
+from tracker.model.coordinates import Clock
+from tracker.model.jit import Floats, Ints, kernel
+from tracker.model.steps import LONGEST_STEP, SHORTEST_STEP
+
+EVEN = 0.02  # gaps within this share of each other are a regular clock with jitter
+_MOST_KINDS = 4096
+_ONE_KIND = np.ones(1)
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    values: Floats  # (n + 1,)
+    kinds: Ints  # (n,): step j has the length lengths[kinds[j]]
+    lengths: Floats  # in typical steps
+    clock: Clock
+    short: float = 1.0  # the length that a tenth of the steps do not reach
+
+
+def is_even(gaps: Floats) -> bool:
+    return bool(gaps.min() >= (1 - EVEN) * gaps.max())
+
+
+def typical_step(gaps: Floats, fallback: float) -> float:
+    """The mean gap, with outages cut short."""
+    positive = gaps[gaps > 0]
+    if not len(positive):
+        return fallback
+    rank = int(0.9 * (len(positive) - 1))
+    return float(np.minimum(positive, 8 * np.partition(positive, rank)[rank]).sum() / len(gaps))
+
+
+def make_sample(values: Floats, gaps: Floats, clock: Clock, per_octave: int | None = None) -> Sample:
+    """Each kind of step costs a matrix exponential, so lengths are rounded to `per_octave` in a doubling.
+
+    None keeps them exact while there are few kinds, and otherwise within 0.14%.
+    """
+    if clock.trust == 0:
+        return Sample(values, np.zeros(len(gaps), np.int64), _ONE_KIND, clock)
+    steps = 1 - clock.trust + clock.trust * np.maximum(gaps, 0) / clock.typical
+    octaves = np.log2(np.clip(steps, SHORTEST_STEP, clock.longest))
+    for density in (2.0**32, 256) if per_octave is None else (per_octave,):
+        grid = np.rint(octaves * density)
+        if grid.min() == grid.max():
+            points, kinds = grid[:1], np.zeros(len(gaps), np.int64)
+        else:
+            points, kinds = np.unique(grid, return_inverse=True)
+        if len(points) <= _MOST_KINDS:
+            break
+    lengths = np.exp2(points / density)
+    short = lengths[np.searchsorted(np.bincount(kinds).cumsum(), 0.1 * len(kinds))]
+    return Sample(values, kinds, lengths, clock, min(float(short), 1.0))
+
+
+def candidate_clocks(gaps: Floats, typical: float, trust: float | str | None, paper: bool) -> list[Clock]:
+    """The likelihood picks among these: weekends and bursts of trades are not as long or short as they look."""
+    longest = 1e100 if paper else LONGEST_STEP
+    if isinstance(trust, float):
+        return [Clock(typical, trust, longest)]
+    return [Clock(typical, trust, longest) for trust in ((1.0,) if is_even(gaps) else (0.0, 0.5, 1.0))]
+
+
+@kernel
+def resolution(values: Floats, scratch: Floats) -> float:
+    """The least width that the values can vouch for; 0 if they never move.
+
+    Rounded and flat data would drive the noise to zero. A move that is rare says less about the rounding
+    than one that is common, so that a clean step still stands out.
+    """
+    stride = 1 + len(values) // 8192
+    moves = looked = 0
+    for j in range(1, len(values), stride):
+        move = abs(values[j] - values[j - 1])
+        looked += 1
+        if move > 4e-16 * abs(values[j]):
+            scratch[moves] = move
+            moves += 1
+    if not moves:
+        return 0.0
+    rounded = min(0.01 + 5.0 * (1.0 - moves / looked), 1.0)  # values that never repeat are hardly rounded
+    return 0.4 * quantile(scratch, moves, 0.25) * math.sqrt(moves / looked) * rounded

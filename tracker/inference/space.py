@@ -1,0 +1,51 @@
+"""Which entries of θ are free, which move together, and within what bounds."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tracker.model.jit import Floats, Ints
+from tracker.model.noise import NIG, Form
+from tracker.model.settings import Settings
+from tracker.model.steps import BAND, CORE, LEVEL, REVERSION, SHAPE
+
+SLOWEST, FASTEST = 1e-4, 7.0  # λh of a typical step: a random walk, and independent ticks
+_LEAST_WIDTH = 1e-140
+
+
+@dataclass(frozen=True, slots=True)
+class Space:
+    ties: Ints  # (regimes, 5): the free parameter that moves each entry of θ, or -1
+    free: int
+    box: Floats  # (2, 5): the lower and upper bounds of θ's columns
+    natural_box: Floats | None = None  # the user's bounds, in the model's own numbers
+
+    def gather(self, table: Floats) -> Floats:
+        """Add up a (regimes, 5) table of derivatives by free parameter."""
+        return np.bincount(self.ties.ravel() + 1, table.ravel(), self.free + 1)[1:]
+
+    def scatter(self, vector: Floats) -> Floats:
+        """A move of the free parameters, as a (regimes, 5) table."""
+        return np.append(vector, 0.0)[self.ties]
+
+
+@functools.cache
+def _ties(size: int, each: tuple[int, ...], shared: tuple[int, ...]) -> Ints:
+    ties = np.full((size, 5), -1, np.int64)
+    for column in sorted({*each, *shared}):
+        ties[:, column] = ties.max() + 1 + (np.arange(size) if column in each else 0)
+    return ties
+
+
+def make_space(form: Form, settings: Settings, size: int, resolution: float, short: float) -> Space:
+    """Even a `short` step may not be narrower than the resolution, or repeated values would win every fit."""
+    each = (LEVEL,) + (REVERSION,) * settings.reversion_per_regime + (CORE,) * settings.scale_per_regime
+    shared = (REVERSION, CORE) + (SHAPE,) * (form.family == NIG) + (BAND,) * (form.level_weight > 0)
+    ties = _ties(size, each, shared)
+    least = math.log(max(resolution, _LEAST_WIDTH))
+    fastest = 1.999 if form.euler else FASTEST
+    lower = (-1e150, math.log(SLOWEST), least - math.log(short), math.log(1e-6), least)
+    upper = (1e150, math.log(fastest), 345.0, math.log(200.0), 345.0)
+    return Space(ties, len(shared) + size + (size - 1) * (len(each) - 1), np.array((lower, upper)))

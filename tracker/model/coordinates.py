@@ -1,0 +1,98 @@
+"""Between a `Model` and the kernels' coordinates θ (see `steps`)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tracker.model.jit import Floats
+from tracker.model.noise import FAMILIES, GAUSSIAN, NIG, SPIKE_FLOOR, UNDERFLOW_FLOOR, Form
+from tracker.model.parameters import Model
+from tracker.model.settings import Settings
+from tracker.model.steps import BAND, CORE, LEVEL, LONGEST_STEP, REVERSION, SHAPE
+
+# Columns of the natural coordinates: θ's, with the model's own numbers in place of the logarithms.
+NAMES = ("levels", "reversion", "scale", "tail", "level_width")
+
+
+@dataclass(frozen=True, slots=True)
+class Clock:
+    """How gaps between timestamps become steps."""
+
+    typical: float
+    trust: float = 1.0
+    longest: float = LONGEST_STEP
+
+
+def form_of(settings: Settings) -> Form:
+    floor = UNDERFLOW_FLOOR if settings.paper else SPIKE_FLOOR
+    return Form(FAMILIES[settings.noise or "nig"], settings.paper, settings.level_weight or 0.0, floor)
+
+
+def clock_of(model: Model, settings: Settings) -> Clock:
+    """A model that names no typical step is taken at its word, for steps of any length."""
+    if model.typical_step is None or settings.paper:
+        return Clock(model.typical_step or 1e-3 / max(model.per_regime("reversion")), 1.0, 1e100)
+    trust = settings.time_trust if isinstance(settings.time_trust, float) else model.time_trust
+    return Clock(model.typical_step, trust)
+
+
+def _lengths(form: Form, rate: Any, typical: float) -> tuple[Any, Any]:
+    """A typical step's Cauchy width and variance, for a noise with 1 of each per unit of time."""
+    if form.euler:
+        return typical, typical
+    return -np.expm1(-rate * typical) / rate, -np.expm1(-2 * rate * typical) / (2 * rate)
+
+
+def to_theta(form: Form, natural: Floats, typical: float) -> Floats:
+    """(regimes, 5) → (regimes, 5). Analytic, so that complex steps give its derivatives."""
+    level, rate, scale, tail, band = natural.T
+    drift, variance = _lengths(form, rate, typical)
+    shape = scale * tail * drift**2 / variance if form.family == NIG else 0 * scale
+    core = scale * np.sqrt(variance) if form.family == GAUSSIAN else scale * drift / np.sqrt(1 + shape)
+    logs = np.log([rate * typical, core, shape + 1e-100, band])
+    return np.ascontiguousarray(np.vstack([level, logs]).T)
+
+
+def to_natural(form: Form, theta: Floats, typical: float) -> Floats:
+    rate, core = np.exp(theta[:, REVERSION]) / typical, np.exp(theta[:, CORE])
+    drift, variance = _lengths(form, rate, typical)
+    shape = np.exp(theta[:, SHAPE]) if form.family == NIG else 0 * core
+    scale = core / np.sqrt(variance) if form.family == GAUSSIAN else core * np.sqrt(1 + shape) / drift
+    tail = shape * variance / (scale * drift**2)
+    return np.column_stack([theta[:, LEVEL], rate, scale, tail, np.exp(theta[:, BAND])])
+
+
+def from_model(form: Form, model: Model, typical: float) -> tuple[Floats, Floats]:
+    """θ, and the rates per typical step with a zero diagonal."""
+    if form.family == NIG and model.tail is None:
+        raise ValueError("the model has no tail, which NIG noise needs: add one, or choose another --noise")
+    rate, scale, tail = (np.array(model.per_regime(name)) for name in NAMES[1:4])
+    if form.family == GAUSSIAN:
+        resting_width = scale / np.sqrt(2 * rate)
+    else:
+        resting_width = scale / rate / np.sqrt(1 + 2 * scale * tail / rate * (form.family == NIG))
+    band = np.full_like(rate, model.level_width or resting_width.mean())
+    rates = np.array(model.generator) * typical
+    np.fill_diagonal(rates, 0.0)
+    return to_theta(form, np.column_stack([model.levels, rate, scale, tail, band]), typical), rates
+
+
+def one_or_each(values: Floats) -> float | list[float]:
+    listed = values.tolist()
+    return listed[0] if max(listed) - min(listed) <= 1e-12 * listed[0] else listed
+
+
+def model_fields(form: Form, theta: Floats, rates: Floats, clock: Clock) -> dict[str, Any]:
+    natural = to_natural(form, theta, clock.typical)
+    return {
+        "levels": natural[:, LEVEL].tolist(),
+        "reversion": one_or_each(natural[:, REVERSION]),
+        "scale": one_or_each(natural[:, CORE]),
+        "tail": one_or_each(natural[:, SHAPE]) if form.family == NIG else None,
+        "generator": ((rates - np.diag(rates.sum(axis=1))) / clock.typical).tolist(),
+        "noise": list(FAMILIES)[form.family],
+        "level_width": float(natural[0, BAND]) if form.level_weight else None,
+        "typical_step": clock.typical if clock.longest == LONGEST_STEP else None,
+        "time_trust": clock.trust,
+    }

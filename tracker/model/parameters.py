@@ -1,0 +1,82 @@
+"""The model's parameters, as users write and read them."""
+
+import math
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from tracker.model.settings import MOST_REGIMES, Noise, Positive, checked
+
+FORMAT_VERSION = 1
+Tail = Annotated[float, Field(ge=0)]
+
+
+class Model(BaseModel):
+    """dX = reversion · (levels[regime] − X) dt + dZ, with Z an NIG(tail, 0, scale, 0) Lévy process.
+
+    `reversion`, `scale` and `tail` are one number, or one for each regime.
+
+    >>> Model(levels=[6, 3], reversion=2, scale=1, tail=0.3, generator=[[-0.01, 0.01], [0.005, -0.005]]).mean_stay
+    [100.0, 200.0]
+    """  # noqa: E501
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+    format_version: int = FORMAT_VERSION
+    levels: list[float] = Field(min_length=1, max_length=MOST_REGIMES)
+    reversion: Positive | list[Positive]
+    scale: Positive | list[Positive]
+    tail: Tail | list[Tail] | None = None
+    generator: list[list[float]]
+    noise: Noise | None = None
+    level_width: Positive | None = None  # of the level term; the process's own width if absent
+    typical_step: Positive | None = None
+    time_trust: float = Field(1.0, ge=0, le=1)
+
+    @field_validator("format_version")
+    @classmethod
+    def _readable(cls, version: int) -> int:
+        if version > FORMAT_VERSION:
+            raise ValueError(f"format {version} is newer than this release reads; upgrade regime-tracker")
+        return version
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        count = len(self.levels)
+        for name in ("reversion", "scale", "tail"):
+            if isinstance(values := getattr(self, name), list) and len(values) != count:
+                raise ValueError(f"{name} must be one number, or one for each of the {count} levels")
+        if len(self.generator) != count or any(len(row) != count for row in self.generator):
+            raise ValueError(f"generator must be {count} by {count}: a row and a column for each level")
+        for i, row in enumerate(self.generator):
+            if any(rate < 0 for k, rate in enumerate(row) if k != i):
+                raise ValueError(f"generator row {i} has a negative rate off the diagonal")
+            if abs(sum(row)) > 1e-3 * abs(row[i]):
+                raise ValueError(f"generator row {i} must sum to zero: it holds rates, not probabilities")
+        if self.time_trust < 1 and self.typical_step is None:
+            raise ValueError("time_trust below 1 needs typical_step")
+        return self
+
+    def per_regime(self, name: str) -> list[float]:
+        """`reversion`, `scale` or `tail`, as one number for each regime."""
+        value = getattr(self, name)
+        return value if isinstance(value, list) else [value or 0.0] * len(self.levels)
+
+    @property
+    def half_life(self) -> list[float]:
+        """The time in which each regime closes half the gap to its level."""
+        return [math.log(2) / rate for rate in self.per_regime("reversion")]
+
+    @property
+    def mean_stay(self) -> list[float | None]:
+        """The mean length of a visit to each regime; None for one that is never left."""
+        return [-1 / row[i] if row[i] else None for i, row in enumerate(self.generator)]
+
+
+def as_model(model: Model | dict[str, Any]) -> Model:
+    return model if isinstance(model, Model) else checked(Model, model, "model")
+
+
+def paper_model() -> Model:
+    """The setting of the paper's experiments."""
+    return Model(levels=[6, 3], reversion=2, scale=1, tail=0.3, generator=[[-0.009, 0.009], [0.005, -0.005]])

@@ -1,0 +1,85 @@
+"""Lists, arrays and pandas or polars series, as the plain arrays that the kernels take."""
+
+import datetime
+import math
+from typing import Any
+
+import numpy as np
+
+from tracker.model.jit import Floats
+
+LARGEST_VALUE = 1e150  # values are clipped to this, so that squares stay finite
+_EPOCH = datetime.datetime(1970, 1, 1)
+
+
+def as_seconds(time: Any) -> float:
+    """A number as it is; calendar time as seconds since 1970; a duration as seconds."""
+    if isinstance(time, np.datetime64 | np.timedelta64):
+        return float(_calendar_seconds(np.array([time]))[0])
+    if hasattr(time, "to_numpy"):  # pandas keeps nanoseconds
+        return as_seconds(time.to_numpy())
+    if isinstance(time, datetime.date):
+        if not isinstance(time, datetime.datetime):
+            time = datetime.datetime.combine(time, datetime.time())
+        time = time.replace(tzinfo=None) - (time.utcoffset() or datetime.timedelta()) - _EPOCH
+    if isinstance(time, datetime.timedelta):
+        return (time.days * 86400 + time.seconds) + time.microseconds * 1000 / 1e9
+    try:
+        return float(time)
+    except (TypeError, ValueError):
+        raise ValueError(f"a time must be a number, a datetime or a datetime64, not {time!r}") from None
+
+
+def _calendar_seconds(times: np.ndarray) -> Floats:
+    whole = times.astype(f"{times.dtype.kind}8[s]")
+    seconds = whole.astype(np.int64) + (times - whole) / np.timedelta64(1, "ns") / 1e9
+    return np.where(np.isnat(times), math.nan, seconds)
+
+
+def _plain(array: Any) -> Floats:
+    # Another layout, or a read-only array, would make Numba compile every kernel again.
+    return np.require(array, np.float64, ["C", "W", "A", "E"])
+
+
+def _as_values(values: Any) -> Floats:
+    if hasattr(values, "isna"):
+        values = values.to_numpy(dtype=float, na_value=math.nan)
+    elif not hasattr(values, "__len__"):
+        values = list(values)
+    try:
+        array = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"values must be numbers, with None or NaN for a missing one: {error}") from None
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1:
+        raise ValueError(f"values must be one series, not an array of shape {array.shape}: pick a column")
+    return _plain(array)
+
+
+def as_series(values: Any, times: Any) -> tuple[Floats, Floats | None, np.ndarray | None]:
+    """Returns the finite values, their times, and which rows those were (None for all).
+
+    A pandas series with a calendar index brings its own times.
+    """
+    if times is None and getattr(getattr(getattr(values, "index", None), "dtype", None), "kind", "") == "M":
+        times = values.index
+    values = _as_values(values)
+    finite = np.isfinite(values)
+    kept = None if finite.all() else finite
+    if times is not None:
+        if hasattr(times, "isna") and times.dtype.kind == "M":
+            times = times.values  # UTC, without an object for each row
+        times = np.asarray(times)
+        if times.shape != values.shape:
+            raise ValueError(f"{len(values)} values came with {times.size} times: give one time a value")
+        if kept is not None:
+            times = times[kept]
+        if times.dtype.kind in "Mm":
+            times = _calendar_seconds(times)
+        elif times.dtype.kind not in "fiu":
+            times = [as_seconds(time) for time in times.tolist()]
+        times = _plain(times)
+        if not np.isfinite(times).all():
+            raise ValueError("a time is missing or not finite: drop that row, or leave the times out")
+    return (values if kept is None else values[kept]), times, kept

@@ -1,0 +1,99 @@
+"""Sample paths, made as in section 4.1 of the paper: Euler sub-steps, thinned to the ticks."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tracker.model.jit import Floats, Ints, kernel
+from tracker.model.parameters import Model, as_model, paper_model
+
+_DRAWS_AT_ONCE = 250_000
+
+
+class Path(NamedTuple):
+    times: Floats
+    values: Floats
+    regimes: Ints
+
+
+@kernel
+def _walk_chain(generator: Floats, regime: int, steps: Floats, draws: Floats, out: Ints) -> int:
+    """out[j] is the regime at the start of sub-step j. Returns the one after the last."""
+    for j in range(len(steps)):
+        out[j] = regime
+        row = generator[regime]
+        leaving = abs(row[regime])
+        chance = 1.0 - math.exp(-leaving * steps[j])
+        if draws[j] < chance:
+            remaining = draws[j] / chance * leaving
+            for other in range(len(row)):
+                if row[other] > 0 and remaining >= 0:
+                    remaining -= row[other]
+                    regime = other
+    return regime
+
+
+@kernel
+def _walk_value(value: float, levels: Floats, pulls: Floats, noise: Floats, out: Floats) -> float:
+    for j in range(len(out)):
+        out[j] = value
+        value += pulls[j] * (levels[j] - value) + noise[j]
+    return value
+
+
+def _noise(model: Model, regimes: Ints, steps: Floats, draws: Floats) -> Floats:
+    """NIG increments: normal, with an inverse Gaussian variance drawn by Michael, Schucany and Haas's method."""
+    scale = np.array(model.per_regime("scale"))[regimes]
+    if model.noise == "gaussian":
+        return scale * np.sqrt(steps) * draws[:, 0]
+    width = scale * steps
+    shape = width * np.array(model.per_regime("tail"))[regimes] * (model.noise != "cauchy")
+    half_square = draws[:, 1] ** 2 / 2
+    precision = shape + half_square + np.sqrt(half_square * (half_square + 2 * shape))
+    uniform = np.exp(-(draws[:, 2] ** 2 + draws[:, 3] ** 2) / 2)
+    precision = np.where(uniform * (precision + shape) <= precision, precision, shape**2 / precision)
+    return width * draws[:, 0] / np.sqrt(precision)
+
+
+def simulate(
+    ticks: int = 10_000,
+    *,
+    seed: int | None = 0,
+    model: Model | dict[str, Any] | None = None,
+    dt: float = 0.1,
+    uneven: bool = False,
+    substeps: int = 10,
+) -> Path:
+    """A path of `model`, or of the paper's setting. A longer path extends a shorter one of the same seed.
+
+    With `uneven`, steps are exponential with mean `dt`. The path starts in regime 0: at its level, or at 0
+    in the paper's setting, as the paper's paths do.
+
+    >>> path = simulate(1000, seed=1)
+    >>> len(path.values), int(path.regimes[0])
+    (1000, 0)
+    """
+    if ticks < 1 or substeps < 1 or not 0 < dt < math.inf:
+        raise ValueError("ticks, substeps and dt must be positive")
+    value = 0.0 if model is None else as_model(model).levels[0]
+    model = paper_model() if model is None else as_model(model)
+    if model.tail is None and model.noise in (None, "nig"):
+        raise ValueError('the model has no tail: add one, or set its "noise" to "cauchy" or "gaussian"')
+    clock, chain, shocks = np.random.default_rng(seed).spawn(3)
+    gaps = clock.exponential(dt, ticks) if uneven else np.full(ticks, float(dt))
+    times = np.cumsum(np.append(0.0, gaps[:-1])) if uneven else np.arange(ticks) * float(dt)
+    reversion = np.array(model.per_regime("reversion"))
+    substeps = max(substeps, min(math.ceil(4 * reversion.max() * dt), 1000))  # Euler needs λh well below 1
+
+    path, regime = Path(times, np.empty(ticks), np.empty(ticks, np.int64)), 0
+    for start in range(0, ticks, chunk := max(_DRAWS_AT_ONCE // substeps, 1)):
+        steps = np.repeat(gaps[start : start + chunk] / substeps, substeps)
+        regimes, values = np.empty(len(steps), np.int64), np.empty(len(steps))
+        regime = _walk_chain(np.array(model.generator), regime, steps, chain.random(len(steps)), regimes)
+        noise = _noise(model, regimes, steps, shocks.standard_normal((len(steps), 4)))
+        pulls = np.minimum(reversion[regimes] * steps, 1.0)
+        value = _walk_value(value, np.array(model.levels)[regimes], pulls, noise, values)
+        path.values[start : start + chunk] = values[::substeps]
+        path.regimes[start : start + chunk] = regimes[::substeps]
+    return path

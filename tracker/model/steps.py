@@ -1,0 +1,53 @@
+"""Time steps: how far timestamps are trusted, and what a step of a given length does.
+
+Inside the kernels time is counted in typical steps, and a regime is a row θ of five numbers that describe
+one typical step. These have box bounds and are nearly uncorrelated, which the model's own are not.
+"""
+
+import math
+
+from tracker.model.jit import Floats, inner, kernel
+from tracker.model.noise import GAUSSIAN, NIG, Form
+
+# Columns of θ. All but the level are logarithms. The NIG width is CORE · √(1 + ζ), so that CORE is the
+# Cauchy width as ζ → 0 and the standard deviation as ζ → ∞. BAND is the width of the level term.
+LEVEL, REVERSION, CORE, SHAPE, BAND = range(5)
+
+# Columns of a step's coefficients: e, s and ζ, then the derivatives of e, log s and log ζ by log λ.
+PULL, WIDTH, ZETA, D_PULL, D_WIDTH, D_ZETA = range(6)
+
+SHORTEST_STEP = 1e-3  # in typical steps; repeated and late timestamps count as this
+LONGEST_STEP = 16.0  # a night or an outage does not wipe out what was known
+SAME_STEP = 1e-9  # steps this close differ only by the rounding of timestamps
+
+
+@inner(inline=True)
+def trusted_step(gap: float, typical: float, trust: float, longest: float) -> float:
+    """The step that the model sees, in typical steps, for a gap between timestamps."""
+    return min(max(1.0 - trust + trust * min(max(gap, 0.0) / typical, 1e100), SHORTEST_STEP), longest)
+
+
+@kernel
+def step_coefficients(form: Form, theta: Floats, step: float, out: Floats) -> None:
+    """Fill `out` for one regime and a step of this many typical steps."""
+    rate = math.exp(theta[REVERSION])
+    shape = math.exp(theta[SHAPE]) if form.family == NIG else 0.0
+    width = math.exp(theta[CORE]) * math.sqrt(1.0 + shape)
+    if form.euler:
+        out[PULL] = out[D_PULL] = rate * step
+        drift = variance = step
+        d_drift = d_variance = 0.0
+    else:
+        pull, unit_pull = -math.expm1(-rate * step), -math.expm1(-rate)
+        d_pull, d_unit_pull = rate * step * (1.0 - pull), rate * (1.0 - unit_pull)
+        out[PULL], out[D_PULL] = pull, d_pull
+        # The Cauchy width and the variance of this step, as multiples of a typical step's.
+        drift = pull / unit_pull
+        variance = drift * (2.0 - pull) / (2.0 - unit_pull)
+        d_drift = d_pull / pull - d_unit_pull / unit_pull
+        d_variance = d_drift - d_pull / (2.0 - pull) + d_unit_pull / (2.0 - unit_pull)
+    if form.family == GAUSSIAN:
+        out[WIDTH], out[D_WIDTH] = width * math.sqrt(variance), 0.5 * d_variance
+    else:
+        out[WIDTH], out[D_WIDTH] = width * drift, d_drift
+    out[ZETA], out[D_ZETA] = shape * drift * drift / variance, 2.0 * d_drift - d_variance

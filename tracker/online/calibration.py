@@ -1,0 +1,54 @@
+"""Where each tick fell in the distribution that was predicted for it."""
+
+from typing import Any
+
+import numpy as np
+
+from tracker.inference.sample import make_sample
+from tracker.model.coordinates import Clock
+from tracker.model.jit import Floats
+from tracker.model.series import as_series
+from tracker.model.steps import LEVEL, PULL, WIDTH, ZETA, step_coefficients
+from tracker.online.predictive import noise_cdf
+from tracker.online.results import States
+from tracker.online.state import FIRST_P, REGIME
+from tracker.online.tracker import RegimeTracker
+
+
+class _Ranker:
+    def __init__(self, tracker: RegimeTracker) -> None:
+        self._state, self._form = tracker._state, tracker._form
+        self.ranks: list[Floats] = [np.empty(0)]
+
+    def note_start(self) -> None:
+        state = self._state
+        self._last = (state["last_value"], state["last_time"]) if state["seq"] else None
+        self._p = state["p"][: state["capacity"]].copy()
+
+    def rank(self, values: Floats, times: Floats, answers: Floats) -> None:
+        state, ranks = self._state, np.zeros(len(values))
+        self.ranks.append(ranks)
+        if answers[0, REGIME] >= 0:
+            value, time = self._last or (values[0], times[0])
+            clock = Clock(state["typical"], state["trust"], state["longest"])
+            sample = make_sample(np.r_[value, values], np.diff(np.r_[time, times]), clock, 32)
+            priors, step = np.vstack([self._p, answers[:-1, FIRST_P:]]), np.empty(6)
+            for kind, length in enumerate(sample.lengths):
+                rows = np.flatnonzero(sample.kinds == kind)
+                before = sample.values[rows]
+                for regime, theta in enumerate(state["theta"][: state["size"]]):
+                    step_coefficients(self._form, theta, length, step)
+                    z = (values[rows] - before - step[PULL] * (theta[LEVEL] - before)) / step[WIDTH]
+                    ranks[rows] += priors[rows, regime] * noise_cdf(self._form.family, z, step[ZETA])
+        ranks[answers[:, REGIME] < 0] = np.nan
+        if self._last is None:
+            ranks[0] = np.nan
+
+
+def replay_with_ranks(tracker: RegimeTracker, values: Any, times: Any = None) -> tuple[States, Floats]:
+    """`update_many`, and each value's predictive CDF before it was learned: uniform if the model is right."""
+    ranker = _Ranker(tracker)
+    states = tracker._replay(values, times, ranker)
+    ranks, kept = np.full(len(states), np.nan), as_series(values, times)[2]
+    ranks[slice(None) if kept is None else kept] = np.clip(np.concatenate(ranker.ranks), 0, 1)
+    return states, ranks

@@ -1,0 +1,83 @@
+"""The distribution of the value and the regime at a horizon."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import linalg, optimize
+
+from tracker.model.jit import Floats
+from tracker.model.noise import Form
+from tracker.model.steps import LEVEL, REVERSION, WIDTH, ZETA, step_coefficients
+from tracker.online.predictive import noise_cdf
+from tracker.online.results import Forecast
+
+_PATHS = 4000
+_SLICES = 48
+
+
+def _propagator(generator: Floats, time: float) -> Floats:
+    settled = 1e6 / (np.abs(generator).max() + 1e-300)
+    matrix = np.maximum(linalg.expm(generator * min(time, settled)), 0)
+    return matrix / matrix.sum(axis=1, keepdims=True)
+
+
+def _mean(value: float, p: Floats, generator: Floats, rate: Floats, levels: Floats, time: float) -> float:
+    """P(regime i) and E[X; regime i] together follow a linear equation."""
+    unit = np.abs(levels - value).max() or 1.0
+    feed = np.diag(rate * (levels - value) / unit)
+    system = np.block([[generator, feed], [0 * feed, generator - np.diag(rate)]])
+    return value + unit * float((np.r_[p, 0 * p] @ linalg.expm(system * time))[len(p) :].sum())
+
+
+def _centres(
+    value: float, p: Floats, generator: Floats, rate: Floats, levels: Floats, time: float
+) -> tuple[Floats, Floats]:
+    """Where sampled paths of the chain take the value without noise, and the regimes that they end in."""
+    random = np.random.default_rng(0)
+    regimes = np.searchsorted(p.cumsum()[:-1], (np.arange(_PATHS) + 0.5) / _PATHS)
+    thresholds = _propagator(generator, time / _SLICES).cumsum(axis=1)[:, :-1]
+    pulls, centres = -np.expm1(-rate * time / _SLICES), np.full(_PATHS, value)
+    for _ in range(_SLICES):
+        centres += pulls[regimes] * (levels[regimes] - centres)
+        regimes = (random.random((_PATHS, 1)) > thresholds[regimes]).sum(axis=1)
+    return centres, regimes
+
+
+def forecast(state: Any, form: Form, horizon: float, quantiles: Sequence[float]) -> Forecast:
+    """The mean and the probabilities are exact. Quantiles mix the noise over seeded paths of the chain."""
+    if not 0 < horizon < math.inf:
+        raise ValueError(f"the horizon must be a positive length of time, not {horizon}")
+    if not all(0 < level < 1 for level in quantiles):
+        raise ValueError("quantiles must lie strictly between 0 and 1")
+    size, value, steps = int(state["size"]), float(state["last_value"]), horizon / state["typical"]
+    theta, rates = state["theta"][:size], state["rates"][:size, :size]
+    generator, rate = rates - np.diag(rates.sum(axis=1)), np.exp(theta[:, REVERSION])
+    now = state["p"][:size] / state["p"][:size].sum()
+    felt = min(steps, 20 / rate.min())  # what happens before this has decayed away
+    course = (value, now @ _propagator(generator, steps - felt), generator, rate, theta[:, LEVEL], felt)
+    centres, regimes = _centres(*course)
+
+    # The paper's Euler noise holds for short steps only, so the noise always decays exactly here.
+    noises = np.empty((size, 6))
+    for row, out in zip(theta, noises, strict=True):
+        step_coefficients(form._replace(euler=False), row, steps, out)
+    if form.euler:
+        noises[:, WIDTH] *= -np.expm1(-rate) / rate
+    unit = noises[:, WIDTH].max()
+    groups = [((centres[regimes == i] - value) / unit, noises[i]) for i in np.unique(regimes)]
+
+    def excess(x: float, level: float) -> float:
+        below = (
+            noise_cdf(form.family, (x - c) * unit / noise[WIDTH], noise[ZETA]).sum() for c, noise in groups
+        )
+        return sum(below) / _PATHS - level
+
+    reach = np.abs(centres - value).max() / unit + 1e17
+    found = {q: value + unit * optimize.brentq(excess, -reach, reach, (q,), maxiter=500) for q in quantiles}
+    p = np.zeros(state["capacity"])
+    p[:size] = now @ _propagator(generator, steps)
+    return Forecast(
+        horizon, _mean(*course), {float(q): float(x) for q, x in found.items()}, tuple(p.tolist())
+    )

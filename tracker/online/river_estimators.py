@@ -1,0 +1,149 @@
+"""river's interfaces over one `RegimeTracker`. Only `learn_one` and `update` move it on."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+from river import base
+
+from tracker.online.results import State
+from tracker.online.river_rows import Row, RowMemory, Tick
+from tracker.online.tracker import RegimeTracker
+
+log = logging.getLogger("tracker")
+
+
+class _RowTracker(base.Estimator):
+    """Follows one feature of each row. A row without it is skipped, as river expects of missing features."""
+
+    def __init__(self, on: Hashable | None = None, time: Hashable | None = None, **settings: Any) -> None:
+        self.on = on
+        self.time = time
+        self.settings = settings
+        self.tracker = RegimeTracker(**settings)
+        self.state: State | None = None  # the answer for the last tick learned
+        self._rows = RowMemory()
+        self._feature = on
+        self._warned = False
+
+    def learn_one(self, x: Row) -> None:
+        if self._feature is None:
+            self._feature = self._find_feature(x)
+        tick = self._read(x)
+        if tick is not None:
+            self.state = self.tracker.update(*tick)
+            self._rows.learn(x, tick)
+        elif self.state is None and self._feature not in x and not self._warned:
+            self._warned = True
+            log.warning(
+                "%s skips rows without its feature: on=%r, but the row has %s. Name one of those with on=.",
+                type(self).__name__, self.on, ", ".join(map(repr, x)) or "none",
+            )  # fmt: skip
+
+    def _find_feature(self, x: Row) -> Hashable | None:
+        names = [name for name in x if name != self.time]
+        return names[0] if len(names) == 1 else "value" if "value" in names else None
+
+    def _read(self, x: Row) -> Tick | None:
+        feature = self._find_feature(x) if self._feature is None else self._feature
+        value = x.get(feature)
+        if value is None:
+            return None
+        try:
+            value = float(value)
+        except (TypeError, ValueError):
+            raise ValueError(f"feature {feature!r} is {value!r}; name a numeric feature with on=") from None
+        if not math.isfinite(value):
+            return None
+        if self.time is not None and x.get(self.time) is None:
+            raise ValueError(f"the row has no {self.time!r}; give every row its time, or leave time= out")
+        return value, None if self.time is None else x[self.time]
+
+
+class RegimeTransformer(_RowTracker, base.Transformer):
+    """Turns one feature into the probabilities of its regimes, given the rows so far and this one.
+
+    The features are named `{on}_p0`, `{on}_p1`, ... (`regime_p0`, ... without `on`). All are 0 in warm-up.
+
+    Parameters
+    ----------
+    on
+        The feature to track. By default the row's only feature, or else the one called "value".
+    time
+        The feature that holds the row's time, if rows are unevenly spaced.
+    settings
+        Keywords of `RegimeTracker`.
+
+    """
+
+    def transform_one(self, x: Row) -> dict[Any, float]:
+        tick = self._read(x)
+        if tick is None or self._rows.is_learned(x, tick):
+            p = self.state.p if self.state else None
+        else:
+            p = self.tracker.peek(*tick)
+        prefix = "regime" if self.on is None else self.on
+        shares = p or (0.0,) * self.tracker.settings.regimes
+        return {f"{prefix}_p{regime}": share for regime, share in enumerate(shares)}
+
+    @classmethod
+    def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
+        yield {"on": "gallup"}
+
+
+class RegimeAnomalyDetector(_RowTracker, base.AnomalyDetector):
+    """Scores a row by its surprise: minus the log of the density forecast for its value.
+
+    The score is 0 in warm-up and for a row with no value.
+
+    Parameters
+    ----------
+    on
+        The feature to track. By default the row's only feature, or else the one called "value".
+    time
+        The feature that holds the row's time, if rows are unevenly spaced.
+    settings
+        Keywords of `RegimeTracker`.
+
+    """
+
+    def score_one(self, x: Row) -> float:
+        tick = self._read(x)
+        if tick is None:
+            return 0.0
+        if self._rows.is_learned(x, tick) and self.state:
+            return self.state.surprise or 0.0
+        return self.tracker.surprise(*tick) or 0.0
+
+    @classmethod
+    def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
+        yield {"on": "V14"}
+
+
+class RegimeDriftDetector(base.DriftDetector, base.Estimator):
+    """Signals a drift at each confirmed event: a switch between known regimes, or a new one.
+
+    Unlike river's own detectors it forgets nothing after a drift, so `state.change` can say which regime the
+    stream has gone back to.
+
+    Parameters
+    ----------
+    settings
+        Keywords of `RegimeTracker`.
+
+    """
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__()
+        self.settings = settings
+        self.tracker = RegimeTracker(**settings)
+        self.state: State | None = None  # the answer for the last tick learned
+
+    def update(self, x: float | None, time: Any = None) -> None:
+        self._drift_detected = False
+        if x is not None and math.isfinite(x):
+            self.state = self.tracker.update(float(x), time)
+            self._drift_detected = self.state.event is not None

@@ -1,0 +1,86 @@
+"""A tracker as bytes: MessagePack, with arrays as little-endian numbers."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from tracker.model.jit import Floats
+from tracker.model.settings import MOST_REGIMES, Settings, checked
+from tracker.online.state import RECORD, STORED
+
+FORMAT_VERSION = 1
+_FIELDS = [(field[0], tuple(length == MOST_REGIMES for length in RECORD[field[0]].shape)) for field in STORED]
+
+
+@functools.cache
+def _used(by_regime: tuple[bool, ...], capacity: int) -> tuple[slice, ...]:
+    return tuple(slice(capacity if cut else None) for cut in by_regime)
+
+
+@functools.lru_cache(maxsize=8)
+def _settings_json(settings: Settings) -> str:
+    return settings.model_dump_json()
+
+
+def size_limit(window: Floats) -> int:
+    return window.nbytes + RECORD.itemsize + 4096
+
+
+def encode(settings: Settings, state: Any, window: Floats, extras: dict[str, Any]) -> bytes:
+    capacity = int(state["capacity"])
+    fields = {
+        name: state[name][_used(shape, capacity)].tobytes() if shape else state[name].item()
+        for name, shape in _FIELDS
+    }
+    # Only the last `window` ticks are ever looked at, so the size does not depend on when the window slid.
+    fields["filled"] = kept = min(fields["filled"], settings.window)
+    ticks = window[:, state["filled"] - kept : state["filled"]].astype("<f8").tobytes()
+    return msgspec.msgpack.encode(
+        {
+            "format_version": FORMAT_VERSION,
+            "settings": _settings_json(settings),
+            "state": fields,
+            "window": ticks,
+            "extras": extras,
+        }
+    )
+
+
+@dataclass(frozen=True)
+class Stored:
+    settings: Settings
+    fields: dict[str, Any]
+    window: bytes
+    extras: dict[str, Any]
+
+    def load_into(self, state: Any, window: Floats) -> None:
+        capacity = int(state["capacity"])
+        try:
+            for name, shape in _FIELDS:
+                if shape:
+                    target = state[name][_used(shape, capacity)]
+                    target[...] = np.frombuffer(self.fields[name], target.dtype).reshape(target.shape)
+                else:
+                    state[name] = self.fields[name]
+            window[:, : state["filled"]] = np.frombuffer(self.window, "<f8").reshape(2, state["filled"])
+            # The kernels index with these unchecked.
+            if not 0 <= state["regime"] < max(state["size"], 1) <= capacity or state["size"] < 0:
+                raise ValueError("the regime is out of range")
+        except (KeyError, TypeError, ValueError) as error:
+            raise ValueError(f"the snapshot is damaged: {error!r}") from None
+
+
+def decode(snapshot: bytes) -> Stored:
+    try:
+        stored = msgspec.msgpack.decode(snapshot)
+        if (version := stored["format_version"]) > FORMAT_VERSION:
+            raise ValueError(
+                f"snapshot format {version} is newer than this release reads; upgrade regime-tracker"
+            )
+        settings = checked(Settings, msgspec.json.decode(stored["settings"]), "settings in the snapshot")
+        return Stored(settings, stored["state"], stored["window"], stored["extras"])
+    except (msgspec.DecodeError, KeyError, TypeError) as error:
+        raise ValueError(f"this is not a tracker's snapshot, or it is damaged: {error!r}") from None

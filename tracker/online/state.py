@@ -1,0 +1,84 @@
+"""A tracker's numbers, as one record that Python and the kernels share, and its window of ticks."""
+
+import numpy as np
+
+from tracker.model.settings import MOST_REGIMES
+
+_EACH = (MOST_REGIMES,)
+_PAIRS = (MOST_REGIMES, MOST_REGIMES)
+
+# Snapshots store these by name: a change here is a change of their format.
+STORED = [
+    ("seq", "<i8"),  # valid ticks so far
+    ("late", "<i8"),
+    ("last_value", "<f8"),
+    ("last_time", "<f8"),
+    ("latest_time", "<f8"),
+    ("filled", "<i8"),  # columns of the window in use
+    # The model
+    ("size", "<i8"),  # regimes born; 0 in warm-up
+    ("theta", "<f8", (MOST_REGIMES, 5)),
+    ("rates", "<f8", _PAIRS),
+    ("typical", "<f8"),
+    ("trust", "<f8"),
+    ("longest", "<f8"),
+    ("step", "<f8"),  # the length for which the derived fields hold; 0 if none
+    # The filter, and the case that each other regime is building against the confirmed one
+    ("p", "<f8", _EACH),
+    ("regime", "<i8"),
+    ("since", "<i8"),  # the tick at which the confirmed regime began
+    ("odds", "<f8", _EACH),
+    ("onset_seq", "<i8", _EACH),
+    ("onset_time", "<f8", _EACH),
+    ("support", "<i8", _EACH),
+    ("leading", "<i8"),  # ticks for which another regime has been above the threshold
+    # What is remembered of each regime
+    ("spread", "<f8", _EACH),  # of its values about its level; 0 until measured
+    ("ticks", "<f8", _EACH),
+    ("last_seen", "<i8", _EACH),
+    ("jumps", "<f8", _PAIRS),
+    ("stays", "<f8", _EACH),
+    # Refits
+    ("next_refit", "<i8"),
+    ("last_refit", "<i8"),
+    ("last_birth", "<i8"),
+    ("head_start", "<f8"),  # the ticks that a given model counts for
+    ("resolution", "<f8"),
+    ("finer_than", "<f8"),  # a move this small shows that the resolution is out of date
+]
+
+DERIVED = [
+    ("family", "i8"),
+    ("euler", "?"),
+    ("level_weight", "f8"),
+    ("floor", "f8"),
+    ("capacity", "i8"),  # the most regimes
+    ("window", "i8"),  # 0 for a frozen model
+    ("births", "?"),
+    ("threshold", "f8"),  # the probability that confirms a switch
+    ("caution", "f8"),  # scales the evidence and the patience that events need
+    ("unit", "f8"),
+    ("band", "f8"),
+    ("coefficients", "f8", (MOST_REGIMES, 6)),
+    ("transition", "f8", _PAIRS),
+    ("patience", "i8", _EACH),
+    # The change that the last tick confirmed
+    ("from_regime", "i8"),
+    ("probability", "f8"),
+    ("began_seq", "i8"),
+    ("began_time", "f8"),
+    ("new_level", "f8"),
+    ("new_spread", "f8"),
+]
+
+RECORD = np.dtype(STORED + DERIVED, align=True)
+
+# Rows of the window. It is a little longer than it need be, and slides back when full.
+VALUE, TIME = range(2)
+WINDOW_SLACK = 256
+
+# Columns of a tick's answer; the probabilities follow.
+REGIME, LEVEL_OUT, SURPRISE, FIRST_P = range(4)
+
+# What a tick asks of Python, as bits.
+SWITCHED, FOUND_LEVEL, REFIT_DUE = 1, 2, 4

@@ -1,0 +1,273 @@
+"""`RegimeTracker`: the filter on every tick, a windowed EM now and then."""
+
+import logging
+import math
+from collections.abc import Sequence
+from time import perf_counter
+from typing import Any, Self
+
+import numpy as np
+
+from tracker.model.coordinates import Clock, clock_of, form_of, from_model, model_fields
+from tracker.model.jit import Floats
+from tracker.model.parameters import Model, as_model
+from tracker.model.series import as_seconds, as_series
+from tracker.model.settings import DEFAULT_REGIMES, Settings, checked
+from tracker.model.steps import LEVEL
+from tracker.online import snapshots
+from tracker.online.refit import WARM_UP, refit, schedule
+from tracker.online.regimes import add_regime
+from tracker.online.results import Change, EventKind, Forecast, State, States, Stats
+from tracker.online.state import (
+    FIRST_P,
+    FOUND_LEVEL,
+    LEVEL_OUT,
+    RECORD,
+    REFIT_DUE,
+    REGIME,
+    SURPRISE,
+    SWITCHED,
+    WINDOW_SLACK,
+)
+from tracker.online.ticking import advance
+from tracker.online.workspace import advance_one, batch_workspace, single_workspace
+
+logger = logging.getLogger("tracker")
+
+
+def _resolve(settings: dict[str, Any], model: Model | None) -> Settings:
+    chosen = checked(Settings, settings, "settings")
+    chosen = chosen.resolved(model.noise if model else None, has_model=model is not None)
+    given = len(model.levels) if model else 0
+    if not model and not chosen.refit_every:
+        raise ValueError("refit_every=0 freezes the model, and none is given: pass one with --model")
+    if chosen.regimes is not None and chosen.regimes < given:
+        raise ValueError(f"the model has {given} regimes, more than regimes={chosen.regimes}: raise that")
+    can_grow = chosen.refit_every and not chosen.paper and not chosen.hold_generator
+    default = max(given, DEFAULT_REGIMES) if can_grow else given or 2
+    return chosen.model_copy(update={"regimes": chosen.regimes or default})
+
+
+class RegimeTracker:
+    """Says which regime a series is in, from its ticks so far and no others.
+
+    The keywords are the command line's options, as in `regimes=3`, `window=5000` or `refit_every=0`.
+
+    >>> from tracker import simulate
+    >>> tracker = RegimeTracker()
+    >>> states = tracker.update_many(simulate(5000, seed=1).values)
+    >>> round(tracker.update(3.1).level)
+    3
+    """
+
+    def __init__(self, *, model: Model | dict[str, Any] | None = None, **settings: Any) -> None:
+        start = None if model is None else as_model(model)
+        self._set_up(_resolve(settings, start))
+        state = self._state
+        state["latest_time"], state["odds"], state["typical"] = -math.inf, 1.0, self._settings.dt
+        state["next_refit"] = min(WARM_UP, self._settings.window) - 1
+        if start:
+            clock, size = clock_of(start, self._settings), len(start.levels)
+            state["theta"][:size], state["rates"][:size, :size] = from_model(self._form, start, clock.typical)
+            state["typical"], state["trust"], state["longest"] = clock.typical, clock.trust, clock.longest
+            state["size"], state["p"][:size], state["head_start"] = size, 1 / size, self._settings.window
+            if self._settings.paper:
+                state["next_refit"] = max(self._settings.refit_every, WARM_UP) - 1
+
+    def _set_up(self, settings: Settings) -> None:
+        self._settings, self._form, self._dt = settings, form_of(settings), settings.dt
+        self._record = np.zeros(1, RECORD)
+        self._state = state = self._record[0]
+        state["family"], state["euler"], state["level_weight"], state["floor"] = self._form
+        state["capacity"] = capacity = settings.regimes or 0
+        state["window"] = settings.window if settings.refit_every else 0
+        state["births"] = state["window"] and capacity > 1 and not (settings.paper or settings.hold_generator)
+        state["caution"] = caution = 4 ** (0.5 - settings.sensitivity)
+        state["threshold"] = 1 / (1 + 19 ** -(caution**1.5))
+        self._window = np.zeros((2, settings.window + WINDOW_SLACK if settings.refit_every else 0))
+        self._work = single_workspace(capacity)
+        self._answer = self._work[: FIRST_P + capacity]
+        self._seq = 0
+        self._origin = (0, 0.0)  # the last tick that came with a time; later ones are dt apart
+        self._counts = {"skipped": 0, "events": 0, "refits": 0, "refit_failures": 0}
+        self._refit_seconds = 0.0
+
+    def update(self, value: float | None, time: Any = None) -> State:
+        """Take one tick. `time` is a number or a datetime; without it the tick is `dt` after the last.
+
+        A missing or non-finite value is counted and changes nothing: the answer repeats the present regime.
+        """
+        try:
+            value = float(value)  # type: ignore[arg-type]
+        except TypeError:
+            if value is not None and type(value).__name__ != "NAType":  # pandas' missing value
+                raise TypeError(f"update takes one number, not {value!r}; update_many takes many") from None
+            value = math.nan
+        if value - value != 0.0:
+            self._counts["skipped"] += 1
+            return self._standing()
+        seq = self._seq
+        if time is None:
+            time = self._origin[1] + (seq - self._origin[0]) * self._dt
+        else:
+            if type(time) is not float:
+                time = as_seconds(time)
+            if time - time != 0.0:
+                raise ValueError("a time is missing or not finite: drop that row, or leave the times out")
+            self._origin = (seq, time)
+        asks = advance_one(self._record, self._window, self._work, value, time)
+        self._seq = seq + 1
+        change = self._attend(asks, self._answer) if asks else None
+        regime, level, surprise, *p = self._answer.tolist()
+        if regime < 0.0:
+            return State(seq, None, None, None, None)
+        return State(seq, int(regime), level, tuple(p), surprise, change and change.kind, change)
+
+    def update_many(self, values: Any, times: Any = None) -> States:
+        """Take many ticks, from a list, an array or a pandas or polars series. The same as `update` on each."""
+        return self._replay(values, times, None)
+
+    def _replay(self, values: Any, times: Any, ranker: Any) -> States:
+        """A `ranker` sees each stretch of ticks over which the model stays the same."""
+        values, times, kept = as_series(values, times)
+        before = None if kept is None else self._standing()
+        seq = np.arange(self._seq, self._seq + len(values))
+        if times is None:
+            times = self._origin[1] + (seq - self._origin[0]) * self._dt
+        elif len(times):
+            self._origin = (int(seq[-1]), float(times[-1]))
+        self._seq += len(values)
+        answers = np.empty((len(values), len(self._answer)))
+        workspace = batch_workspace(len(self._answer) - FIRST_P)
+        changes, row = {}, 0
+        while row < len(values):
+            start = row
+            if ranker:
+                ranker.note_start()
+            row, asks = advance(self._record, self._window, values, times, row, *workspace, answers)
+            if ranker:
+                ranker.rank(values[start:row], times[start:row], answers[start:row])
+            if asks and (change := self._attend(asks, answers[row - 1])):
+                changes[row - 1] = change
+        regime = answers[:, REGIME].astype(np.int64)
+        states = States(
+            seq, regime, answers[:, LEVEL_OUT], answers[:, FIRST_P:], answers[:, SURPRISE], changes
+        )
+        if len(values):
+            self._answer[:] = answers[-1]
+        if kept is None or before is None:
+            return states
+        self._counts["skipped"] += len(kept) - len(values)
+        return states.spread_over(kept, before)
+
+    def _attend(self, asks: int, answer: Floats) -> Change | None:
+        """Do what the last tick left to Python."""
+        state, change = self._state, None
+        if asks & FOUND_LEVEL:
+            add_regime(state)
+            schedule(state, self._settings.refit_every)
+            answer[REGIME], answer[LEVEL_OUT] = state["regime"], state["theta"][state["regime"], LEVEL]
+            answer[FIRST_P:] = state["p"][: len(answer) - FIRST_P]
+        if asks & (FOUND_LEVEL | SWITCHED):
+            kind: EventKind = "new_regime" if asks & FOUND_LEVEL else "switch"
+            fields = ("from_regime", "regime", "probability", "began_time", "began_seq")
+            change = Change(kind, int(state["seq"]) - 1, *(state[name].item() for name in fields))
+            self._counts["events"] += 1
+        if asks & REFIT_DUE:
+            self._refit()
+        return change
+
+    def _refit(self) -> None:
+        started = perf_counter()
+        try:
+            refit(self._state, self._window, self._settings, self._form)
+            self._counts["refits"] += 1
+        except (ArithmeticError, ValueError) as error:
+            failures = self._counts["refit_failures"] = self._counts["refit_failures"] + 1
+            self._state["finer_than"] = 0.0
+            if failures.bit_count() == 1:  # the 1st, 2nd, 4th, ...
+                message = "the refit at tick %d failed, so the model stays as it was (%d so far): %s"
+                logger.warning(message, self._state["seq"] - 1, failures, error)
+        schedule(self._state, self._settings.refit_every)
+        self._refit_seconds += perf_counter() - started
+
+    def _standing(self) -> State:
+        regime, level, _, *p = self._answer.tolist()
+        if not self._seq or regime < 0:
+            return State(self._seq - 1, None, None, None, None)
+        return State(self._seq - 1, int(regime), level, tuple(p), None)
+
+    def _trial(self, value: float, time: Any) -> State:
+        """The filter's answer for a tick, from a frozen copy."""
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__, _record=self._record.copy(), _work=self._work.copy())
+        twin._state, twin._answer = twin._record[0], twin._work[: len(self._answer)]
+        twin._counts = dict(self._counts)
+        twin._state["window"], twin._state["next_refit"] = 0, 2**62
+        return twin.update(value, time)
+
+    def surprise(self, value: float, time: Any = None) -> float | None:
+        """The surprise that this tick would have. It is not learned."""
+        return self._trial(value, time).surprise
+
+    def peek(self, value: float, time: Any = None) -> tuple[float, ...] | None:
+        """The known regimes' probabilities if this tick came next. It is not learned."""
+        return self._trial(value, time).p
+
+    def forecast(self, horizon: float, quantiles: Sequence[float] = (0.05, 0.5, 0.95)) -> Forecast:
+        """The value and the regime `horizon` units of time (seconds, for calendar time) after the last tick."""
+        from tracker.online.forecast import forecast
+
+        if not self._state["size"] or not self._seq:
+            raise ValueError(f"no forecast yet: it needs one tick with a given model, else {WARM_UP}")
+        return forecast(self._state, self._form, as_seconds(horizon), quantiles)
+
+    @property
+    def settings(self) -> Settings:
+        return self._settings
+
+    @property
+    def model(self) -> Model | None:
+        """The parameters in use, by regime id; None in warm-up."""
+        state, size = self._state, int(self._state["size"])
+        if not size:
+            return None
+        clock = Clock(float(state["typical"]), float(state["trust"]), float(state["longest"]))
+        return Model(**model_fields(self._form, state["theta"][:size], state["rates"][:size, :size], clock))
+
+    @property
+    def last_time(self) -> float | None:
+        """The latest time seen."""
+        return float(self._state["latest_time"]) if self._seq else None
+
+    @property
+    def stats(self) -> Stats:
+        return Stats(
+            ticks=self._seq, late=int(self._state["late"]), refit_seconds=self._refit_seconds, **self._counts
+        )
+
+    def snapshot(self) -> bytes:
+        """Everything needed to go on exactly, in a versioned format that holds no code."""
+        extras = {"origin": self._origin, "counts": self._counts, "answer": self._answer.tolist()}
+        return snapshots.encode(self._settings, self._state, self._window, extras)
+
+    @property
+    def snapshot_limit(self) -> int:
+        """No snapshot with these settings is larger than this many bytes."""
+        return snapshots.size_limit(self._window)
+
+    @classmethod
+    def restore(cls, snapshot: bytes) -> Self:
+        tracker = object.__new__(cls)
+        tracker.__setstate__(snapshot)
+        return tracker
+
+    def __getstate__(self) -> bytes:
+        return self.snapshot()
+
+    def __setstate__(self, snapshot: bytes) -> None:
+        stored = snapshots.decode(snapshot)
+        self._set_up(stored.settings)
+        stored.load_into(self._state, self._window)
+        self._seq, self._answer[:] = int(self._state["seq"]), stored.extras["answer"]
+        self._origin, self._counts = tuple(stored.extras["origin"]), stored.extras["counts"]

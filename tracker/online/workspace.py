@@ -1,0 +1,47 @@
+"""Scratch arrays for the tick kernel, and its entry for a single tick."""
+
+import threading
+from typing import Any
+
+import numpy as np
+from numba import carray
+
+from tracker.model.chain import SCRATCH_MATRICES
+from tracker.model.jit import Floats, kernel
+from tracker.online.births import SCRATCH
+from tracker.online.state import FIRST_P
+from tracker.online.ticking import BLOCK, advance
+
+_shared = threading.local()
+
+
+def batch_workspace(capacity: int) -> tuple[Floats, Floats, Floats]:
+    """Nothing in it outlives a call, so a thread's trackers share one."""
+    spaces = _shared.__dict__
+    if (key := str(capacity)) not in spaces:
+        matrices = np.zeros((SCRATCH_MATRICES, capacity, capacity))
+        spaces[key] = np.zeros((1 + 2 * capacity, BLOCK + 1)), matrices, np.zeros(SCRATCH)
+    return spaces[key]
+
+
+def single_workspace(capacity: int) -> Floats:
+    """One array, since each argument adds to the cost of a call. The answer is at its start."""
+    return np.zeros(
+        FIRST_P + capacity + 2 + 2 * (1 + 2 * capacity) + SCRATCH_MATRICES * capacity**2 + SCRATCH
+    )
+
+
+@kernel
+def advance_one(record: Any, window: Floats, work: Floats, value: float, time: float) -> int:
+    capacity = record[0].capacity
+    at = FIRST_P + capacity
+    answer = carray(work.ctypes, (1, at))
+    work[at], work[at + 1] = value, time
+    values, times = work[at : at + 1], work[at + 1 : at + 2]
+    block = carray(work[at + 2 :].ctypes, (1 + 2 * capacity, 2))
+    at += 2 + block.size
+    matrices = carray(work[at:].ctypes, (SCRATCH_MATRICES, capacity, capacity))
+    first = len(values) - 1  # a literal 0 would compile `advance` a second time
+    return advance(record, window, values, times, first, block, matrices, work[at + matrices.size :], answer)[
+        1
+    ]
