@@ -4,7 +4,6 @@ import threading
 from typing import Any
 
 import numpy as np
-from numba import carray
 
 from tracker.model.chain import SCRATCH_MATRICES
 from tracker.model.jit import Floats, kernel
@@ -35,13 +34,12 @@ def single_workspace(capacity: int) -> Floats:
 def advance_one(record: Any, window: Floats, work: Floats, value: float, time: float) -> int:
     capacity = record[0].capacity
     at = FIRST_P + capacity
-    answer = carray(work.ctypes, (1, at))
+    answer = work[:at].reshape((1, at))
     work[at], work[at + 1] = value, time
     values, times = work[at : at + 1], work[at + 1 : at + 2]
-    block = carray(work[at + 2 :].ctypes, (1 + 2 * capacity, 2))
+    block = work[at + 2 : at + 4 + 4 * capacity].reshape((1 + 2 * capacity, 2))
     at += 2 + block.size
-    matrices = carray(work[at:].ctypes, (SCRATCH_MATRICES, capacity, capacity))
+    end = at + SCRATCH_MATRICES * capacity * capacity
+    matrices = work[at:end].reshape((SCRATCH_MATRICES, capacity, capacity))
     first = len(values) - 1  # a literal 0 would compile `advance` a second time
-    return advance(record, window, values, times, first, block, matrices, work[at + matrices.size :], answer)[
-        1
-    ]
+    return advance(record, window, values, times, first, block, matrices, work[end:], answer)[1]
