@@ -1,0 +1,134 @@
+"""RabbitMQ, over AMQP 0-9-1. The client's own thread answers heartbeats while the run loop is busy."""
+
+from __future__ import annotations
+
+import logging
+import threading
+from queue import Empty, SimpleQueue
+from typing import Any
+
+import pika
+from pika.adapters.utils.connection_workflow import AMQPConnectorException
+from pika.exceptions import AMQPError, ChannelClosedByBroker
+
+from adapters.contracts import Message, Position
+from adapters.queues.link import TIMEOUT, Link, log
+from adapters.queues.sink import QueueSink, Unconfirmed
+from adapters.queues.source import Delivery, PushedSource
+
+_NOT_FOUND = 404
+
+# pika logs a traceback for each fault that it also raises, and Link reports those in one line.
+logging.getLogger("pika").propagate = False
+
+
+class _Connection(Link):
+    faults = (AMQPError, AMQPConnectorException)
+    _connection: Any = None
+
+    def _dial(self) -> int:
+        """Returns how many consumers the queue has."""
+        address = self.address
+        host, port = address.servers[0]
+        context = address.tls_context()
+        parameters = pika.ConnectionParameters(
+            host,
+            port,
+            virtual_host=address.path or "/",
+            credentials=pika.PlainCredentials(address.username or "guest", address.password or "guest"),
+            ssl_options=pika.SSLOptions(context, host) if context else None,
+            socket_timeout=TIMEOUT,
+            client_properties={"connection_name": "regime-tracker"},
+        )
+        self._connection = pika.Connection(parameters)
+        self._channel = self._connection.channel()
+        self._queue_gone = threading.Event()
+        try:
+            # Passively first: declaring someone else's queue fails unless all its arguments are repeated.
+            return self._channel.queue_declare(address.name, passive=True).method.consumer_count
+        except ChannelClosedByBroker as error:
+            if error.reply_code != _NOT_FOUND:
+                raise
+        self._channel = self._connection.channel()
+        self._channel.queue_declare(address.name, durable=True)
+        log.info("%s: created the durable queue", address)
+        return 0
+
+    def _check_alive(self) -> None:
+        if not self._channel.is_open:
+            raise ConnectionError("the connection was lost")
+        if self._queue_gone.is_set():
+            raise ConnectionError("the queue was deleted")
+
+    def _disconnect(self) -> None:
+        connection, self._connection = self._connection, None
+        if connection is not None:
+            connection.abort(TIMEOUT)  # an orderly close that raises nothing
+
+
+class Source(_Connection, PushedSource):
+    """The broker deletes a message once it is acknowledged, so there is no position. At least once."""
+
+    window = 20_000
+
+    def _restore(self, place: Position) -> None:
+        super()._restore(place)
+        self._received = 0
+
+    def _place(self) -> Position:
+        return {}
+
+    def _connect(self) -> None:
+        if self._dial() and not self._opened:
+            log.warning("%s has another consumer: each of the two gets only some of the ticks", self.address)
+        receiver, gone = self._receiver(), self._queue_gone
+
+        def on_message(_channel: Any, method: Any, _properties: Any, body: bytes) -> None:
+            self._received += 1
+            message = Message(body, f"message {self._received}")
+            receiver.put(Delivery(message, method.delivery_tag, hash(body), method.redelivered))
+
+        self._channel.add_on_cancel_callback(lambda _frame: gone.set())
+        self._channel.basic_qos(prefetch_count=self.window)
+        self._channel.basic_consume(self.address.name, on_message)
+
+    def _acknowledge_tags(self, tags: list[int]) -> None:
+        self._channel.basic_ack(tags[-1], multiple=True)
+
+
+class Sink(_Connection, QueueSink):
+    """Persistent messages, with publisher confirms."""
+
+    def _connect(self) -> None:
+        self._dial()
+        confirmations: SimpleQueue[Any] = SimpleQueue()
+        self._confirmations, gone = confirmations, self._queue_gone
+        self._last_tag = 0
+        self._channel.add_on_return_callback(lambda *_returned: gone.set())
+        self._channel.confirm_delivery(lambda frame: confirmations.put(frame.method))
+
+    def _publish(self, unconfirmed: Unconfirmed, keys: list[str] | None) -> None:
+        in_flight: dict[int, int] = {}
+
+        def confirm_some(timeout: float) -> bool:
+            try:
+                answer = self._confirmations.get(timeout=timeout)
+            except Empty:
+                self._check_alive()
+                return False
+            if self._queue_gone.is_set():  # a message with nowhere to go is returned, and then confirmed
+                raise ConnectionError("the queue was deleted")
+            last = answer.delivery_tag
+            for tag in [tag for tag in in_flight if tag <= last] if answer.multiple else [last]:
+                index = in_flight.pop(tag)
+                if isinstance(answer, pika.spec.Basic.Ack):
+                    del unconfirmed[index]
+            return True
+
+        properties = pika.BasicProperties(delivery_mode=pika.DeliveryMode.Persistent)
+        for index, payload in unconfirmed.items():
+            self._channel.basic_publish("", self.address.name, payload, properties, mandatory=True)
+            self._last_tag += 1
+            in_flight[self._last_tag] = index
+        while in_flight:
+            self._wait(confirm_some)

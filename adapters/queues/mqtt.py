@@ -1,0 +1,174 @@
+"""MQTT 5 at quality of service 1."""
+
+from __future__ import annotations
+
+import threading
+import uuid
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from adapters.contracts import AdapterError, Message, Position
+from adapters.queues.link import TIMEOUT, Link, log
+from adapters.queues.sink import QueueSink, Unconfirmed
+from adapters.queues.source import Delivery, PushedSource
+
+_KEEPALIVE = 30
+_WEEK, _HOUR = 7 * 86400, 3600
+
+
+class _Connection(Link):
+    faults = (paho.WebsocketConnectionError,)  # all else that paho raises for a broker's fault is an OSError
+    _client: Any = None
+
+    def _dial(self, client_id: str, properties: Properties | None, **callbacks: Any) -> tuple[Any, Any]:
+        """Returns the flags and properties of the broker's answer."""
+        client = self._client = paho.Client(
+            CallbackAPIVersion.VERSION2,
+            client_id,
+            protocol=paho.MQTTv5,
+            reconnect_on_failure=False,
+            manual_ack=True,
+        )
+        client.connect_timeout = TIMEOUT
+        client.max_inflight_messages = 0  # the sink keeps to the broker's own limit
+        if self.address.username or self.address.password:
+            client.username_pw_set(self.address.username or "", self.address.password)
+        if self.address.tls:
+            client.tls_set_context(self.address.tls_context())
+        answers: SimpleQueue[Any] = SimpleQueue()
+        lost = self._lost = threading.Event()
+        self._answers = answers
+
+        def on_disconnect(_client: Any, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+            lost.set()
+            answers.put(ConnectionError(f"the broker closed the connection ({reason})"))
+
+        client.on_connect = client.on_subscribe = lambda _client, _data, *answer: answers.put(answer)
+        client.on_disconnect = on_disconnect
+        for name, callback in callbacks.items():
+            setattr(client, name, callback)
+        host, port = self.address.servers[0]
+        client.connect(host, port, _KEEPALIVE, clean_start=properties is None, properties=properties)
+        client.loop_start()
+        flags, reason, granted = self._answer()
+        if reason.is_failure:
+            raise ConnectionError(f"the broker refused an MQTT 5 connection ({reason})")
+        return flags, granted
+
+    def _answer(self) -> Any:
+        try:
+            answer = self._answers.get(timeout=TIMEOUT)
+        except Empty:
+            raise TimeoutError("the broker does not answer") from None
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
+    def _check_alive(self) -> None:
+        if self._lost.is_set():
+            raise ConnectionError("the connection was lost")
+
+    def _disconnect(self) -> None:
+        client, self._client = self._client, None
+        # Queued behind the acknowledgements. The client's thread ends by itself once it is sent.
+        if client is not None and client.disconnect() == paho.MQTT_ERR_SUCCESS:
+            self._lost.wait(TIMEOUT)
+
+
+class Source(_Connection, PushedSource):
+    """A persistent session: the broker keeps what is unacknowledged, up to its own limits. At least once."""
+
+    window = 30_000  # under half of the 65,535 packet ids
+
+    def _restore(self, place: Position) -> None:
+        super()._restore(place)
+        self._session: str = self._group or place.get("session") or f"tracker{uuid.uuid4().hex[:16]}"
+        self._resumed = place.get("session") == self._session
+        self._session_saved = self._resumed or bool(self._group) or not self._resumable
+
+    def _place(self) -> Position:
+        return {"session": self._session}
+
+    def _connect(self) -> None:
+        receiver = self._receiver()
+
+        def on_message(_client: Any, _data: Any, packet: paho.MQTTMessage) -> None:
+            message = Message(packet.payload, f"a message on {packet.topic}")
+            tag = packet.mid if packet.qos else 0
+            receiver.put(Delivery(message, tag, hash((tag, packet.payload)), bool(packet.dup)))
+
+        properties = Properties(PacketTypes.CONNECT)
+        properties.ReceiveMaximum = self.window
+        properties.SessionExpiryInterval = _WEEK if self._resumable or self._group else _HOUR
+        flags, _ = self._dial(self._session, properties, on_message=on_message)
+        if (self._resumed or self._opened) and not flags.session_present:
+            log.warning("%s: the broker has dropped the session and any messages it held", self.address)
+        retained = (
+            SubscribeOptions.RETAIN_DO_NOT_SEND
+            if self._from_newest or self._resumed or self._opened
+            else SubscribeOptions.RETAIN_SEND_IF_NEW_SUB
+        )
+        try:
+            self._client.subscribe(self.address.name, options=SubscribeOptions(1, retainHandling=retained))
+        except ValueError as error:
+            raise AdapterError(f"{self.address}: + and # each stand for a whole level, # the last") from error
+        _, (reason,), _ = self._answer()
+        if reason.is_failure:
+            raise ConnectionError(f"the broker refused the subscription ({reason})")
+
+    def needs_acknowledging(self) -> bool:
+        # A session whose name is in no checkpoint would be lost in a crash, with all that it holds.
+        return not self._session_saved or super().needs_acknowledging()
+
+    def acknowledge(self) -> None:
+        self._session_saved = True
+        super().acknowledge()
+
+    def _acknowledge_tags(self, tags: list[int]) -> None:
+        for tag in tags:
+            self._client.ack(tag, 1)
+
+    def close(self) -> None:
+        if self._connected and not (self._resumable or self._group):
+            self._client.unsubscribe(self.address.name)  # nobody will come back for these messages
+        super().close()
+
+
+class Sink(_Connection, QueueSink):
+    def _connect(self) -> None:
+        confirmations: SimpleQueue[tuple[int, Any]] = SimpleQueue()
+        self._confirmations = confirmations
+        _, granted = self._dial(
+            f"tracker{uuid.uuid4().hex[:16]}",
+            None,
+            on_publish=lambda _client, _data, mid, reason, _properties: confirmations.put((mid, reason)),
+        )
+        self._window = getattr(granted, "ReceiveMaximum", self.chunk)
+
+    def _publish(self, unconfirmed: Unconfirmed, keys: list[str] | None) -> None:
+        in_flight: dict[int, int] = {}
+
+        def confirm_one(timeout: float) -> bool:
+            try:
+                mid, reason = self._confirmations.get(timeout=timeout)
+            except Empty:
+                self._check_alive()
+                return False
+            if reason.is_failure:
+                raise ConnectionError(f"the broker refused a record ({reason})")
+            del unconfirmed[in_flight.pop(mid)]
+            return True
+
+        self._check_alive()
+        for index, payload in list(unconfirmed.items()):
+            if len(in_flight) >= self._window:
+                self._wait(confirm_one)
+            in_flight[self._client.publish(self.address.name, payload, qos=1).mid] = index
+        while in_flight:
+            self._wait(confirm_one)
