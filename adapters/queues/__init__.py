@@ -1,4 +1,4 @@
-"""Message queues as sources and sinks, chosen by URL. A client library is loaded only when its URL is opened."""
+"""Message queues as sources and sinks, chosen by URL. A client is loaded only when its URL is opened."""
 
 from __future__ import annotations
 

@@ -96,7 +96,7 @@ def redact(url: str) -> str:
     scheme, separator, rest = url.partition("://")
     if not separator:
         return url
-    login, at, rest = rest.rpartition("@")
+    login, _, rest = rest.rpartition("@")
     if "?" in login and "=" in login.partition("?")[2]:
         return f"{scheme}://***"  # the @ may be inside an option's value, so neither side is safe to show
     location, mark, query = rest.partition("?")
@@ -106,7 +106,7 @@ def redact(url: str) -> str:
 
 
 def parse(url: str, role: Role) -> Address:
-    """Split by hand, since to `urlsplit` MQTT's wildcard # starts a fragment and a list of hosts is a fault."""
+    """Split by hand: to `urlsplit`, MQTT's wildcard # starts a fragment and a list of hosts is a fault."""
     shown = redact(url)
     if not is_queue_url(url):
         raise AdapterError(f"{shown} is not a queue URL. Use {', '.join(f.usage for f in _FORMS.values())}")

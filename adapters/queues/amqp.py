@@ -23,7 +23,7 @@ logging.getLogger("pika").propagate = False
 
 
 class _Connection(Link):
-    faults = (AMQPError, AMQPConnectorException)
+    faults = (OSError, AMQPError, AMQPConnectorException)
     _connection: Any = None
 
     def _dial(self) -> int:

@@ -48,7 +48,7 @@ def client_settings(address: Address) -> dict[str, Any]:
 
 
 class _Connection(Link):
-    faults = (KafkaException,)
+    faults = (OSError, KafkaException)
     _client: Any = None
 
     def _make(self, kind: Any, defaults: dict[str, Any]) -> Any:

@@ -22,7 +22,7 @@ _REMIND_EVERY = 60.0
 
 
 class Link(ABC):
-    faults: ClassVar[tuple[type[Exception], ...]]  # what the client library raises when the broker fails it
+    faults: ClassVar[tuple[type[Exception], ...]] = (OSError,)  # what the client raises when the broker fails
 
     def __init__(self, address: Address, stopping: threading.Event) -> None:
         self.address = address
@@ -45,7 +45,7 @@ class Link(ABC):
             self._connect()
         except BaseException as error:
             self.close()
-            if isinstance(error, (OSError, *self.faults)):
+            if isinstance(error, self.faults):
                 raise unreachable(self.address, error) from error
             raise
         self._opened = self._connected = True
@@ -55,7 +55,7 @@ class Link(ABC):
 
     def _drop(self) -> None:
         self._connected = False
-        with contextlib.suppress(OSError, *self.faults):
+        with contextlib.suppress(*self.faults):
             self._disconnect()
 
     def _ensure_connected(self, patience: float) -> bool:
@@ -90,12 +90,13 @@ def describe(address: Address, error: BaseException) -> str:
 def unreachable(address: Address, error: BaseException) -> AdapterError:
     """The error for a first connection that failed, with the likeliest remedy."""
     cause = describe(address, error)
-    if re.search(r"certificate|ssl|tls", cause, re.IGNORECASE):
+    words = re.sub(r"\S+://\S+", "", cause.lower())  # librdkafka names brokers as sasl_ssl://HOST
+    if re.search(r"certificate|ssl|tls", words):
         remedy = (
             f"TLS needs the scheme {address.transport}s://. Name a private authority with ca=FILE, "
             "and a client certificate with cert=FILE&key=FILE"
         )
-    elif re.search(r"auth|password|access.refused|sasl|permission", cause, re.IGNORECASE):
+    elif re.search(r"auth|password|access.refused|sasl|permission", words):
         variable = f"TRACKER_{address.transport.upper()}_"
         remedy = f"Check the credentials, given in the URL or as {variable}USERNAME and {variable}PASSWORD"
     else:

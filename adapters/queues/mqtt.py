@@ -23,7 +23,6 @@ _WEEK, _HOUR = 7 * 86400, 3600
 
 
 class _Connection(Link):
-    faults = (paho.WebsocketConnectionError,)  # all else that paho raises for a broker's fault is an OSError
     _client: Any = None
 
     def _dial(self, client_id: str, properties: Properties | None, **callbacks: Any) -> tuple[Any, Any]:
@@ -99,9 +98,9 @@ class Source(_Connection, PushedSource):
         receiver = self._receiver()
 
         def on_message(_client: Any, _data: Any, packet: paho.MQTTMessage) -> None:
-            message = Message(packet.payload, f"a message on {packet.topic}")
+            message = Message(bytes(packet.payload), f"a message on {packet.topic}")
             tag = packet.mid if packet.qos else 0
-            receiver.put(Delivery(message, tag, hash((tag, packet.payload)), bool(packet.dup)))
+            receiver.put(Delivery(message, tag, hash((tag, message.payload)), bool(packet.dup)))
 
         properties = Properties(PacketTypes.CONNECT)
         properties.ReceiveMaximum = self.window

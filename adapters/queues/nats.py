@@ -29,7 +29,7 @@ _MOST_UNACKNOWLEDGED = 20_000
 
 
 class _Connection(Link):
-    faults = (nats.errors.Error,)
+    faults = (OSError, nats.errors.Error)
     _loop: asyncio.AbstractEventLoop | None = None
     _client: Any = None
 
@@ -50,7 +50,8 @@ class _Connection(Link):
 
     async def _dial(self) -> api.StreamInfo:
         """Returns the stream that holds the subject."""
-        address, errors = self.address, []
+        address = self.address
+        errors: list[Exception] = []
 
         async def note(error: Exception) -> None:
             errors[:] = [error]
@@ -100,7 +101,7 @@ class _Connection(Link):
 
 
 class Source(_Connection, QueueSource):
-    """Each connection makes a new consumer just after the position, since an old one redelivers out of order."""
+    """Each connection makes a new consumer at the position, since an old one redelivers out of order."""
 
     def _restore(self, place: Position) -> None:
         self._sequence: int | None = place.get("sequence")  # in the stream, of the last message read

@@ -20,7 +20,7 @@ _record_fields = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
 
 
 class _Connection(Link):
-    faults = (redis.RedisError,)
+    faults = (OSError, redis.RedisError)
     _client: Any = None
 
     def _dial(self) -> None:
@@ -56,7 +56,7 @@ class _Connection(Link):
 
 
 class Source(_Connection, QueueSource):
-    """Reads by entry id, so each entry is read exactly once from a given position and none is ever pending."""
+    """Reads by entry id, so the position alone decides what is read and no entry is ever pending."""
 
     def _restore(self, place: Position) -> None:
         self._id: str | None = place.get("id")

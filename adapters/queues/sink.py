@@ -1,4 +1,4 @@
-"""What all queue sinks share: send a chunk, wait for the broker's word, and repeat what it did not confirm."""
+"""What all queue sinks share: send a chunk, wait for the broker's word, repeat what it did not confirm."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class QueueSink(Link):
                     self._publish(unconfirmed, keys)
                     if unconfirmed:
                         raise ConnectionError(f"the broker did not take {len(unconfirmed)} records")
-                except (OSError, *self.faults) as error:
+                except self.faults as error:
                     self._failed(error)
             self._succeeded()
 

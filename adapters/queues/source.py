@@ -51,7 +51,7 @@ class QueueSource(Link):
             if not self._ensure_connected(timeout):
                 return []
             messages = self._poll(timeout)
-        except (OSError, *self.faults) as error:
+        except self.faults as error:
             self._failed(error)
             return []
         self._succeeded()
@@ -67,7 +67,7 @@ class QueueSource(Link):
         if self._connected:
             try:
                 self._acknowledge()
-            except (OSError, *self.faults) as error:
+            except self.faults as error:
                 self._failed(error)
 
     def _check_identity(self, position: Position) -> None:
@@ -167,7 +167,7 @@ class _Receiver(NamedTuple):
     hung_up: threading.Event
 
     def put(self, delivery: Delivery) -> None:
-        """Holds up the client's thread while the inbox is full, which only messages outside the window cause."""
+        """Holds up the client's thread while the inbox is full, which only MQTT's QoS 0 can cause."""
         while not self.hung_up.is_set():
             try:
                 return self.inbox.put(delivery, timeout=0.1)

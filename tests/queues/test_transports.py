@@ -1,0 +1,166 @@
+"""The traps and features of single brokers."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from adapters.contracts import AdapterError
+from tests.queues.clients import wait_until
+from tests.queues.harness import on, payloads, take
+
+RECORD = b'{"seq":3,"key":"7","time":"2024-05-06","value":5.10,"regime":null,"p":[0.25,0.75]}'
+
+
+@on("redis")
+def test_redis_entry_holds_the_records_fields(queue):
+    queue.sink().send([RECORD, b"3,5.1"], None)
+    assert [fields for _, fields in queue.client.redis.xrange(queue.name)] == [
+        {"seq": "3", "key": "7", "time": "2024-05-06", "value": "5.10", "regime": "null", "p": "[0.25,0.75]"},
+        {"record": "3,5.1"},
+    ]
+
+
+@on("redis")
+def test_redis_maxlen_caps_the_stream(queue):
+    queue.sink("maxlen=100").send(payloads(range(1000)), None)
+    kept = queue.read()
+    assert 100 <= len(kept) <= 200
+    assert kept[-1] == 999
+
+
+@on("redis")
+def test_redis_key_of_another_type(queue):
+    queue.client.redis.set(queue.name, "x")
+    with pytest.raises(AdapterError, match="is a string"):
+        queue.source()
+
+
+@on("redis")
+def test_redis_stored_position_of_version_1(queue):
+    for number in range(1, 5):
+        queue.client.redis.xadd(queue.name, {"value": number}, id=f"{number}-0")
+    position = {"version": 1, "transport": "redis", "name": queue.name, "id": "2-0", "count": 2}
+    assert take(queue.source(position), 2) == [3, 4]
+
+
+@on("kafka", "nats")
+def test_stored_position_of_version_1(queue):
+    queue.create()
+    queue.publish(range(1, 5))
+    place = {"offsets": {"0": 2}} if queue.transport == "kafka" else {"sequence": 2}
+    position = {"version": 1, "transport": queue.transport, "name": queue.name, **place}
+    assert take(queue.source(position), 2) == [3, 4]
+
+
+@on("kafka")
+def test_kafka_keeps_each_key_in_one_partition_and_in_order(queue):
+    queue.create(partitions=4)
+    queue.sink().send(payloads(range(200)), [f"k{number % 10}" for number in range(200)])
+    places = {(packet.key(), packet.partition()) for packet in queue.client.packets(queue.name)}
+    assert len(places) == 10
+    assert len({partition for _, partition in places}) > 1
+    source, messages = queue.source(), []
+    wait_until(lambda: messages.extend(source.poll(0.05)) or len(messages) == 200)
+    assert [json.loads(m.payload)["value"] for m in messages if m.key == b"k3"] == list(range(3, 200, 10))
+
+
+@on("kafka")
+def test_kafka_trimmed_position(queue, monkeypatch):
+    """Tansu cannot delete records, so the client is made to report a later start."""
+    from adapters.queues import kafka
+
+    class Trimmed(kafka.Consumer):
+        def get_watermark_offsets(self, *args, **keywords):
+            return 20, 30
+
+    queue.create()
+    queue.publish(range(30))
+    monkeypatch.setattr(kafka, "Consumer", Trimmed)
+    position = {"version": 1, "transport": "kafka", "name": queue.name, "offsets": {"0": 10}}
+    with pytest.raises(AdapterError, match="offsets 10 to 19 of partition 0 were trimmed"):
+        queue.source(position)
+    assert take(queue.source(position, "gaps=skip"), 10) == list(range(20, 30))
+
+
+@on("kafka")
+def test_kafka_unknown_property(queue):
+    with pytest.raises(AdapterError, match=r"no\.such\.thing"):
+        queue.source(options="no.such.thing=1")
+
+
+@on("nats")
+def test_nats_reads_only_its_subjects_of_a_shared_stream(queue, caplog):
+    queue.create(subjects=[f"{queue.name}.>"])
+    for number, subject in enumerate(["in.a", "out", "in.b", "out", "in.a"]):
+        queue.client.publish(f"{queue.name}.{subject}", payloads([number]))
+    assert take(queue.source(url=queue.broker.url(f"{queue.name}.in.*")), 3) == [0, 2, 4]
+    assert "trimmed" not in caplog.text
+
+
+@on("nats")
+@pytest.mark.parametrize("retention", ["workqueue", "interest"])
+def test_nats_streams_that_delete_what_is_acknowledged(queue, retention):
+    queue.create(retention=retention)
+    source = queue.source()
+    queue.publish(range(1500))  # more than a consumer delivers unacknowledged by default
+    take(source, 1500)
+    position = source.position()
+    source.close()
+    queue.publish(range(1500, 1510))
+    source = queue.source(position)
+    assert take(source, 10) == list(range(1500, 1510))
+    assert queue.client.held(queue.name) == 1510
+    source.acknowledge()
+    wait_until(lambda: queue.client.held(queue.name) == 0)
+
+
+@on("nats", "amqp")
+def test_full_queue_holds_the_sink_back(queue, caplog):
+    if queue.transport == "nats":
+        queue.create(retention="workqueue", max_msgs=20, discard="new")
+    else:
+        queue.create(**{"x-max-length": 20, "x-overflow": "reject-publish"})
+    with ThreadPoolExecutor() as pool:
+        try:
+            sending = pool.submit(queue.sink().send, payloads(range(50)), None)
+            wait_until(lambda: "Trying again" in caplog.text)
+            assert not sending.done()
+            source, values = queue.source(), []
+            while len(values) < 50:
+                values += take(source, 1)
+                source.acknowledge()
+            sending.result(60)
+        finally:
+            queue.stopping.set()
+    assert sorted(values) == list(range(50))
+
+
+@on("mqtt", "amqp")
+def test_broker_stops_at_the_window_until_it_is_acknowledged(queue, monkeypatch):
+    monkeypatch.setattr(f"adapters.queues.{queue.transport}.Source.window", 40)
+    source = queue.source()
+    source.acknowledge()
+    assert not source.needs_acknowledging()
+    queue.publish(range(80))
+    assert take(source, 40) == list(range(40))
+    assert source.poll(0.2) == []
+    assert source.needs_acknowledging()
+    source.acknowledge()
+    assert take(source, 40) == list(range(40, 80))
+
+
+@on("mqtt")
+def test_mqtt_wildcards_retained_and_unconfirmed_messages(queue):
+    queue.client.publish(f"{queue.name}/a", payloads([0]), retain=True)
+    source = queue.source(url=queue.broker.url(f"{queue.name}/#"))
+    assert source.needs_acknowledging()  # so that the session's name reaches a checkpoint at once
+    queue.client.publish(f"{queue.name}/b/c", payloads([1, 2]), qos=0)
+    assert take(source, 3) == [0, 1, 2]
+
+
+@on("amqp")
+def test_amqp_uses_a_queue_as_it_was_declared(queue):
+    queue.create(durable=False)
+    queue.sink().send(payloads([1, 1, 1]), None)
+    assert take(queue.source(url=queue.url().replace("%2F", "")), 3) == [1, 1, 1]
