@@ -1,0 +1,1 @@
+"""Bytes to ticks. The same decoding serves files, stdin and queue messages."""

@@ -1,0 +1,151 @@
+"""The chosen cells of one row to a tick. This is the definition that the columnar reader must agree with."""
+
+from __future__ import annotations
+
+import logging
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+from adapters.decoding import calendar, epochs, numbers
+from adapters.decoding.batches import Batch, Tally
+from adapters.decoding.calendar import NAIVE, SECOND
+from adapters.decoding.choosing import agreed_order
+from adapters.decoding.faults import Ambiguous, Malformed, quoted
+from adapters.decoding.layout import Layout
+from adapters.decoding.options import ReadOptions
+from adapters.decoding.text import KEY_LIMIT, label, trim
+
+log = logging.getLogger("adapters")
+
+
+class CellReader:
+    """Takes cells in the order of `Layout.columns`. Settles the layout's date order and decimal mark."""
+
+    def __init__(self, layout: Layout, options: ReadOptions) -> None:
+        self.layout = layout
+        self.options = options
+        self.key_at = 1 + len(layout.time)
+        self.truth_at = self.key_at + (layout.key is not None)
+        first_filter = self.truth_at + (layout.truth is not None)
+        self.filters = [(at, set(values)) for at, (_, values) in enumerate(layout.where, first_filter)]
+        self._saw_hundreds = False
+
+    def batch(self, tally: Tally) -> Batch:
+        layout = self.layout
+        return tally.batch(layout.clock, keyed=layout.key is not None, labelled=layout.truth is not None)
+
+    def add(self, cells: Sequence[str], tally: Tally) -> None:
+        """Raises Malformed or Ambiguous with the tally untouched."""
+        layout = self.layout
+        for at, accepted in self.filters:
+            if label(cells[at]) not in accepted:
+                tally.filtered += 1
+                return
+        value = self._value(cells[0])
+        if not math.isfinite(value):
+            tally.missing += 1
+            return
+        if value <= 0 and self.options.transform == "log":
+            raise Malformed(f"the value {quoted(cells[0])} has no logarithm (--transform log)")
+        if layout.key is not None:
+            key = label(cells[self.key_at])
+            if not 0 < len(key) <= KEY_LIMIT:
+                raise Malformed(
+                    f"the key is longer than {KEY_LIMIT} characters" if key else "the key is empty"
+                )
+        if layout.time:
+            stamp, offset = self._time(cells[1] if self.key_at == 2 else self._time_text(cells))
+            tally.stamps.append(stamp)
+            tally.offsets.append(offset)
+        tally.values.append(value)
+        if layout.key is not None:
+            tally.key_codes.append(tally.keys.setdefault(key, len(tally.keys)))
+        if layout.truth is not None:
+            tally.truth.append(label(cells[self.truth_at]))
+
+    def _time_text(self, cells: Sequence[str]) -> str:
+        return " ".join(map(trim, cells[1 : self.key_at]))
+
+    def _value(self, cell: str) -> float:
+        # A subclass of str is a number that came typed, whose mark is a point whatever the text's is.
+        if self.layout.decimal == "." or type(cell) is not str:
+            value = numbers.plain(cell)
+            if value is not None:
+                return value
+        return math.nan if numbers.is_missing(cell) else self._number(cell, "value")
+
+    def _number(self, cell: str, role: str) -> float:
+        layout = self.layout
+        if cell.isdigit() and cell.isascii():
+            return float(cell)
+        found = numbers.readings(cell)
+        if layout.decimal is None and len(found) == 1:
+            (layout.decimal,) = found
+        elif layout.decimal is None and len(set(found.values())) == 2:
+            if "," in cell or layout.separator == ";":
+                raise Ambiguous(
+                    f"The number format is ambiguous: {quoted(cell)} is {found['.']:g} with --decimal '.' "
+                    f"and {found[',']:g} with --decimal ',', and no other row settles it.",
+                    "decimal",
+                    cell,
+                )
+            layout.decimal = "."
+        if (layout.decimal or ".") in found:
+            return found[layout.decimal or "."]
+        how = f" with the decimal mark {layout.decimal!r} (see --decimal)" if found else ""
+        raise Malformed(f"the {role} {quoted(cell)} is not a number{how}")
+
+    def _time(self, cell: str) -> tuple[float, int]:
+        layout, form, text = self.layout, self.layout.time_format, trim(cell)
+        if not text:
+            raise Malformed("the time is empty")
+        if form == "number":
+            typed = type(cell) is not str
+            time = numbers.plain(text) if typed or layout.decimal != "," else None
+            if time is None:
+                time = self._number(text, "time")
+            if not math.isfinite(time):
+                raise Malformed(f"the time {quoted(text)} is not finite")
+            return time, 0
+        if form == "date":
+            stamp, offset, layout.date_order = calendar.read_date(text, layout.date_order)
+        elif form == "epoch" or form in epochs.UNITS:
+            return epochs.read_epoch(text, form), 0
+        elif form == "excel":
+            return epochs.read_excel(text), NAIVE
+        elif form == "time of day":
+            since_midnight = calendar.time_of_day(text)
+            if since_midnight is None:
+                raise Malformed(f"the time {quoted(text)} is not a time of day")
+            return since_midnight / SECOND, 0
+        else:
+            stamp, offset = calendar.read_pattern(text, form)
+        if (offset == NAIVE) != (layout.clock == "naive") and not self.options.timezone:
+            differs = "has no offset" if offset == NAIVE else "has an offset"
+            raise Malformed(f"the time {quoted(text)} {differs}, unlike the first; --timezone reads both")
+        return stamp, offset
+
+    def settle(self, doubt: Ambiguous, rows: Iterable[Sequence[str]]) -> bool:
+        """Look through `rows` for what settles the doubt. False if they hold nothing that does."""
+        layout = self.layout
+        if doubt.about == "date_order":
+            layout.date_order = agreed_order(calendar.order_votes(map(self._time_text, rows)))
+            return layout.date_order is not None
+        numeric = self.key_at if layout.time_format == "number" else 1
+        rows = list(rows)
+        self._saw_hundreds |= any(re.fullmatch(r"-?[1-9]\d\d", trim(row[0])) for row in rows)
+        votes = numbers.decimal_votes(cell for row in rows for cell in row[:numeric] if type(cell) is str)
+        layout.decimal = votes.most_common(1)[0][0] if votes else None
+        return layout.decimal is not None
+
+    def can_assume(self, doubt: Ambiguous) -> bool:
+        """Between semicolons, 5.912 and 5,912 are both fractions, unless they stand among 987 and 850."""
+        return doubt.about == "decimal" and self.layout.separator == ";" and not self._saw_hundreds
+
+    def assume(self, doubt: Ambiguous) -> None:
+        """No row settles the doubt: take the usual reading aloud if there is one, or else stop."""
+        if not self.can_assume(doubt):
+            raise doubt
+        self.layout.decimal = "," if "," in doubt.cell else "."
+        log.warning("%s Reading it with --decimal %r.", doubt, self.layout.decimal)

@@ -1,0 +1,162 @@
+"""Picks the time and the value where a person would have no doubt, and otherwise says what is in doubt."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import Literal
+
+from adapters.decoding import calendar, numbers
+from adapters.decoding.columns import COUNTER_NAMES, VALUE_NAMES, Column, find, listing
+from adapters.decoding.faults import NoData, Undecided
+from adapters.decoding.layout import Layout
+from adapters.decoding.options import MESSAGE_KEY, NO_TIME, ReadOptions
+from adapters.decoding.text import label, trim
+from adapters.decoding.time_columns import choose_time, is_timelike, time_reading
+
+ENOUGH_ROWS = 5  # to trust a pattern in columns that have no names
+
+
+def choose(
+    format: Literal["csv", "json", "parquet"], columns: list[Column], options: ReadOptions, *, more: bool
+) -> Layout:
+    """`more` says that further rows may be on their way, and so asks for Undecided over a thin guess."""
+    where = [
+        (find(columns, name, "--where"), [label(value) for value in values])
+        for name, values in options.conditions.items()
+    ]
+    key = truth = value = None
+    if options.key_col not in (None, MESSAGE_KEY):
+        key = find(columns, str(options.key_col), "--key-col")
+    if options.truth_col is not None:
+        truth = find(columns, options.truth_col, "--truth-col")
+    if options.value_col is not None:
+        value = find(columns, options.value_col, "--value-col")
+    taken = [key, truth, value, *(column for column, _ in where)]
+    free = [column for column in columns if column not in taken]
+
+    time = choose_time(columns, free, options)
+    if value is None:
+        free = [column for column in free if column not in time]
+        if not time and options.time_col != NO_TIME and _is_time_and_value(free):
+            time, free = free[:1], free[1:]
+        value = _choose_value(free, columns, counters_too=format != "json", more=more)
+
+    layout = Layout(
+        format,
+        value.place,
+        time=[column.place for column in time],
+        key=MESSAGE_KEY if options.key_col == MESSAGE_KEY else key and key.place,
+        truth=truth and truth.place,
+        where=[[column.place, values] for column, values in where],
+        date_order=options.date_order,
+        decimal=options.decimal or _decimal_mark(value, columns),
+    )
+    roles = {"value": [value], "time": time, "key": [key] if key else [], "truth": [truth] if truth else []}
+    layout.names = {role: " + ".join(c.shown for c in found) for role, found in roles.items() if found}
+    if value.names:
+        layout.names["title"] = value.names[0]
+    if time:
+        cells = [trim(" ".join(parts)) for parts in zip(*(column.cells for column in time), strict=True)]
+        layout.time_format, layout.clock = time_reading(time, cells, options)
+        if layout.time_format == "date" and not layout.date_order:
+            layout.date_order = agreed_order(calendar.order_votes(cells))
+    return layout
+
+
+def agreed_order(votes: dict[str, int]) -> str | None:
+    """The date order that the votes show. A few that differ are malformed rows; many are a mixed file."""
+    if not votes:
+        return None
+    order = max(votes, key=votes.__getitem__)
+    if votes[order] < 0.75 * sum(votes.values()):
+        counts = " and ".join(f"{count} only as {name}" for name, count in votes.items())
+        raise Undecided(
+            f"The date order is ambiguous: of the dates, {counts} can be read. "
+            "Choose one with --date-order; rows in the other are then rejected."
+        )
+    return order
+
+
+def _decimal_mark(value: Column, columns: list[Column]) -> str | None:
+    votes = numbers.decimal_votes(value.cells)
+    if not votes and any(map(numbers.reads_two_ways, value.cells)):
+        others = (cell for column in columns if column.kind == "number" for cell in column.cells)
+        votes = numbers.decimal_votes(others)
+    return votes.most_common(1)[0][0] if votes else None
+
+
+def _choose_value(free: list[Column], columns: list[Column], *, counters_too: bool, more: bool) -> Column:
+    possible = [column for column in free if column.kind in ("number", "missing")]
+    for names in VALUE_NAMES:
+        named = [column for column in possible if column.bare_names & names]
+        if len(named) == 1:
+            return named[0]
+        if named:
+            raise _ambiguous(named)
+        for column in free:
+            if column.bare_names & names and column.kind == "text" and len(column.cells) < 2 * ENOUGH_ROWS:
+                raise NoData(
+                    f"The column {listing([column])} holds no number. Name the one to track with --value-col."
+                )
+
+    numeric = [column for column in possible if column.kind == "number"]
+    headed = any(column.names for column in columns)
+    measures = [c for c in numeric if not _is_counter(c, headed) and not (c.names and is_timelike(c))]
+    if not measures and counters_too:
+        measures = [column for column in numeric if column.names]
+    if not measures:
+        raise NoData(f"No column holds numbers to track. The columns are: {listing(columns)}.")
+    if len(measures) == 1:
+        if more and len(measures[0].cells) < ENOUGH_ROWS and any(c.names for c in possible if not c.first):
+            raise _ambiguous(possible)
+        return measures[0]
+    found = _by_short_names(measures) if headed else _close_of_bars(measures)
+    if found is None:
+        raise _ambiguous(measures)
+    return found
+
+
+def _ambiguous(candidates: list[Column]) -> Undecided:
+    hint = ""
+    if len(candidates) == 2 and not candidates[0].names:
+        hint = " Add --time-col if one is the time. If each line is one number, give --decimal ','."
+    return Undecided(
+        f"The value column is ambiguous. Choose one with --value-col: {listing(candidates)}.{hint}"
+    )
+
+
+def _is_counter(column: Column, headed: bool) -> bool:
+    if not column.names:
+        return headed and column.position == 0  # an index or row names
+    return bool(column.bare_names & COUNTER_NAMES) or "id" in column.words
+
+
+def _by_short_names(measures: list[Column]) -> Column | None:
+    """Exchanges abbreviate: c beside o, h and l is the close, and p beside q the price."""
+    by_name = {column.names[-1]: column for column in measures if column.names}
+    if {"o", "h", "l", "c"} <= by_name.keys():
+        return by_name["c"]
+    return by_name["p"] if {"p", "q"} <= by_name.keys() else None
+
+
+def _as_floats(column: Column) -> list[float]:
+    return [next(iter(numbers.readings(cell).values()), float("nan")) for cell in column.cells]
+
+
+def _close_of_bars(measures: list[Column]) -> Column | None:
+    """The fourth of four unnamed columns that behave as open, high, low and close in every row."""
+    if len(measures) < 4 or measures[0].position == 0:
+        return None
+    bars = list(zip(*map(_as_floats, measures[:4]), strict=True))
+    bounded = all(low <= min(start, end) and max(start, end) <= high for start, high, low, end in bars)
+    touches = any(end in (high, low) or start in (high, low) for start, high, low, end in bars)
+    mixed = {end > start for start, _, _, end in bars if end != start} == {True, False}
+    return measures[3] if len(bars) >= ENOUGH_ROWS and bounded and mixed and touches else None
+
+
+def _is_time_and_value(free: list[Column]) -> bool:
+    """Two unnamed columns of numbers, of which the first rises in every row."""
+    if len(free) != 2 or any(column.names or column.kind != "number" for column in free):
+        return False
+    times = _as_floats(free[0])
+    return len(times) >= ENOUGH_ROWS and all(earlier < later for earlier, later in pairwise(times))

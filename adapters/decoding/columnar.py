@@ -1,0 +1,134 @@
+"""Columns of text to ticks, many rows at once.
+
+Only cells in their plainest spelling are converted here. Any other row goes to the row reader, and takes
+its place among the rest, so the result is the row reader's in every case.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from adapters.decoding import epochs
+from adapters.decoding.batches import Batch, Tally
+from adapters.decoding.calendar import NAIVE
+from adapters.decoding.cells import CellReader
+from adapters.decoding.columnar_times import read_dates, read_epochs
+from adapters.decoding.numbers import MISSING_MARKS
+from adapters.decoding.text import KEY_LIMIT, label
+
+T = TypeVar("T")
+Mask = NDArray[np.bool_]
+_COMMON_MARKS = sorted({form(mark) for mark in MISSING_MARKS if mark for form in (str, str.upper)} | {"NaN"})
+
+
+def map_distinct(cells: pl.Series, convert: Callable[[str], T]) -> tuple[NDArray[Any], list[T]]:
+    """Each cell's index into the conversions of the distinct cells."""
+    distinct = cells.unique(maintain_order=True)
+    codes = cells.cast(pl.Enum(distinct)).to_physical().to_numpy()
+    return codes, [convert(cell) for cell in distinct.to_list()]
+
+
+def decode_columns(
+    reader: CellReader,
+    columns: list[pl.Series],
+    rows: NDArray[np.intp],
+    usable: Mask,
+    count: int,
+    add_row: Callable[[int, Tally], None],
+) -> Batch:
+    """`columns` hold the cells of `rows`, out of `count` rows in all. `add_row` reads any one of those."""
+    layout, tally = reader.layout, Tally()
+    settled = np.zeros(len(rows), bool)  # rows that need no second look
+    for at, accepted in reader.filters:
+        codes, labels = map_distinct(columns[at], label)
+        # An empty cell may belong to a blank row, which is not counted.
+        passed_over = usable & np.array([bool(text) and text not in accepted for text in labels])[codes]
+        settled |= passed_over
+        usable = usable & np.array([text in accepted for text in labels])[codes]
+    tally.filtered = int(settled.sum())
+
+    values = _floats(columns[0], layout.decimal)
+    good = usable & np.isfinite(values)
+    if not good.all():
+        missing = usable & columns[0].is_in(_COMMON_MARKS).to_numpy()
+        tally.missing = int(missing.sum())
+        settled |= missing
+    if reader.options.transform == "log":
+        good &= values > 0
+    arrays: dict[str, NDArray[Any]] = {"values": values}
+    if layout.time:
+        stamps, offsets, timely = _times(reader, columns[1 : reader.key_at])
+        good &= timely
+        arrays["stamps"] = stamps
+        if layout.clock == "aware":
+            arrays["offsets"] = offsets
+    if layout.key is not None:
+        codes, keys = map_distinct(columns[reader.key_at], label)
+        good &= np.array([0 < len(key) <= KEY_LIMIT for key in keys])[codes]
+        used = np.bincount(codes if good.all() else codes[good], minlength=len(keys)).tolist()
+        known = tally.keys
+        renumbered = [
+            known.setdefault(key, len(known)) if n else 0 for key, n in zip(keys, used, strict=True)
+        ]
+        arrays["key_codes"] = np.array(renumbered, np.int32)[codes]
+    if layout.truth is not None:
+        codes, labels = map_distinct(columns[reader.truth_at], label)
+        arrays["truth"] = np.array(labels, object)[codes]
+
+    whole = len(rows) == count and bool(good.all())
+    ticked = []
+    if not whole:
+        left = np.ones(count, bool)
+        left[rows[settled | good]] = False
+        for row in np.flatnonzero(left).tolist():
+            add_row(row, tally)
+            if len(tally.values) > len(ticked):
+                ticked.append(row)
+    batch = reader.batch(tally)
+    places = np.searchsorted(rows[good], ticked) if ticked else []
+    for name, array in arrays.items():
+        merged = array if whole else np.insert(array[good], places, getattr(batch, name))
+        setattr(batch, name, np.require(merged, requirements="CW"))
+    return batch
+
+
+def _floats(cells: pl.Series, decimal: str | None) -> NDArray[np.float64]:
+    """NaN where the cell is not plainly a number."""
+    if cells[0].startswith(" ") or cells[0].endswith(" "):
+        cells = cells.str.strip_chars(" ")
+    if decimal == ",":
+        # Points, which group thousands here, become something that does not parse.
+        cells = cells.str.replace_many([".", ","], ["x", "."])
+    values = cells.cast(pl.Float64, strict=False).to_numpy()
+    if decimal is None:  # anything but an integer settles the mark, which is the row reader's job
+        return np.where(cells.cast(pl.Int64, strict=False).is_null().to_numpy(), np.nan, values)
+    return values
+
+
+def _times(reader: CellReader, columns: list[pl.Series]) -> tuple[NDArray[Any], NDArray[np.int32], Mask]:
+    """Stamps, offsets, and which of them could be read."""
+    layout, cells = reader.layout, columns[0]
+    form = layout.time_format
+    for part in columns[1:]:
+        cells = cells + " " + part
+    utc = np.zeros(len(cells), np.int32)
+    if form == "number":
+        times = _floats(cells, layout.decimal or ".")
+        return times, utc, np.isfinite(times)
+    if cells[0].startswith(" "):
+        cells = cells.str.strip_chars(" ")
+    if form == "epoch" or form in epochs.UNITS:
+        stamps, good = read_epochs(cells, form)
+        return stamps, utc, good
+    if form != "date":
+        unread = np.zeros(len(cells), np.float64 if layout.clock == "number" else np.int64)
+        return unread, utc, np.zeros(len(cells), bool)
+    stamps, offsets, good = read_dates(cells, layout.date_order)
+    if not reader.options.timezone:
+        good &= (offsets == NAIVE) == (layout.clock == "naive")
+    return stamps, offsets, good

@@ -1,0 +1,103 @@
+"""Splits a large block of CSV with polars. Lines that are anything but regular go to the row reader."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from adapters.decoding.batches import Batch, Tally
+from adapters.decoding.columnar import decode_columns, map_distinct
+from adapters.decoding.columns import is_total
+from adapters.decoding.rows import RowReader
+
+_LONGEST = 100_000  # bytes of a regular line: within every limit of the row reader
+_NEWLINE, _QUOTE = ord("\n"), ord('"')
+_REGULAR_START = np.ones(256, bool)
+_REGULAR_START[list(b"\n#/`\xef")] = False  # blank, perhaps a comment, perhaps a byte-order mark
+
+
+def decode_block(rows: RowReader, data: bytes, first_line: int) -> Batch | None:
+    """None if the block as a whole does not suit."""
+    layout = rows.layout
+    separator = layout.separator or "\x1f"
+    if not separator.isascii() or b"\0" in data:
+        return None
+    if separator == " " and (not data.isascii() or any(c in data for c in b'\t\v\f\x1c\x1d\x1e\x1f"')):
+        return None
+    array = np.frombuffer(data, np.uint8)
+    ends = np.flatnonzero(array == _NEWLINE)
+    starts = np.concatenate(([0], ends[:-1] + 1))
+    marks = array == ord(separator)
+    quoted = b'"' in data
+    if quoted:
+        inside = _inside_simple_quotes(array, ends, ord(separator))
+        if inside is None:
+            return None
+        marks &= ~inside
+
+    width, regular = _regular_lines(marks, starts, ends)
+    regular &= _REGULAR_START[array[starts]] & (ends - starts < _LONGEST)
+    if separator == " ":  # a run of spaces is one separator, which polars cannot do
+        runs = np.flatnonzero(marks[:-1] & (marks[1:] | (array[1:] == _NEWLINE)))
+        regular[np.searchsorted(ends, runs)] = False
+        regular &= ~marks[starts]
+    if width < layout.fewest or (width > layout.most and not layout.separator) or not regular.any():
+        return None
+    text = data if regular.all() else array[np.repeat(regular, ends - starts + 1)].tobytes()
+    wanted = sorted({*layout.columns, *range(layout.most, width), *([0] if rows.checks_totals else [])})
+    try:
+        frame = pl.read_csv(
+            text,
+            has_header=False,
+            separator=separator,
+            quote_char='"' if quoted else None,
+            columns=wanted,
+            infer_schema=False,
+            empty_string_is_null=False,
+        )
+    except (pl.exceptions.PolarsError, OSError):
+        return None  # not UTF-8, or it starts like a compressed file
+    lines = np.flatnonzero(regular)
+    if frame.height != len(lines):
+        return None
+
+    fields = dict(zip(wanted, frame.get_columns(), strict=True))
+    usable = np.ones(len(lines), bool)
+    for extra in range(layout.most, width):
+        usable &= (fields[extra] == "").to_numpy()
+    if rows.checks_totals:
+        codes, totals = map_distinct(fields[0], is_total)
+        usable &= ~np.array(totals)[codes]
+
+    def add_line(line: int, tally: Tally) -> None:
+        rows.add(data[starts[line] : ends[line]], first_line + line, tally)
+
+    columns = [fields[place] for place in layout.columns]
+    return decode_columns(rows.cells, columns, lines, usable, len(ends), add_line)
+
+
+def _regular_lines(
+    marks: NDArray[np.bool_], starts: NDArray[np.intp], ends: NDArray[np.intp]
+) -> tuple[int, NDArray[np.bool_]]:
+    """The usual number of fields, and which lines have it."""
+    at = np.flatnonzero(marks)
+    each, spare = divmod(len(at), len(ends))
+    if not spare and (not each or ((at[::each] >= starts).all() and (at[each - 1 :: each] < ends).all())):
+        return each + 1, np.ones(len(ends), bool)
+    counts = np.diff(np.searchsorted(at, ends), prepend=0)
+    usual = int(np.bincount(counts).argmax())
+    return usual + 1, counts == usual
+
+
+def _inside_simple_quotes(
+    array: NDArray[np.uint8], ends: NDArray[np.intp], separator: int
+) -> NDArray[np.bool_] | None:
+    """Which bytes are quoted. None unless each pair of quotes wraps one whole field on one line."""
+    is_quote = array == _QUOTE
+    inside: NDArray[np.bool_] = np.logical_xor.accumulate(is_quote)
+    if inside[ends].any():
+        return None
+    quotes = np.flatnonzero(is_quote)
+    beside = np.concatenate((array[quotes[::2] - 1], array[quotes[1::2] + 1]))  # index -1 is a line end
+    return inside if ((beside == separator) | (beside == _NEWLINE)).all() else None

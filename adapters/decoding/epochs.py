@@ -1,0 +1,48 @@
+"""Times written as a count since an epoch, read to the nanosecond without passing through a float."""
+
+from __future__ import annotations
+
+import re
+
+from adapters.decoding.calendar import DAY, SECOND
+from adapters.decoding.faults import Malformed, quoted
+from adapters.decoding.numbers import plain
+
+UNITS = {"s": SECOND, "ms": 1_000_000, "us": 1_000, "ns": 1}
+# Counts below each size are in that unit. Vendors change the unit within a file, so each row says its own.
+UNIT_BELOW = ((10**11, SECOND), (10**14, 1_000_000), (10**17, 1_000))
+STAMP_LIMIT = 9_200_000_000 * SECOND
+_EXCEL_1970 = 25_569
+_COUNT = re.compile(r"([-+]?)([0-9]{1,19})(?:[.,]([0-9]*))?")
+
+
+def looks_like_epoch(text: str, earliest: float = 3e8) -> bool:
+    """True if in some unit this is a moment from 1979 (by default) to 2128."""
+    count = plain(text.replace(",", ".")) or 0.0
+    return any(earliest <= count * unit / SECOND < 5e9 for unit in UNITS.values())
+
+
+def read_epoch(text: str, unit_name: str) -> int:
+    """Nanoseconds since 1970. The unit is one of UNITS, or "epoch" to go by size."""
+    parts = _COUNT.fullmatch(text)
+    if not parts and abs(plain(text) or 0.0) >= 1:
+        from decimal import Decimal
+
+        count = Decimal(text)
+        parts = _COUNT.fullmatch(format(count, "f")) if count.is_finite() and count.adjusted() < 19 else None
+    if not parts:
+        raise Malformed(f"the time {quoted(text)} is not a count since 1970")
+    whole = int(parts[2])
+    unit = UNITS.get(unit_name) or next((unit for size, unit in UNIT_BELOW if whole < size), 1)
+    stamp = whole * unit + int((parts[3] or "")[:9].ljust(9, "0")) * unit // SECOND
+    if stamp >= STAMP_LIMIT:
+        raise Malformed(f"the time {quoted(text)} is too far from 1970")
+    return -stamp if parts[1] == "-" else stamp
+
+
+def read_excel(text: str) -> int:
+    """A spreadsheet's count of days, to the millisecond, which is all that it holds."""
+    days = plain(text.replace(",", "."))
+    if days is None or not 61 <= days < 130_000:
+        raise Malformed(f"the time {quoted(text)} is not a spreadsheet date")
+    return round((days - _EXCEL_1970) * (DAY // 1_000_000)) * 1_000_000

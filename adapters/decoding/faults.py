@@ -1,0 +1,38 @@
+"""The ways in which decoding can fall short of a tick."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from adapters.contracts import AdapterError
+
+
+class Malformed(Exception):
+    """This row cannot be read, and the feed goes on. The message is the reason."""
+
+
+class Ambiguous(AdapterError):
+    """This cell reads two ways. Later rows may settle which; failing that, the message is the error."""
+
+    def __init__(self, message: str, about: Literal["date_order", "decimal"], cell: str) -> None:
+        super().__init__(message)
+        self.about = about
+        self.flag = "--" + about.replace("_", "-")
+        self.cell = cell
+
+
+class Undecided(AdapterError):
+    """The rows so far do not show the layout. If no more are to be had, the message is the error."""
+
+
+class NoData(Undecided):
+    """No row so far could be a tick, so waiting for more holds nothing back."""
+
+
+class NothingSelected(NoData):
+    """--where has passed over every message so far."""
+
+
+def quoted(text: str, limit: int = 60) -> str:
+    """Input as a message shows it: short, and with control characters escaped."""
+    return repr(text if len(text) <= limit else text[:limit] + "...")

@@ -1,0 +1,73 @@
+"""The last step for ticks in their final order: local times become instants, and values are transformed."""
+
+from __future__ import annotations
+
+from datetime import datetime, timedelta
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from adapters.decoding.batches import Batch
+from adapters.decoding.calendar import DAY, NAIVE, SECOND
+from adapters.decoding.options import ReadOptions
+
+_LATE_AT_MOST = 60 * SECOND  # a smaller step back in a repeated hour is a late tick, not the clock changing
+
+
+class Finisher:
+    """Around a clock change, remembers each key's last instant and step, to place a repeated hour."""
+
+    def __init__(self, options: ReadOptions, state: dict[str, list[int]] | None = None) -> None:
+        self._takes_log = options.transform == "log"
+        self._latest = dict(state or {})
+        self._offset_at = None
+        if options.timezone:
+            from zoneinfo import ZoneInfo
+
+            self._offset_at = lru_cache(maxsize=4096)(partial(_offset, ZoneInfo(options.timezone)))
+
+    def state(self) -> dict[str, list[int]]:
+        return dict(self._latest)
+
+    def finish(self, batch: Batch) -> Batch:
+        if self._takes_log:
+            batch.values = np.log(np.ascontiguousarray(batch.values))
+        if self._offset_at is not None and len(batch):
+            self._localise(batch, self._offset_at)
+        return batch
+
+    def _localise(self, batch: Batch, offset_at: Any) -> None:
+        if batch.stamps is None or batch.offsets is None:
+            return
+        local = np.flatnonzero(batch.offsets == NAIVE)
+        walls = batch.stamps[local]
+        days, day_of = np.unique(walls // DAY, return_inverse=True)
+        before = np.array([offset_at((day - 1) * 86_400, 0) for day in days.tolist()], np.int32)
+        after = np.array([offset_at((day + 2) * 86_400, 0) for day in days.tolist()], np.int32)
+        offsets = before[day_of]
+        for index in np.flatnonzero((before != after)[day_of]).tolist():
+            key = "" if batch.key_codes is None else batch.key_names[batch.key_codes[local[index]]]
+            wall = int(walls[index])
+            minute = wall // (60 * SECOND) * 60
+            offsets[index] = self._choose(key, wall, offset_at(minute, 0), offset_at(minute, 1))
+        batch.stamps[local] = walls - offsets.astype(np.int64) * SECOND
+        batch.offsets[local] = offsets
+
+    def _choose(self, key: str, wall: int, first: int, second: int) -> int:
+        """The offset of a wall time that may come twice: the first, until time would go back."""
+        offset, early, repeat = first, wall - first * SECOND, (first - second) * SECOND
+        last, step = self._latest.get(key, (early, 0))
+        if repeat > 0:
+            went_back = _LATE_AT_MOST < last - early < 2 * repeat
+            hourly_again = last == early and step >= repeat
+            if went_back or hourly_again:
+                offset = second
+        instant = wall - offset * SECOND
+        self._latest[key] = [instant, instant - last]
+        return offset
+
+
+def _offset(zone: Any, wall_seconds: int, fold: int) -> int:
+    wall = datetime(1970, 1, 1) + timedelta(seconds=wall_seconds)
+    return int(zone.utcoffset(wall.replace(fold=fold)).total_seconds())

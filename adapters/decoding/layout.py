@@ -1,0 +1,73 @@
+"""How an input is read, once that is settled."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from adapters.contracts import Clock
+
+SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+_TIME_FORMAT_NAMES = {
+    "number": "plain numbers",
+    "epoch": "counts since 1970, UTC",
+    "s": "seconds since 1970, UTC",
+    "ms": "milliseconds since 1970, UTC",
+    "us": "microseconds since 1970, UTC",
+    "ns": "nanoseconds since 1970, UTC",
+    "excel": "spreadsheet dates",
+    "time of day": "times of day, as seconds since midnight",
+}
+_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+@dataclass
+class Layout:
+    """JSON-safe through `asdict`, and stored in checkpoints.
+
+    A column is a position (CSV, Parquet) or a list of steps into a message (JSON).
+    """
+
+    format: Literal["csv", "json", "parquet"]
+    value: Any
+    time: list[Any] = field(default_factory=list)  # several are joined with spaces
+    key: Any = None
+    truth: Any = None
+    where: list[list[Any]] = field(default_factory=list)  # pairs of a column and its accepted values
+    names: dict[str, str] = field(default_factory=dict)  # by role, as shown to the user
+    clock: Clock = "none"
+    time_format: str = "number"  # a key of _TIME_FORMAT_NAMES, "date" or a strptime pattern
+    date_order: str | None = None  # None until a date shows it
+    decimal: str | None = None  # None until a number shows it
+    separator: str = ""  # "" for one column, " " for any run of blanks
+    skip: int = 0  # lines above the data
+    header: list[list[str]] = field(default_factory=list)  # skipped where they come again
+    fewest: int = 1  # fields in a well-formed row
+    most: int = 1
+
+    @property
+    def columns(self) -> list[Any]:
+        """What is taken from each row, in the order in which `CellReader` expects it."""
+        labels = [column for column in (self.key, self.truth) if column is not None]
+        return [self.value, *self.time, *labels, *(column for column, _ in self.where)]
+
+    def describe(self) -> dict[str, str]:
+        facts = {"format": self._format_name(), "value": self.names["value"]}
+        if self.decimal == ",":
+            facts["value"] += " (decimal comma)"
+        facts["time"] = f"{self.names['time']} ({self._time_name()})" if self.time else "none (steps of --dt)"
+        return facts | {role: self.names[role] for role in ("key", "truth") if role in self.names}
+
+    def _format_name(self) -> str:
+        if self.format != "csv":
+            return "JSON lines" if self.format == "json" else "Parquet"
+        marks = SEPARATOR_NAMES.get(self.separator, repr(self.separator))
+        name = f"CSV with {marks}" if self.separator else "one number a line"
+        if self.skip > 1 or (self.skip and not self.header):
+            name += f", data from line {self.skip + 1}"
+        return name + (", no header" if self.separator and not self.header else "")
+
+    def _time_name(self) -> str:
+        if self.time_format != "date":
+            return _TIME_FORMAT_NAMES.get(self.time_format, self.time_format)
+        return f"dates, {_ORDER_NAMES[self.date_order]}" if self.date_order else "dates"

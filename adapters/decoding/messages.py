@@ -1,0 +1,157 @@
+"""Queue messages to ticks. A message is one JSON document, or one or more lines as in a file."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+from adapters.contracts import Message, MessageSource, Position, Ticks
+from adapters.decoding.batches import Tally
+from adapters.decoding.detection import announce, detect, looks_like_json
+from adapters.decoding.faults import Ambiguous, Malformed, NoData, NothingSelected, Undecided
+from adapters.decoding.finishing import Finisher
+from adapters.decoding.layout import Layout
+from adapters.decoding.numbers import is_missing
+from adapters.decoding.options import ReadOptions
+from adapters.decoding.rows import RowReader, reject
+from adapters.decoding.tables import is_header
+from adapters.decoding.text import LINE_LIMIT, TOO_LONG, to_text
+
+_LOOK_AHEAD = 200  # lines of the same poll that detection may consult
+
+Line = tuple[bytes, Message]
+
+
+class MessageDecoder:
+    """Holds no tick back: the first message that can be one settles the layout."""
+
+    def __init__(self, options: ReadOptions, state: dict[str, Any] | None = None) -> None:
+        state = state or {}
+        self._options = options
+        self._header: str | None = state.get("header")
+        self._rows = RowReader(Layout(**state["layout"]), options) if state.get("layout") else None
+        self._finisher = Finisher(options, state.get("clock_change"))
+
+    @property
+    def value_name(self) -> str | None:
+        return self._rows.layout.names.get("title") if self._rows else None
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "layout": asdict(self._rows.layout) if self._rows else None,
+            "header": self._header,
+            "clock_change": self._finisher.state(),
+        }
+
+    def decode(self, messages: list[Message]) -> Ticks:
+        lines = [(line, message) for message in messages for line in self._lines(message.payload)]
+        tally = Tally()
+        for index, (line, message) in enumerate(lines):
+            rows = self._rows or self._settle(lines[index : index + _LOOK_AHEAD], tally)
+            if rows is None:
+                continue
+            rows.message_key = to_text(message.key) if message.key else ""
+            try:
+                rows.add(line, message.where, tally)
+            except Ambiguous as doubt:
+                if not rows.cells.settle(doubt, rows.picks([line for line, _ in lines[index:]])):
+                    rows.cells.assume(doubt)
+                rows.add(line, message.where, tally)
+            rows.finish(tally)
+        if self._rows is None:
+            return tally.batch("none", keyed=self._options.key_col is not None, labelled=False)
+        return self._finisher.finish(self._rows.cells.batch(tally))
+
+    def _lines(self, payload: bytes) -> list[bytes]:
+        if len(payload) > LINE_LIMIT:
+            return [payload]
+        encoding = "utf-16" if payload[:2] in (b"\xff\xfe", b"\xfe\xff") else self._options.encoding
+        if encoding:
+            payload = payload.decode(encoding, "replace").encode(errors="replace")
+        lines = payload.removeprefix(b"\xef\xbb\xbf").splitlines()
+        if len(lines) > 1 and looks_like_json(lines[0]) and _fault_of_json(payload) is None:
+            return [b" ".join(lines)]
+        return [line for line in lines if line]
+
+    def _settle(self, lines: list[Line], tally: Tally) -> RowReader | None:
+        """Settle the layout if the first line is data. Otherwise account for that line."""
+        line, message = lines[0]
+        header = [] if self._header is None or looks_like_json(line) else [self._header.encode()]
+        try:
+            _try_alone([*header, line], self._options)
+            layout = detect([*header, *(line for line, _ in lines)], self._options, more=False)
+        except NoData as error:
+            self._pass_over(line, message, error, tally)
+            return None
+        if layout.skip > len(header) or (layout.format == "json" and not looks_like_json(line)):
+            self._pass_over(line, message, NoData("unlike the messages after it"), tally)
+            return None
+        announce("queue", layout, [line])
+        self._rows, self._header = RowReader(layout, self._options), None
+        return self._rows
+
+    def _pass_over(self, line: bytes, message: Message, error: NoData, tally: Tally) -> None:
+        if len(line) > LINE_LIMIT:
+            tally.rejects.append(reject(message.where, TOO_LONG, line))
+        elif isinstance(error, NothingSelected):
+            tally.filtered += 1
+        elif looks_like_json(line):
+            tally.rejects.append(reject(message.where, _fault_of_json(line) or error, line))
+        elif is_header(to_text(line), self._options):
+            self._header = to_text(line)
+        elif is_missing(to_text(line)):
+            tally.missing += 1
+        else:
+            tally.rejects.append(reject(message.where, "holds no number to track", line))
+
+
+def _try_alone(lines: list[bytes], options: ReadOptions) -> None:
+    """Raises NoData if the line cannot be a tick. Other doubts are left for the lines after it to settle."""
+    try:
+        detect(lines, options, more=False)
+    except NoData:
+        raise
+    except Undecided:
+        return
+
+
+def _fault_of_json(payload: bytes) -> Malformed | None:
+    from adapters.decoding.documents import parse
+
+    try:
+        parse(payload)
+    except Malformed as fault:
+        return fault
+    return None
+
+
+class DecodedSource:
+    """A queue as a `TickSource`. It has the queue's own delivery guarantee."""
+
+    def __init__(
+        self, message_source: MessageSource, options: ReadOptions, decoder_state: dict[str, Any] | None = None
+    ) -> None:
+        self._queue = message_source
+        self._decoder = MessageDecoder(options, decoder_state)
+
+    @property
+    def value_name(self) -> str | None:
+        return self._decoder.value_name
+
+    def progress(self) -> tuple[int, int] | None:
+        return None
+
+    def read(self, timeout: float) -> Ticks | None:
+        return self._decoder.decode(self._queue.poll(timeout))
+
+    def position(self) -> Position:
+        return {"queue": self._queue.position(), "decoder": self._decoder.state()}
+
+    def needs_acknowledging(self) -> bool:
+        return self._queue.needs_acknowledging()
+
+    def acknowledge(self) -> None:
+        self._queue.acknowledge()
+
+    def close(self) -> None:
+        self._queue.close()

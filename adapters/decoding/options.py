@@ -1,0 +1,104 @@
+"""What the user has said about the input. Whatever is left unsaid is detected."""
+
+from __future__ import annotations
+
+import codecs
+from dataclasses import dataclass
+
+from adapters.contracts import AdapterError
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+DECIMAL_MARKS = (".", ",")
+TIME_FORMATS = ("number", "s", "ms", "us", "ns", "excel")
+TRANSFORMS = ("log",)
+NO_TIME = "none"  # as --time-col
+MESSAGE_KEY = "@key"  # as --key-col
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Columns are given by name, 0-based position or JSON path; `where` holds FIELD=VALUE texts."""
+
+    time_col: str | None = None
+    value_col: str | None = None
+    key_col: str | None = None
+    truth_col: str | None = None
+    where: tuple[str, ...] = ()
+    timezone: str | None = None
+    transform: str | None = None
+    time_format: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    separator: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        where = (self.where,) if isinstance(self.where, str) else tuple(self.where or ())
+        object.__setattr__(self, "where", where)
+        for name in ("time_col", "value_col", "key_col", "truth_col"):
+            if isinstance(getattr(self, name), int):
+                object.__setattr__(self, name, str(getattr(self, name)))
+        for condition in where:
+            if "=" not in condition[1:]:
+                raise AdapterError(f"--where takes FIELD=VALUE, as in symbol=BTCUSDT, not {condition!r}.")
+        for flag, given, allowed in (
+            ("--transform", self.transform, TRANSFORMS),
+            ("--date-order", self.date_order, DATE_ORDERS),
+            ("--decimal", self.decimal, DECIMAL_MARKS),
+        ):
+            if given is not None and given not in allowed:
+                raise AdapterError(f"{flag} takes {' or '.join(map(repr, allowed))}, not {given!r}.")
+        if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
+            raise AdapterError(f"--separator takes one character, tab or space, not {self.separator!r}.")
+        self._check_time_format()
+        self._check_timezone()
+        self._check_encoding()
+
+    @property
+    def conditions(self) -> dict[str, list[str]]:
+        """The values that `where` accepts, by field."""
+        accepted: dict[str, list[str]] = {}
+        for condition in self.where:
+            name, _, value = condition.partition("=")
+            accepted.setdefault(name.strip(), []).append(value.strip())
+        return accepted
+
+    def _check_time_format(self) -> None:
+        if self.time_format is None or self.time_format in TIME_FORMATS:
+            return
+        import re
+        from datetime import UTC, datetime
+
+        try:
+            datetime.strptime(datetime(2001, 2, 3, tzinfo=UTC).strftime(self.time_format), self.time_format)
+            usable = "%" in self.time_format
+        except (ValueError, re.error):
+            usable = False
+        if not usable:
+            raise AdapterError(
+                f"--time-format takes {', '.join(TIME_FORMATS)} or a strptime pattern such as "
+                f"'%d.%m.%Y %Hh%M', not {self.time_format!r}."
+            )
+
+    def _check_timezone(self) -> None:
+        if self.timezone is None:
+            return
+        from zoneinfo import ZoneInfo
+
+        try:
+            ZoneInfo(self.timezone)
+        except (KeyError, ValueError, OSError):
+            raise AdapterError(
+                f"--timezone {self.timezone!r} is unknown. Give an IANA name such as Europe/Berlin or UTC."
+            ) from None
+
+    def _check_encoding(self) -> None:
+        if self.encoding is None:
+            return
+        try:
+            "a".encode(self.encoding)
+            codecs.getincrementaldecoder(self.encoding)("replace").decode(b"a")
+        except (LookupError, ValueError):
+            raise AdapterError(
+                f"--encoding {self.encoding!r} is unknown. Examples: utf-8, cp1251, shift_jis."
+            ) from None

@@ -1,0 +1,287 @@
+"""Finds the table in the first lines of delimited text: its separator, its header and where data starts."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+
+from adapters.decoding import numbers
+from adapters.decoding.choosing import ENOUGH_ROWS, choose
+from adapters.decoding.columns import (
+    Column,
+    Kind,
+    find,
+    is_known_name,
+    is_total,
+    kind_of,
+    simplify,
+    usual_kind,
+)
+from adapters.decoding.delimited import OpenQuote, is_remark, split
+from adapters.decoding.faults import Malformed, NoData, Undecided, quoted
+from adapters.decoding.layout import Layout
+from adapters.decoding.options import ReadOptions
+from adapters.decoding.text import label, trim
+
+SAMPLE_ROWS = 120
+COLUMN_LIMIT = 20_000
+_SEPARATORS = "\t;|, "  # rarer ones first, since a comma or a space may be part of a number or a date
+
+
+@dataclass(eq=False)
+class Row:
+    index: int  # of its first line
+    text: str
+    cells: list[str]
+
+    @cached_property
+    def kinds(self) -> list[Kind]:
+        return [kind_of(cell) for cell in self.cells]
+
+    @cached_property
+    def has_number(self) -> bool:
+        return any(kind_of(cell) == "number" for cell in self.cells)
+
+    @cached_property
+    def filled(self) -> int:
+        """The number of fields, not counting empty ones at the end."""
+        return max((position + 1 for position, cell in enumerate(self.cells) if cell), default=0)
+
+    @property
+    def known_names(self) -> int:
+        return sum(map(is_known_name, self.cells))
+
+
+def detect_table(lines: list[str], options: ReadOptions, *, more: bool) -> Layout:
+    separator = _separator(lines, options)
+    rows = _rows(lines, separator)
+    data = [row for row in rows if row.has_number and not _is_default_header(row, rows)]
+    if not data:
+        first = next((line for line in lines if trim(line)), None)
+        raise NoData(
+            "The input is empty."
+            if first is None
+            else f"No row holds a number to track. The first line is {quoted(first)}; "
+            "if the fields are not told apart, give --separator."
+        )
+    width = Counter(len(row.cells) for row in reversed(data)).most_common(1)[0][0]
+    typical = [row for row in data if len(row.cells) == width]
+    kinds = [usual_kind([row.cells[position] for row in typical]) for position in range(width)]
+    start = _first_data_row(rows, data, kinds)
+    header = _header(rows[:start], width) or _commented_header(lines, rows[start].index, separator, width)
+    if header and header[0].known_names:
+        start = _past_header(rows, header, start)
+        header = [row for row in header if row.index < rows[start].index]
+    body = [row for row in rows[start:] if row.filled and not is_total(row.cells[0])] or rows[start:]
+
+    shift = _row_names(header, body, width) if header else 0
+    most = max(width, len(header[0].cells) + shift) if header else width
+    columns = _columns(header, _selected(body, most), most, shift)
+    if options.where:
+        columns = _where_it_applies(columns, options)
+    layout = choose("csv", columns, options, more=more)
+    if more and len(body) < ENOUGH_ROWS and _may_be_metadata(layout, header, body[0]):
+        raise Undecided("The rows so far may be notes above the table.")
+
+    layout.separator, layout.skip, layout.most = separator, rows[start].index, most
+    layout.header = [row.cells[: row.filled] for row in header]
+    # Text at the end of a row may be left off. A row that lacks a number was cut short.
+    first_kinds = next(row for row in body + data if row.has_number).kinds[:most]
+    last_number = max((position for position, kind in enumerate(first_kinds) if kind == "number"), default=0)
+    layout.fewest = 1 + max(last_number, *(place for place in layout.columns if isinstance(place, int)))
+    return layout
+
+
+def _rows(lines: list[str], separator: str) -> list[Row]:
+    rows: list[Row] = []
+    index = with_numbers = 0
+    while index < len(lines) and with_numbers < SAMPLE_ROWS:
+        used = 1
+        if not is_remark(lines[index]):
+            cells, used = _record(lines, index, separator)
+            if len(cells) > COLUMN_LIMIT:
+                raise Undecided(f"Line {index + 1} has more than the limit of {COLUMN_LIMIT:,} fields.")
+            rows.append(Row(index, lines[index], [trim(cell) for cell in cells]))
+            with_numbers += rows[-1].has_number
+        index += used
+    return rows
+
+
+def _record(lines: list[str], index: int, separator: str) -> tuple[list[str], int]:
+    """The fields that start at a line, and how many lines they take."""
+    for used in range(1, 9):
+        try:
+            cells = split(" ".join(lines[index : index + used]), separator)
+        except OpenQuote:
+            continue
+        except Malformed:
+            break
+        if used == 1 or lines[index + used - 1].count('"') % 2:
+            return cells, used
+        break
+    return [lines[index]], 1
+
+
+def _separator(lines: list[str], options: ReadOptions) -> str:
+    if options.separator:
+        return options.separator
+    if hint := re.fullmatch(r'"?sep=(.)"?', lines[0] if lines else ""):
+        return hint[1]
+    sample = "".join(lines[:300])
+    alone = [row for row in _rows(lines, "") if row.filled]
+    whole_numbers = [row for row in alone if row.has_number and len(row.cells) == 1]
+    counts = {
+        separator: sum(row.has_number and len(row.cells) > 1 for row in _rows(lines, separator))
+        for separator in _SEPARATORS
+        if separator in sample
+    }
+    best = max(counts.values(), default=0)
+    if not best or len(whole_numbers) > best:
+        return ""
+    separator = next(separator for separator, count in counts.items() if 2 * count > best)
+    if separator in ", " and len(whole_numbers) == best:
+        # Lines such as 1,5 are one number only if the header or the user says so.
+        above = [row for row in alone if row.index < whole_numbers[0].index]
+        if (above and separator not in above[-1].text) or (not above and options.decimal == separator):
+            return ""
+        if any(re.search(r"[^-+.,\d\s]", row.text.lower().replace("e", "")) for row in whole_numbers):
+            return ""  # a currency or a unit
+    return separator
+
+
+def _is_default_header(row: Row, rows: list[Row]) -> bool:
+    """pandas heads unnamed columns 0, 1, ... and the index with nothing."""
+    return row is rows[0] and len(row.cells) > 1 and row.cells == ["", *map(str, range(len(row.cells) - 1))]
+
+
+def _first_data_row(rows: list[Row], data: list[Row], kinds: list[Kind]) -> int:
+    """The first row that is like the rest, or an earlier one that differs only by its missing or bad value."""
+    anchor = kinds.index("date") if "date" in kinds else kinds.index("number") if "number" in kinds else 0
+
+    def anchored(row: Row) -> bool:
+        return len(row.cells) > anchor and row.kinds[anchor] == kinds[anchor]
+
+    def fits(row: Row) -> bool:
+        pairs = list(zip(row.kinds, kinds, strict=False))
+        return anchored(row) and len(pairs) == len(kinds) and ("text", "number") not in pairs
+
+    start = rows.index(next(filter(fits, data), data[0]))
+    for index in reversed(range(start)):
+        row = rows[index]
+        if not row.filled:
+            continue
+        lacks_value = set(row.kinds[anchor:]) == {"missing"} and (anchor > 0 or len(kinds) == 1)
+        if not (anchored(row) or lacks_value) or (len(row.cells) == 1 < len(kinds)) or row.known_names:
+            break
+        start = index
+    return start
+
+
+def _header(above: list[Row], width: int) -> list[Row]:
+    """The header rows, the one with the usual names first."""
+    group: list[Row] = []
+    for row in reversed(above):
+        if not row.filled and any(row.filled > 1 or row.known_names for row in group):
+            break
+        if row.filled and not row.text.startswith(("sep=", '"sep=')):
+            group.insert(0, row)
+    # A title has one field. A header may lack one for row names, or be too short for the data.
+    named = [row for row in group if row.filled > 1 or width == 1 or row.known_names]
+    named = named or [row for row in group[-1:] if width == 2 and row.text.startswith('"')]
+    if not named:
+        return []
+    if width == 1:
+        return [max(reversed(named), key=lambda row: row.known_names)]
+    main = max(
+        named,
+        key=lambda row: (
+            len(row.cells) >= width - 1,
+            row.known_names,
+            sum(kind == "text" for kind in row.kinds),
+            len(row.cells) == width,
+        ),
+    )
+    return [main, *(row for row in named if row is not main and len(row.cells) == len(main.cells))]
+
+
+def _commented_header(lines: list[str], first: int, separator: str, width: int) -> list[Row]:
+    """numpy and gnuplot write the header as a comment."""
+    if not first or not lines[first - 1].startswith("#"):
+        return []
+    text = lines[first - 1].lstrip("# ")
+    row = Row(first - 1, text, [trim(cell) for cell in _record([text], 0, separator)[0]])
+    return [row] if len(row.cells) == width and (row.known_names or separator not in " ") else []
+
+
+def _past_header(rows: list[Row], header: list[Row], start: int) -> int:
+    """Below a header with familiar names, whatever is not a further header row is data, good or bad."""
+    for index, row in enumerate(rows[:start]):
+        if row.index > header[0].index and row.filled and (row not in header or row.has_number):
+            return index
+    return start
+
+
+def _row_names(header: list[Row], body: list[Row], width: int) -> int:
+    """1 if each row starts with a name that the header omits, as R writes them."""
+    names = header[0]
+    longer = [row for row in body if row.filled > len(names.cells)]
+    if width <= len(names.cells) or 2 * len(longer) <= len(body):
+        return 0
+    row = longer[0]
+    if width == len(names.cells) + 1 and row.kinds[0] != "date":
+        dates = [name for name, kind in zip(names.cells, row.kinds[1:], strict=False) if kind == "date"]
+        if row.text.startswith('"') or row.kinds[0] == "text" or dates:
+            return 1
+    raise (NoData if len(body) < ENOUGH_ROWS else Undecided)(
+        f"The columns are ambiguous: the header on line {names.index + 1} has {len(names.cells)} fields, "
+        f"but line {row.index + 1} has {len(row.cells)}: {quoted(row.text)}. If numbers or dates hold the "
+        "separator, quote them or save with another one; otherwise name every column in the header."
+    )
+
+
+def _selected(body: list[Row], most: int) -> list[Row]:
+    return [row for row in body if row.filled <= most and (len(row.cells) > 1 or most == 1)] or body
+
+
+def _columns(header: list[Row], body: list[Row], most: int, shift: int) -> list[Column]:
+    columns = []
+    for position in range(most):
+        at = position - shift
+        names = [label(row.cells[at]) for row in header if 0 <= at < len(row.cells)]
+        names = [name for name in names if name] if names and (names[0] or position == 0) else []
+        if names and not header[0].cells[at] and not any(map(is_known_name, names)):
+            names = []  # the labels of metadata rows
+        if len(names) > 1:
+            names.insert(1, " ".join(names[:2]))
+        cells = [row.cells[position] if position < len(row.cells) else "" for row in body]
+        if names or any(cells) or position < most - 1:
+            columns.append(Column(position, position, names, cells))
+    return columns
+
+
+def _where_it_applies(columns: list[Column], options: ReadOptions) -> list[Column]:
+    """The sample narrowed to the rows that --where accepts, if it has any."""
+    kept = range(len(columns[0].cells))
+    rows = list(kept)
+    for name, values in options.conditions.items():
+        cells = find(columns, name, "--where").cells
+        rows = [row for row in rows if label(cells[row]) in map(label, values)]
+    return [Column(c.place, c.position, c.names, [c.cells[row] for row in rows or kept]) for c in columns]
+
+
+def _may_be_metadata(layout: Layout, header: list[Row], first: Row) -> bool:
+    """True for a row such as `Decimals;4`, unless the header is plainly its own."""
+    if layout.time or layout.key is not None or first.kinds[0] != "text":
+        return False
+    return not (len(header) == 1 and header[0].known_names)
+
+
+def is_header(text: str, options: ReadOptions) -> bool:
+    """Whether a line on its own reads as column names."""
+    cells = [trim(cell).strip('"') for cell in re.split(r"[\t;|,]", text)]
+    if any(map(numbers.is_number, cells)) or not text.replace("\t", "").isprintable():
+        return False
+    flagged = options.value_col is not None and simplify(options.value_col) in map(simplify, cells)
+    return flagged or any(map(is_known_name, cells))

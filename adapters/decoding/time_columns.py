@@ -1,0 +1,156 @@
+"""Which columns hold the time, and in what form."""
+
+from __future__ import annotations
+
+import re
+
+from adapters.contracts import Clock
+from adapters.decoding import calendar, epochs, numbers
+from adapters.decoding.columns import (
+    START_WORDS,
+    TIME_NAMES,
+    TIME_WORDS,
+    VALUE_NAMES,
+    Column,
+    find,
+    kind_of,
+    listing,
+    matching,
+    usual_kind,
+)
+from adapters.decoding.faults import NoData, Undecided, quoted
+from adapters.decoding.options import NO_TIME, ReadOptions
+
+_DATE_WORDS = {"date", "datum", "day", "month", "fecha", "yyyymmdd"}
+_CALENDAR_PARTS = ("year", "month", "day", "hour", "minute", "second")
+
+
+def choose_time(columns: list[Column], free: list[Column], options: ReadOptions) -> list[Column]:
+    """No column, one, or several to be joined."""
+    wanted = options.time_col
+    if wanted is not None:
+        if matching(columns, wanted) and ("+" not in wanted or any(wanted in c.names for c in columns)):
+            return [find(columns, wanted, "--time-col")]
+        return [] if wanted == NO_TIME else [find(columns, part, "--time-col") for part in wanted.split("+")]
+    if len(columns) == 1:
+        return []
+
+    moments = [column for column in free if column.kind == "date" or is_timelike(column)]
+    if moments:
+        return _with_time_of_day(_best(moments), free)
+    parts = _calendar_parts(free)
+    if len(parts) > 1:
+        return parts
+    named = [column for column in free if _rank(column) < len(TIME_NAMES) and _may_count_time(column)]
+    clocks = [column for column in free if column.kind == "time of day"]
+    return [_best(clocks or named)] if clocks or named else []
+
+
+def is_timelike(column: Column) -> bool:
+    """Numbers that are dates or epochs. Size alone does not tell: a volume can be as large."""
+    if column.kind != "number" or any(column.bare_names & names for names in VALUE_NAMES):
+        return False
+    named = _rank(column) < 2 or bool(column.words & TIME_WORDS) or column.names[-1:] == ["E"]
+    leading = column.position == 0 and not column.names
+    return (named or leading) and (epochs.looks_like_epoch(column.first) or _is_packed_date(column.first))
+
+
+def _is_packed_date(cell: str) -> bool:
+    return bool(re.fullmatch(r"(19|20)\d{6}(\d{4}|\d{6}|\d{9})?", cell)) and calendar.is_date(cell)
+
+
+def _rank(column: Column) -> int:
+    return next((rank for rank, names in enumerate(TIME_NAMES) if column.bare_names & names), len(TIME_NAMES))
+
+
+def _may_count_time(column: Column) -> bool:
+    if "T" in column.names and column.position > 0:
+        return False  # more likely a temperature
+    return column.kind == "number" or _rank(column) == 0
+
+
+def _best(candidates: list[Column]) -> Column:
+    for column in candidates:
+        if column.names[-1:] == ["E"]:  # the event time of exchange feeds, beside times of the bar or trade
+            return column
+    best = min(map(_rank, candidates))
+    tied = [column for column in candidates if _rank(column) == best]
+    for narrower in (
+        [column for column in tied if column.kind != "number" and calendar.has_part(column.first, "H")],
+        [column for column in tied if column.words & START_WORDS],
+        [column for column in tied if column.words & TIME_WORDS],
+    ):
+        tied = narrower or tied
+    if len(tied) > 1 and best > 0 and tied[0].names and any(c.cells != tied[0].cells for c in tied):
+        raise Undecided(f"The time column is ambiguous. Choose one with --time-col: {listing(tied)}.")
+    # Of a date and an epoch that are both plainly the time, the epoch says more.
+    return next((c for c in tied if best == 0 and epochs.looks_like_epoch(c.first)), tied[0])
+
+
+def _with_time_of_day(day: Column, free: list[Column]) -> list[Column]:
+    if not calendar.is_date(day.first) or calendar.has_part(day.first, "H"):
+        return [day]
+    clocks = [
+        column
+        for column in free
+        if column is not day
+        and (
+            (column.kind == "time of day" and (_rank(column) < 2 or abs(column.position - day.position) == 1))
+            or ("time" in column.bare_names and re.fullmatch(r"\d{4}|\d{6}", column.first))
+        )
+    ]
+    return [day, min(clocks, key=_rank)] if clocks else [day]
+
+
+def _calendar_parts(free: list[Column]) -> list[Column]:
+    parts = []
+    for name in _CALENDAR_PARTS:
+        found = [column for column in free if name in column.bare_names]
+        if len(found) != 1:
+            break
+        parts += found
+    return parts
+
+
+def time_reading(time: list[Column], cells: list[str], options: ReadOptions) -> tuple[str, Clock]:
+    """Layout's `time_format` and `clock` for these cells."""
+    local: Clock = "aware" if options.timezone else "naive"
+    form = options.time_format or _detect_form(time, cells)
+    if form in ("number", "time of day"):
+        if options.timezone:
+            raise Undecided(
+                f"--timezone needs dates, but the time column holds {listing(time)}. "
+                "Drop it, or give the unit with --time-format."
+            )
+        return form, "number"
+    if form == "date":
+        first = next(filter(calendar.is_date, cells))
+        return form, "aware" if calendar.has_part(first, "zone", "sign") else local
+    return form, local if form == "excel" or ("%" in form and "%z" not in form) else "aware"
+
+
+def _detect_form(time: list[Column], cells: list[str]) -> str:
+    if len(time) > 1:
+        if any(map(calendar.is_date, cells)):
+            return "date"
+    elif (kind := usual_kind(cells)) in ("date", "time of day"):
+        return kind
+    elif kind == "number":
+        return _form_of_number(next(cell for cell in cells if kind_of(cell) == kind), time[0])
+    example = next((cell for cell in cells if not numbers.is_missing(cell)), "")
+    raise NoData(
+        f"The time {quoted(example)} in {' + '.join(column.shown for column in time)} is in no known form. "
+        f"Describe it with --time-format, choose another --time-col, or give --time-col {NO_TIME}."
+    )
+
+
+def _form_of_number(first: str, column: Column) -> str:
+    dated = bool(column.words & _DATE_WORDS)
+    if _is_packed_date(first):
+        return "date"
+    if dated and re.fullmatch(r"(19|20)\d\d(\d\d|\d{6})", first) and calendar.is_date(first):
+        return "date"
+    if epochs.looks_like_epoch(first, earliest=1e8 if column.words & {"unix", "epoch", "timestamp"} else 3e8):
+        return "epoch"
+    days = numbers.plain(first.replace(",", ".")) or 0
+    return "excel" if column.words & {"date", "datum", "datetime"} and 10_000 < days < 80_000 else "number"

@@ -1,0 +1,110 @@
+"""Opens a file or stdin as ticks."""
+
+from __future__ import annotations
+
+from contextlib import closing
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from adapters.contracts import AdapterError, Position, Ticks
+from adapters.decoding.batches import join
+from adapters.decoding.layout import Layout
+from adapters.decoding.options import MESSAGE_KEY, ReadOptions
+from adapters.reading.channels import FileChannel, PipeChannel, open_path, open_stdin
+from adapters.reading.ordering import Stream
+from adapters.reading.source import POSITION_VERSION, FileSource
+from adapters.reading.stream import TextStream
+from adapters.reading.unpacking import PARQUET
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Table:
+    """A whole file."""
+
+    ticks: Ticks
+    truth: NDArray[Any] | None  # the text of `truth_col`, one a tick
+    value_name: str | None
+
+
+def open_source(
+    source: str, options: ReadOptions, position: Position | None = None, *, follow: bool = False
+) -> FileSource:
+    """`source` is a path, or "-" for stdin. `position` is one that the same source gave earlier."""
+    if options.key_col == MESSAGE_KEY:
+        raise AdapterError(
+            f"--key-col {MESSAGE_KEY} is the key of a queue's message. For a file, name a column."
+        )
+    if position and position.get("version") != POSITION_VERSION:
+        raise AdapterError(
+            "The saved state was read from a queue, or by a newer version. "
+            "Resume it as it was run, or use a new --state folder."
+        )
+    name = "stdin" if source == "-" else str(source)
+    channel = open_stdin() if source == "-" else open_path(name)
+    try:
+        is_pipe = source == "-" or isinstance(channel, PipeChannel)
+        is_parquet = isinstance(channel, FileChannel) and channel.head(5) == PARQUET + b"\x15"
+        kind = "pipe" if is_pipe else "parquet" if is_parquet else "text"
+        if position and position["kind"] != kind:
+            raise AdapterError(
+                f"The saved state was read from {_KINDS[position['kind']]}, but {name} is {_KINDS[kind]}. "
+                "Give the same input, or use a new --state folder."
+            )
+        follow = follow and not is_pipe  # a pipe is followed as it is
+        if follow and (is_parquet or (position and position["reversed"])):
+            raise AdapterError(f"--follow needs a text file that grows at its end, and {name} is not one.")
+        saved = position["stream"] if position else None
+        stream = _stream(channel, name, options, saved, parquet=is_parquet, pipe=is_pipe, follow=follow)
+    except BaseException:
+        channel.close()
+        raise
+    return FileSource(stream, options, kind, position, follow=follow)
+
+
+_KINDS = {"pipe": "a pipe", "parquet": "a Parquet file", "text": "a text file"}
+
+
+def _stream(
+    channel: FileChannel | PipeChannel,
+    name: str,
+    options: ReadOptions,
+    saved: Position | None,
+    *,
+    parquet: bool,
+    pipe: bool,
+    follow: bool,
+) -> Stream:
+    if parquet and isinstance(channel, FileChannel):
+        from adapters.reading.parquet import ParquetStream
+
+        return ParquetStream(channel, name, options, None if pipe else saved)
+    if pipe:
+        earlier = Layout(**saved["layout"]) if saved and saved["layout"] else None
+        return TextStream(channel, name, options, earlier=earlier)
+    if follow:
+        from adapters.reading.follow import Follower
+
+        channel.close()
+        return Follower(name, options, saved)
+    return TextStream(channel, name, options, saved)
+
+
+def read_table(path: str, options: ReadOptions) -> Table:
+    """All of a file (or of stdin) at once. Its rejects and counts are on the ticks."""
+    batches = []
+    with closing(open_source(path, options)) as source:
+        while (batch := source.read(1.0)) is not None:
+            batches.append(batch)
+        ticks = join(batches)
+        if not len(ticks):
+            first = (
+                f" The first, {ticks.rejects[0].where}: {ticks.rejects[0].reason}." if ticks.rejects else ""
+            )
+            raise AdapterError(
+                f"{'stdin' if path == '-' else path} holds no valid tick: {ticks.missing} rows have no value, "
+                f"{ticks.filtered} do not match --where and {len(ticks.rejects)} are malformed.{first}"
+            )
+        return Table(ticks, ticks.truth, source.value_name)

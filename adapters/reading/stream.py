@@ -1,0 +1,293 @@
+"""One file or pipe of text, from its first line to its last."""
+
+from __future__ import annotations
+
+import logging
+import time
+import zlib
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+
+from adapters.contracts import AdapterError, Position
+from adapters.decoding.batches import Batch, Tally, empty_batch
+from adapters.decoding.blocks import BlockDecoder
+from adapters.decoding.detection import announce, detect, still_applies
+from adapters.decoding.faults import Ambiguous, NoData, NothingSelected, Undecided
+from adapters.decoding.layout import Layout
+from adapters.decoding.options import ReadOptions
+from adapters.decoding.rows import reject
+from adapters.reading.channels import FileChannel, PipeChannel
+from adapters.reading.lines import Block, LineReader, Mark
+
+log = logging.getLogger("adapters")
+
+SAMPLE_LINES = 2000
+HELD_BYTES = 1 << 25  # the most that is read ahead of the decoder
+# How long live input may pause, and take in all, while a doubt is open: if there is a fair answer
+# without it, and if the alternative is to stop.
+SHORT_PATIENCE = (0.1, 0.5)
+LONG_PATIENCE = (1.0, 4.0)
+_REMIND_AFTER = 5.0
+
+
+class Replaced(AdapterError):
+    def __init__(self, name: str) -> None:
+        super().__init__(
+            f"{name} is not the file that the saved state was read from: it has been replaced, edited or cut "
+            "short. Put the original back, or use a new --state folder to start afresh."
+        )
+
+
+class TextStream:
+    """`earlier` is the layout of the part before this one: of the file before a rotation, or of the pipe
+    before a restart. It goes on to apply if no new header comes."""
+
+    def __init__(
+        self,
+        channel: FileChannel | PipeChannel,
+        name: str,
+        options: ReadOptions,
+        position: Position | None = None,
+        earlier: Layout | None = None,
+    ) -> None:
+        self.channel, self.name, self._options, self._earlier = channel, name, options, earlier
+        self._lines = LineReader(channel, name, options.encoding)
+        self._held: deque[Block] = deque()
+        self._decoder: BlockDecoder | None = None
+        self._mark = Mark()
+        self._tail: list[int] | None = None  # length and checksum of an unterminated line, and its ticks
+        self._remind_at: float | None = None
+        self._passed_over = False
+        self.ended = False
+        if position:
+            self._resume(position)
+
+    def _resume(self, position: Position) -> None:
+        self._mark, self._tail = Mark(**position["mark"]), position["tail"]
+        if not self._lines.skip_to(self._mark):
+            raise Replaced(self.name)
+        if position["layout"] and not position["settled"]:
+            self._earlier = Layout(**position["layout"])
+        elif position["layout"]:
+            self._decoder = BlockDecoder(Layout(**position["layout"]), self._options)
+            self._decoder.rows.open_lines = [(where, text) for where, text in position["open_lines"]]
+
+    @property
+    def layout(self) -> Layout | None:
+        return self._decoder.layout if self._decoder else self._earlier
+
+    @property
+    def packing(self) -> list[str]:
+        return self._lines.packing
+
+    @property
+    def live(self) -> bool:
+        """Whether reading on may mean waiting."""
+        return not self.ended and (isinstance(self.channel, PipeChannel) or self.channel.growing)
+
+    def position(self) -> Position:
+        return {
+            "mark": asdict(self._mark),
+            "tail": self._tail,
+            "layout": asdict(self.layout) if self.layout else None,
+            "settled": self._decoder is not None,
+            "open_lines": [list(pair) for pair in self._decoder.rows.open_lines] if self._decoder else [],
+        }
+
+    def progress(self) -> tuple[int, int] | None:
+        channel = self.channel
+        return (
+            (channel.offset, channel.size())
+            if isinstance(channel, FileChannel) and not channel.growing
+            else None
+        )
+
+    def read(self, timeout: float) -> Batch | None:
+        if self._decoder is None or not self._held:
+            self._fetch(timeout)
+        if self._decoder is None:
+            unsettled = self._settle()
+            if self._decoder is None:
+                return unsettled
+        if not self._held:
+            if not self.ended:
+                return empty_batch(self._decoder.layout.clock)
+            return self._decoder.finish() if self._decoder.rows.open_lines else None
+        batch = self._decode(self._decoder, self._held[0])
+        self._mark = self._held.popleft().end
+        batch.waiting = bool(self._held) or self._lines.ready()
+        return batch
+
+    def _fetch(self, timeout: float) -> bool:
+        """Hold one more block, if one comes in time."""
+        block = None if self.ended else self._lines.read(timeout)
+        self.ended = block is None
+        if block is None or (
+            not block.data and block.end == (self._held[-1].end if self._held else self._mark)
+        ):
+            return False
+        self._held.append(block)
+        return True
+
+    def _fetch_within(self, pause: float, deadline: float) -> bool:
+        if sum(len(block.data) for block in self._held) > HELD_BYTES:
+            return False
+        until = min(time.monotonic() + pause, deadline)
+        while not self._fetch(max(0.0, until - time.monotonic())):
+            if self.ended or time.monotonic() >= until:
+                return False
+            time.sleep(0.001)
+        return not self.live or time.monotonic() < deadline
+
+    def _sample(self) -> list[bytes]:
+        lines: list[bytes] = []
+        for block in self._held:
+            lines += block.data.split(b"\n", SAMPLE_LINES)[:-1]
+            if len(lines) >= SAMPLE_LINES:
+                break
+        return lines[:SAMPLE_LINES]
+
+    def _settle(self) -> Batch | None:
+        """Try to settle the layout. If that has to wait, returns what `read` should."""
+        began = time.monotonic()
+        while not self.ended and len(self._sample()) < 200 and (self._lines.ready() or not self.live):
+            if not self._fetch_within(0, began + 1):
+                break
+        more = True
+        while True:
+            lines = self._sample()
+            full = len(lines) >= SAMPLE_LINES or sum(len(block.data) for block in self._held) > HELD_BYTES
+            try:
+                return self._adopt(self._detect(lines, more=more and not full and not self.ended), lines)
+            except NothingSelected as error:
+                if self.ended and not self._passed_over:
+                    raise AdapterError(f"{self.name}: {error}") from None
+                return self._pass_over(len(lines), error)
+            except NoData as error:
+                if self.ended and (self._earlier or self._passed_over or not any(map(bytes.strip, lines))):
+                    return None
+                if full and not any(map(bytes.strip, lines)):
+                    return self._pass_over(len(lines), error)
+                if full or self.ended:
+                    raise AdapterError(f"{self.name}: {error}") from None
+                self._remind(error, len(lines))
+                return empty_batch()
+            except Undecided as error:
+                if full or self.ended or not more:
+                    raise AdapterError(f"{self.name}: {error}") from None
+                pause, total = SHORT_PATIENCE if self._has_fair_answer(lines) else LONG_PATIENCE
+                more = self._fetch_within(pause, began + total)
+
+    def _detect(self, lines: list[bytes], *, more: bool) -> Layout:
+        earlier = self._earlier
+        if earlier and still_applies(earlier, lines, self._options):
+            return replace(earlier, skip=0)
+        layout = detect(lines, self._options, more=more)
+        layout.skip += self._mark.lines
+        if earlier:
+            if earlier.clock != layout.clock:
+                raise AdapterError(
+                    f"{self.name} now has the time {layout.describe()['time']}, but began with "
+                    f"{earlier.describe()['time']}. Track it in a run of its own."
+                )
+            layout.date_order = layout.date_order or earlier.date_order
+            layout.decimal = layout.decimal or earlier.decimal
+        return layout
+
+    def _has_fair_answer(self, lines: list[bytes]) -> bool:
+        try:
+            self._detect(lines, more=False)
+        except Undecided:
+            return False
+        return True
+
+    def _adopt(self, layout: Layout, lines: list[bytes]) -> None:
+        if self._earlier is None or self._earlier.names != layout.names:
+            announce(self.name, layout, lines)
+        self._decoder = BlockDecoder(layout, self._options)
+
+    def _pass_over(self, sampled: int, error: NoData) -> Batch | None:
+        """Let go of lines that hold nothing wanted, so that the wait takes no memory."""
+        from adapters.decoding.documents import pass_over
+
+        self._remind(error, sampled)
+        tally, self._passed_over = Tally(), True
+        while self._held and sampled > 0:
+            block = self._held.popleft()
+            lines = block.lines() if block.data.strip() else []
+            done = pass_over(lines, block.first_line, self._options, tally)
+            if done < len(lines):
+                rest = b"\n".join(lines[done:]) + b"\n"
+                # The mark stays behind, so a restart passes over the same lines again.
+                self._held.appendleft(replace(block, data=rest, first_line=block.first_line + done))
+                break
+            self._mark, sampled = block.end, sampled - (len(lines) or sampled)
+        return tally.batch("none", keyed=False, labelled=False)
+
+    def _remind(self, error: NoData, lines: int) -> None:
+        """A live feed that has lines but no tick must not look like one that is merely quiet."""
+        if self.live and (lines > 1 or self._passed_over):
+            self._remind_at = self._remind_at or time.monotonic() + _REMIND_AFTER
+            if time.monotonic() >= self._remind_at:
+                log.warning("%s has given no tick yet. %s", self.name, error)
+                self._remind_at = float("inf")
+
+    def _decode(self, decoder: BlockDecoder, block: Block) -> Batch:
+        if self._tail is not None and block.data:
+            return self._decode_after_tail(decoder, block, *self._tail)
+        while True:
+            try:
+                batch = decoder.decode(block.data, block.first_line)
+                break
+            except Ambiguous as doubt:
+                self._resolve(decoder, doubt)
+        if block.unterminated:
+            self._tail = [len(block.data) - 1, zlib.crc32(block.data[:-1]), len(batch)]
+        return batch
+
+    def _decode_after_tail(
+        self, decoder: BlockDecoder, block: Block, size: int, checksum: int, ticks: int
+    ) -> Batch:
+        """The last run read this block's first line before it had a line end."""
+        line, _, rest = block.data.partition(b"\n")
+        if zlib.crc32(line[:size]) != checksum:
+            raise Replaced(self.name)
+        self._tail = None
+        if len(line) > size and not ticks:
+            return self._decode(decoder, block)
+        batch = self._decode(decoder, Block(rest, block.first_line + 1, block.end))
+        if len(line) > size:
+            reason = f"the last run tracked it half-written, at {size} bytes (--follow waits for line ends)"
+            batch.rejects.insert(0, reject(block.first_line, reason, line))
+        if block.unterminated:
+            self._tail = [len(line), zlib.crc32(line), ticks]
+        return batch
+
+    def _resolve(self, decoder: BlockDecoder, doubt: Ambiguous) -> None:
+        rows = decoder.rows
+        for block in self._blocks_ahead(SHORT_PATIENCE if rows.cells.can_assume(doubt) else LONG_PATIENCE):
+            if rows.cells.settle(doubt, rows.picks(block.lines())):
+                log.info(
+                    "%s: a later row settles %s as %r",
+                    self.name,
+                    doubt.flag,
+                    getattr(rows.layout, doubt.about),
+                )
+                return
+        rows.cells.assume(doubt)
+
+    def _blocks_ahead(self, patience: tuple[float, float]) -> Iterator[Block]:
+        """The rest of a file, or as much of a pipe as comes promptly."""
+        yield from list(self._held)
+        if isinstance(self.channel, FileChannel):
+            lines = LineReader(self.channel.twin(), self.name, self._options.encoding)
+            while (block := lines.read(0)) is not None:
+                yield block
+            return
+        deadline = time.monotonic() + patience[1]
+        while self._fetch_within(patience[0], deadline):
+            yield self._held[-1]
+
+    def close(self) -> None:
+        self._lines.close()

@@ -1,0 +1,76 @@
+"""The options that say how input is read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any, TypeVar
+
+import click
+
+from adapters.contracts import AdapterError
+from adapters.decoding.options import DATE_ORDERS, DECIMAL_MARKS, TRANSFORMS, ReadOptions
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+def input_options(command: Command) -> Command:
+    options = [
+        click.option(
+            "--time-col",
+            metavar="COLUMN",
+            help="The time: a name, a 0-based position or a JSON path. A+B joins a date and a time; "
+            "'none' steps by --dt.  [default: detected]",
+        ),
+        click.option("--value-col", metavar="COLUMN", help="The value to track.  [default: detected]"),
+        click.option(
+            "--key-col",
+            metavar="COLUMN",
+            help="Track each key in this column on its own. On a queue, @key is the message's key.",
+        ),
+        click.option(
+            "--where",
+            metavar="FIELD=VALUE",
+            multiple=True,
+            help="Read only the rows that match. Repeat it for more fields, or for more values of one.",
+        ),
+        click.option(
+            "--transform", type=click.Choice(TRANSFORMS), help="Track the logarithm, as for prices."
+        ),
+        click.option(
+            "--timezone", metavar="ZONE", help="The zone of times without an offset, as Europe/Berlin."
+        ),
+        click.option(
+            "--time-format",
+            metavar="FORMAT",
+            help="number; s, ms, us or ns since 1970; excel; or a strptime pattern.  [default: detected]",
+        ),
+        click.option(
+            "--date-order", type=click.Choice(DATE_ORDERS), help="How to read 01/02/03.  [default: detected]"
+        ),
+        click.option(
+            "--decimal", type=click.Choice(DECIMAL_MARKS), help="The decimal mark.  [default: detected]"
+        ),
+        click.option(
+            "--separator",
+            metavar="CHAR",
+            help="Between fields: a character, tab or space.  [default: detected]",
+        ),
+        click.option("--encoding", metavar="NAME", help="A code page such as cp1251.  [default: detected]"),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def read_options(params: dict[str, Any]) -> ReadOptions:
+    """Pop the reading options out of click's `params`, with `truth_col` where the command has it."""
+    given = {field.name: params.pop(field.name) for field in fields(ReadOptions) if field.name in params}
+    if given.get("separator") in SEPARATOR_WORDS:
+        given["separator"] = SEPARATOR_WORDS[given["separator"]]
+    try:
+        return ReadOptions(**given)
+    except AdapterError as error:
+        raise click.UsageError(str(error)) from None
