@@ -104,7 +104,7 @@ def read_table(path: str, options: ReadOptions) -> Table:
                 f" The first, {ticks.rejects[0].where}: {ticks.rejects[0].reason}." if ticks.rejects else ""
             )
             raise AdapterError(
-                f"{'stdin' if path == '-' else path} holds no valid tick: {ticks.missing} rows have no value, "
+                f"{path} holds no valid tick: {ticks.missing} rows have no value, "
                 f"{ticks.filtered} do not match --where and {len(ticks.rejects)} are malformed.{first}"
             )
         return Table(ticks, ticks.truth, source.value_name)

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Literal
 
 from adapters.decoding import calendar, numbers
-from adapters.decoding.columns import COUNTER_NAMES, VALUE_NAMES, Column, find, listing
+from adapters.decoding.columns import COUNTER_NAMES, SERIES_NAMES, VALUE_NAMES, Column, find, listing
 from adapters.decoding.faults import NoData, Undecided
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import MESSAGE_KEY, NO_TIME, ReadOptions
@@ -55,6 +55,12 @@ def choose(
     layout.names = {role: " + ".join(c.shown for c in found) for role, found in roles.items() if found}
     if value.names:
         layout.names["title"] = value.names[0]
+    if options.key_col is None:
+        mixed = (
+            c for c in free if c.bare_names & SERIES_NAMES and c is not value and len(set(c.cells) - {""}) > 1
+        )
+        if column := next(mixed, None):
+            layout.names["series"] = column.shown
     if time:
         cells = [trim(" ".join(parts)) for parts in zip(*(column.cells for column in time), strict=True)]
         layout.time_format, layout.clock = time_reading(time, cells, options)
@@ -134,9 +140,9 @@ def _is_counter(column: Column, headed: bool) -> bool:
 def _by_short_names(measures: list[Column]) -> Column | None:
     """Exchanges abbreviate: c beside o, h and l is the close, and p beside q the price."""
     by_name = {column.names[-1]: column for column in measures if column.names}
-    if {"o", "h", "l", "c"} <= by_name.keys():
-        return by_name["c"]
-    return by_name["p"] if {"p", "q"} <= by_name.keys() else None
+    name = "c" if {"o", "h", "l", "c"} <= by_name.keys() else "p" if {"p", "q"} <= by_name.keys() else None
+    # In a feed of several kinds of message, one kind's price is not plainly what is wanted.
+    return by_name[name] if name and by_name[name].cells.count("") <= 1 else None
 
 
 def _as_floats(column: Column) -> list[float]:

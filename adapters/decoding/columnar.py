@@ -81,7 +81,7 @@ def decode_columns(
         arrays["truth"] = np.array(labels, object)[codes]
 
     whole = len(rows) == count and bool(good.all())
-    ticked = []
+    ticked: list[int] = []
     if not whole:
         left = np.ones(count, bool)
         left[rows[settled | good]] = False
@@ -90,10 +90,10 @@ def decode_columns(
             if len(tally.values) > len(ticked):
                 ticked.append(row)
     batch = reader.batch(tally)
-    places = np.searchsorted(rows[good], ticked) if ticked else []
+    places = np.searchsorted(rows if whole else rows[good], ticked)
     for name, array in arrays.items():
         merged = array if whole else np.insert(array[good], places, getattr(batch, name))
-        setattr(batch, name, np.require(merged, requirements="CW"))
+        setattr(batch, name, np.require(merged, requirements=["C", "W"]))
     return batch
 
 

@@ -20,7 +20,9 @@ _MONTH_STARTS = (
 )
 _MONTH_LENGTHS = np.diff(_MONTH_STARTS).astype(np.int8)
 
-Stamps, Offsets, Mask = NDArray[np.int64], NDArray[np.int32], NDArray[np.bool_]
+Stamps = NDArray[np.int64]
+Offsets = NDArray[np.int32]
+Mask = NDArray[np.bool_]
 
 
 def read_epochs(cells: pl.Series, unit_name: str) -> tuple[Stamps, Mask]:

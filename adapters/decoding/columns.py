@@ -38,6 +38,9 @@ TIME_NAMES = (
 TIME_WORDS = _names("time timestamp date datetime ts unix epoch datum at utc")
 START_WORDS = _names("start open begin from von")
 COUNTER_NAMES = _names("id index idx seq sequence row rowid no nr unnamed0 tick step")
+SERIES_NAMES = _names(
+    "symbol ticker instrument productid key series sensor sensorid device deviceid host field stream"
+)
 TOTAL_LABELS = _names("total totals subtotal sum summe gesamt average mean") | {"grand total"}
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 
 from adapters.decoding.columns import kind_of
@@ -63,21 +62,23 @@ def still_applies(layout: Layout, lines: list[bytes], options: ReadOptions) -> b
         return False
     if layout.format == "json":
         return looks_like_json(first)
-    return any(
-        kind_of(trim(cells[0])) in ("number", "missing")
-        and not is_header(to_text(first), options)
-        and _is_timely(cells, layout)
-        for cells in RowReader(layout, options).picks([first])
-    )
-
-
-def _is_timely(cells: Sequence[str], layout: Layout) -> bool:
-    return not layout.time or re.search(r"\d", cells[1]) is not None
+    cells = next(RowReader(layout, options).picks([first]), None)
+    if cells is None or is_header(to_text(first), options):
+        return False
+    timely = not layout.time or re.search(r"\d", cells[1]) is not None
+    return timely and kind_of(trim(cells[0])) in ("number", "missing")
 
 
 def announce(name: str, layout: Layout, lines: list[bytes]) -> None:
     """Say what was chosen, so that no guess is silent."""
     facts = layout.describe()
     log.info("%s: %s; %s", name, facts.pop("format"), "; ".join(f"{k} {v}" for k, v in facts.items()))
+    if "series" in layout.names:
+        log.warning(
+            "%s seems to mix several series, told apart by %s. They are read as one: give --key-col to track "
+            "each, or --where to pick one.",
+            name,
+            layout.names["series"],
+        )
     if not all(is_utf8(line) for line in lines if len(line) <= LINE_LIMIT):
         log.warning("%s is not UTF-8: its text is read as Windows-1252. --encoding names another.", name)

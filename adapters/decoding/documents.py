@@ -169,9 +169,9 @@ def pass_over(lines: list[bytes], first_line: int, options: ReadOptions, tally: 
 
 def detect_documents(documents: list[Any], options: ReadOptions, *, more: bool) -> Layout:
     first = documents[0]
-    if isinstance(first, list) and len(first) > 1 and len(documents) == 1 and options.value_col is None:
-        if all(isinstance(item, dict | list) for item in first):
-            raise Undecided(ONE_DOCUMENT)
+    is_array_of_rows = isinstance(first, list) and sum(isinstance(item, dict | list) for item in first) > 1
+    if is_array_of_rows and len(documents) == 1:
+        raise NoData(ONE_DOCUMENT)
     selected = [document for document in documents if is_selected(document, options)][:SAMPLE_MESSAGES]
     if not selected:
         raise NothingSelected(

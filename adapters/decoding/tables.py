@@ -157,7 +157,7 @@ def _is_default_header(row: Row, rows: list[Row]) -> bool:
 
 
 def _first_data_row(rows: list[Row], data: list[Row], kinds: list[Kind]) -> int:
-    """The first row that is like the rest, or an earlier one that differs only by its missing or bad value."""
+    """The first row that is like the rest, or an earlier one that only lacks a sound value."""
     anchor = kinds.index("date") if "date" in kinds else kinds.index("number") if "number" in kinds else 0
 
     def anchored(row: Row) -> bool:
@@ -280,7 +280,9 @@ def _may_be_metadata(layout: Layout, header: list[Row], first: Row) -> bool:
 
 def is_header(text: str, options: ReadOptions) -> bool:
     """Whether a line on its own reads as column names."""
-    cells = [trim(cell).strip('"') for cell in re.split(r"[\t;|,]", text)]
+    cells = [
+        trim(cell).strip('"') for cell in re.split(r"[\t;|,]" if set(text) & set("\t;|,") else " +", text)
+    ]
     if any(map(numbers.is_number, cells)) or not text.replace("\t", "").isprintable():
         return False
     flagged = options.value_col is not None and simplify(options.value_col) in map(simplify, cells)

@@ -75,16 +75,15 @@ def _best(candidates: list[Column]) -> Column:
             return column
     best = min(map(_rank, candidates))
     tied = [column for column in candidates if _rank(column) == best]
-    for narrower in (
-        [column for column in tied if column.kind != "number" and calendar.has_part(column.first, "H")],
-        [column for column in tied if column.words & START_WORDS],
-        [column for column in tied if column.words & TIME_WORDS],
-    ):
-        tied = narrower or tied
+    tied = [column for column in tied if column.words & START_WORDS] or tied
+    tied = [column for column in tied if column.words & TIME_WORDS] or tied
+    if best == 0:  # a date beside a full timestamp
+        tied = [
+            c for c in tied if calendar.has_part(c.first, "H") or epochs.looks_like_epoch(c.first)
+        ] or tied
     if len(tied) > 1 and best > 0 and tied[0].names and any(c.cells != tied[0].cells for c in tied):
         raise Undecided(f"The time column is ambiguous. Choose one with --time-col: {listing(tied)}.")
-    # Of a date and an epoch that are both plainly the time, the epoch says more.
-    return next((c for c in tied if best == 0 and epochs.looks_like_epoch(c.first)), tied[0])
+    return tied[0]
 
 
 def _with_time_of_day(day: Column, free: list[Column]) -> list[Column]:

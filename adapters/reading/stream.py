@@ -114,6 +114,8 @@ class TextStream:
             if not self.ended:
                 return empty_batch(self._decoder.layout.clock)
             return self._decoder.finish() if self._decoder.rows.open_lines else None
+        while len(self._held) > 1 and self._held[1].first_line <= self._decoder.layout.skip + 1:
+            self._mark = self._held.popleft().end  # all of it lies above the data
         batch = self._decode(self._decoder, self._held[0])
         self._mark = self._held.popleft().end
         batch.waiting = bool(self._held) or self._lines.ready()
@@ -159,7 +161,8 @@ class TextStream:
             lines = self._sample()
             full = len(lines) >= SAMPLE_LINES or sum(len(block.data) for block in self._held) > HELD_BYTES
             try:
-                return self._adopt(self._detect(lines, more=more and not full and not self.ended), lines)
+                self._adopt(self._detect(lines, more=more and not full and not self.ended), lines)
+                return None
             except NothingSelected as error:
                 if self.ended and not self._passed_over:
                     raise AdapterError(f"{self.name}: {error}") from None
