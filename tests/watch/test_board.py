@@ -97,6 +97,14 @@ def test_a_busy_key_wraps_the_shared_ring_but_cannot_crowd_out_a_quiet_one(monke
     assert watched.board.history(1)[:, SEQ].tolist() == list(range(1500, 2500))
 
 
+def test_interleaved_keys_share_the_ring_fairly_when_a_batch_overflows_it(monkeypatch):
+    monkeypatch.setattr(history, "SHARED_TICKS", 1000)
+    pairs = zip(script([0] * 900, "a"), script([0] * 900, "b"), strict=True)
+    watched = Watched().feed([tick for pair in pairs for tick in pair])
+    for slot in (0, 1):
+        assert watched.board.history(slot)[:, SEQ].tolist() == list(range(400, 900))
+
+
 def test_ten_thousand_keys_take_little_memory_and_more_ticks_take_no_more():
     ticks, states = batch([tick for key in range(10_000) for tick in script([0] * 4, f"key{key}")])
     watched = Watched()

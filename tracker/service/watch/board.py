@@ -22,6 +22,7 @@ from tracker.service.watch.history import (
     TIME,
     VALUE,
     History,
+    Indices,
     Rows,
     grown,
 )
@@ -32,7 +33,6 @@ if TYPE_CHECKING:
     from tracker.online.results import Change, States
 
 EVENTS_KEPT = 100
-Indices = NDArray[np.intp]
 
 
 class Episode(NamedTuple):
@@ -109,27 +109,28 @@ class Board(Observer):
         self._read_clock(ticks)
         rows = _rows(ticks, states)
         order, starts, sizes, slots = self._group(ticks, regimes=states.p.shape[1])
-        if len(slots) > 1:
-            rows = rows.take(order, axis=0)
 
-        before = self._history.newest(slots)
-        regime_before = np.empty(len(rows))
-        regime_before[1:] = rows[:-1, REGIME]
-        regime_before[starts] = np.where(self._history.counts[slots], before[:, REGIME], -1)
-        is_turn = rows[:, REGIME] != regime_before
+        # A turn is a tick that has an event, or another regime than its key's tick before.
+        before, has_before = self._history.newest(slots), self._history.counts[slots] > 0
+        regime = states.regime[order]
+        regime_before = np.empty_like(regime)
+        regime_before[1:] = regime[:-1]
+        regime_before[starts] = np.where(has_before, before[:, REGIME], -1)
+        is_turn = regime != regime_before
         if states.changes:
             has_event = np.zeros(len(rows), bool)
             has_event[list(states.changes)] = True
             is_turn |= has_event[order]
         turns = is_turn.nonzero()[0]
         for at in turns[order[turns].argsort()].tolist():
-            group = starts.searchsorted(at, "right") - 1
-            slot = int(slots[group])
-            previous = rows[at - 1] if at > starts[group] else before[group]
-            is_first = at == starts[group] and not self._history.counts[slot]
-            self._turn(slot, rows[at], None if is_first else previous, states.changes.get(int(order[at])))
+            group, row = starts.searchsorted(at, "right") - 1, int(order[at])
+            if at > starts[group]:
+                previous = rows[order[at - 1]]
+            else:
+                previous = before[group] if has_before[group] else None
+            self._turn(int(slots[group]), rows[row], previous, states.changes.get(row))
 
-        self._history.add(rows, slots, sizes)
+        self._history.add(rows, order, slots, sizes)
         self._p[slots] = states.p[order[starts + sizes - 1]]
         self._arrivals[slots] = time.monotonic()
 

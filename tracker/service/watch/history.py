@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+Indices = NDArray[np.intp]
 Rows = NDArray[np.float64]
 """One row a tick, with the columns below. In warm-up REGIME is -1, and LEVEL and PROBABILITY are NaN."""
 TIME, SEQ, VALUE, LEVEL, REGIME, PROBABILITY = range(6)
@@ -42,16 +43,19 @@ class History:
         self._own = grown(self._own, keys)
         self.counts = grown(self.counts, keys)
 
-    def add(self, rows: Rows, slots: NDArray[np.intp], sizes: NDArray[np.intp]) -> None:
-        """Add rows that are grouped by key: `sizes[0]` rows of `slots[0]`, then those of `slots[1]`, ..."""
-        owners = slots.repeat(sizes)
+    def add(self, rows: Rows, order: Indices, slots: Indices, sizes: Indices) -> None:
+        """`rows[order]` is grouped by key: `sizes[0]` rows of `slots[0]`, then those of `slots[1]`, ..."""
+        grouped_owners = slots.repeat(sizes)
         self.counts[slots] += sizes
         from_end = sizes.cumsum().repeat(sizes) - np.arange(len(rows))  # 1 at a key's newest row
 
         kept = (from_end <= TICKS_PER_KEY).nonzero()[0]
-        keepers = owners[kept]
-        self._own[keepers, (self.counts[keepers] - from_end[kept]) % TICKS_PER_KEY] = rows[kept]
+        keepers = grouped_owners[kept]
+        places = keepers * TICKS_PER_KEY + (self.counts[keepers] - from_end[kept]) % TICKS_PER_KEY
+        self._own.reshape(-1, COLUMNS)[places] = rows.take(order[kept], axis=0)
 
+        owners = np.empty(len(rows), np.int32)
+        owners[order] = grouped_owners
         rows, owners = rows[-SHARED_TICKS:], owners[-SHARED_TICKS:]
         fits = min(len(rows), SHARED_TICKS - self._head)
         for ring, new in ((self._shared, rows), (self._shared_slots, owners)):
@@ -59,7 +63,7 @@ class History:
             ring[: len(new) - fits] = new[fits:]
         self._head = (self._head + len(rows)) % SHARED_TICKS
 
-    def newest(self, slots: NDArray[np.intp]) -> Rows:
+    def newest(self, slots: Indices) -> Rows:
         """Each slot's last row. A slot with no ticks yet gives zeros."""
         return self._own[slots, (self.counts[slots] - 1) % TICKS_PER_KEY]
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tracker.service.watch.board import Board, Standing
-from tracker.service.watch.captions import LEVEL_DIGITS, caption_event, caption_key, caption_totals
+from tracker.service.watch.captions import LEVEL_DIGITS, caption_event, caption_key, caption_totals, spread_of
 from tracker.service.watch.history import LEVEL, PROBABILITY, REGIME, SEQ, TIME, VALUE, Rows, thinned
 from tracker.service.watch.palette import REGIME_COLOURS
 from tracker.service.watch.pulse import Pulse
@@ -58,10 +58,10 @@ class PageData:
         return {
             **self._tile(standing),
             "axis": "date" if timeline.is_calendar else "linear",
-            "axis_title": {"none": "tick", "number": "time"}.get(timeline.clock, timeline.zone),
+            "zone": timeline.zone,
             "held": ("all " if rows[0, SEQ] == 0 else "latest ") + counted(len(rows), "tick"),
             "seq": int(rows[-1, SEQ]),
-            "legend": _legend(shown),
+            "legend": _legend(shown, spread_of(standing)),
             "x": shown[:, TIME].tolist(),
             "values": shown[:, VALUE].tolist(),
             "levels": shown[:, LEVEL].tolist(),
@@ -89,9 +89,8 @@ class PageData:
         }
 
 
-def _legend(rows: Rows) -> list[tuple[int, str]]:
+def _legend(rows: Rows, spread: float) -> list[tuple[int, str]]:
     """Each regime in the rows, with the level it last had."""
     levels = dict(zip(rows[:, REGIME].astype(int).tolist(), rows[:, LEVEL].tolist(), strict=True))
     levels.pop(-1, None)
-    spread = max(levels.values(), default=0.0) - min(levels.values(), default=0.0)
     return [(regime, number(level, spread, LEVEL_DIGITS)) for regime, level in sorted(levels.items())]

@@ -51,7 +51,7 @@ function regimeMarks(data, x) {
   return {
     shapes: [...marks].map(([regime, { path }]) => ({
       type: "path", path, xref: "x", yref: "y domain", layer: "below",
-      fillcolor: colour(regime), opacity: 0.2, line: { width: 0 },
+      fillcolor: colour(regime), opacity: 0.17, line: { width: 0 },
     })),
     levels: [...marks].map(([regime, mark]) => ({
       x: mark.x, y: mark.y, mode: "lines", hoverinfo: "skip", line: { color: colour(regime), width: 2.5 },
@@ -79,8 +79,7 @@ function figure(data, zoom) {
     x, y: data.probabilities, yaxis: "y2", mode: "lines", hoverinfo: "skip",
     line: { color: soft, width: 1 }, fill: "tozeroy", fillcolor: `${soft}22`,
   };
-  const axis = { gridcolor: rule, zeroline: false, automargin: true };
-  const title = (text) => ({ text, standoff: 6, font: { size: 11 } });
+  const axis = { gridcolor: `${soft}2a`, zeroline: false, automargin: true, ticklabelstandoff: 3 };
   const layout = {
     margin: { l: 36, r: 6, t: 4, b: 22 },
     font: { family: style.fontFamily, size: 11, color: soft },
@@ -90,12 +89,13 @@ function figure(data, zoom) {
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger scrolls the page
     xaxis: {
       ...axis, type: data.axis, anchor: "y2", showgrid: false, ticks: "outside", tickcolor: rule,
-      exponentformat: "none", spikethickness: -2, spikecolor: soft, title: title(data.axis_title),
+      exponentformat: "none", spikethickness: -2, spikecolor: soft,
       ...(zoom ? { range: zoom.map(place) } : { autorange: true }),
     },
     yaxis: { ...axis, domain: [0.2, 1], fixedrange: true, exponentformat: "e", minexponent: 6 },
     yaxis2: {
-      ...axis, domain: [0, 0.14], fixedrange: true, range: [0, 1.05], tickvals: [0, 1], title: title("prob."),
+      ...axis, domain: [0, 0.14], fixedrange: true, range: [0, 1.05], tickvals: [0, 1],
+      title: { text: "prob.", standoff: 4, font: { size: 11 } },
     },
   };
   return [[values, ...levels, probability], layout];

@@ -109,7 +109,8 @@ function showFocus(data) {
   setText("focus-probability", data.probability || "–");
   setText("focus-stay", data.in_regime || "–");
   setText("focus-since", data.since || "–");
-  setText("held", `Regimes as known at the time · ${view.zoom ? "part of " : ""}${data.held}`);
+  const notes = ["Regimes as known at the time", view.zoom ? "" : data.held, data.zone];
+  setText("held", notes.filter(Boolean).join(" · "));
   byId("reset").hidden = !view.zoom;
   byId("legend").replaceChildren(
     ...data.legend.map(([regime, level]) => element("li", "", chip(regime), ` level ${level}`)),

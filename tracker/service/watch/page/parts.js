@@ -71,19 +71,12 @@ export function fillTile(tile, key) {
 
 export function eventItem(event, keyed, select) {
   const kind = element("span", event.kind === "switch" ? "" : "new", event.kind);
-  const time = element("span", keyed ? "soft" : "key", event.time);
-  const levels = element("span", "", `${event.from_level} → ${event.to_level}`);
   const move = element("span", "", chip(event.from_regime), " → ", chip(event.to_regime), " ", kind);
-  const item = element("li", "");
-  if (keyed) {
-    const key = element("button", "key", event.label);
-    key.addEventListener("click", () => select(event.key));
-    item.append(key, time);
-  } else {
-    item.append(time, element("span", "soft", event.probability));
-  }
-  levels.classList.add("soft");
-  item.append(move, levels);
+  const levels = element("span", "soft", `${event.from_level} → ${event.to_level}`);
+  const subject = keyed ? element("button", "key", event.label) : element("span", "key", event.time);
+  if (keyed) subject.addEventListener("click", () => select(event.key));
+  const aside = element("span", "soft", keyed ? event.time : event.probability);
+  const item = element("li", "", element("div", "", subject, aside), element("div", "move", move, levels));
   item.title = `Began ${event.began}; confirmed ${event.time} with probability ${event.probability}`;
   return item;
 }
