@@ -78,7 +78,7 @@ def test_the_view_follows_the_feed_and_ends_with_the_episodes(show):
     watched.feed(script(STORY)[3:])
     lines = words(window.wait_for("new regime"))
     assert "feed.csv 80 ticks, 2 events" in lines
-    assert any(re.fullmatch("10.25 ● 0 10 90.0% 16m ▁+█+▁+", line.replace("▇", "█")) for line in lines)
+    assert any(re.fullmatch("10.25 ● 0 10 90.0% 16m ▁+▇+▁+", line) for line in lines)
     assert "2024-05-06 10:35:00 switch ● 1 → ● 0 20 → 10 90.0% 2024-05-06 10:33:00" in lines
     assert COLOUR.search(window.raw)
 

@@ -48,7 +48,7 @@ class Frames:
         rows = keys if keys <= room else room - 1
         lines = self._keys(self._liveliest(rows), width)
         if rows < keys:
-            lines.append(Text(f"and {keys - rows:,} more; shown are those with the latest events", "dim"))
+            lines.append(Text(f"and {keys - rows:,} more, with no later event", "dim"))
         elif keys == 1 and room >= 7:
             lines += [Text(), *self._chart(width, min(CHART_LINES, room - 4))]
         gap = [Text()] if 1 + len(lines) + len(events) < height else []
@@ -65,9 +65,7 @@ class Frames:
             return [*lines, *self._episodes(standing, width), Text()]
         lines += self._keys(self._liveliest(SUMMARY_KEYS), width, with_episodes=True)
         if keys > SUMMARY_KEYS:
-            lines.append(
-                Text(f"and {keys - SUMMARY_KEYS:,} more; shown are those with the latest events", "dim")
-            )
+            lines.append(Text(f"and {keys - SUMMARY_KEYS:,} more, with no later event", "dim"))
         if count := min(EVENT_LINES, len(board.events())):
             lines += [Text(), *self._events(count, width)]
         return [*lines, Text()]
@@ -86,9 +84,12 @@ class Frames:
 
     def _header(self, width: int, status: Text) -> Text:
         board = self._board
-        counts = ", ".join(caption_totals(board.totals, len(board) if board.keyed else None))
-        title = self._cut(self._title, max(width // 3, width - len(counts) - status.cell_len - 2 * GAP))
-        parts = [Text(title, "bold"), status, Text(counts, "dim")]
+        counts = caption_totals(board.totals, len(board) if board.keyed else None)
+        room = width - GAP - (status.cell_len + GAP if status else 0)
+        title = self._cut(self._title, max(width // 3, room - len(", ".join(counts))))
+        while counts and cell_len(title) + len(", ".join(counts)) > room:
+            counts.pop()
+        parts = [Text(title, "bold"), status, Text(", ".join(counts), "dim")]
         return Text(" " * GAP).join(part for part in parts if part)
 
     def _keys(self, standings: list[Standing], width: int, *, with_episodes: bool = False) -> list[Text]:
@@ -138,15 +139,12 @@ class Frames:
             Text.assemble((f"{label:>{margin}} ", "dim"), _coloured(bar, regimes))
             for label, bar in zip(labels, bars(values, height, self._blocks), strict=True)
         ]
-        first, last = (
-            timeline.moment(rows[0, TIME]),
-            f"{timeline.moment(rows[-1, TIME])} {timeline.zone}".strip(),
-        )
-        between = len(values) - len(first) - len(last)
-        return [
-            *lines,
-            Text(" " * (margin + 1) + first + (" " * between + last if between > 0 else ""), "dim"),
-        ]
+        first = timeline.moment(rows[0, TIME])
+        last = f"{timeline.moment(rows[-1, TIME])} {timeline.zone}".strip()
+        between, per_bar = len(values) - len(first) - len(last), round(len(rows) / len(values))
+        note = f"  medians of {per_bar:,} ticks  "
+        middle = (note if per_bar > 1 and len(note) <= between else "").center(between)
+        return [*lines, Text(" " * (margin + 1) + first + (middle + last if between > 0 else ""), "dim")]
 
     def _events(self, count: int, width: int) -> list[Text]:
         captions = [caption_event(event, self._board.timeline) for event in self._board.events()[:count]]

@@ -12,13 +12,15 @@ from typing import Any, TextIO
 SAVE_CURSOR, RESTORE_CURSOR = "\x1b7", "\x1b8"
 DOWN_OR_SCROLL = "\x1bD"
 ERASE_RIGHT, ERASE_BELOW = "\x1b[K", "\x1b[J"
+# Erasing in one go from the top left corner would make tmux copy the screen into its history.
+ERASE_BLOCK = f"{ERASE_RIGHT}{SAVE_CURSOR}\x1b[B\r{ERASE_BELOW}{RESTORE_CURSOR}"
 
 
 class Screen:
     """Between frames the cursor rests on the line above the block, and stays visible.
 
-    So a log line or a typed tick lands above it, a resized window leaves no litter, and a killed process
-    leaves no mode to reset. rich.live gives none of the three, as it counts lines back from the bottom.
+    So a log line or a typed tick lands above it, and a killed process leaves no mode to reset. rich.live
+    gives neither, as it hides the cursor and counts lines back from the bottom.
     """
 
     def __init__(self, stream: TextIO) -> None:
@@ -49,7 +51,7 @@ class Screen:
     def write_above(self, stream: TextIO, text: str) -> int:
         with self._lock:
             if self._lines:
-                self._write(ERASE_BELOW)
+                self._write(ERASE_BLOCK)
             written = stream.write(text)
             stream.flush()
             if self._lines and self.size() == self._size:
@@ -61,7 +63,7 @@ class Screen:
         with self._lock:
             if sys.stderr is self._above:
                 sys.stderr = self._stderr
-            erase = "\r" + ERASE_BELOW if self._lines else ""
+            erase = "\r" + ERASE_BLOCK if self._lines else ""
             self._lines = []
             self._write(erase + "".join(line + "\n" for line in parting))
 

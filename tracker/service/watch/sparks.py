@@ -33,7 +33,7 @@ def columns(rows: Rows, width: int) -> tuple[NDArray[np.float64], list[int]]:
 
 def bars(values: NDArray[np.float64], lines: int, blocks: str) -> list[str]:
     """One bar a value, as `lines` lines of text from the top down."""
-    eighths = (heights(values, 8 * lines) + 1).tolist()
+    eighths = (heights(values, 8 * lines - 1) + 1).tolist()  # one short, or it would touch the line above
     return [
         "".join(blocks[min(8, max(0, height - 8 * line))] for height in eighths)
         for line in reversed(range(lines))

@@ -1,0 +1,62 @@
+import subprocess
+import sys
+
+import click
+import pytest
+from click.testing import CliRunner
+
+from tracker.cli.watch_options import watch_options
+
+
+def parse(*arguments):
+    @click.command()
+    @watch_options
+    def command(**params):
+        click.echo(repr([value for value in params.values() if value is not None]))
+
+    return CliRunner().invoke(command, arguments)
+
+
+@pytest.mark.parametrize(
+    ("flag", "text", "value"),
+    [
+        ("--serve", "8050", ("127.0.0.1", 8050)),
+        ("--serve", ":8050", ("127.0.0.1", 8050)),
+        ("--serve", "0.0.0.0:80", ("0.0.0.0", 80)),
+        ("--serve", "[::1]:0", ("::1", 0)),
+        ("--stale-after", "0.5", 0.5),
+        ("--stale-after", "5m", 300.0),
+        ("--stale-after", "1.5h", 5400.0),
+    ],
+)
+def test_values(flag, text, value):
+    assert parse(flag, text).output.strip() == repr([value])
+
+
+@pytest.mark.parametrize(
+    ("flag", "text"),
+    [("--serve", text) for text in ("65536", "localhost", "http://localhost:80", "::1:80")]
+    + [("--stale-after", text) for text in ("0", "-1", "nan", "inf", "5 weeks", "")],
+)
+def test_a_bad_value_gets_examples(flag, text):
+    result = parse(flag, text)
+    assert result.exit_code == 2
+    assert "Examples:" in result.output
+
+
+@pytest.mark.parametrize(
+    "url", ["file:///SECRET", "localhost/SECRET", "http://a:SECRET/", "http://a/SECRET x"]
+)
+def test_a_bad_webhook_is_refused_without_being_repeated(url):
+    result = parse("--webhook", url)
+    assert result.exit_code == 2
+    assert "SECRET" not in result.output
+
+
+def test_a_plain_run_imports_nothing_for_watching():
+    code = (
+        "import sys; from tracker.cli.watch_options import open_observers;"
+        "assert open_observers({'serve': None}, title='', terminal_view=False) == [];"
+        "print([name for name in sys.modules if name.startswith(('rich', 'prom', 'tracker.service.watch'))])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
