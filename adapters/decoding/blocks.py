@@ -34,14 +34,16 @@ class BlockDecoder:
             raise
 
     def _by_columns(self, data: bytes, first_line: int) -> Batch | None:
-        if len(data) < COLUMNAR_BYTES or self.layout.format != "csv" or self.rows.open_lines:
+        if len(data) < COLUMNAR_BYTES or self.rows.open_lines:
             return None
         self._bulk += len(data)
         if self._bulk < IMPORT_PAYS_AFTER and "polars" not in sys.modules:
             return None
-        from adapters.decoding.columnar_csv import decode_block
+        from adapters.decoding import columnar_csv, columnar_json
 
-        return decode_block(self.rows, data, first_line)
+        reader = columnar_csv if self.layout.format == "csv" else columnar_json
+        batch: Batch | None = reader.decode_block(self.rows, data, first_line)
+        return batch
 
     def _by_lines(self, data: bytes, first_line: int) -> Batch:
         tally, add = Tally(), self.rows.add

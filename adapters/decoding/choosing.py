@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Literal
 
 from adapters.decoding import calendar, numbers
-from adapters.decoding.columns import COUNTER_NAMES, SERIES_NAMES, VALUE_NAMES, Column, find, listing
+from adapters.decoding.columns import (
+    BOOKKEEPING_NAMES,
+    SERIES_NAMES,
+    VALUE_NAMES,
+    Column,
+    find,
+    listing,
+    simplify,
+)
 from adapters.decoding.faults import NoData, Undecided
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import MESSAGE_KEY, NO_TIME, ReadOptions
 from adapters.decoding.text import label, trim
-from adapters.decoding.time_columns import choose_time, is_timelike, time_reading
+from adapters.decoding.time_columns import choose_time, is_timelike, may_be_serial, time_reading
 
 ENOUGH_ROWS = 5  # to trust a pattern in columns that have no names
 
@@ -39,7 +48,7 @@ def choose(
         free = [column for column in free if column not in time]
         if not time and options.time_col != NO_TIME and _is_time_and_value(free):
             time, free = free[:1], free[1:]
-        value = _choose_value(free, columns, counters_too=format != "json", more=more)
+        value = _choose_value(free, columns, bookkeeping_too=format != "json", more=more)
 
     layout = Layout(
         format,
@@ -55,18 +64,29 @@ def choose(
     layout.names = {role: " + ".join(c.shown for c in found) for role, found in roles.items() if found}
     if value.names:
         layout.names["title"] = value.names[0]
-    if options.key_col is None:
-        mixed = (
-            c for c in free if c.bare_names & SERIES_NAMES and c is not value and len(set(c.cells) - {""}) > 1
-        )
-        if column := next(mixed, None):
-            layout.names["series"] = column.shown
     if time:
         cells = [trim(" ".join(parts)) for parts in zip(*(column.cells for column in time), strict=True)]
         layout.time_format, layout.clock = time_reading(time, cells, options)
         if layout.time_format == "date" and not layout.date_order:
             layout.date_order = agreed_order(calendar.order_votes(cells))
+    layout.cautions = list(_cautions(layout, [c for c in free if c is not value], time, options))
     return layout
+
+
+def _cautions(
+    layout: Layout, others: list[Column], time: list[Column], options: ReadOptions
+) -> Iterator[str]:
+    for column in others if options.key_col is None else []:
+        if column.names and simplify(column.names[0]) in SERIES_NAMES and len(set(column.cells) - {""}) > 1:
+            yield (
+                f"{column.shown} seems to tell several series apart, but they are read as one. "
+                "Give --key-col to track each, or --where to pick one."
+            )
+    if time and layout.time_format == "number" and not options.time_format and may_be_serial(time[0]):
+        yield (
+            f"the times in {listing(time)} are read as plain numbers, but may be spreadsheet dates. "
+            "--time-format excel or --time-format number settles it."
+        )
 
 
 def agreed_order(votes: dict[str, int]) -> str | None:
@@ -91,7 +111,7 @@ def _decimal_mark(value: Column, columns: list[Column]) -> str | None:
     return votes.most_common(1)[0][0] if votes else None
 
 
-def _choose_value(free: list[Column], columns: list[Column], *, counters_too: bool, more: bool) -> Column:
+def _choose_value(free: list[Column], columns: list[Column], *, bookkeeping_too: bool, more: bool) -> Column:
     possible = [column for column in free if column.kind in ("number", "missing")]
     for names in VALUE_NAMES:
         named = [column for column in possible if column.bare_names & names]
@@ -107,8 +127,8 @@ def _choose_value(free: list[Column], columns: list[Column], *, counters_too: bo
 
     numeric = [column for column in possible if column.kind == "number"]
     headed = any(column.names for column in columns)
-    measures = [c for c in numeric if not _is_counter(c, headed) and not (c.names and is_timelike(c))]
-    if not measures and counters_too:
+    measures = [c for c in numeric if not _is_bookkeeping(c, headed) and not (c.names and is_timelike(c))]
+    if not measures and bookkeeping_too:
         measures = [column for column in numeric if column.names]
     if not measures:
         raise NoData(f"No column holds numbers to track. The columns are: {listing(columns)}.")
@@ -131,10 +151,10 @@ def _ambiguous(candidates: list[Column]) -> Undecided:
     )
 
 
-def _is_counter(column: Column, headed: bool) -> bool:
+def _is_bookkeeping(column: Column, headed: bool) -> bool:
     if not column.names:
         return headed and column.position == 0  # an index or row names
-    return bool(column.bare_names & COUNTER_NAMES) or "id" in column.words
+    return bool(column.bare_names & BOOKKEEPING_NAMES) or "id" in column.words
 
 
 def _by_short_names(measures: list[Column]) -> Column | None:

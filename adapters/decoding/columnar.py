@@ -6,8 +6,9 @@ its place among the rest, so the result is the row reader's in every case.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -21,16 +22,19 @@ from adapters.decoding.columnar_times import read_dates, read_epochs
 from adapters.decoding.numbers import MISSING_MARKS
 from adapters.decoding.text import KEY_LIMIT, label
 
-T = TypeVar("T")
 Mask = NDArray[np.bool_]
+_NEEDS_NO_TIDYING = re.compile(r"[!-~]*")
 _COMMON_MARKS = sorted({form(mark) for mark in MISSING_MARKS if mark for form in (str, str.upper)} | {"NaN"})
 
 
-def map_distinct(cells: pl.Series, convert: Callable[[str], T]) -> tuple[NDArray[Any], list[T]]:
-    """Each cell's index into the conversions of the distinct cells."""
-    distinct = cells.unique(maintain_order=True)
-    codes = cells.cast(pl.Enum(distinct)).to_physical().to_numpy()
-    return codes, [convert(cell) for cell in distinct.to_list()]
+def distinct_labels(cells: pl.Series) -> tuple[NDArray[Any], list[str]]:
+    """Each cell's index into the labels of the distinct cells."""
+    coded = cells.cast(pl.Categorical(pl.Categories.random()))  # its own, so that nothing outlives the block
+    codes = coded.to_physical().to_numpy().astype(np.intp)
+    sample = np.zeros(codes.max() + 1, np.intp)
+    sample[codes] = np.arange(len(codes))
+    texts = cells.gather(sample).to_list()
+    return codes, texts if _NEEDS_NO_TIDYING.fullmatch("".join(texts)) else [label(text) for text in texts]
 
 
 def decode_columns(
@@ -45,7 +49,7 @@ def decode_columns(
     layout, tally = reader.layout, Tally()
     settled = np.zeros(len(rows), bool)  # rows that need no second look
     for at, accepted in reader.filters:
-        codes, labels = map_distinct(columns[at], label)
+        codes, labels = distinct_labels(columns[at])
         # An empty cell may belong to a blank row, which is not counted.
         passed_over = usable & np.array([bool(text) and text not in accepted for text in labels])[codes]
         settled |= passed_over
@@ -54,7 +58,7 @@ def decode_columns(
 
     values = _floats(columns[0], layout.decimal)
     good = usable & np.isfinite(values)
-    if not good.all():
+    if not good.all() and columns[0].dtype == pl.String:
         missing = usable & columns[0].is_in(_COMMON_MARKS).to_numpy()
         tally.missing = int(missing.sum())
         settled |= missing
@@ -68,8 +72,9 @@ def decode_columns(
         if layout.clock == "aware":
             arrays["offsets"] = offsets
     if layout.key is not None:
-        codes, keys = map_distinct(columns[reader.key_at], label)
-        good &= np.array([0 < len(key) <= KEY_LIMIT for key in keys])[codes]
+        codes, keys = distinct_labels(columns[reader.key_at])
+        if "" in keys or max(map(len, keys)) > KEY_LIMIT:
+            good &= np.array([0 < len(key) <= KEY_LIMIT for key in keys])[codes]
         used = np.bincount(codes if good.all() else codes[good], minlength=len(keys)).tolist()
         known = tally.keys
         renumbered = [
@@ -77,7 +82,7 @@ def decode_columns(
         ]
         arrays["key_codes"] = np.array(renumbered, np.int32)[codes]
     if layout.truth is not None:
-        codes, labels = map_distinct(columns[reader.truth_at], label)
+        codes, labels = distinct_labels(columns[reader.truth_at])
         arrays["truth"] = np.array(labels, object)[codes]
 
     whole = len(rows) == count and bool(good.all())
@@ -99,6 +104,8 @@ def decode_columns(
 
 def _floats(cells: pl.Series, decimal: str | None) -> NDArray[np.float64]:
     """NaN where the cell is not plainly a number."""
+    if cells.dtype == pl.Float64:
+        return cells.to_numpy()
     if cells[0].startswith(" ") or cells[0].endswith(" "):
         cells = cells.str.strip_chars(" ")
     if decimal == ",":

@@ -7,7 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from adapters.decoding.batches import Batch, Tally
-from adapters.decoding.columnar import decode_columns, map_distinct
+from adapters.decoding.columnar import decode_columns, distinct_labels
 from adapters.decoding.columns import is_total
 from adapters.decoding.rows import RowReader
 
@@ -46,18 +46,9 @@ def decode_block(rows: RowReader, data: bytes, first_line: int) -> Batch | None:
         return None
     text = data if regular.all() else array[np.repeat(regular, ends - starts + 1)].tobytes()
     wanted = sorted({*layout.columns, *range(layout.most, width), *([0] if rows.checks_totals else [])})
-    try:
-        frame = pl.read_csv(
-            text,
-            has_header=False,
-            separator=separator,
-            quote_char='"' if quoted else None,
-            columns=wanted,
-            infer_schema=False,
-            empty_string_is_null=False,
-        )
-    except (pl.exceptions.PolarsError, OSError):
-        return None  # not UTF-8, or it starts like a compressed file
+    frame = _split(text, separator, quoted, wanted, _plain_columns(rows))
+    if frame is None:
+        return None
     lines = np.flatnonzero(regular)
     if frame.height != len(lines):
         return None
@@ -67,14 +58,43 @@ def decode_block(rows: RowReader, data: bytes, first_line: int) -> Batch | None:
     for extra in range(layout.most, width):
         usable &= (fields[extra] == "").to_numpy()
     if rows.checks_totals:
-        codes, totals = map_distinct(fields[0], is_total)
-        usable &= ~np.array(totals)[codes]
+        codes, labels = distinct_labels(fields[0])
+        usable &= ~np.array([is_total(text) for text in labels])[codes]
 
     def add_line(line: int, tally: Tally) -> None:
         rows.add(data[starts[line] : ends[line]], first_line + line, tally)
 
     columns = [fields[place] for place in layout.columns]
     return decode_columns(rows.cells, columns, lines, usable, len(ends), add_line)
+
+
+def _plain_columns(rows: RowReader) -> list[int]:
+    """Columns that polars may parse as floats on the way, which saves a pass."""
+    layout = rows.layout
+    numeric = layout.columns[: 2 if layout.clock == layout.time_format == "number" else 1]
+    return [place for place in numeric if layout.decimal == "." and layout.columns.count(place) == 1]
+
+
+def _split(
+    text: bytes, separator: str, quoted: bool, wanted: list[int], plain: list[int]
+) -> pl.DataFrame | None:
+    try:
+        return pl.read_csv(
+            text,
+            has_header=False,
+            separator=separator,
+            quote_char='"' if quoted else None,
+            columns=wanted,
+            with_column_names=lambda names: [str(place) for place in range(len(names))],
+            schema_overrides={str(place): pl.Float64 for place in plain},
+            infer_schema=False,
+            empty_string_is_null=False,
+        )
+    except (
+        pl.exceptions.PolarsError,
+        OSError,
+    ):  # not all floats, not UTF-8, or it starts like a compressed file
+        return _split(text, separator, quoted, wanted, []) if plain else None
 
 
 def _regular_lines(

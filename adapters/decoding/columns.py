@@ -30,14 +30,14 @@ VALUE_NAMES = (
 TIME_NAMES = (
     _names("time timestamp date datetime"),
     _names(
-        "ts t ds dt unix epoch unixtime opentime eventtime timeperiod observationdate "
+        "ts t ds dt when unix epoch unixtime opentime eventtime timeperiod observationdate "
         "datum zeit uhrzeit zeitstempel fecha hora heure"
     ),
     _names("seconds secs elapsed times timesec timems millis year month day"),
 )
 TIME_WORDS = _names("time timestamp date datetime ts unix epoch datum at utc")
 START_WORDS = _names("start open begin from von")
-COUNTER_NAMES = _names("id index idx seq sequence row rowid no nr unnamed0 tick step")
+BOOKKEEPING_NAMES = _names("id index idx seq sequence row rowid no nr unnamed0 tick step regime label")
 SERIES_NAMES = _names(
     "symbol ticker instrument productid key series sensor sensorid device deviceid host field stream"
 )

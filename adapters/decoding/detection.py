@@ -73,12 +73,7 @@ def announce(name: str, layout: Layout, lines: list[bytes]) -> None:
     """Say what was chosen, so that no guess is silent."""
     facts = layout.describe()
     log.info("%s: %s; %s", name, facts.pop("format"), "; ".join(f"{k} {v}" for k, v in facts.items()))
-    if "series" in layout.names:
-        log.warning(
-            "%s seems to mix several series, told apart by %s. They are read as one: give --key-col to track "
-            "each, or --where to pick one.",
-            name,
-            layout.names["series"],
-        )
+    for caution in layout.cautions:
+        log.warning("%s: %s", name, caution)
     if not all(is_utf8(line) for line in lines if len(line) <= LINE_LIMIT):
         log.warning("%s is not UTF-8: its text is read as Windows-1252. --encoding names another.", name)

@@ -7,6 +7,7 @@ from typing import Any
 
 from adapters.contracts import Message, MessageSource, Position, Ticks
 from adapters.decoding.batches import Tally
+from adapters.decoding.columns import UnknownColumn
 from adapters.decoding.detection import announce, detect, looks_like_json
 from adapters.decoding.faults import Ambiguous, Malformed, NoData, NothingSelected, Undecided
 from adapters.decoding.finishing import Finisher
@@ -80,7 +81,9 @@ class MessageDecoder:
         try:
             _try_alone([*header, line], self._options)
             layout = detect([*header, *(line for line, _ in lines)], self._options, more=False)
-        except NoData as error:
+        except (NoData, UnknownColumn) as error:
+            if header and isinstance(error, UnknownColumn):
+                raise
             self._pass_over(line, message, error, tally)
             return None
         if layout.skip > len(header) or (layout.format == "json" and not looks_like_json(line)):
@@ -90,7 +93,7 @@ class MessageDecoder:
         self._rows, self._header = RowReader(layout, self._options), None
         return self._rows
 
-    def _pass_over(self, line: bytes, message: Message, error: NoData, tally: Tally) -> None:
+    def _pass_over(self, line: bytes, message: Message, error: Undecided, tally: Tally) -> None:
         if len(line) > LINE_LIMIT:
             tally.rejects.append(reject(message.where, TOO_LONG, line))
         elif isinstance(error, NothingSelected):
@@ -102,14 +105,14 @@ class MessageDecoder:
         elif is_missing(to_text(line)):
             tally.missing += 1
         else:
-            tally.rejects.append(reject(message.where, "holds no number to track", line))
+            tally.rejects.append(reject(message.where, error, line))
 
 
 def _try_alone(lines: list[bytes], options: ReadOptions) -> None:
     """Raises NoData if the line cannot be a tick. Other doubts are left for the lines after it to settle."""
     try:
         detect(lines, options, more=False)
-    except NoData:
+    except (NoData, UnknownColumn):
         raise
     except Undecided:
         return

@@ -13,7 +13,7 @@ from adapters.decoding.delimited import OpenQuote, is_remark, split
 from adapters.decoding.faults import Malformed, quoted
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import MESSAGE_KEY, ReadOptions
-from adapters.decoding.text import LINE_LIMIT, TOO_LONG, to_text, trim
+from adapters.decoding.text import LINE_LIMIT, TOO_LONG, label, to_text, trim
 
 _QUOTED_LINES = 64  # that one quoted field may span
 _KEPT_OF_LONG_LINE = 1024
@@ -81,7 +81,7 @@ class RowReader:
             len(fields) < layout.fewest or any(map(trim, fields[layout.most :]))
         ):
             raise Malformed(f"{len(fields)} field{'s' * (len(fields) != 1)} where {layout.most} are expected")
-        if self.checks_totals and is_total(fields[0]):
+        if self.checks_totals and is_total(label(fields[0])):
             raise Malformed("a row of totals")
         if layout.key == MESSAGE_KEY:
             return [self.message_key if at == MESSAGE_KEY else fields[at] for at in self._columns]

@@ -63,8 +63,7 @@ def detect_table(lines: list[str], options: ReadOptions, *, more: bool) -> Layou
         raise NoData(
             "The input is empty."
             if first is None
-            else f"No row holds a number to track. The first line is {quoted(first)}; "
-            "if the fields are not told apart, give --separator."
+            else f"No row holds a number to track, so no valid tick. The first line is {quoted(first)}."
         )
     width = Counter(len(row.cells) for row in reversed(data)).most_common(1)[0][0]
     typical = [row for row in data if len(row.cells) == width]
@@ -77,11 +76,13 @@ def detect_table(lines: list[str], options: ReadOptions, *, more: bool) -> Layou
     body = [row for row in rows[start:] if row.filled and not is_total(row.cells[0])] or rows[start:]
 
     shift = _row_names(header, body, width) if header else 0
-    most = max(width, len(header[0].cells) + shift) if header else width
+    most = len(header[0].cells) + shift if header else width
     columns = _columns(header, _selected(body, most), most, shift)
     if options.where:
         columns = _where_it_applies(columns, options)
     layout = choose("csv", columns, options, more=more)
+    if separator == " " and _is_prose(layout, header, body, options):
+        raise NoData(f"No row holds a number to track. The first line is {quoted(body[0].text)}.")
     if more and len(body) < ENOUGH_ROWS and _may_be_metadata(layout, header, body[0]):
         raise Undecided("The rows so far may be notes above the table.")
 
@@ -130,25 +131,32 @@ def _separator(lines: list[str], options: ReadOptions) -> str:
     if hint := re.fullmatch(r'"?sep=(.)"?', lines[0] if lines else ""):
         return hint[1]
     sample = "".join(lines[:300])
-    alone = [row for row in _rows(lines, "") if row.filled]
-    whole_numbers = [row for row in alone if row.has_number and len(row.cells) == 1]
+    tables = {separator: _rows(lines, separator) for separator in _SEPARATORS if separator in sample}
     counts = {
-        separator: sum(row.has_number and len(row.cells) > 1 for row in _rows(lines, separator))
-        for separator in _SEPARATORS
-        if separator in sample
+        separator: sum(row.has_number and len(row.cells) > 1 for row in rows)
+        for separator, rows in tables.items()
     }
     best = max(counts.values(), default=0)
-    if not best or len(whole_numbers) > best:
+    if not best:
         return ""
     separator = next(separator for separator, count in counts.items() if 2 * count > best)
-    if separator in ", " and len(whole_numbers) == best:
-        # Lines such as 1,5 are one number only if the header or the user says so.
-        above = [row for row in alone if row.index < whole_numbers[0].index]
-        if (above and separator not in above[-1].text) or (not above and options.decimal == separator):
-            return ""
-        if any(re.search(r"[^-+.,\d\s]", row.text.lower().replace("e", "")) for row in whole_numbers):
-            return ""  # a currency or a unit
-    return separator
+    return "" if _is_one_column(lines, separator, tables[separator], options) else separator
+
+
+def _is_one_column(lines: list[str], separator: str, rows: list[Row], options: ReadOptions) -> bool:
+    """Lines such as 1,5 are one number only if the header, the other lines or the user say so."""
+    split_up = [row for row in rows if row.has_number and len(row.cells) > 1]
+    if any(row.index < split_up[0].index and row.filled > 1 and row.known_names for row in rows):
+        return False
+    alone = [row for row in _rows(lines, "") if row.filled]
+    whole = [row for row in alone if row.has_number]
+    if len(whole) != len(split_up) or separator not in ", ":
+        return len(whole) > len(split_up)
+    above = [row for row in alone if row.index < whole[0].index]
+    if above:
+        return bool(above[-1].known_names) or not any(separator in row.text for row in above)
+    dressed = any(re.search(r"[^-+.,\deE\s]", row.text) for row in whole)  # with a currency or a unit
+    return dressed or options.decimal == separator
 
 
 def _is_default_header(row: Row, rows: list[Row]) -> bool:
@@ -218,9 +226,15 @@ def _commented_header(lines: list[str], first: int, separator: str, width: int) 
 def _past_header(rows: list[Row], header: list[Row], start: int) -> int:
     """Below a header with familiar names, whatever is not a further header row is data, good or bad."""
     for index, row in enumerate(rows[:start]):
-        if row.index > header[0].index and row.filled and (row not in header or row.has_number):
+        if row.index > header[0].index and row.filled and not (row in header and _adds_to_header(row)):
             return index
     return start
+
+
+def _adds_to_header(row: Row) -> bool:
+    """True for units, or for the further levels of a header that pandas wrote."""
+    labelled = row.known_names or simplify(row.cells[0]) in ("ticker", "symbol", "unit", "units")
+    return not row.has_number and bool(labelled or "" in row.cells or re.search(r"[(\[%°/]", row.text))
 
 
 def _row_names(header: list[Row], body: list[Row], width: int) -> int:
@@ -269,6 +283,13 @@ def _where_it_applies(columns: list[Column], options: ReadOptions) -> list[Colum
         cells = find(columns, name, "--where").cells
         rows = [row for row in rows if label(cells[row]) in map(label, values)]
     return [Column(c.place, c.position, c.names, [c.cells[row] for row in rows or kept]) for c in columns]
+
+
+def _is_prose(layout: Layout, header: list[Row], body: list[Row], options: ReadOptions) -> bool:
+    """True for a banner such as `Listening on port 8080`."""
+    if layout.time or layout.key is not None or options.value_col or any(row.known_names for row in header):
+        return False
+    return len(body) < 3 and all(row.kinds[0] == "text" for row in body)
 
 
 def _may_be_metadata(layout: Layout, header: list[Row], first: Row) -> bool:

@@ -55,6 +55,12 @@ def is_timelike(column: Column) -> bool:
     return (named or leading) and (epochs.looks_like_epoch(column.first) or _is_packed_date(column.first))
 
 
+def may_be_serial(column: Column) -> bool:
+    """A spreadsheet's days from 2000 to 2050 look like seconds since midnight."""
+    days = numbers.plain(column.first.replace(",", ".")) or 0
+    return bool(column.bare_names & TIME_NAMES[0]) and 36_526 <= days < 54_789
+
+
 def _is_packed_date(cell: str) -> bool:
     return bool(re.fullmatch(r"(19|20)\d{6}(\d{4}|\d{6}|\d{9})?", cell)) and calendar.is_date(cell)
 

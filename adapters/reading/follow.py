@@ -29,7 +29,7 @@ class Follower:
     def __init__(self, path: str, options: ReadOptions, position: Position | None = None) -> None:
         self.name, self._path, self._options = path, Path(path), options
         self._witness = b""
-        self._channel = self._open(self._path)
+        self._channel = self._open(self._renamed(position) or self._path)
         try:
             self._stream = TextStream(self._channel, path, options, position)
         except Replaced:
@@ -47,7 +47,7 @@ class Follower:
         return self._stream.packing
 
     def position(self) -> Position:
-        return self._stream.position()
+        return self._stream.position() | {"inode": os.fstat(self._channel.file.fileno()).st_ino}
 
     def progress(self) -> tuple[int, int] | None:
         return None
@@ -123,6 +123,12 @@ class Follower:
             except OSError:
                 continue  # rotated away just now
         return [path for _, path in sorted(found)]
+
+    def _renamed(self, position: Position | None) -> Path | None:
+        """Content alone cannot tell the file when no more than its header had been read."""
+        if not position or not self._path.parent.is_dir():
+            return None
+        return next((path for path in self._siblings() if path.stat().st_ino == position.get("inode")), None)
 
     def _find_rotated(self, position: Position) -> bool:
         for path in reversed(self._siblings()):

@@ -8,7 +8,7 @@ import pytest
 from adapters.contracts import AdapterError
 from adapters.decoding.options import ReadOptions
 from adapters.opening import read_table
-from tests.input.reading import Seen, by_columns, ns, piped, read_file, read_path
+from tests.input.reading import Seen, by_columns, ns, piped, read_chunks, read_file, read_path
 
 DAYS = [f"2024-01-{day}" for day in range(11, 19)]
 VALUES = [1234.5, -2.25, 1300.0, 0.5, 7.75, 8.0, 9.125, 10.5]
@@ -42,6 +42,7 @@ SAVED = {
     "spaces": "date   value\n" + rows("  {t}   {v} "),
     "sep line": "sep=;\n" + PLAIN.replace(",", ";"),
     "title": "Monthly report,\n,\n" + PLAIN,
+    "a year as the title": "2024\ntime,value\n" + rows("{t},{v}"),
     "comments": "# made 2024-01-01, 12\n" + PLAIN + "# end\n",
     "commented header": "# date,open,close\n" + rows("{t},1,{v}"),
     "metadata": '"";X.1;X.1_FLAGS\nDigits;4;\nAs of;14.04.2022 16:01;\n2024-01-10;.;none\n'
@@ -164,9 +165,10 @@ def test_a_usual_reading_is_taken_aloud(tmp_path, caplog):
     assert "--decimal" in caplog.text
 
 
-def test_mixed_series_are_pointed_out(tmp_path, caplog):
-    read_file(tmp_path, "time,symbol,price\n1,a,1\n1,b,2\n")
+def test_mixed_series_and_possible_spreadsheet_dates_are_pointed_out(tmp_path, caplog):
+    read_file(tmp_path, "time,symbol,price\n45292,a,1\n45292,b,2\n")
     assert "--key-col" in caplog.text
+    assert "--time-format excel" in caplog.text
 
 
 def test_missing_and_malformed_rows_are_counted_apart(tmp_path):
@@ -189,6 +191,13 @@ def test_missing_and_malformed_rows_are_counted_apart(tmp_path):
     assert [(r.where, r.raw.decode()) for r in seen.rejects] == [
         (f"line {n + 2}", bad[n]) for n in (0, 7, 8, 9, 10)
     ]
+
+
+@pytest.mark.parametrize("junk", ["garbage", "foo,bar", "0,1,2", "x,1", "0,x"])
+def test_a_bad_first_row_is_reported_and_changes_nothing(tmp_path, junk):
+    lines = ["time,value\n", f"{junk}\n", "1,2\n", "3,4\n"]
+    for seen in (read_file(tmp_path, "".join(lines)), read_chunks(lines)):
+        assert (seen.stamps, seen.values, [r.raw for r in seen.rejects]) == ([1, 3], [2, 4], [junk.encode()])
 
 
 def test_a_header_in_another_order_stops_the_run(tmp_path):

@@ -189,6 +189,13 @@ def test_bad_messages_never_block_a_queue():
         assert (seen.values, len(seen.rejects)) == ([2], 6)
 
 
+@pytest.mark.parametrize("options", [{}, {"value_col": "value"}])
+def test_a_banner_with_a_number_does_not_settle_the_layout(options):
+    lines = ["Listening on port 8080\n", '{"value": 2}\n']
+    assert read_messages(lines, **options).values == [2]
+    assert read_chunks(lines).values == [2]
+
+
 def test_a_message_key_can_be_the_key():
     seen = Seen()
     seen.add(

@@ -163,6 +163,18 @@ def test_following_resumes_through_rotations_that_it_missed(tmp_path):
         assert seen.catch_up(source).values == [1, 2, 3, 4, 5]
 
 
+def test_following_resumes_in_a_file_renamed_before_its_first_row(tmp_path):
+    path = tmp_path / "x.csv"
+    path.write_text(HEADER)
+    with opened(path, follow=True) as source:
+        Seen().catch_up(source)
+        position = source.position()
+    append(path.rename(tmp_path / "x.csv.1"), rows([1]))
+    path.write_text(HEADER + rows([2]))
+    with opened(path, position, follow=True) as source:
+        assert Seen().catch_up(source).values == [1, 2]
+
+
 def test_a_newest_first_file_cannot_be_followed(tmp_path):
     write(tmp_path / "x", "newest", 30)
     with opened(tmp_path / "x", follow=True) as source, pytest.raises(AdapterError, match="Drop --follow"):
