@@ -36,7 +36,7 @@ _ESTIMATION: dict[str, dict[str, Any]] = {
     "--level-weight": {
         "type": _SHARE,
         "metavar": "0..1",
-        "help": "How strongly a regime must sit near its level [0.25].",
+        "help": "How strongly a regime must sit near its level [0.125].",
     },
     "--time-trust": {
         "type": NumberOrAuto(_SHARE),

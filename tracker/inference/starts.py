@@ -29,8 +29,8 @@ def one_regime_start(euler: bool, values: Floats, resolution: float, scratch: Fl
         for j in range(count):
             scratch[j] = abs(values[j + 1] - level)
         band = math.log(max(quantile(scratch, count, 0.6), resolution))
-        if core + 0.25 * band < best - 0.02:
-            best = core + 0.25 * band
+        if core + 0.125 * band < best - 0.02:
+            best = core + 0.125 * band
             theta[LEVEL], theta[CORE], theta[SHAPE], theta[BAND] = level, core, 0.0, band
             theta[REVERSION] = math.log(pull if euler else -math.log(1.0 - pull))
 
@@ -66,7 +66,7 @@ def _level_sets(values: Floats, size: int) -> list[Floats]:
     return list(np.unique([_k_medians(ordered, levels) for levels in seeds], axis=0))
 
 
-def _start_at(form: Form, values: Floats, levels: Floats, resolution: float) -> Floats:
+def start_at(form: Form, values: Floats, levels: Floats, resolution: float) -> Floats:
     stride = 1 + len(values) // _MOST_TICKS
     before, after = values[:-1:stride], values[1::stride]
     nearest = levels[np.abs(after[:, None] - levels).argmin(axis=1)]
@@ -83,7 +83,7 @@ def starting_rates(size: int) -> Floats:
 
 
 def data_starts(form: Form, values: Floats, size: int, resolution: float) -> list[Floats]:
-    return [_start_at(form, values, levels, resolution) for levels in _level_sets(values, size)]
+    return [start_at(form, values, levels, resolution) for levels in _level_sets(values, size)]
 
 
 def random_starts(form: Form, size: int, count: int, seed: int, box: Floats, typical: float) -> list[Floats]:

@@ -98,10 +98,10 @@ def weigh_by_level(
     if weight == 0.0:
         for j in range(len(out)):
             out[j] = densities[j]
-    elif weight == 0.25:
+    elif weight == 0.125:
         for j in range(len(out)):
             distance = min(abs(values[j] - level) * sharpness, FARTHEST)
-            out[j] = densities[j] / math.sqrt(1.0 + distance * distance)
+            out[j] = densities[j] / math.sqrt(math.sqrt(1.0 + distance * distance))
     else:
         for j in range(len(out)):
             distance = min(abs(values[j] - level) * sharpness, FARTHEST)

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 MOST_REGIMES = 16
 DEFAULT_REGIMES = 8
-DEFAULT_LEVEL_WEIGHT = 0.25
+DEFAULT_LEVEL_WEIGHT = 0.125
 
 Noise = Literal["nig", "cauchy", "gaussian"]
 Positive = Annotated[float, Field(gt=0)]

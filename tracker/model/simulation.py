@@ -82,7 +82,9 @@ def simulate(
         raise ValueError('the model has no tail: add one, or set its "noise" to "cauchy" or "gaussian"')
     clock, chain, shocks = np.random.default_rng(seed).spawn(3)
     gaps = clock.exponential(dt, ticks) if uneven else np.full(ticks, float(dt))
-    times = np.cumsum(np.append(0.0, gaps[:-1])) if uneven else np.arange(ticks) / (1 / dt)  # 0.3, where 3 * 0.1 is not
+    times = (
+        np.cumsum(np.append(0.0, gaps[:-1])) if uneven else np.arange(ticks) / (1 / dt)
+    )  # 0.3, where 3 * 0.1 is not
     reversion = np.array(model.per_regime("reversion"))
     substeps = max(substeps, min(math.ceil(4 * reversion.max() * dt), 1000))  # Euler needs λh well below 1
 

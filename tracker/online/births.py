@@ -8,157 +8,227 @@ alone would split a slow series that merely wanders; the steps alone would annou
 import math
 from typing import Any
 
-from tracker.model.arithmetic import log, quantile
+from tracker.model.arithmetic import clip, quantile
 from tracker.model.jit import Floats, inner
-from tracker.model.noise import FARTHEST
 from tracker.model.steps import CORE, LEVEL, REVERSION, trusted_step
-from tracker.online.confirmation import pooled_spread
-from tracker.online.state import TIME, VALUE
+from tracker.online.confirmation import pooled_spread, switch_to
+from tracker.online.evidence import LEAST_PULL, SHORTEST_RUN, cautious_pull, step_evidence
+from tracker.online.state import FOUND_LEVEL, STILL_ARRIVING, SWITCHED, TIME, VALUE
 
-SHORTEST_RUN = 5  # anything shorter is a spike
-LONGEST_RUN = 320
-SCRATCH = 3 * (2 * LONGEST_RUN + 1)
+# For runs of 5, 10, ... 320 ticks: the least distance from a known level, in spreads; and, with every slot
+# in use, as a share of the smallest gap between known levels.
+_SPREADS = (3.5, 2.8, 2.2, 1.8, 1.5, 1.25, 1.1)
+_CROWDED = (0.85, 0.85, 0.85, 0.8, 0.7, 0.5, 0.25)
+SCRATCH = 4 * ((2 * SHORTEST_RUN << len(_SPREADS) - 1) + 1)
 
-_DISTANCES = (3.5, 3.0, 2.5, 2.1, 1.8, 1.5, 1.3)  # in spreads, for runs of 5, 10, ... 320 ticks
 _EVIDENCE = 15.0  # nats
-_LEAST_PULL = 0.02  # a series that reverts more slowly than this is taken to be moving between levels
 _LEAST_HISTORY = 12
+_ARRIVAL = 200  # ticks for which a new regime's level may follow a series that is still on its way
 
 
 @inner(inline=True)
-def _cauchy_cost(miss: float, width: float) -> float:
-    """Cauchy whatever the model's noise: a burst of noise must not count as overwhelming evidence."""
-    z = min(abs(miss) / width, FARTHEST)
-    return log(1.0 + z * z)
+def _pull(state: Any, regime: int) -> float:
+    return max(1.0 - math.exp(-math.exp(state.theta[regime, REVERSION])), LEAST_PULL)
 
 
 @inner()
-def _cautious_pull(pull: float, ticks: float) -> float:
-    """A lower confidence bound: a short history makes a slow series look quick."""
-    centre, reach = max(pull - 3.0 / ticks, 0.0), 9.0 / ticks
-    half = centre + reach
-    return max((half - math.sqrt(half * half - (1.0 + reach) * centre * centre)) / (1.0 + reach), _LEAST_PULL)
+def _note_small_move(state: Any, window: Floats) -> None:
+    """Follow the size of a small move within a regime: on rounded data, one step of the last digit.
 
-
-@inner()
-def _evidence(
-    state: Any, values: Floats, steps: Floats, run: int, level: float, known: int, pull: float, work: Floats
-) -> tuple[float, int]:
-    """The best log-likelihood ratio of `level` against regime `known`, and how many ticks back it starts.
-
-    The new regime may be noisier, and may begin with a jump straight to its level.
+    A move counts once it is too old to turn out to be the start of a change.
     """
-    last, old = len(values) - 1, state.theta[known, LEVEL]
-    core = math.exp(state.theta[known, CORE])
-    for back in range(run - 1):
-        j = last - back
-        work[back] = abs(values[j] - values[j - 1] - min(pull * steps[j], 1.0) * (level - values[j - 1]))
-    noisier = max(quantile(work, run - 1, 0.5) / core, 1.0)
-    best, length, quiet, noisy = -math.inf, run, 0.0, -2.0
-    for back in range(last):
-        j = last - back
-        move, drawn = values[j] - values[j - 1], min(pull * steps[j], 1.0)
-        width = core * math.sqrt(steps[j])
-        cost = _cauchy_cost(move - drawn * (old - values[j - 1]), width)
-        reach = max(abs(level - old), width)
-        jump = cost - log(reach / width) - _cauchy_cost(values[j] - level, 0.5 * reach)
-        jump += max(quiet, noisy)
-        miss = move - drawn * (level - values[j - 1])
-        quiet += cost - _cauchy_cost(miss, width)
-        noisy += cost - _cauchy_cost(miss, noisier * width) - log(noisier)
-        if back + 1 >= SHORTEST_RUN and max(jump, quiet, noisy) > best:
-            best, length = max(jump, quiet, noisy), back + 1
-    return best, length
+    if state.seq - state.since > _LEAST_HISTORY + 1 and min(state.filled, state.window) > _LEAST_HISTORY + 1:
+        at = state.filled - 1 - _LEAST_HISTORY
+        move, usual = abs(window[VALUE, at] - window[VALUE, at - 1]), state.small_move
+        if move > 4e-16 * abs(window[VALUE, at]):
+            state.small_move = clip(move, 0.85 * usual, 1.13 * usual) if move > 0.01 * usual > 0 else move
 
 
 @inner()
-def _least_gap(state: Any) -> float:
-    """With every slot in recent use, a new level must be about as distinct as those it would displace."""
+def _distance_to_other(state: Any, regime: int) -> float:
     gap = math.inf
     for i in range(state.size):
-        if state.size < state.capacity or (
-            i != state.regime and state.seq - state.last_seen[i] > state.window
-        ):
-            return 0.0
-        for k in range(i):
-            gap = min(gap, abs(state.theta[i, LEVEL] - state.theta[k, LEVEL]))
-    return 0.7 * gap
+        if i != regime and state.heir[i] == i:
+            gap = min(gap, abs(state.theta[i, LEVEL] - state.theta[regime, LEVEL]))
+    return gap
 
 
 @inner()
-def _try_level(state: Any, window: Floats, run: int, level: float, distance: float, scratch: Floats) -> float:
-    """The evidence for `level` over the last `run` ticks. The best so far is kept in `state`."""
-    nearest, pooled, gap = 0, 0.7 * pooled_spread(state), math.inf
+def _crowded_gap(state: Any) -> float:
+    """With every slot in recent use, a new level must be about as distinct as those it would displace."""
+    gap, absence = math.inf, state.window * (5 if state.capacity == 2 else 1)
+    for i in range(state.size):
+        stale = i != state.regime and state.seq - state.last_seen[i] > absence
+        if state.size < state.capacity or state.heir[i] != i or stale:
+            return 0.0
+        gap = min(gap, _distance_to_other(state, i))
+    return gap
+
+
+@inner()
+def _is_abrupt(values: Floats, old: float, shift: float, covered: Floats) -> bool:
+    """Whether the ticks went from mostly at the old level to mostly at the new within a few ticks."""
+    covered[0] = 0.0
+    for j in range(len(values)):
+        covered[j + 1] = covered[j] + clip((values[j] - old) / shift, 0.0, 1.0)
+    for j in range(3, len(values) - 4):
+        start, end = max(j - 8, 0), min(j + 10, len(values))
+        if (covered[end] - covered[j + 2]) / (end - j - 2) - (covered[j] - covered[start]) / (
+            j - start
+        ) > 0.6:
+            return True
+    return False
+
+
+@inner()
+def _continues_arrival(state: Any, values: Floats, level: float, abrupt: bool) -> bool:
+    """Whether `level` lies a little further along the way that the newest regime came."""
+    age, shift = state.seq - state.newest_seq, level - state.theta[state.regime, LEVEL]
+    if state.regime != state.newest or age > (4.0 / _pull(state, state.regime) if abrupt else _ARRIVAL):
+        return False
+    for j in range(2, len(values)):
+        if abrupt and (values[j] - values[j - 1]) / shift > 0.7:
+            return False
+    return 1.0 < (level - state.newest_origin) / (state.newest_level - state.newest_origin) < 5.0
+
+
+@inner()
+def _try_level(state: Any, window: Floats, scale: int, level: float, scratch: Floats) -> float:
+    """The evidence for `level` over the last run of ticks. The best so far is kept in `state`."""
+    run, distance = SHORTEST_RUN << scale, _SPREADS[scale] * math.sqrt(state.caution)
+    current, old = state.regime, state.theta[state.regime, LEVEL]
+    shift = level - old
+    rounding = state.small_move if state.small_move < 1.5 * abs(shift) else 0.0
+    least_spread = max(pooled_spread(state), 0.9 * rounding)
+    spreads = abs(shift) / max(state.spread[current], least_spread)
+    if spreads < distance:
+        return 0.0
+    nearest, gap, unknown = current, abs(shift), True
     for i in range(state.size):
         apart = abs(level - state.theta[i, LEVEL])
-        if apart < distance * max(state.spread[i], pooled):
-            return 0.0
-        if apart < gap:
+        unknown &= apart >= distance * max(state.spread[i], least_spread)
+        if apart < gap and state.heir[i] == i:
             nearest, gap = i, apart
-    if gap < _least_gap(state):
-        return 0.0
 
     reach = min(2 * run, state.seq - state.since + 1, min(state.filled, state.window) - 1)
     values = window[VALUE, state.filled - reach - 1 : state.filled]
     times = window[TIME, state.filled - reach - 1 : state.filled]
+    abrupt = _is_abrupt(values[1:], old, shift, scratch)
+    sudden = abrupt and nearest == current
+    arriving = nearest == current and _continues_arrival(state, values, level, abrupt)
+    drifting = not sudden and gap < 0.3 * _distance_to_other(state, nearest) < math.inf
+    crowded = gap < _CROWDED[scale if sudden else 0] * _crowded_gap(state)
+    verdict = STILL_ARRIVING if arriving else FOUND_LEVEL
+    if not arriving and (drifting or crowded or not unknown):
+        # The filter is slow to follow a jump that lands only roughly at a known level.
+        if scale > 0 or not abrupt or gap > 0.55 * abs(shift):
+            return 0.0
+        verdict, gap = SWITCHED, abs(shift)
+
     steps, work = scratch[: reach + 1], scratch[reach + 1 :]
+    past_half = 0
+    for back in range(run):
+        work[back] = abs(values[reach - back] - values[reach - back - 1])
+        past_half += (values[reach - back] - old) / shift > 0.5
+    if scale > 2 and past_half < 0.7 * run:  # the ticks alternate between the two
+        return 0.0
+    scatter = quantile(work, run - 1, 0.5)
+    if gap < distance * scatter * (1.0 + 5.0 / run):  # a burst of noise, not a level
+        return 0.0
     for j in range(1, reach + 1):
         steps[j] = trusted_step(times[j] - times[j - 1], state.typical, state.trust, state.longest)
-    for back in range(run - 1):
-        work[back] = abs(values[reach - back] - values[reach - back - 1])
-    scatter = quantile(work, run - 1, 0.5)
-    if gap < distance * scatter * (1.0 + 5.0 / run):
-        return 0.0
 
+    history = max(min(min(state.seq - run, state.last_refit) + state.head_start, state.window), 1.0)
+    pull, core = _pull(state, current), max(math.exp(state.theta[current, CORE]), 0.5 * rounding)
+    # Where the series hardly reverts its steps cannot tell one level from another, and distance must.
+    slowness = clip(2.5 * (1.0 - math.exp(state.theta[current, REVERSION]) / LEAST_PULL), 0.0, 1.0)
+    far_out = (
+        12.0
+        * slowness
+        * clip((spreads * min((values[reach] - old) / shift, 1.0) - 5.5) / 3.0, 0.0, 1.0)
+        * clip(state.ticks[current] / 300 - 0.7, 0.0, 1.0)
+    )
     evidence, length = math.inf, run
-    history = max(min(state.seq - run + state.head_start, state.window), 1.0)
-    for known in (state.regime, nearest):
-        pull = max(1.0 - math.exp(-math.exp(state.theta[known, REVERSION])), _LEAST_PULL)
-        for tried in (_cautious_pull(pull, history), pull):
-            found, back = _evidence(state, values, steps, run, level, known, tried, work)
-            evidence = min(evidence, found)
-            if known == state.regime:
-                length = back
-    evidence *= history / (history + length)
-    if evidence > state.probability:
-        state.probability, state.new_level, state.new_spread = evidence, level, scatter
+    for turn in range(state.size if verdict != SWITCHED else 1):
+        known = state.theta[(current + turn) % state.size, LEVEL]
+        for tried in (cautious_pull(pull, history), pull):
+            found, back = step_evidence(values, steps, run, level, known, tried, core, work)
+            length = length if turn else back
+            evidence = min(evidence, found * history / (history + 2 * length) + far_out)
+            if evidence <= state.evidence:
+                return evidence
+    if evidence > state.evidence:
+        state.evidence, state.verdict, state.nearest = evidence, verdict, nearest
+        state.new_level, state.new_spread = level, scatter
         state.began_seq, state.began_time = state.seq - length + 1, times[reach - length + 1]
     return evidence
 
 
 @inner()
-def find_level(state: Any, window: Floats, scratch: Floats) -> bool:
-    """Look at the ticks up to the one just stored. On True, `state` holds the new level and its onset."""
-    current = state.regime
-    level, spread = state.theta[current, LEVEL], max(state.spread[current], 0.7 * pooled_spread(state))
-    needed = _EVIDENCE * state.caution
-    available = min(min(state.filled, state.window) - _LEAST_HISTORY, state.seq - state.since + 1)
-    for scale in range(len(_DISTANCES)):
+def _reached_hidden_level(state: Any, window: Floats) -> bool:
+    """Whether the last ticks are at the level that the last refit found hidden within this regime."""
+    old, new = state.hidden_theta[0, LEVEL], state.hidden_theta[1, LEVEL]
+    most = min(min(state.filled, state.window), state.seq - state.confirmed)
+    length, best, lead = 0, 0.0, 0.0
+    for back in range(1, most + 1):
+        covered = clip((window[VALUE, state.filled - back] - old) / (new - old), 0.0, 1.0)
+        lead += covered - 0.5
+        if (back <= 3 and covered < 2 / 3) or lead < best - 4.0:
+            break
+        if lead > best:
+            length, best = back, lead
+    if length < 3:
+        return False
+    state.new_level, state.evidence, state.probability = new, math.inf, state.threshold
+    state.began_seq, state.began_time = state.seq - length + 1, window[TIME, state.filled - length]
+    return True
+
+
+@inner()
+def find_level(state: Any, window: Floats, scratch: Floats) -> int:
+    """Look at the ticks up to the one just stored. If it asks for anything, `state` holds the new level."""
+    _note_small_move(state, window)
+    if state.hidden_in == state.regime and _reached_hidden_level(state, window):
+        return FOUND_LEVEL
+    level = state.theta[state.regime, LEVEL]
+    margin = 0.9 * max(state.spread[state.regime], pooled_spread(state))
+    available = min(min(state.filled, state.window) - _LEAST_HISTORY, state.seq - state.confirmed)
+    state.astray = abs(state.last_value - level) > 3.0 * margin
+    for scale in range(len(_SPREADS)):
         run = SHORTEST_RUN << scale
         if run > available or state.seq & ((1 << scale) - 1):
             break
-        distance = _DISTANCES[scale] * math.sqrt(state.caution)
         values = window[VALUE, state.filled - run - 1 : state.filled]
         above = below = 0
-        for j in range(1, run + 1):
-            above += values[j] - level > spread
-            below += level - values[j] > spread
+        for j in range(run):
+            above += values[j + 1] - level > margin
+            below += level - values[j + 1] > margin
         if max(above, below) < (run if scale == 0 else 0.55 * run):
             continue
-        kept, state.probability = state.probability, needed
+        state.evidence = needed = _EVIDENCE * state.caution
         for j in range(run):
             scratch[j] = values[j + 1]
-        evidence = _try_level(state, window, run, quantile(scratch, run, 0.5), distance, scratch)
-        pull = 1.0 - math.exp(-math.exp(state.theta[current, REVERSION]))
-        if 1 <= scale <= 2 and 0.01 < pull < 0.5:  # the values may be only part of the way there
+        evidence = _try_level(state, window, scale, quantile(scratch, run, 0.5), scratch)
+        pull = _pull(state, state.regime)
+        if 1 <= scale <= 2 and pull < 0.5:  # the values may be only part of the way there
             for j in range(run):
                 scratch[j] = values[j] + (values[j + 1] - values[j]) / pull
             target = quantile(scratch, run, 0.5)
             if 0.8 < (target - level) / (values[run] - level) < 4.0:
-                evidence = max(evidence, _try_level(state, window, run, target, distance, scratch))
+                best = state.evidence
+                evidence = max(evidence, _try_level(state, window, scale, target, scratch))
+                if state.evidence > best:  # claim little more than the ticks have shown
+                    state.new_level = level + (target - level) * min(
+                        1.5 * (values[run] - level) / (target - level), 1.0
+                    )
         if evidence > needed:
-            # Even odds three nats short of the bar, as for a switch.
+            # The bar is three nats past even odds, as for a switch.
             state.probability = 1.0 / (1.0 + math.exp(max(needed - 3.0 - evidence, -30.0)))
-            return True
-        state.probability = kept
-    return False
+            if state.verdict == SWITCHED:
+                for i in range(state.size):
+                    state.p[i] = (1.0 - state.probability) * state.p[i] + state.probability * (
+                        i == state.nearest
+                    )
+                switch_to(state, state.nearest)
+            return state.verdict
+    return 0

@@ -2,30 +2,39 @@
 
 from typing import Any
 
+from tracker.model.arithmetic import clip
 from tracker.model.jit import Floats, inner
-from tracker.model.steps import LEVEL, PULL
+from tracker.model.steps import LEVEL, LONGEST_STEP, PULL
 
 _NEAR = 4.0  # spreads from a level
+_DISTINCT = 3.5  # spreads between two levels
 _LONGEST_WAIT = 8  # ticks; time enough to find a level that is new
 
 
 @inner(inline=True)
 def pooled_spread(state: Any) -> float:
+    """The least spread that a regime is credited with: a flat one still shares the series' scale."""
     total = 0.0
     for i in range(state.size):
         total += state.spread[i]
-    return total / state.size
+    return 0.7 * total / state.size
 
 
 @inner()
-def set_patience(state: Any) -> None:
-    """How many ticks must speak for a regime: one where visits that short are usual, else enough to pass a spike."""
-    for i in range(state.size):
-        leaving = 0.0
-        for k in range(state.size):
-            leaving += state.rates[i, k]
-        usual = 1.0 if leaving > 1 / 12 else 2.0 if leaving > 1 / 150 else 3.0
-        state.patience[i] = 1 if state.euler else max(int(usual * state.caution + 0.5), 1)
+def _patience(state: Any, regime: int) -> int:
+    """How many ticks must speak for a regime: enough to let a spike pass, unless short visits are usual."""
+    if state.euler:
+        return 1
+    leaving = 0.0
+    for k in range(state.size):
+        leaving += state.rates[regime, k]
+    if state.longest > LONGEST_STEP:  # the model names no typical step
+        leaving *= state.step
+    gap = abs(state.theta[regime, LEVEL] - state.theta[state.regime, LEVEL])
+    usual = 1.0 if 1 / 12 < leaving < 1 / 2 else 2.0 if 1 / 150 < leaving <= 1 / 12 else 3.0
+    if gap < _DISTINCT * max(state.spread[regime], state.spread[state.regime]):
+        usual = 3.0
+    return max(int(usual * state.caution + 0.5), 1)
 
 
 @inner()
@@ -34,10 +43,21 @@ def _bound_for(state: Any, regime: int, before: float, after: float) -> bool:
     if not state.births or state.spread[regime] == 0.0:
         return True
     level = state.theta[regime, LEVEL]
-    if abs(after - level) <= _NEAR * max(state.spread[regime], pooled_spread(state)):
+    near = _NEAR * max(state.spread[regime], pooled_spread(state))
+    prompt = state.seq - state.onset_seq[regime] < 2 * _LONGEST_WAIT
+    if prompt and abs(after - level) <= near and _closer_to(state, regime, after, 2.0):
         return True
     expected = state.coefficients[regime, PULL] * (level - before)
-    return abs(after - before - expected) < 0.5 * abs(expected)
+    onward = (expected > 0) == (level > state.theta[state.regime, LEVEL])  # not falling back from a spike
+    return onward and abs(after - before - expected) < 0.5 * abs(expected)
+
+
+@inner()
+def _closer_to(state: Any, regime: int, value: float, least: float) -> bool:
+    """A value that idles between two levels must not flap, and belongs with the commoner regime."""
+    rarity = (state.ticks[state.regime] + 1.0) / (state.ticks[regime] + 1.0)
+    times = clip(1.5 * rarity, least, 3.0)
+    return times * abs(value - state.theta[regime, LEVEL]) <= abs(value - state.theta[state.regime, LEVEL])
 
 
 @inner(inline=True)
@@ -45,6 +65,13 @@ def close_cases(state: Any) -> None:
     state.leading = 0
     for i in range(state.size):
         state.odds[i], state.support[i] = 1.0, 0
+
+
+@inner()
+def switch_to(state: Any, regime: int) -> None:
+    state.since, state.last_seen[state.regime] = state.began_seq, state.seq
+    state.from_regime, state.regime, state.confirmed = state.regime, regime, state.seq
+    close_cases(state)
 
 
 @inner()
@@ -64,13 +91,15 @@ def weigh_cases(state: Any, weights: Floats, total: float, before: float, after:
         speaks = ratio > 1.0 and _bound_for(state, i, before, after)
         state.support[i] = state.support[i] + 1 if speaks else state.support[i] if ratio > 1.0 else 0
         if state.p[i] * weights[i] >= state.threshold * total:
-            leader, supported = i, speaks and state.support[i] >= state.patience[i]
+            leader, supported = i, speaks and state.support[i] >= _patience(state, i)
     state.leading = state.leading + 1 if leader >= 0 else 0
-    if not supported and state.leading < _LONGEST_WAIT * max(state.caution, 1.0):
+    if leader < 0:
         return False
-    state.from_regime, state.regime = current, leader
+    waited = state.leading >= _LONGEST_WAIT * max(state.caution, 1.0)
+    waited = waited and (not state.births or _closer_to(state, leader, after, 1.0))
+    if not (supported or waited or state.heir[current] != current):
+        return False
     state.probability = min(state.p[leader] * weights[leader] / total, 1.0)
     state.began_seq, state.began_time = state.onset_seq[leader], state.onset_time[leader]
-    state.since, state.last_seen[current] = state.began_seq, state.seq
-    close_cases(state)
+    switch_to(state, leader)
     return True

@@ -17,37 +17,24 @@ from tracker.inference.sample import (
 )
 from tracker.inference.space import make_space
 from tracker.inference.starts import data_starts, one_regime_start, starting_rates
-from tracker.model.arithmetic import quantile
-from tracker.model.coordinates import Clock
-from tracker.model.jit import Floats, kernel
+from tracker.model.jit import Floats, Ints
 from tracker.model.noise import Form
 from tracker.model.settings import Settings
 from tracker.model.steps import CORE, LEVEL, REVERSION, SHAPE, WIDTH, ZETA, step_coefficients
-from tracker.online.regimes import prior_on_rates
+from tracker.online.regimes import living, prior_on_rates
+from tracker.online.merges import merge_coinciding
+from tracker.online.splits import look_for_hidden_level
+from tracker.online.spreads import measure_spreads
 from tracker.online.state import TIME, VALUE
 
 WARM_UP = 24
 _SOONEST = 6  # ticks from a birth to the next refit
 _COLD_UNTIL = 100  # a start from scratch beats a warm one while there are this few ticks
 _REMEMBERED_WINDOWS = 10
+_YOUTH = 100  # ticks in a regime before its level gains inertia
 _TAIL_PRIOR = 0.25
 _STEPS_PER_OCTAVE = 4
 _TOLERANCE = 0.5  # nats: the next refit carries on from here anyway
-
-
-@kernel
-def _measure_spreads(values: Floats, theta: Floats, smoothed: Floats, scratch: Floats, out: Floats) -> None:
-    """out[i] = (spread, ticks) of regime i in the window. The spread is a standard deviation read off the
-    90th percentile, so that it takes in a regime's usual excursions but not its spikes."""
-    for i in range(len(theta)):
-        level, pull = theta[i, LEVEL], 1.0 - math.exp(-math.exp(theta[i, REVERSION]))
-        count = 0
-        for j in range(len(values) - 1):
-            if smoothed[i, j] > 0.5:
-                heading = values[j] + (values[j + 1] - values[j]) / pull  # a tick on its way is not astray
-                scratch[count] = min(abs(values[j + 1] - level), abs(heading - level))
-                count += 1
-        out[i, 0], out[i, 1] = quantile(scratch, count, 0.9) / 1.645 if count else 0.0, count
 
 
 def schedule(state: Any, period: int) -> None:
@@ -83,17 +70,37 @@ def _samples(state: Any, settings: Settings, values: Floats, gaps: Floats, revie
     return [make_sample(values, gaps, clock, _STEPS_PER_OCTAVE) for clock in clocks]
 
 
-def _memory(state: Any, settings: Settings, size: int, steps: int) -> Memory:
-    jumps, stay = prior_on_rates(size)
-    ticks = np.zeros((size, 5))
+def _memory(state: Any, settings: Settings, ids: Ints, steps: int) -> Memory:
+    jumps, stay = prior_on_rates(len(ids))
+    ticks = np.full((len(ids), 5), max(state["head_start"] - state["seq"], 0.0) / len(ids))
     if settings.paper:
-        return Memory(ticks, jumps, np.full(size, stay))
+        return Memory(0 * ticks, jumps, np.full(len(ids), stay))
     # A tick is in several windows, and may move a level in each.
     overlap = max(steps / settings.refit_every, 1.0)
-    older = max(1 - steps / (state["ticks"].sum() + 1), 0.0)
-    ticks[:, LEVEL] = 2 + overlap * np.minimum(state["ticks"][:size], _REMEMBERED_WINDOWS * steps) * older
-    ticks += max(state["head_start"] - state["seq"], 0.0) / size
-    return Memory(ticks, jumps + state["jumps"][:size, :size], stay + state["stays"][:size], _TAIL_PRIOR)
+    older = max(1 - steps / state["seq"], 0.0) * (state["ticks"][ids] > _YOUTH)
+    ticks[:, LEVEL] += 2 + overlap * older * np.minimum(state["ticks"][ids], _REMEMBERED_WINDOWS * steps)
+    return Memory(ticks, jumps + state["jumps"][ids[:, None], ids], stay + state["stays"][ids], _TAIL_PRIOR)
+
+
+def _skip_early_shift(state: Any, window: Floats) -> Floats:
+    """The warm-up's ticks; if a clean shift divides them, only those of the regime to start from.
+
+    That is the first, so that the shift gets announced, unless it was too short to fit.
+    """
+    ticks = window[:, : state["filled"]]
+    values = ticks[VALUE]
+    moves = np.abs(np.diff(values))
+    split = int(moves.argmax()) + 1
+    before, after = values[:split], values[split:]
+    shift = np.median(after) - np.median(before)
+    clear = np.sign(shift) * (after - np.median(before)) > abs(shift) / 2
+    if abs(shift) <= 8 * np.median(moves) or moves.max() < abs(shift) / 2 or not clear.all():
+        return ticks
+    if split >= len(values) // 2:
+        return ticks[:, :split]
+    state["filled"] = len(after)
+    window[:, : len(after)] = ticks[:, split:].copy()
+    return window[:, : len(after)]
 
 
 def _starts(state: Any, settings: Settings, form: Form, values: Floats, least: float) -> list[Floats]:
@@ -111,14 +118,18 @@ def _starts(state: Any, settings: Settings, form: Form, values: Floats, least: f
 
 
 def refit(state: Any, window: Floats, settings: Settings, form: Form) -> None:
-    """Refresh the model from the window. If it raises, `state` is as it was."""
-    recent = window[:, max(state["filled"] - settings.window, 0) : state["filled"]]
-    values, gaps = recent[VALUE], recent[TIME, 1:] - recent[TIME, :-1]
-    scratch = np.empty(len(values))
-    measured = resolution(values, scratch) or float(state["resolution"])
-    least = measured or max(1e-9 * abs(values[-1]), 1e-30)
+    """Refresh the model from the window. If it raises, the model is as it was."""
     size, seq = int(state["size"]), int(state["seq"])
+    recent = window[:, max(state["filled"] - settings.window, 0) : state["filled"]]
+    if not size and state["births"]:
+        recent = _skip_early_shift(state, window)
+    values, gaps = recent[VALUE], recent[TIME, 1:] - recent[TIME, :-1]
+    measured = resolution(values, np.empty(len(values))) or float(state["resolution"])
+    least = measured or max(1e-9 * abs(values[-1]), 1e-30)
     cold = _starts(state, settings, form, values, least)
+    ids = np.arange(len(cold[0])) if cold else living(state)
+    memory = _memory(state, settings, ids, len(gaps))
+    tolerance = settings.tol or (_TOLERANCE if settings.stop == "gain" else 1e-3)
     young = seq - state["last_birth"] < settings.refit_every
     # The clock is reviewed each time the count of ticks doubles, and at least once in four windows.
     span = min(1 << (seq.bit_length() - 1), 4 * settings.window)
@@ -127,54 +138,51 @@ def refit(state: Any, window: Floats, settings: Settings, form: Form) -> None:
     trials = []
     for sample in (samples := _samples(state, settings, values, gaps, review or not size)):
         iterations = settings.max_iter or (12 if cold else 4 if len(samples) > 1 else 2 if young else 1)
-        starts = [(theta, starting_rates(len(theta))) for theta in cold]
-        if not cold:
-            step = 1 - state["trust"] + state["trust"] * sample.clock.typical / state["typical"]
-            theta, rates = state["theta"][:size].copy(), state["rates"][:size, :size].copy()
-            starts = [_per_step_of(form, theta, rates, float(step))]
-        for theta, rates in starts:
-            space = make_space(form, settings, len(theta), least, sample.short)
-            memory = _memory(state, settings, len(theta), len(gaps))
-            tolerance = settings.tol or (_TOLERANCE if settings.stop == "gain" else 1e-3)
-            trials.append(run_em(form, sample, space, theta, rates, settings, memory, iterations, tolerance))
+        space = make_space(form, settings, len(ids), least, sample.short)
+        step = float(1 - state["trust"] + state["trust"] * sample.clock.typical / state["typical"])
+        starts = [(theta, starting_rates(len(ids))) for theta in cold] or [
+            _per_step_of(form, state["theta"][ids], state["rates"][ids[:, None], ids], step)
+        ]
+        trials += [
+            run_em(form, sample, space, *start, settings, memory, iterations, tolerance) for start in starts
+        ]
     best = max(trials, key=lambda trial: trial.objective)
-    _adopt(state, best, best.likelihood.sample.clock, settings, least, scratch)
-    state["resolution"] = measured
-    state["finer_than"] = (
-        (measured / 4 if best.theta[0, CORE] < math.log(2 * least) else 0.0) if measured else math.inf
-    )
+    _adopt(state, ids, best)
+    _remember_rates(state, ids, best, settings.window)
+    _update_spreads(state, ids, best, least)
+    if state["births"]:
+        merge_coinciding(state, ids, best)
+        look_for_hidden_level(state, ids, best, settings, least, thorough=review or young)
+
+    # Until a few moves have been seen, the next may be the first to show the data's true scale.
+    few_moves = best.theta[0, CORE] < math.log(2 * least) and np.count_nonzero(np.diff(values)) < 4
+    state["finer_than"] = measured / 4 * few_moves if measured else math.inf
+    state["resolution"], state["last_refit"] = measured, seq
 
 
-def _adopt(
-    state: Any, estimate: Estimate, clock: Clock, settings: Settings, least: float, scratch: Floats
-) -> None:
-    size, sample = len(estimate.theta), estimate.likelihood.sample
-    steps = len(sample.kinds)
+def _adopt(state: Any, ids: Ints, estimate: Estimate) -> None:
     if not state["size"]:
-        state["size"], state["p"][:size] = size, estimate.likelihood.filtered[:, -1]
+        state["size"], state["first_fit"] = len(ids), state["seq"]
+        state["p"][ids], state["ticks"][ids] = estimate.likelihood.filtered[:, -1], estimate.stays
         state["regime"] = state["p"].argmax()
-        state["ticks"][:size] = estimate.stays
-    state["theta"][:size], state["rates"][:size, :size] = estimate.theta, estimate.rates
-    state["typical"], state["trust"], state["longest"], state["step"] = (
-        clock.typical,
-        clock.trust,
-        clock.longest,
-        0.0,
-    )
+    state["theta"][ids], state["rates"][ids[:, None], ids] = estimate.theta, estimate.rates
+    clock = estimate.likelihood.sample.clock
+    state["typical"], state["trust"], state["longest"] = clock.typical, clock.trust, clock.longest
+    state["step"] = 0.0
 
-    # Ticks that have left the window since the last refit pass their share of its counts to the memory.
-    left = min(max(state["seq"] - max(state["last_refit"], settings.window), 0) / steps, 1.0)
-    if left:
-        fading = 1 - left * np.minimum(estimate.stays / steps, 1.0) / _REMEMBERED_WINDOWS
-        state["jumps"][:size, :size] = state["jumps"][:size, :size] * fading[:, None] + left * estimate.jumps
-        state["stays"][:size] = state["stays"][:size] * fading + left * estimate.stays
-    state["last_refit"] = state["seq"]
 
-    measured = np.empty((size, 2))
-    _measure_spreads(sample.values, estimate.theta, estimate.likelihood.smoothed, scratch, measured)
-    spreads, counts = measured.T
-    known = state["spread"][:size]
-    weight = np.minimum(np.maximum(state["ticks"][:size] - counts, 5.0), steps) * (known > 0) + 1e-9
-    if not state["resolution"]:
-        weight = 1e-9
-    state["spread"][:size] = np.maximum((counts * spreads + weight * known) / (counts + weight), least)
+def _remember_rates(state: Any, ids: Ints, estimate: Estimate, window: int) -> None:
+    """Ticks that have left the window since the last refit pass their share of its counts to the memory."""
+    steps = len(estimate.likelihood.sample.kinds)
+    if left := min(max(state["seq"] - max(state["last_refit"], window), 0) / steps, 1.0):
+        fading = 1 - np.minimum(estimate.stays, steps) * (left / steps / _REMEMBERED_WINDOWS)
+        pairs = ids[:, None], ids
+        state["jumps"][pairs] = state["jumps"][pairs] * fading[:, None] + left * estimate.jumps
+        state["stays"][ids] = state["stays"][ids] * fading + left * estimate.stays
+
+
+def _update_spreads(state: Any, ids: Ints, estimate: Estimate, least: float) -> None:
+    (spreads, counts), known = measure_spreads(estimate), state["spread"][ids]
+    weight = np.minimum(np.maximum(state["ticks"][ids] - counts, 5.0), len(estimate.likelihood.sample.values))
+    weight = weight * (known > 0) * (state["resolution"] > 0) + 1e-9
+    state["spread"][ids] = np.maximum((counts * spreads + weight * known) / (counts + weight), least)

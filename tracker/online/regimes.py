@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from tracker.model.settings import MOST_REGIMES
 from tracker.model.steps import LEVEL
 
 _FIRST_STAY = 200.0  # typical steps; with _FIRST_JUMPS, the prior on how long a regime lasts
 _FIRST_JUMPS = 0.5
-_COINCIDE = 0.5  # spreads
+_IDS = np.arange(MOST_REGIMES)
 
 
 def prior_on_rates(size: int) -> tuple[np.ndarray, float]:
@@ -16,12 +17,18 @@ def prior_on_rates(size: int) -> tuple[np.ndarray, float]:
     return (1 - np.eye(size)) * (_FIRST_JUMPS / max(size - 1, 1)), _FIRST_STAY
 
 
+def living(state: Any) -> np.ndarray:
+    """The ids that have not been merged away."""
+    size = int(state["size"])
+    return np.flatnonzero(state["heir"][:size] == _IDS[:size])
+
+
 def _free_slot(state: Any) -> int:
-    """An unused id; failing that, the one that has gone longest without a visit."""
+    """An unused id; failing that a merged one; failing that, the one longest without a visit."""
     size = int(state["size"])
     if size < state["capacity"]:
         return size
-    last_seen = state["last_seen"][:size].astype(float)
+    last_seen = np.where(state["heir"][:size] == _IDS[:size], state["last_seen"][:size], -1.0)
     last_seen[state["regime"]] = np.inf
     return int(last_seen.argmin())
 
@@ -30,6 +37,10 @@ def add_regime(state: Any) -> None:
     """Make the level that the last tick found the confirmed regime."""
     parent, born = int(state["regime"]), _free_slot(state)
     size = state["size"] = max(int(state["size"]), born + 1)
+    state["heir"][state["heir"] == born] = parent
+    state["heir"][born] = state["newest"] = born
+    state["newest_seq"], state["newest_level"] = state["seq"], state["new_level"]
+    state["newest_origin"] = state["theta"][parent, LEVEL]
     length = state["seq"] - state["began_seq"]
     state["theta"][born] = state["theta"][parent]
     state["theta"][born, LEVEL] = state["new_level"]
@@ -42,11 +53,38 @@ def add_regime(state: Any) -> None:
     rates[born] = jumps[born] / stay
     rates[:, born] = jumps[:, born] / (stay + state["stays"][:size])
 
+    if state["evidence"] == np.inf:  # it was hidden in its parent, and has been fitted already
+        state["theta"][:size, 1:] += state["hidden_theta"][1, 1:] - state["theta"][parent, 1:]
+        state["theta"][parent], state["theta"][born] = state["hidden_theta"]
+        state["spread"][parent], state["spread"][born] = state["hidden_spread"]
+        rates[parent, born], rates[born, parent] = state["hidden_rates"]
+    state["hidden_in"] = -1
+
     p = state["p"][:size]
     p[born] = 0.0
     p *= (1 - state["probability"]) / p.sum()
     p[born] = state["probability"]
     state["from_regime"], state["regime"] = parent, born
-    state["since"] = state["began_seq"]
+    state["since"], state["confirmed"] = state["began_seq"], state["seq"] - 1
     state["last_seen"][parent] = state["last_birth"] = state["seq"]
     state["odds"], state["support"], state["leading"], state["step"] = 1.0, 0, 0, 0.0
+    shadow_heirs(state)
+
+
+def follow_arrival(state: Any) -> None:
+    """The change that was announced last has carried on: its level goes along, under the same id."""
+    state["theta"][state["regime"], LEVEL] = state["new_level"]
+    state["ticks"][state["regime"]] = state["seq"] - state["began_seq"]
+    state["last_birth"] = state["seq"]
+
+
+def shadow_heirs(state: Any) -> None:
+    """A merged id stays in the model as a twin of its heir that nothing leads to."""
+    size = int(state["size"])
+    for regime, heir in enumerate(state["heir"][:size].tolist()):
+        if heir != regime:
+            state["theta"][regime], state["spread"][regime] = state["theta"][heir], state["spread"][heir]
+            state["rates"][:, regime] = state["rates"][regime] = 0.0
+            state["rates"][regime, heir] = 1.0
+            state["p"][heir] += state["p"][regime]
+            state["p"][regime] = 0.0

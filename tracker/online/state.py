@@ -27,6 +27,7 @@ STORED = [
     ("p", "<f8", _EACH),
     ("regime", "<i8"),
     ("since", "<i8"),  # the tick at which the confirmed regime began
+    ("confirmed", "<i8"),  # and that at which it was confirmed
     ("odds", "<f8", _EACH),
     ("onset_seq", "<i8", _EACH),
     ("onset_time", "<f8", _EACH),
@@ -38,7 +39,19 @@ STORED = [
     ("last_seen", "<i8", _EACH),
     ("jumps", "<f8", _PAIRS),
     ("stays", "<f8", _EACH),
+    ("heir", "<i8", _EACH),  # the regime itself, or the one that it was merged into
+    # The search for new levels
+    ("small_move", "<f8"),
+    ("hidden_in", "<i8"),  # a regime that is really two, or -1
+    ("hidden_theta", "<f8", (2, 5)),  # of its old and its new part
+    ("hidden_spread", "<f8", (2,)),
+    ("hidden_rates", "<f8", (2,)),
+    ("newest", "<i8"),  # the regime born last, when, at what level and from what level
+    ("newest_seq", "<i8"),
+    ("newest_level", "<f8"),
+    ("newest_origin", "<f8"),
     # Refits
+    ("first_fit", "<i8"),  # the first tick with a regime
     ("next_refit", "<i8"),
     ("last_refit", "<i8"),
     ("last_birth", "<i8"),
@@ -61,12 +74,15 @@ DERIVED = [
     ("band", "f8"),
     ("coefficients", "f8", (MOST_REGIMES, 6)),
     ("transition", "f8", _PAIRS),
-    ("patience", "i8", _EACH),
     # The change that the last tick confirmed
     ("from_regime", "i8"),
     ("probability", "f8"),
     ("began_seq", "i8"),
     ("began_time", "f8"),
+    ("astray", "?"),
+    ("evidence", "f8"),
+    ("verdict", "i8"),
+    ("nearest", "i8"),
     ("new_level", "f8"),
     ("new_spread", "f8"),
 ]
@@ -81,4 +97,5 @@ WINDOW_SLACK = 256
 REGIME, LEVEL_OUT, SURPRISE, FIRST_P = range(4)
 
 # What a tick asks of Python, as bits.
-SWITCHED, FOUND_LEVEL, REFIT_DUE = 1, 2, 4
+SWITCHED, FOUND_LEVEL, STILL_ARRIVING, REFIT_DUE = 1, 2, 4, 8
+REDIRECTED = 16  # the search for levels has overruled the answer that the filter wrote

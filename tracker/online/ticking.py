@@ -11,11 +11,11 @@ from tracker.model.noise import Form, step_densities, weigh_by_level
 from tracker.model.series import LARGEST_VALUE
 from tracker.model.steps import BAND, CORE, LEVEL, REVERSION, SAME_STEP, step_coefficients, trusted_step
 from tracker.online.births import find_level
-from tracker.online.confirmation import close_cases, set_patience, weigh_cases
+from tracker.online.confirmation import close_cases, weigh_cases
 from tracker.online.state import (
     FIRST_P,
-    FOUND_LEVEL,
     LEVEL_OUT,
+    REDIRECTED,
     REFIT_DUE,
     REGIME,
     SURPRISE,
@@ -42,7 +42,6 @@ def _prepare(state: Any, step: float, matrices: Floats) -> None:
         resting = (1.0 if state.euler else 50.0) / math.exp(state.theta[i, REVERSION])
         step_coefficients(_form(state), state.theta[i], step if state.seq else resting, state.coefficients[i])
     transition(state.euler, state.rates, state.size, step if state.seq else 0.0, matrices, state.transition)
-    set_patience(state)
 
 
 @inner(inline=True)
@@ -108,6 +107,14 @@ def _begin(state: Any, value: float, block: Floats) -> None:
 
 
 @inner(inline=True)
+def _refit_is_due(state: Any, move: float) -> bool:
+    """A refit waits out a suspected shift, for a while: it would take the shift for noise and so hide it."""
+    overdue = state.seq - state.next_refit
+    waiting = state.astray and overdue < 8 and state.seq - state.last_birth > 20
+    return (overdue >= 0 and not waiting) or 0.0 < move < state.finer_than
+
+
+@inner(inline=True)
 def _filter_block(
     size: int, state: Any, window: Floats, times: Floats, block: Floats, scratch: Floats, out: Floats
 ) -> tuple[int, int]:
@@ -142,9 +149,10 @@ def _filter_block(
         _remember(state, window, value, times[j])
         if state.window:
             state.ticks[state.regime] += 1.0
-            if not asks and state.births and state.spread[current] and find_level(state, window, scratch):
-                asks = FOUND_LEVEL
-            if state.seq >= state.next_refit or 0.0 < abs(value - before) < state.finer_than:
+            if not asks and state.births and state.spread[current] and state.seq > state.first_fit:
+                asks = find_level(state, window, scratch)
+                asks |= REDIRECTED * (asks > 0)
+            if _refit_is_due(state, abs(value - before)):
                 asks |= REFIT_DUE
         state.seq += 1
         if asks:

@@ -16,15 +16,17 @@ from tracker.model.settings import DEFAULT_REGIMES, Settings, checked
 from tracker.model.steps import LEVEL
 from tracker.online import snapshots
 from tracker.online.refit import WARM_UP, refit, schedule
-from tracker.online.regimes import add_regime
+from tracker.online.regimes import add_regime, follow_arrival
 from tracker.online.results import Change, EventKind, Forecast, State, States, Stats
 from tracker.online.state import (
     FIRST_P,
     FOUND_LEVEL,
     LEVEL_OUT,
     RECORD,
+    REDIRECTED,
     REFIT_DUE,
     REGIME,
+    STILL_ARRIVING,
     SURPRISE,
     SWITCHED,
     WINDOW_SLACK,
@@ -66,6 +68,7 @@ class RegimeTracker:
         state = self._state
         state["latest_time"], state["odds"], state["typical"] = -math.inf, 1.0, self._settings.dt
         state["next_refit"] = min(WARM_UP, self._settings.window) - 1
+        state["heir"], state["newest"], state["hidden_in"] = range(len(state["heir"])), -1, -1
         if start:
             clock, size = clock_of(start, self._settings), len(start.levels)
             state["theta"][:size], state["rates"][:size, :size] = from_model(self._form, start, clock.typical)
@@ -163,9 +166,10 @@ class RegimeTracker:
     def _attend(self, asks: int, answer: Floats) -> Change | None:
         """Do what the last tick left to Python."""
         state, change = self._state, None
-        if asks & FOUND_LEVEL:
-            add_regime(state)
+        if asks & (FOUND_LEVEL | STILL_ARRIVING):
+            (add_regime if asks & FOUND_LEVEL else follow_arrival)(state)
             schedule(state, self._settings.refit_every)
+        if asks & REDIRECTED:
             answer[REGIME], answer[LEVEL_OUT] = state["regime"], state["theta"][state["regime"], LEVEL]
             answer[FIRST_P:] = state["p"][: len(answer) - FIRST_P]
         if asks & (FOUND_LEVEL | SWITCHED):
