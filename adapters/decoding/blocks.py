@@ -25,6 +25,8 @@ class BlockDecoder:
         if above > 0:
             *skipped, data = data.split(b"\n", above)
             first_line += len(skipped)
+        if not self.rows.open_lines and not data.lstrip(b"\n"):
+            data = b""
         open_lines = list(self.rows.open_lines)
         try:
             batch = self._by_columns(data, first_line)
@@ -47,9 +49,8 @@ class BlockDecoder:
 
     def _by_lines(self, data: bytes, first_line: int) -> Batch:
         tally, add = Tally(), self.rows.add
-        if self.rows.open_lines or data.strip(b"\n"):
-            for number, line in enumerate(data.split(b"\n")[:-1], first_line):
-                add(line, number, tally)
+        for number, line in enumerate(data.split(b"\n")[:-1], first_line):
+            add(line, number, tally)
         return self.rows.cells.batch(tally)
 
     def finish(self) -> Batch:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import pairwise
+from math import isnan
 from typing import Literal
 
 from adapters.decoding import calendar, numbers
@@ -82,6 +83,11 @@ def _cautions(
                 f"{column.shown} seems to tell several series apart, but they are read as one. "
                 "Give --key-col to track each, or --where to pick one."
             )
+    if not time and options.time_col is None and others and may_be_serial(others[0]):
+        yield (
+            f"no time is read, but {listing(others[:1])} may hold spreadsheet dates. "
+            f"If so, give --time-col {others[0].position} --time-format excel."
+        )
     if time and layout.time_format == "number" and not options.time_format and may_be_serial(time[0]):
         yield (
             f"the times in {listing(time)} are read as plain numbers, but may be spreadsheet dates. "
@@ -173,7 +179,7 @@ def _close_of_bars(measures: list[Column]) -> Column | None:
     """The fourth of four unnamed columns that behave as open, high, low and close in every row."""
     if len(measures) < 4 or measures[0].position == 0:
         return None
-    bars = list(zip(*map(_as_floats, measures[:4]), strict=True))
+    bars = [bar for bar in zip(*map(_as_floats, measures[:4]), strict=True) if not isnan(sum(bar))]
     bounded = all(low <= min(start, end) and max(start, end) <= high for start, high, low, end in bars)
     touches = any(end in (high, low) or start in (high, low) for start, high, low, end in bars)
     mixed = {end > start for start, _, _, end in bars if end != start} == {True, False}

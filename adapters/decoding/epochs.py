@@ -16,15 +16,20 @@ _EXCEL_1970 = 25_569
 _COUNT = re.compile(r"([-+]?)([0-9]{1,19})(?:[.,]([0-9]*))?")
 
 
+def _ungrouped(text: str) -> str:
+    """A spreadsheet may have grouped the thousands."""
+    return re.sub(r"\D", "", text) if re.fullmatch(r"[0-9]{1,3}([.,\s])[0-9]{3}(\1[0-9]{3})+", text) else text
+
+
 def looks_like_epoch(text: str, earliest: float = 3e8) -> bool:
     """True if in some unit this is a moment from 1979 (by default) to 2128."""
-    count = plain(text.replace(",", ".")) or 0.0
+    count = plain(_ungrouped(text).replace(",", ".")) or 0.0
     return any(earliest <= count * unit / SECOND < 5e9 for unit in UNITS.values())
 
 
 def read_epoch(text: str, unit_name: str) -> int:
     """Nanoseconds since 1970. The unit is one of UNITS, or "epoch" to go by size."""
-    parts = _COUNT.fullmatch(text)
+    parts = _COUNT.fullmatch(text) or _COUNT.fullmatch(_ungrouped(text))
     if not parts and abs(plain(text) or 0.0) >= 1:
         from decimal import Decimal
 

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from dataclasses import dataclass
-from functools import cached_property
 
 from adapters.decoding import numbers
 from adapters.decoding.choosing import ENOUGH_ROWS, choose
@@ -15,48 +13,19 @@ from adapters.decoding.columns import (
     find,
     is_known_name,
     is_total,
-    kind_of,
     simplify,
     usual_kind,
 )
-from adapters.decoding.delimited import OpenQuote, is_remark, split
-from adapters.decoding.faults import Malformed, NoData, Undecided, quoted
+from adapters.decoding.faults import NoData, Undecided, quoted
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import ReadOptions
+from adapters.decoding.sampling import Row, find_separator, record_at, sample_rows
 from adapters.decoding.text import label, trim
-
-SAMPLE_ROWS = 120
-COLUMN_LIMIT = 20_000
-_SEPARATORS = "\t;|, "  # rarer ones first, since a comma or a space may be part of a number or a date
-
-
-@dataclass(eq=False)
-class Row:
-    index: int  # of its first line
-    text: str
-    cells: list[str]
-
-    @cached_property
-    def kinds(self) -> list[Kind]:
-        return [kind_of(cell) for cell in self.cells]
-
-    @cached_property
-    def has_number(self) -> bool:
-        return any(kind_of(cell) == "number" for cell in self.cells)
-
-    @cached_property
-    def filled(self) -> int:
-        """The number of fields, not counting empty ones at the end."""
-        return max((position + 1 for position, cell in enumerate(self.cells) if cell), default=0)
-
-    @property
-    def known_names(self) -> int:
-        return sum(map(is_known_name, self.cells))
 
 
 def detect_table(lines: list[str], options: ReadOptions, *, more: bool) -> Layout:
-    separator = _separator(lines, options)
-    rows = _rows(lines, separator)
+    separator = find_separator(lines, options)
+    rows = sample_rows(lines, separator)
     data = [row for row in rows if row.has_number and not _is_default_header(row, rows)]
     if not data:
         first = next((line for line in lines if trim(line)), None)
@@ -95,70 +64,6 @@ def detect_table(lines: list[str], options: ReadOptions, *, more: bool) -> Layou
     return layout
 
 
-def _rows(lines: list[str], separator: str) -> list[Row]:
-    rows: list[Row] = []
-    index = with_numbers = 0
-    while index < len(lines) and with_numbers < SAMPLE_ROWS:
-        used = 1
-        if not is_remark(lines[index]):
-            cells, used = _record(lines, index, separator)
-            if len(cells) > COLUMN_LIMIT:
-                raise Undecided(f"Line {index + 1} has more than the limit of {COLUMN_LIMIT:,} fields.")
-            rows.append(Row(index, lines[index], [trim(cell) for cell in cells]))
-            with_numbers += rows[-1].has_number
-        index += used
-    return rows
-
-
-def _record(lines: list[str], index: int, separator: str) -> tuple[list[str], int]:
-    """The fields that start at a line, and how many lines they take."""
-    for used in range(1, 9):
-        try:
-            cells = split(" ".join(lines[index : index + used]), separator)
-        except OpenQuote:
-            continue
-        except Malformed:
-            break
-        if used == 1 or lines[index + used - 1].count('"') % 2:
-            return cells, used
-        break
-    return [lines[index]], 1
-
-
-def _separator(lines: list[str], options: ReadOptions) -> str:
-    if options.separator:
-        return options.separator
-    if hint := re.fullmatch(r'"?sep=(.)"?', lines[0] if lines else ""):
-        return hint[1]
-    sample = "".join(lines[:300])
-    tables = {separator: _rows(lines, separator) for separator in _SEPARATORS if separator in sample}
-    counts = {
-        separator: sum(row.has_number and len(row.cells) > 1 for row in rows)
-        for separator, rows in tables.items()
-    }
-    best = max(counts.values(), default=0)
-    if not best:
-        return ""
-    separator = next(separator for separator, count in counts.items() if 2 * count > best)
-    return "" if _is_one_column(lines, separator, tables[separator], options) else separator
-
-
-def _is_one_column(lines: list[str], separator: str, rows: list[Row], options: ReadOptions) -> bool:
-    """Lines such as 1,5 are one number only if the header, the other lines or the user say so."""
-    split_up = [row for row in rows if row.has_number and len(row.cells) > 1]
-    if any(row.index < split_up[0].index and row.filled > 1 and row.known_names for row in rows):
-        return False
-    alone = [row for row in _rows(lines, "") if row.filled]
-    whole = [row for row in alone if row.has_number]
-    if len(whole) != len(split_up) or separator not in ", ":
-        return len(whole) > len(split_up)
-    above = [row for row in alone if row.index < whole[0].index]
-    if above:
-        return bool(above[-1].known_names) or not any(separator in row.text for row in above)
-    dressed = any(re.search(r"[^-+.,\deE\s]", row.text) for row in whole)  # with a currency or a unit
-    return dressed or options.decimal == separator
-
-
 def _is_default_header(row: Row, rows: list[Row]) -> bool:
     """pandas heads unnamed columns 0, 1, ... and the index with nothing."""
     return row is rows[0] and len(row.cells) > 1 and row.cells == ["", *map(str, range(len(row.cells) - 1))]
@@ -190,10 +95,13 @@ def _first_data_row(rows: list[Row], data: list[Row], kinds: list[Kind]) -> int:
 def _header(above: list[Row], width: int) -> list[Row]:
     """The header rows, the one with the usual names first."""
     group: list[Row] = []
+    past_gap = False
     for row in reversed(above):
-        if not row.filled and any(row.filled > 1 or row.known_names for row in group):
-            break
-        if row.filled and not row.text.startswith(("sep=", '"sep=')):
+        if not row.filled:
+            past_gap = any(row.filled > 1 or row.known_names for row in group)
+        elif past_gap and row.known_names <= max(1, *(row.known_names for row in group)):
+            break  # notes, set apart from the table
+        elif not row.text.startswith(("sep=", '"sep=')):
             group.insert(0, row)
     # A title has one field. A header may lack one for row names, or be too short for the data.
     named = [row for row in group if row.filled > 1 or width == 1 or row.known_names]
@@ -219,7 +127,7 @@ def _commented_header(lines: list[str], first: int, separator: str, width: int) 
     if not first or not lines[first - 1].startswith("#"):
         return []
     text = lines[first - 1].lstrip("# ")
-    row = Row(first - 1, text, [trim(cell) for cell in _record([text], 0, separator)[0]])
+    row = Row(first - 1, text, [trim(cell) for cell in record_at([text], 0, separator)[0]])
     return [row] if len(row.cells) == width and (row.known_names or separator not in " ") else []
 
 

@@ -103,7 +103,7 @@ class LineReader:
                 data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
             count = _count_lines(data)
             half = max(rest.rfind(b"\n", 0, end // 2), rest.rfind(b"\r", 0, end // 2)) + 1
-            if count <= MOST_LINES or not half:
+            if count <= MOST_LINES or count == len(data) or not half:
                 break
             end, self._has_line = half, True
         if mark.in_long_line:

@@ -23,6 +23,7 @@ from adapters.reading.lines import Block, LineReader, Mark
 log = logging.getLogger("adapters")
 
 SAMPLE_LINES = 2000
+SAMPLE_BYTES = 1 << 22
 HELD_BYTES = 1 << 25  # the most that is read ahead of the decoder
 # How long live input may pause, and take in all, while a doubt is open: if there is a fair answer
 # without it, and if the alternative is to stop.
@@ -133,7 +134,7 @@ class TextStream:
         return True
 
     def _fetch_within(self, pause: float, deadline: float) -> bool:
-        if sum(len(block.data) for block in self._held) > HELD_BYTES:
+        if self._held_bytes() > HELD_BYTES:
             return False
         until = min(time.monotonic() + pause, deadline)
         while not self._fetch(max(0.0, until - time.monotonic())):
@@ -141,6 +142,9 @@ class TextStream:
                 return False
             time.sleep(0.001)
         return not self.live or time.monotonic() < deadline
+
+    def _held_bytes(self) -> int:
+        return sum(len(block.data) for block in self._held)
 
     def _sample(self) -> list[bytes]:
         lines: list[bytes] = []
@@ -153,13 +157,13 @@ class TextStream:
     def _settle(self) -> Batch | None:
         """Try to settle the layout. If that has to wait, returns what `read` should."""
         began = time.monotonic()
-        while not self.ended and len(self._sample()) < 200 and (self._lines.ready() or not self.live):
-            if not self._fetch_within(0, began + 1):
+        while not self.ended and (self._lines.ready() or not self.live) and self._held_bytes() < SAMPLE_BYTES:
+            if len(self._sample()) >= 200 or not self._fetch_within(0, began + 1):
                 break
         more = True
         while True:
             lines = self._sample()
-            full = len(lines) >= SAMPLE_LINES or sum(len(block.data) for block in self._held) > HELD_BYTES
+            full = len(lines) >= SAMPLE_LINES or self._held_bytes() >= SAMPLE_BYTES
             try:
                 self._adopt(self._detect(lines, more=more and not full and not self.ended), lines)
                 return None

@@ -48,6 +48,7 @@ SAVED = {
     "metadata": '"";X.1;X.1_FLAGS\nDigits;4;\nAs of;14.04.2022 16:01;\n2024-01-10;.;none\n'
     + rows("{t};{v};", german),
     "three header rows": "Price,Close,High\nTicker,X,X\nDate,,\n" + rows("{t},{v},1"),
+    "a gap in the header": "Price,Close,High\n\nTicker,X,X\nDate,,\n" + rows("{t},{v},1"),
     "units row": "date,level\n,m\n" + rows("{t},{v}"),
     "header over two lines": 'date,"level\n(m)"\n' + rows("{t},{v}"),
     "header again": PLAIN.replace("2024-01-14", "date,value\n2024-01-14"),

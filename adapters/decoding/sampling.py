@@ -1,0 +1,111 @@
+"""The first lines of delimited text as rows of cells, and the separator that makes them so."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+from adapters.decoding.columns import (
+    Kind,
+    is_known_name,
+    kind_of,
+)
+from adapters.decoding.delimited import OpenQuote, is_remark, split
+from adapters.decoding.faults import Malformed, Undecided
+from adapters.decoding.options import ReadOptions
+from adapters.decoding.text import trim
+
+SAMPLE_ROWS = 120
+SAMPLE_CELLS = 30_000  # so that a very wide table is sampled by fewer rows
+COLUMN_LIMIT = 20_000
+_SEPARATORS = "\t;|, "  # rarer ones first, since a comma or a space may be part of a number or a date
+
+
+@dataclass(eq=False)
+class Row:
+    index: int  # of its first line
+    text: str
+    cells: list[str]
+
+    @cached_property
+    def kinds(self) -> list[Kind]:
+        return [kind_of(cell) for cell in self.cells]
+
+    @cached_property
+    def has_number(self) -> bool:
+        return any(kind_of(cell) == "number" for cell in self.cells)
+
+    @cached_property
+    def filled(self) -> int:
+        """The number of fields, not counting empty ones at the end."""
+        return max((position + 1 for position, cell in enumerate(self.cells) if cell), default=0)
+
+    @property
+    def known_names(self) -> int:
+        return sum(map(is_known_name, self.cells))
+
+
+def sample_rows(lines: list[str], separator: str) -> list[Row]:
+    rows: list[Row] = []
+    index = with_numbers = seen = 0
+    while index < len(lines) and with_numbers < SAMPLE_ROWS and (seen < SAMPLE_CELLS or with_numbers < 2):
+        used = 1
+        if not is_remark(lines[index]):
+            cells, used = record_at(lines, index, separator)
+            if len(cells) > COLUMN_LIMIT:
+                raise Undecided(f"Line {index + 1} has more than the limit of {COLUMN_LIMIT:,} fields.")
+            rows.append(Row(index, lines[index], [trim(cell) for cell in cells]))
+            with_numbers += rows[-1].has_number
+            seen += len(cells)
+        index += used
+    return rows
+
+
+def record_at(lines: list[str], index: int, separator: str) -> tuple[list[str], int]:
+    """The fields that start at a line, and how many lines they take."""
+    for used in range(1, 9):
+        try:
+            cells = split(" ".join(lines[index : index + used]), separator)
+        except OpenQuote:
+            continue
+        except Malformed:
+            break
+        if used == 1 or lines[index + used - 1].count('"') % 2:
+            return cells, used
+        break
+    return [lines[index]], 1
+
+
+def find_separator(lines: list[str], options: ReadOptions) -> str:
+    if options.separator:
+        return options.separator
+    if hint := re.fullmatch(r'"?sep=(.)"?', lines[0] if lines else ""):
+        return hint[1]
+    sample = "".join(lines[:300])
+    tables = {separator: sample_rows(lines, separator) for separator in _SEPARATORS if separator in sample}
+    counts = {
+        separator: sum(row.has_number and len(row.cells) > 1 for row in rows)
+        for separator, rows in tables.items()
+    }
+    best = max(counts.values(), default=0)
+    if not best:
+        return ""
+    separator = next(separator for separator, count in counts.items() if 2 * count > best)
+    return "" if _is_one_column(lines, separator, tables[separator], options) else separator
+
+
+def _is_one_column(lines: list[str], separator: str, rows: list[Row], options: ReadOptions) -> bool:
+    """Lines such as 1,5 are one number only if the header, the other lines or the user say so."""
+    split_up = [row for row in rows if row.has_number and len(row.cells) > 1]
+    if any(row.index < split_up[0].index and row.filled > 1 and row.known_names for row in rows):
+        return False
+    alone = [row for row in sample_rows(lines, "") if row.filled]
+    whole = [row for row in alone if row.has_number]
+    if len(whole) != len(split_up) or separator not in ", ":
+        return len(whole) > len(split_up)
+    above = [row for row in alone if row.index < whole[0].index]
+    if above:
+        return bool(above[-1].known_names) or not any(separator in row.text for row in above)
+    dressed = any(re.search(r"[^-+.,\deE\s]", row.text) for row in whole)  # with a currency or a unit
+    return dressed or options.decimal == separator
