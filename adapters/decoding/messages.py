@@ -19,6 +19,7 @@ from adapters.decoding.tables import is_header
 from adapters.decoding.text import LINE_LIMIT, TOO_LONG, to_text
 
 _LOOK_AHEAD = 200  # lines of the same poll that detection may consult
+_HEADER_LINES = 4
 
 Line = tuple[bytes, Message]
 
@@ -29,7 +30,7 @@ class MessageDecoder:
     def __init__(self, options: ReadOptions, state: dict[str, Any] | None = None) -> None:
         state = state or {}
         self._options = options
-        self._header: str | None = state.get("header")
+        self._header: list[str] = list(state.get("header", []))
         self._rows = RowReader(Layout(**state["layout"]), options) if state.get("layout") else None
         self._finisher = Finisher(options, state.get("clock_change"))
 
@@ -77,7 +78,7 @@ class MessageDecoder:
     def _settle(self, lines: list[Line], tally: Tally) -> RowReader | None:
         """Settle the layout if the first line is data. Otherwise account for that line."""
         line, message = lines[0]
-        header = [] if self._header is None or looks_like_json(line) else [self._header.encode()]
+        header = [] if looks_like_json(line) else [text.encode() for text in self._header]
         try:
             _try_alone([*header, line], self._options)
             layout = detect([*header, *(line for line, _ in lines)], self._options, more=False)
@@ -90,7 +91,7 @@ class MessageDecoder:
             self._pass_over(line, message, NoData("unlike the messages after it"), tally)
             return None
         announce("queue", layout, [line])
-        self._rows, self._header = RowReader(layout, self._options), None
+        self._rows, self._header = RowReader(layout, self._options), []
         return self._rows
 
     def _pass_over(self, line: bytes, message: Message, error: Undecided, tally: Tally) -> None:
@@ -101,7 +102,7 @@ class MessageDecoder:
         elif looks_like_json(line):
             tally.rejects.append(reject(message.where, _fault_of_json(line) or error, line))
         elif is_header(to_text(line), self._options):
-            self._header = to_text(line)
+            self._header = [*self._header, to_text(line)][-_HEADER_LINES:]
         elif is_missing(to_text(line)):
             tally.missing += 1
         else:
