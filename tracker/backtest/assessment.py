@@ -1,0 +1,113 @@
+"""A replay, turned into its episodes and scores."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from adapters.output.stamps import format_time
+from tracker.backtest import baselines, scores
+from tracker.backtest.baselines import Predictions
+from tracker.backtest.detectors import best_detections, detector_alarms
+from tracker.backtest.episodes import Time, list_episodes, time_in_regimes
+from tracker.backtest.replay import Replay
+from tracker.backtest.results import Forecasts, ForecastScore, Match, Parameters, Result, TruthScores
+from tracker.model.settings import Settings
+
+NOMINAL_COVERAGE = (0.5, 0.9, 0.99)
+
+
+def rival_forecasts(run: Replay) -> dict[str, Predictions]:
+    """The tracker's forecasts and the baselines', cut to the ticks for which all made one."""
+    values, times = run.series.values, run.series.times
+    # A frozen tracker is no reason to freeze its rivals, which were given no model to start from.
+    period = run.settings.refit_every or Settings().refit_every
+    rivals = {
+        "tracker": Predictions(-run.states.surprise, run.ranks),
+        "one_regime": baselines.one_regime(values, times, window=run.settings.window, refit_every=period),
+        "random_walk": baselines.random_walk(values, times, window=run.settings.window, refit_every=period),
+    }
+    shared = np.all([np.isfinite(rival.log_density + rival.ranks) for rival in rivals.values()], axis=0)
+    return {
+        name: Predictions(rival.log_density[shared], rival.ranks[shared]) for name, rival in rivals.items()
+    }
+
+
+def assess(
+    run: Replay, rivals: dict[str, Predictions], varied: dict[str, Any], *, with_detectors: bool
+) -> Result:
+    series = run.series
+
+    def show_time(seconds: float, row: int) -> Time:
+        return format_time(seconds, series.clock, 0 if series.offsets is None else int(series.offsets[row]))
+
+    episodes = list_episodes(run.states, run.regimes, run.times, show_time)
+    return Result(
+        file=series.file,
+        key=series.key,
+        settings=varied,
+        clock=series.clock,
+        ticks=len(series),
+        warm_up=int(np.count_nonzero(run.states.regime < 0)),
+        late=run.stats.late,
+        events=len(run.states.changes),
+        refit_failures=run.stats.refit_failures,
+        forecasts=_score_forecasts(rivals),
+        truth=score_against_truth(run, with_detectors=with_detectors),
+        regimes=time_in_regimes(episodes),
+        episodes=episodes,
+        parameters=_parameter_path(run, show_time),
+    )
+
+
+def score_against_truth(run: Replay, *, with_detectors: bool) -> TruthScores | None:
+    series, truth = run.series, run.series.truth
+    if truth is None:
+        return None
+    switches = scores.true_switches(truth)
+    agreement = scores.agreement(truth, run.regimes.labels)
+    by_id = scores.agreement(truth, run.states.regime)
+    matching = agreement.matching if agreement else {}
+    # The extra entry at the end is what label -1, an id never confirmed, looks up.
+    meaning = np.array([*(matching.get(label, -1) for label in range(len(run.regimes.names))), -1])
+    alarms = detector_alarms(series.values, series.times) if with_detectors else {}
+    return TruthScores(
+        ticks=agreement.ticks if agreement else 0,
+        accuracy=agreement.accuracy if agreement else None,
+        accuracy_by_id=by_id.accuracy if by_id else None,
+        macro_f1=agreement.macro_f1 if agreement else None,
+        adjusted_rand=agreement.adjusted_rand if agreement else None,
+        brier=scores.brier(truth, run.states.p, meaning[run.regimes.labels_by_id(run.states.p.shape[1])]),
+        matching=[
+            Match(*run.regimes.names[mine], series.truth_names[true]) for mine, true in matching.items()
+        ],
+        switches=len(switches),
+        detection=scores.detection(switches, np.array(sorted(run.states.changes), dtype=np.int64)),
+        detectors=best_detections(alarms, switches),
+    )
+
+
+def _score_forecasts(rivals: dict[str, Predictions]) -> Forecasts | None:
+    def score(rival: Predictions) -> ForecastScore:
+        coverage = {str(nominal): scores.coverage(rival.ranks, nominal) for nominal in NOMINAL_COVERAGE}
+        return ForecastScore(float(rival.log_density.mean()), coverage)
+
+    ticks = len(rivals["tracker"].ranks)
+    return Forecasts(ticks, **{name: score(rival) for name, rival in rivals.items()}) if ticks else None
+
+
+def _parameter_path(run: Replay, show_time: Callable[[float, int], Time]) -> list[Parameters]:
+    return [
+        Parameters(
+            seq=seq,
+            time=show_time(float(run.times[seq]), seq),
+            levels=list(model.levels),
+            half_life=model.half_life,
+            scale=model.per_regime("scale"),
+            tail=[] if model.tail is None else model.per_regime("tail"),
+            mean_stay=model.mean_stay,
+        )
+        for seq, model in run.models.items()
+    ]

@@ -1,0 +1,125 @@
+"""Regimes and their episodes, read off the tracker's answers.
+
+An id that a `new_regime` event hands out again stands for a new level, so here a regime is an id together
+with its generation: the number of times that the id had been handed out before.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from tracker.online.results import EventKind, States
+
+Time = str | float
+
+
+class Episode(msgspec.Struct, frozen=True):
+    """A stay in one regime, from the tick that confirmed it to the tick that confirmed the next."""
+
+    regime: int
+    generation: int
+    level: float  # as known at the episode's last tick
+    start: Time
+    end: Time
+    start_seq: int
+    ticks: int
+    duration: float
+    event: EventKind | None
+    probability: float | None
+    began: Time | None  # when the change is estimated to have begun
+    began_seq: int | None
+
+
+class Stay(msgspec.Struct, frozen=True):
+    """All the time spent in one regime."""
+
+    regime: int
+    generation: int
+    level: float  # as last known
+    episodes: int
+    ticks: int
+    duration: float
+    share: float  # of the ticks after warm-up
+
+
+@dataclass(frozen=True, eq=False)
+class Regimes:
+    labels: NDArray[np.int64]  # for each tick, an index into names; -1 in warm-up
+    names: list[tuple[int, int]]  # (id, generation), in order of first appearance
+    starts: NDArray[np.int64]  # the first tick of each episode
+
+    def labels_by_id(self, ids: int) -> NDArray[np.int64]:
+        """(ticks, ids): the regime for which each id stood at each tick; -1 for an id never confirmed."""
+        table = np.full((len(self.labels), ids), -1, dtype=np.int64)
+        found, first_episode = np.unique(self.labels[self.starts], return_index=True)
+        for label, start in zip(found, self.starts[first_episode], strict=True):
+            regime, generation = self.names[label]
+            table[start if generation else 0 :, regime] = label
+        return table
+
+
+def tell_apart(states: States) -> Regimes:
+    opens = np.diff(states.regime, prepend=-1) != 0
+    opens[list(states.changes)] = True
+    starts = np.flatnonzero(opens & (states.regime >= 0))
+    labels = np.full(len(states), -1, dtype=np.int64)
+    names: list[tuple[int, int]] = []
+    label_of: dict[int, int] = {}
+    for start, stop in _spans(starts, len(states)):
+        regime, change = int(states.regime[start]), states.changes.get(start)
+        if regime not in label_of or (change is not None and change.kind == "new_regime"):
+            generation = names[label_of[regime]][1] + 1 if regime in label_of else 0
+            label_of[regime] = len(names)
+            names.append((regime, generation))
+        labels[start:stop] = label_of[regime]
+    return Regimes(labels, names, starts)
+
+
+def list_episodes(
+    states: States, regimes: Regimes, times: NDArray[np.float64], show_time: Callable[[float, int], Time]
+) -> list[Episode]:
+    """`show_time` prints a time as the record in the given row would."""
+    clock = np.maximum.accumulate(times)  # a late tick takes no time back
+    episodes = []
+    for start, stop in _spans(regimes.starts, len(states)):
+        regime, generation = regimes.names[regimes.labels[start]]
+        change, end = states.changes.get(start), min(stop, len(states) - 1)
+        episodes.append(
+            Episode(
+                regime=regime,
+                generation=generation,
+                level=float(states.level[stop - 1]),
+                start=show_time(float(times[start]), start),
+                end=show_time(float(times[end]), end),
+                start_seq=start,
+                ticks=stop - start,
+                duration=float(clock[end] - clock[start]),
+                event=change.kind if change else None,
+                probability=change.probability if change else None,
+                began=show_time(change.began, start) if change else None,
+                began_seq=change.began_seq if change else None,
+            )
+        )
+    return episodes
+
+
+def time_in_regimes(episodes: list[Episode]) -> list[Stay]:
+    by_regime: dict[tuple[int, int], list[Episode]] = {}
+    for episode in episodes:
+        by_regime.setdefault((episode.regime, episode.generation), []).append(episode)
+    total = sum(episode.ticks for episode in episodes)
+    stays = []
+    for (regime, generation), visits in by_regime.items():
+        ticks, duration = sum(visit.ticks for visit in visits), sum(visit.duration for visit in visits)
+        stays.append(Stay(regime, generation, visits[-1].level, len(visits), ticks, duration, ticks / total))
+    return stays
+
+
+def _spans(starts: NDArray[np.int64], count: int) -> list[tuple[int, int]]:
+    edges = [*starts.tolist(), count]
+    return [(edges[index], edges[index + 1]) for index in range(len(starts))]

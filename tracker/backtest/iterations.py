@@ -1,0 +1,34 @@
+"""`tracker fit --plot`: each parameter against the iteration, as in the paper's figures."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import numpy as np
+
+from tracker.backtest.page import write_page
+from tracker.service.watch.wording import counted
+
+PANELS = {
+    "levels": "Levels (b)",
+    "reversion": "Reversion (λ)",
+    "scale": "Scale (δ)",
+    "tail": "Tail (a)",
+    "log_likelihood": "Log-likelihood",
+}
+
+
+def write_iteration_plot(fitted: Any, path: str | os.PathLike[str]) -> None:
+    """Write a self-contained page of the `history` of a model that `fit` returned."""
+    history = fitted.history
+    if not history:
+        raise ValueError("This model has no iterations to plot. Pass one that `fit` has just returned.")
+    panels = []
+    for name, title in PANELS.items():
+        if all(step.get(name) is not None for step in history):
+            rows = [np.atleast_1d(np.asarray(step[name], dtype=float)).tolist() for step in history]
+            panels.append({"title": title, "rows": rows})
+    verdict = "Converged after" if fitted.converged else "Did not converge in"
+    data = {"summary": f"{verdict} {counted(fitted.iterations, 'iteration')}", "panels": panels}
+    write_page(path, "Iterations of the fit", ["iterations.js"], data)

@@ -1,0 +1,147 @@
+// One series of the report: unpacked from its columns, and cut down to what a chart's pixels can show.
+
+function runningSum(steps) {
+  let total = 0;
+  return steps.map((step) => (total += step));
+}
+
+/** The first index whose entry is at least `target`, in rising numbers. */
+function firstFrom(numbers, target) {
+  let low = 0;
+  let high = numbers.length;
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (numbers[middle] < target) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+function regimeName([id, generation]) {
+  return generation ? `${id}.${generation + 1}` : String(id);
+}
+
+class Series {
+  constructor(picture) {
+    Object.assign(this, picture);
+    this.isCalendar = picture.clock === "naive" || picture.clock === "aware";
+    const toTime = (units) => picture.origin + units * picture.unit;
+    this.time = runningSum(picture.time).map(toTime);
+    this.seq = runningSum(picture.seq);
+    this.parameters = { ...picture.parameters, time: picture.parameters.time.map(toTime) };
+    const last = this.time.length - 1;
+    this.whole = [this.time[0], this.time[last] > this.time[0] ? this.time[last] : this.time[0] + 1];
+    this.datesOnly = this.isCalendar && this.time.every((time) => time % 86400 === 0);
+
+    const { regime, event, percent, lag } = picture.episodes;
+    this.starts = runningSum(picture.episodes.at);
+    this.episodes = this.starts.map((first, index) => {
+      const stop = this.starts[index + 1] ?? last + 1;
+      const [id, generation] = picture.regimes[regime[index]];
+      return {
+        first, id, generation,
+        name: regimeName([id, generation]),
+        start: this.time[first],
+        end: this.time[Math.min(stop, last)],
+        ticks: (this.seq[stop] ?? this.seq[last] + 1) - this.seq[first],
+        level: this.level[stop - 1],
+        event: event[index],
+        percent: percent[index],
+        lag: lag[index],
+      };
+    });
+  }
+
+  /** Dates go to plotly as text, since it would read a number in the browser's time zone. */
+  toAxis(time) {
+    if (!this.isCalendar) return time;
+    const tenths = Math.round(time * 1e4);
+    const milliseconds = Math.floor(tenths / 10);
+    return new Date(milliseconds).toISOString().slice(0, -1).replace("T", " ") + (tenths - milliseconds * 10);
+  }
+
+  fromAxis(place) {
+    if (!this.isCalendar) return Number(place);
+    const [year, month = 1, day = 1, hour = 0, minute = 0, second = 0] = place.split(/[- :]/).map(Number);
+    return Date.UTC(year, month - 1, day, hour, minute) / 1000 + second;
+  }
+
+  moment(time) {
+    if (!this.isCalendar) return String(Number(time.toPrecision(12)));
+    const text = this.toAxis(time).slice(0, -1);
+    return this.datesOnly ? text.slice(0, 10) : text.replace(/\.000$/, "");
+  }
+
+  episodeAt(index) {
+    return this.episodes[firstFrom(this.starts, index + 1) - 1];
+  }
+
+  /** The points in `range` and one more on each side, as [first, stop) for each pixel that has any. */
+  pixels([from, to], width) {
+    const end = Math.min(firstFrom(this.time, to) + 1, this.time.length);
+    const last = to >= this.time.at(-1) ? this.time.length : end;
+    const pixelOf = (index) => Math.floor(((this.time[index] - from) / (to - from)) * width);
+    const groups = [];
+    let first = Math.max(firstFrom(this.time, from) - 1, 0);
+    const isSparse = last - first <= width;
+    for (let index = first + 1; index <= last; index++) {
+      if (index === last || isSparse || pixelOf(index) !== pixelOf(first)) {
+        groups.push([first, index]);
+        first = index;
+      }
+    }
+    return groups;
+  }
+
+  /** Each pixel's first, lowest, highest and last point: the line looks as it would with all of them. */
+  outline(pixels) {
+    return pixels.flatMap(([first, stop]) => {
+      let low = first;
+      let high = first;
+      for (let index = first + 1; index < stop; index++) {
+        if (this.value[index] < this.value[low]) low = index;
+        if (this.value[index] > this.value[high]) high = index;
+      }
+      return [...new Set([first, low, high, stop - 1])].sort((a, b) => a - b);
+    });
+  }
+
+  /** A column's mean over each pixel, with every point weighed by the ticks that it stands for. */
+  means(column, pixels) {
+    return pixels.map(([first, stop]) => {
+      let sum = 0;
+      let ticks = 0;
+      for (let index = first; index < stop; index++) {
+        const weight = (this.seq[index + 1] ?? this.seq[index] + 1) - this.seq[index];
+        sum += column[index] * weight;
+        ticks += weight;
+      }
+      return sum / ticks;
+    });
+  }
+
+  truthRuns() {
+    const runs = [];
+    this.truth.label.forEach((label, index) => {
+      if (runs.length) runs.at(-1).end = this.time[index];
+      if (label !== runs.at(-1)?.id) runs.push({ id: label, start: this.time[index], end: this.time[index] });
+    });
+    return runs.filter((run) => run.id >= 0);
+  }
+}
+
+/** Spans by id. Each is at least a pixel wide, so that none vanishes, and those that then touch are joined. */
+function visibleSpans(spans, [from, to], width) {
+  const pixel = (to - from) / width;
+  const byId = new Map();
+  for (const { id, start, end } of spans) {
+    if (end < from || start > to) continue;
+    if (!byId.has(id)) byId.set(id, []);
+    const own = byId.get(id);
+    const left = Math.max(start, from);
+    const right = Math.max(Math.min(end, to), left + pixel);
+    if (own.length && left <= own.at(-1)[1]) own.at(-1)[1] = right;
+    else own.push([left, right]);
+  }
+  return byId;
+}

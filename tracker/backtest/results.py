@@ -1,0 +1,118 @@
+"""What a backtest finds. These are the fields of `tracker backtest --json`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import msgspec
+
+from adapters.contracts import Clock
+from tracker.backtest.detectors import DetectorScore
+from tracker.backtest.episodes import Episode, Stay, Time
+from tracker.backtest.scores import Detection
+
+FORMAT_VERSION = 1
+
+
+class ForecastScore(msgspec.Struct, frozen=True):
+    log_score: float  # mean log predictive density, in nats a tick
+    coverage: dict[str, float]  # by the nominal share of the central interval
+
+
+class Forecasts(msgspec.Struct, frozen=True):
+    """One-step forecasts, scored on the ticks for which all three models made one."""
+
+    ticks: int
+    tracker: ForecastScore
+    one_regime: ForecastScore
+    random_walk: ForecastScore
+
+    @property
+    def gain(self) -> float:
+        """The tracker's log score less that of the better baseline. It does not depend on the data's unit."""
+        return self.tracker.log_score - max(self.one_regime.log_score, self.random_walk.log_score)
+
+
+class Parameters(msgspec.Struct, frozen=True):
+    """The model as it stood after one tick. Lists are indexed by regime id."""
+
+    seq: int
+    time: Time
+    levels: list[float]
+    half_life: list[float]
+    scale: list[float]
+    tail: list[float]  # empty unless the noise is NIG
+    mean_stay: list[float | None]
+
+
+class Match(msgspec.Struct, frozen=True):
+    regime: int
+    generation: int
+    label: str
+
+
+class TruthScores(msgspec.Struct, frozen=True):
+    ticks: int  # labelled and past warm-up
+    accuracy: float | None
+    accuracy_by_id: float | None  # as if an id handed out again were still the same regime
+    macro_f1: float | None
+    adjusted_rand: float | None
+    brier: float | None
+    matching: list[Match]
+    switches: int
+    detection: Detection
+    detectors: list[DetectorScore]
+
+
+class Result(msgspec.Struct, kw_only=True):
+    """One series under one choice of settings."""
+
+    file: str
+    key: str | None
+    settings: dict[str, Any]  # those that the grid varies
+    rank: int | None = None
+    clock: Clock
+    ticks: int
+    warm_up: int
+    late: int
+    events: int
+    refit_failures: int
+    forecasts: Forecasts | None
+    truth: TruthScores | None
+    regimes: list[Stay]
+    episodes: list[Episode]
+    parameters: list[Parameters]
+
+
+class Failure(msgspec.Struct, frozen=True):
+    file: str
+    key: str | None
+    settings: dict[str, Any] | None  # None when the file could not be read
+    error: str
+
+
+class Standing(msgspec.Struct, frozen=True):
+    """One choice of settings, over all the series that every choice completed."""
+
+    rank: int
+    settings: dict[str, Any]
+    series: int
+    events: int
+    log_score: float | None
+    accuracy: float | None
+    adjusted_rand: float | None
+    detection_f1: float | None
+
+
+class Backtest(msgspec.Struct, kw_only=True):
+    version: int = FORMAT_VERSION
+    ranked_by: str
+    ranking: list[Standing]
+    results: list[Result]  # in the order of files, keys and settings
+    failures: list[Failure]
+
+    @property
+    def best(self) -> list[Result]:
+        """The results under the best settings, best first."""
+        chosen = [result for result in self.results if result.settings == self.ranking[0].settings]
+        return sorted(chosen, key=lambda result: result.rank or 0)

@@ -1,0 +1,106 @@
+"""Files, split into the series that a backtest replays: one for each key."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adapters.contracts import AdapterError, Clock
+
+if TYPE_CHECKING:
+    from adapters.decoding.options import ReadOptions
+
+log = logging.getLogger("tracker")
+
+MOST_LABELS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The valid ticks of one key in one file, in arrival order."""
+
+    file: str
+    values: NDArray[np.float64]
+    times: NDArray[np.float64] | None = None  # as the tracker takes them
+    key: str | None = None
+    clock: Clock = "none"
+    offsets: NDArray[np.int32] | None = None
+    truth: NDArray[np.int64] | None = None  # indices into truth_names; -1 where a tick has no label
+    truth_names: tuple[str, ...] = ()
+    value_name: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def times_or_steps(self, dt: float) -> NDArray[np.float64]:
+        return np.arange(len(self)) * dt if self.times is None else self.times
+
+
+def read_series(path: str, options: ReadOptions) -> list[Series]:
+    """Every key's series, in the order in which the keys first appear."""
+    from adapters.opening import read_table
+
+    table = read_table(path, options)
+    ticks = table.ticks
+    if ticks.rejects:
+        first = ticks.rejects[0]
+        log.warning(
+            "%s: left out %d malformed row(s), the first at %s: %s",
+            path, len(ticks.rejects), first.where, first.reason,
+        )  # fmt: skip
+    if ticks.missing:
+        log.info("%s: left out %d row(s) with no value", path, ticks.missing)
+    truth, truth_names = (None, ()) if table.truth is None else encode_labels(table.truth)
+    if truth is not None and not truth_names:
+        raise AdapterError("the truth column is empty; name the column of labels with --truth-col")
+    if len(truth_names) > MOST_LABELS:
+        raise AdapterError(
+            f"the truth column has {len(truth_names):,} different labels, and at most {MOST_LABELS:,} are "
+            "scored; name the column that holds each tick's regime with --truth-col"
+        )
+
+    times = ticks.times
+    return [
+        Series(
+            file=path,
+            values=ticks.values[rows],
+            times=None if times is None else times[rows],
+            key=None if ticks.key_codes is None else ticks.key_names[ticks.key_codes[rows[0]]],
+            clock=ticks.clock,
+            offsets=None if ticks.offsets is None else ticks.offsets[rows],
+            truth=None if truth is None else truth[rows],
+            truth_names=truth_names,
+            value_name=table.value_name,
+        )
+        for rows in _rows_by_key(ticks.key_codes, len(ticks))
+    ]
+
+
+def encode_labels(labels: Any) -> tuple[NDArray[np.int64], tuple[str, ...]]:
+    """Labels of any type as indices into their sorted names, and -1 for a missing one."""
+    labels = labels.tolist() if hasattr(labels, "tolist") else list(labels)
+    name_of = {label: _label_name(label) for label in set(labels)}
+    names = sorted(set(name_of.values()) - {""})
+    code_of = {name: code for code, name in enumerate(names)}
+    return np.array([code_of.get(name_of[label], -1) for label in labels], dtype=np.int64), tuple(names)
+
+
+def _label_name(label: Any) -> str:
+    text = "" if label is None else str(label).strip()
+    if text.lower() in ("nan", "null", "n/a"):
+        return ""
+    whole, point, decimals = text.partition(".")
+    is_whole_number = point and whole.lstrip("-").isdigit() and not decimals.strip("0")
+    return whole if is_whole_number else text  # 1 and 1.0 are one label
+
+
+def _rows_by_key(codes: NDArray[np.int32] | None, count: int) -> list[NDArray[np.int64]]:
+    if codes is None:
+        return [np.arange(count)]
+    order = np.argsort(codes, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+    return sorted(groups, key=lambda rows: rows[0])
