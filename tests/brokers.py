@@ -13,11 +13,13 @@ import socket
 import subprocess
 import time
 from pathlib import Path
+from urllib.parse import quote
 
 from tests.relay import Relay
 
 HOST = "127.0.0.1"
 USER, PASSWORD = "ada", "s3cr/t@w:rd"  # with characters that a URL must escape
+LOGIN = f"{USER}:{quote(PASSWORD, safe='')}@"
 
 
 class MissingBinary(Exception):
@@ -202,8 +204,6 @@ class RabbitMQ(Broker):
             "HOME": str(self.folder),
             "ERL_EPMD_ADDRESS": HOST,
             "ERL_EPMD_PORT": str(self.epmd_port),
-            "RABBITMQ_ALLOW_INPUT": "",
-            "NOTIFY_SOCKET": "",
             "RUNNING_UNDER_SYSTEMD": "true",  # makes the script become the server, so that signals reach it
             "RABBITMQ_NODENAME": f"test{self.port}@localhost",
             "RABBITMQ_DIST_PORT": str(self.distribution_port),

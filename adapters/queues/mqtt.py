@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import threading
 import uuid
 from queue import Empty, SimpleQueue
@@ -19,6 +20,7 @@ from adapters.queues.sink import QueueSink, Unconfirmed
 from adapters.queues.source import Delivery, PushedSource
 
 _KEEPALIVE = 30
+_NEVER_SUBSCRIBED = "regime-tracker/none"
 _WEEK, _HOUR = 7 * 86400, 3600
 
 
@@ -48,7 +50,10 @@ class _Connection(Link):
             lost.set()
             answers.put(ConnectionError(f"the broker closed the connection ({reason})"))
 
-        client.on_connect = client.on_subscribe = lambda _client, _data, *answer: answers.put(answer)
+        def on_answer(_client: Any, _data: Any, *answer: Any) -> None:
+            answers.put(answer)
+
+        client.on_connect = client.on_subscribe = client.on_unsubscribe = on_answer
         client.on_disconnect = on_disconnect
         for name, callback in callbacks.items():
             setattr(client, name, callback)
@@ -134,8 +139,14 @@ class Source(_Connection, PushedSource):
             self._client.ack(tag, 1)
 
     def close(self) -> None:
-        if self._connected and not (self._resumable or self._group):
-            self._client.unsubscribe(self.address.name)  # nobody will come back for these messages
+        if self._connected and not self._lost.is_set():
+            self._hung_up.set()
+            # Unless somebody will come back for them, stop the broker from keeping messages. Either way, the
+            # answer shows that it has read the acknowledgements, which closing the socket could discard.
+            returning = self._resumable or self._group
+            self._client.unsubscribe(_NEVER_SUBSCRIBED if returning else self.address.name)
+            with contextlib.suppress(OSError):
+                self._answer()
         super().close()
 
 

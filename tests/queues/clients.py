@@ -65,7 +65,8 @@ class RedisClient:
     def publish(self, name, payloads, keys=None):
         pipeline = self.redis.pipeline()
         for payload in payloads:
-            pipeline.xadd(name, json.loads(payload) if payload.endswith(b"}") else {b"\xff": payload})
+            garbled = {"sensor": "s0", "time": payload, "value": 1}
+            pipeline.xadd(name, json.loads(payload) if payload.endswith(b"}") else garbled)
         pipeline.execute()
 
     def read(self, name):
@@ -143,6 +144,7 @@ class MqttClient:
             yield client
         finally:
             client.disconnect()
+            client.loop_stop()
 
     def create(self, name):
         with self.connected(f"reader-{name}") as client:
@@ -159,7 +161,7 @@ class MqttClient:
         with self.connected(f"reader-{name}", lambda _c, _d, packet: packets.append(packet)) as client:
             mark = str(time.time()).encode()
             client.publish(f"{name}/end", mark, qos=1)
-            wait_until(lambda: packets and packets[-1].payload == mark)
+            wait_until(lambda: any(packet.payload == mark for packet in packets))
         taken = self.taken.setdefault(name, [])
         taken += [json.loads(packet.payload) for packet in packets if packet.topic == name]
         return list(taken)

@@ -2,18 +2,16 @@
 
 import json
 import logging
-from urllib.parse import quote
 
 import pytest
 
 from adapters.contracts import AdapterError
 from adapters.queues.address import parse
 from adapters.queues.kafka import client_settings
-from tests.brokers import PASSWORD, USER
+from tests.brokers import LOGIN, PASSWORD, USER
 from tests.queues.harness import ALL, on, payloads, take
 
 WITH_ACCOUNTS = ("redis", "nats", "mqtt", "amqp")
-LOGIN = f"{USER}:{quote(PASSWORD, safe='')}@"
 
 
 @pytest.fixture

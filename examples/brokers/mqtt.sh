@@ -1,0 +1,20 @@
+#!/bin/sh
+# Needs pip install ".[mqtt]" and a running mosquitto. Ctrl-C stops; run it again and it resumes.
+set -eu
+port=${PORT:-1883}
+
+# MQTT keeps nothing for those who have yet to subscribe, so the ticks come as a live feed, at QoS 1.
+tracker simulate --ticks 3000 | python -c '
+import csv, json, sys, time
+from paho.mqtt import publish
+
+for row in csv.DictReader(sys.stdin):
+    tick = {"time": float(row["time"]), "value": float(row["value"])}
+    publish.single("plant/pump", json.dumps(tick), qos=1, hostname="127.0.0.1", port=int(sys.argv[1]))
+    time.sleep(0.01)
+' "$port" &
+feed=$!
+trap 'kill $feed 2>/dev/null' EXIT INT TERM
+
+# To see the records:  mosquitto_sub -t regimes
+tracker run "mqtt://127.0.0.1:$port/plant/pump" --out "mqtt://127.0.0.1:$port/regimes" --state mqtt-state
