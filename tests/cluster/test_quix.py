@@ -1,0 +1,89 @@
+"""`tracker cluster` on a real Kafka-protocol broker."""
+
+import json
+import shutil
+import uuid
+
+import pytest
+
+from tests.brokers import running
+from tests.queues.clients import KafkaClient
+from tests.queues.processes import Process, deduplicated, publish, ticks, unbroken_run
+
+pytestmark = pytest.mark.xdist_group("cluster")
+
+
+@pytest.fixture(scope="module")
+def broker(tmp_path_factory):
+    with running("kafka", tmp_path_factory.mktemp("kafka"), relayed=False) as broker:
+        yield broker
+
+
+class Group:
+    def __init__(self, broker, folder):
+        self.broker, self.folder, self.client = broker, folder, KafkaClient(broker.port)
+        self.ticks, self.out = (f"{name}-{uuid.uuid4().hex[:8]}" for name in ("ticks", "regimes"))
+        self.client.create(self.ticks, partitions=4)
+        self.client.create(self.out, partitions=2)
+
+    def worker(self, name, *options):
+        urls = self.broker.url(self.ticks, "session.timeout.ms=4000"), "--out", self.broker.url(self.out)
+        return Process(self.folder / f"{name}.log", "cluster", *urls, "--state", self.folder / name, *options)
+
+    def records(self):
+        return deduplicated(self.client.read(self.out))
+
+
+def test_two_workers_one_killed_equal_a_single_run(broker, tmp_path):
+    group, options = Group(broker, tmp_path), ("--key-col", "sensor", "--refit-every", "100")
+    feed = ticks(4800, keys=8)
+    expected = unbroken_run(feed, *options)
+    assert any(record["event"] for record in expected.values())
+    sent = 0
+
+    def send(count):
+        nonlocal sent
+        publish(group.client, group.ticks, feed[sent : sent + count])
+        sent += count
+
+    def send_and_await(count):
+        send(count)
+        survivor.wait_until(lambda: len(group.records()) == sent, pause=0.1)
+
+    with group.worker("survivor", *options) as survivor:
+        send_and_await(1000)
+        with group.worker("victim", *options) as victim:
+            victim.wait_until(lambda: "Tracking partitions" in victim.log.read_text() or send(8), pause=0.5)
+            send_and_await(800)  # leaves snapshots,
+            send_and_await(80)  # then journals,
+            send(400)  # and then ticks that are not committed
+        shutil.rmtree(tmp_path / "victim")
+        send_and_await(len(feed) - sent)
+        survivor.stop()
+    assert group.records() == expected
+
+
+def test_refusals_and_a_restart(broker, tmp_path):
+    group, rejects = Group(broker, tmp_path), tmp_path / "rejects"
+    options = ("--key-col", "sensor", "--rejects", rejects, "--live-keys", "1")
+    feed = ticks(600, keys=2)
+    publish(group.client, group.ticks, feed[:20])
+    stray = json.dumps(feed[0]).encode()
+    group.client.publish(group.ticks, [stray, b"{broken", b""], ["s1", "s0", "s0"])
+    group.client.publish(group.ticks, [stray])
+    for end, start in ((40, 20), (600, 40)):
+        with group.worker("one", *options) as worker:
+            publish(group.client, group.ticks, feed[start:end])
+            worker.wait_until(
+                lambda end=end: len(group.records()) == end and rejects.read_text().count("\n") == 3
+            )
+            worker.stop()
+    assert group.records() == unbroken_run(feed, "--key-col", "sensor")
+    assert "is not its series key" in rejects.read_text()
+    assert "no Kafka key" in rejects.read_text()
+
+
+def test_snapshot_too_big_for_a_record_is_refused_at_start(broker, tmp_path):
+    with Group(broker, tmp_path).worker("one", "--window", "100000") as worker:
+        assert worker.child.wait(120) == 1
+    assert "smaller --window" in worker.log.read_text()

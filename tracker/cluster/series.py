@@ -1,0 +1,80 @@
+"""One key's state in the engine's store: a snapshot now and then, and a journal of the ticks since."""
+
+from __future__ import annotations
+
+from typing import Any, Protocol
+
+import msgspec
+import numpy as np
+
+from adapters.contracts import AdapterError, Ticks
+from tracker.online.results import States
+from tracker.online.tracker import RegimeTracker
+
+FORMAT_VERSION = 1
+
+# The journal is rewritten at each commit and a snapshot once it is full. This length about minimises the sum.
+JOURNAL_TICKS = 64
+
+_REMEDY = "Give all workers the options that the group began with, or begin afresh with a new group=NAME."
+
+
+class Store(Protocol):
+    """A key's view of the state store. What is set is committed together with the input's offsets."""
+
+    def get_bytes(self, key: str) -> bytes | None: ...
+
+    def set_bytes(self, key: str, value: bytes) -> None: ...
+
+
+class Journal(msgspec.Struct):
+    version: int
+    setup: int  # a digest of the options that decide the records
+    end: int = 0  # how many ticks the key has had
+    values: bytes = b""  # of the last ticks, as little-endian doubles
+    times: bytes = b""
+    decoder: dict[str, Any] | None = None
+
+
+_encode, _decode = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(Journal).decode
+
+
+def read_journal(store: Store, setup: int) -> Journal:
+    stored = store.get_bytes("journal")
+    journal = Journal(FORMAT_VERSION, setup) if stored is None else _decode(stored)
+    if journal.version != FORMAT_VERSION:
+        raise AdapterError("the group's state was written by another version. Upgrade regime-tracker.")
+    if journal.setup != setup:
+        raise AdapterError(f"the group's state was built with other options. {_REMEDY}")
+    return journal
+
+
+def revive(store: Store, journal: Journal, arguments: dict[str, Any]) -> RegimeTracker:
+    """The tracker as it stood after the journal's last tick."""
+    snapshot = store.get_bytes("snapshot")
+    tracker = RegimeTracker(**arguments) if snapshot is None else RegimeTracker.restore(snapshot)
+    values, times = np.frombuffer(journal.values, "<f8"), np.frombuffer(journal.times, "<f8")
+    # A worker killed in mid-commit can leave a snapshot that already holds part of its successor's journal.
+    held = len(values) - (journal.end - tracker.stats.ticks)
+    if not 0 <= held <= len(values):
+        raise AdapterError("part of the changelog topic is missing. Begin afresh with a new group=NAME.")
+    tracker.update_many(values[held:].copy(), times[held:].copy() if len(times) else None)
+    return tracker
+
+
+def advance(store: Store, journal: Journal, tracker: RegimeTracker, ticks: Ticks) -> States:
+    """Track the ticks, and enter them in the journal, which the caller then writes."""
+    times = ticks.times
+    states = tracker.update_many(ticks.values, times)
+    journal.end += len(ticks)
+    if len(journal.values) // 8 + len(ticks) >= JOURNAL_TICKS:
+        store.set_bytes("snapshot", tracker.snapshot())
+        journal.values = journal.times = b""
+    else:
+        journal.values += ticks.values.astype("<f8").tobytes()
+        journal.times += b"" if times is None else times.astype("<f8").tobytes()
+    return states
+
+
+def write_journal(store: Store, journal: Journal) -> None:
+    store.set_bytes("journal", _encode(journal))

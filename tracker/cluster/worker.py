@@ -1,0 +1,128 @@
+"""What one worker does with the messages that the engine hands it."""
+
+from __future__ import annotations
+
+import json
+import zlib
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from adapters.contracts import Message, MessageSink, Reject, Ticks
+from adapters.decoding.messages import MessageDecoder
+from adapters.decoding.options import ReadOptions
+from adapters.decoding.rows import reject
+from adapters.output.encoders import Encoder
+from tracker.cluster import series
+from tracker.online.tracker import RegimeTracker
+from tracker.service.observer import Totals
+
+Work = dict[tuple[int, bytes], tuple[series.Store, list[Message]]]
+"""By partition and message key: the key's store, and its messages since the last commit."""
+
+
+@dataclass
+class _Live:
+    tracker: RegimeTracker
+    decoder: MessageDecoder
+
+
+class Worker:
+    """The store is the truth. Live trackers are a cache of it, so a partition may come and go at any time."""
+
+    def __init__(
+        self,
+        arguments: dict[str, Any],
+        options: ReadOptions,
+        encoder: Encoder,
+        sink: MessageSink,
+        on_rejects: Callable[[list[Reject]], None],
+        live_keys: int,
+    ) -> None:
+        self.totals = Totals()
+        self._arguments, self._options, self._encoder, self._sink = arguments, options, encoder, sink
+        self._on_rejects, self._live_keys = on_rejects, live_keys
+        sample = RegimeTracker(**arguments)
+        self.snapshot_limit = sample.snapshot_limit
+        self._setup = _digest(sample, options)
+        self._live: OrderedDict[tuple[int, bytes], _Live] = OrderedDict()
+        self._layout: dict[str, Any] | None = None  # new keys are read as the first was, as in `run`
+
+    def process(self, work: Work) -> None:
+        """Returns once the records are confirmed, so that state and offsets may be committed."""
+        payloads: list[bytes] = []
+        keys: list[str] = []
+        for (partition, key), (store, messages) in work.items():
+            records = self._advance(partition, key, store, messages).splitlines()
+            payloads += records
+            keys += [key.decode(errors="replace")] * len(records)
+        self._sink.send(payloads, keys)
+        self._sink.flush()
+
+    def forget(self) -> None:
+        self._live.clear()
+
+    def _advance(self, partition: int, key: bytes, store: series.Store, messages: list[Message]) -> bytes:
+        if not key:
+            self._refuse([reject(m.where, "it has no Kafka key", m.payload) for m in messages])
+            return b""
+        journal = series.read_journal(store, self._setup)
+        live = self._live.pop((partition, key), None)
+        if live is None or live.tracker.stats.ticks != journal.end:
+            live = _Live(series.revive(store, journal, self._arguments), self._decoder(journal))
+        ticks = live.decoder.decode(messages)
+        if _stray_key(ticks, key) is not None:
+            live.decoder = self._decoder(journal)
+            ticks = live.decoder.decode(self._own_messages(key, journal, messages))
+        self._refuse(ticks.rejects)
+        self.totals.missing += ticks.missing
+        self.totals.filtered += ticks.filtered
+        records = b""
+        if len(ticks):
+            before = live.tracker.stats
+            records = self._encoder.encode(ticks, series.advance(store, journal, live.tracker, ticks))
+            for count in ("ticks", "late", "events", "refits", "refit_failures"):
+                gain = getattr(live.tracker.stats, count) - getattr(before, count)
+                setattr(self.totals, count, getattr(self.totals, count) + gain)
+        if journal.end:
+            journal.decoder = live.decoder.state()
+            self._layout = self._layout or journal.decoder["layout"]
+            series.write_journal(store, journal)
+            self._live[partition, key] = live
+            if len(self._live) > self._live_keys:
+                self._live.popitem(last=False)
+        return records
+
+    def _decoder(self, journal: series.Journal) -> MessageDecoder:
+        return MessageDecoder(self._options, journal.decoder or {"layout": self._layout})
+
+    def _own_messages(self, key: bytes, journal: series.Journal, messages: list[Message]) -> list[Message]:
+        """Refuse ticks filed under another key: their series may live on another worker."""
+        trial, own = self._decoder(journal), []
+        for message in messages:
+            if (stray := _stray_key(trial.decode([message]), key)) is None:
+                own.append(message)
+            else:
+                reason = f"its Kafka key {key.decode(errors='replace')!r} is not its series key {stray!r}"
+                self._refuse([reject(message.where, reason, message.payload)])
+        return own
+
+    def _refuse(self, rejects: list[Reject]) -> None:
+        if rejects:
+            self.totals.rejected += len(rejects)
+            self._on_rejects(rejects)
+
+
+def _stray_key(ticks: Ticks, key: bytes) -> str | None:
+    if ticks.key_codes is None:
+        return None
+    names = (ticks.key_names[code] for code in set(ticks.key_codes.tolist()))
+    return next((name for name in names if name.encode(errors="replace") != key), None)
+
+
+def _digest(tracker: RegimeTracker, options: ReadOptions) -> int:
+    """Of what was chosen and not of the defaults, so that an option added later changes nothing."""
+    settings = tracker.settings.model_dump(mode="json", exclude_defaults=True)
+    reading = {name: value for name, value in asdict(options).items() if value}
+    return zlib.crc32(json.dumps([settings, reading], sort_keys=True).encode())
