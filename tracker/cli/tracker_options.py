@@ -64,7 +64,7 @@ _TRACKING: dict[str, dict[str, Any]] = {
     "--refit-every": {
         "type": click.IntRange(0),
         "metavar": "N",
-        "help": "Ticks between refits; 0 freezes the model [500].",
+        "help": "Ticks between refits; 0 freezes the model [1000].",
     },
 }
 

@@ -40,8 +40,7 @@ def fill_weights(
             before, after = values[start:end], values[start + 1 : end + 1]
             step_densities(form, before, after, level, coefficients[i, kinds[start]], unit, row[start:end])
             start = end
-        if form.level_weight:
-            weigh_by_level(form.level_weight, values[1:], level, math.exp(theta[i, BAND]), row, row)
+        weigh_by_level(form.level_weight, values[1:], level, math.exp(theta[i, BAND]), row)
 
 
 @inner(reorder_sums=True)

@@ -1,5 +1,6 @@
 """The forward filter. It takes weights, and knows nothing of the noise that gave them."""
 
+from tracker.inference.densities import end_of_run
 from tracker.model.arithmetic import log
 from tracker.model.jit import Floats, Ints, inner, kernel
 
@@ -8,11 +9,29 @@ LEAST_PROBABILITY = 1e-15
 
 
 @inner(inline=True)
-def _forward(
-    size: int, weights: Floats, transitions: Floats, kinds: Ints, filtered: Floats, evidence: Floats
+def _two_regimes(count: int, weights: Floats, step: Floats, filtered: Floats, evidence: Floats) -> None:
+    """The usual case, with the probabilities kept in registers."""
+    first, second = filtered[0, 0], filtered[1, 0]
+    stay, leave, back, remain = step[0, 0], step[0, 1], step[1, 0], step[1, 1]
+    for j in range(count):
+        a, b = weights[0, j], weights[1, j]
+        total = evidence[j] = first * a + second * b
+        first, second = (
+            max((first * (a * stay) + second * (b * back)) / total, LEAST_PROBABILITY),
+            max((first * (a * leave) + second * (b * remain)) / total, LEAST_PROBABILITY),
+        )
+        filtered[0, j + 1], filtered[1, j + 1] = first, second
+
+
+@inner()
+def filter_run(
+    size: int, first: int, stop: int, weights: Floats, step: Floats, filtered: Floats, evidence: Floats
 ) -> None:
-    for j in range(len(kinds)):
-        kind = kinds[j]
+    """Steps first..stop, which share the transition matrix `step`, going on from filtered[:, first]."""
+    if size == 2:
+        _two_regimes(stop - first, weights[:, first:], step, filtered[:, first:], evidence[first:])
+        return
+    for j in range(max(first, 0), stop):
         total = 0.0
         for i in range(size):
             total += filtered[i, j] * weights[i, j]
@@ -20,7 +39,7 @@ def _forward(
         for k in range(size):
             mass = 0.0
             for i in range(size):
-                mass += filtered[i, j] * (weights[i, j] * transitions[kind, i, k])
+                mass += filtered[i, j] * (weights[i, j] * step[i, k])
             filtered[k, j + 1] = max(mass / total, LEAST_PROBABILITY)
 
 
@@ -44,8 +63,9 @@ def forward(weights: Floats, transitions: Floats, kinds: Ints, filtered: Floats,
     size = len(weights)
     for i in range(size):
         filtered[i, 0] = 1.0 / size
-    if size == 2:  # a constant size unrolls the loops
-        _forward(2, weights, transitions, kinds, filtered, evidence)
-    else:
-        _forward(size, weights, transitions, kinds, filtered, evidence)
+    start = 0
+    while start < len(kinds):
+        end = end_of_run(kinds, start, len(kinds), len(transitions) == 1)
+        filter_run(size, start, end, weights, transitions[kinds[start]], filtered, evidence)
+        start = end
     return _sum_of_logs(evidence)

@@ -15,7 +15,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching
+from numba.core import caching, codegen, compiler
 from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
@@ -80,9 +80,40 @@ def _open_cache(function: Callable[..., Any]) -> Any:
         return _KernelCache(function)
 
 
+class _LinkOnlyLibrary(codegen.JITCodeLibrary):
+    """Holds an inner function's IR for its callers. Numba would optimise it and make machine code of it at
+    every depth of the calls, which takes a third of the compilation."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    @property
+    def codegen(self) -> Any:
+        return self
+
+    def set_env(self, name: str, environment: Any) -> None:
+        pass  # there is no machine code to point at it
+
+
+class _LinkOnlyCompiler(compiler.Compiler):
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        super().__init__(typing, target, _LinkOnlyLibrary(target.codegen(), "inner"), *rest)
+
+
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    compiled = numba.njit(**_OPTIONS, **options)(function)  # type: ignore[call-overload]
+    # Numba would compile a function once more for each constant that it is called with.
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
+    return compiled
+
+
 def kernel(function: Function) -> Function:
     """A compiled function that Python calls."""
-    compiled = numba.njit(**_OPTIONS)(function)  # type: ignore[call-overload]
+    compiled = _compile(function)
     with contextlib.suppress(OSError, RuntimeError, AttributeError):
         compiled._cache = _open_cache(function)
     return cast(Function, compiled)
@@ -95,4 +126,10 @@ def inner(*, inline: bool = False, reorder_sums: bool = False) -> Callable[[Func
     last bits that depend on the processor's vector width.
     """
     fastmath = {"reassoc", "contract"} if reorder_sums else False
-    return numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=inline, fastmath=fastmath)  # type: ignore[call-overload]
+    return functools.partial(
+        _compile,
+        pipeline_class=_LinkOnlyCompiler,
+        no_cpython_wrapper=True,
+        forceinline=inline,
+        fastmath=fastmath,
+    )

@@ -90,19 +90,14 @@ def step_densities(
 
 
 @inner()
-def weigh_by_level(
-    weight: float, values: Floats, level: float, width: float, densities: Floats, out: Floats
-) -> None:
+def weigh_by_level(weight: float, values: Floats, level: float, width: float, weights: Floats) -> None:
     """Multiply by the level term: a Student-t(3) bump, 1 at the level, to the power `weight`."""
     sharpness = 1.0 / (math.sqrt(3.0) * width)
-    if weight == 0.0:
-        for j in range(len(out)):
-            out[j] = densities[j]
-    elif weight == 0.125:
-        for j in range(len(out)):
+    if weight == 0.125:  # the default, whose power is two square roots
+        for j in range(len(weights)):
             distance = min(abs(values[j] - level) * sharpness, FARTHEST)
-            out[j] = densities[j] / math.sqrt(math.sqrt(1.0 + distance * distance))
-    else:
-        for j in range(len(out)):
+            weights[j] /= math.sqrt(math.sqrt(1.0 + distance * distance))
+    elif weight:
+        for j in range(len(weights)):
             distance = min(abs(values[j] - level) * sharpness, FARTHEST)
-            out[j] = densities[j] * exp(-2.0 * weight * log(1.0 + distance * distance))
+            weights[j] *= exp(-2.0 * weight * log(1.0 + distance * distance))

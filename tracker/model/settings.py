@@ -35,7 +35,7 @@ class Settings(BaseModel):
 
     regimes: Annotated[int, Field(ge=1, le=MOST_REGIMES)] | None = None
     window: int = Field(2000, ge=32, le=10_000_000)
-    refit_every: int = Field(500, ge=0, le=10**12)
+    refit_every: int = Field(1000, ge=0, le=10**12)
     sensitivity: float = Field(0.5, ge=0, le=1)
     dt: Positive = 1.0
     preset: Literal["default", "paper"] = "default"

@@ -10,25 +10,21 @@ from typing import Any
 
 from tracker.model.arithmetic import clip, quantile
 from tracker.model.jit import Floats, inner
-from tracker.model.steps import CORE, LEVEL, REVERSION, trusted_step
+from tracker.model.steps import CORE, LEVEL, trusted_step
 from tracker.online.confirmation import pooled_spread, switch_to
-from tracker.online.evidence import LEAST_PULL, SHORTEST_RUN, cautious_pull, step_evidence
+from tracker.online.evidence import SHORTEST_RUN, pull_of, weigh_level
 from tracker.online.state import FOUND_LEVEL, STILL_ARRIVING, SWITCHED, TIME, VALUE
 
 # For runs of 5, 10, ... 320 ticks: the least distance from a known level, in spreads; and, with every slot
 # in use, as a share of the smallest gap between known levels.
 _SPREADS = (3.5, 2.8, 2.2, 1.8, 1.5, 1.25, 1.1)
 _CROWDED = (0.85, 0.85, 0.85, 0.8, 0.7, 0.5, 0.25)
+_ESTABLISHED = 1.8
 SCRATCH = 4 * ((2 * SHORTEST_RUN << len(_SPREADS) - 1) + 1)
 
 _EVIDENCE = 15.0  # nats
 _LEAST_HISTORY = 12
 _ARRIVAL = 200  # ticks for which a new regime's level may follow a series that is still on its way
-
-
-@inner(inline=True)
-def _pull(state: Any, regime: int) -> float:
-    return max(1.0 - math.exp(-math.exp(state.theta[regime, REVERSION])), LEAST_PULL)
 
 
 @inner()
@@ -54,15 +50,23 @@ def _distance_to_other(state: Any, regime: int) -> float:
 
 
 @inner()
-def _crowded_gap(state: Any) -> float:
-    """With every slot in recent use, a new level must be about as distinct as those it would displace."""
-    gap, absence = math.inf, state.window * (5 if state.capacity == 2 else 1)
+def _crowded_gap(state: Any, scale: int, sudden: bool) -> float:
+    """With every slot in use, how far a new level must be from the known ones to displace one of them."""
+    if state.size < state.capacity:
+        return 0.0
+    gap, displaced = math.inf, (state.regime + 1) % state.size
     for i in range(state.size):
-        stale = i != state.regime and state.seq - state.last_seen[i] > absence
-        if state.size < state.capacity or state.heir[i] != i or stale:
+        if state.heir[i] != i:
             return 0.0
+        if i != state.regime and state.last_seen[i] < state.last_seen[displaced]:
+            displaced = i
         gap = min(gap, _distance_to_other(state, i))
-    return gap
+    absence = (state.seq - state.last_seen[displaced]) / state.window
+    if absence > (5 if state.capacity == 2 else 1) or state.ticks[displaced] < SHORTEST_RUN << scale:
+        return 0.0
+    if state.returns[state.regime] + state.returns[displaced] and state.capacity == 2 and scale < 4:
+        return _ESTABLISHED * gap  # a series that goes to and fro will want its other regime back
+    return _CROWDED[scale if sudden else 0] * gap
 
 
 @inner()
@@ -84,7 +88,7 @@ def _is_abrupt(values: Floats, old: float, shift: float, covered: Floats) -> boo
 def _continues_arrival(state: Any, values: Floats, level: float, abrupt: bool) -> bool:
     """Whether `level` lies a little further along the way that the newest regime came."""
     age, shift = state.seq - state.newest_seq, level - state.theta[state.regime, LEVEL]
-    if state.regime != state.newest or age > (4.0 / _pull(state, state.regime) if abrupt else _ARRIVAL):
+    if state.regime != state.newest or age > (4.0 / pull_of(state, state.regime) if abrupt else _ARRIVAL):
         return False
     for j in range(2, len(values)):
         if abrupt and (values[j] - values[j - 1]) / shift > 0.7:
@@ -117,7 +121,7 @@ def _try_level(state: Any, window: Floats, scale: int, level: float, scratch: Fl
     sudden = abrupt and nearest == current
     arriving = nearest == current and _continues_arrival(state, values, level, abrupt)
     drifting = not sudden and gap < 0.3 * _distance_to_other(state, nearest) < math.inf
-    crowded = gap < _CROWDED[scale if sudden else 0] * _crowded_gap(state)
+    crowded = gap < _crowded_gap(state, scale, sudden)
     verdict = STILL_ARRIVING if arriving else FOUND_LEVEL
     if not arriving and (drifting or crowded or not unknown):
         # The filter is slow to follow a jump that lands only roughly at a known level.
@@ -137,26 +141,13 @@ def _try_level(state: Any, window: Floats, scale: int, level: float, scratch: Fl
         return 0.0
     for j in range(1, reach + 1):
         steps[j] = trusted_step(times[j] - times[j - 1], state.typical, state.trust, state.longest)
-
-    history = max(min(min(state.seq - run, state.last_refit) + state.head_start, state.window), 1.0)
-    pull, core = _pull(state, current), max(math.exp(state.theta[current, CORE]), 0.5 * rounding)
-    # Where the series hardly reverts its steps cannot tell one level from another, and distance must.
-    slowness = clip(2.5 * (1.0 - math.exp(state.theta[current, REVERSION]) / LEAST_PULL), 0.0, 1.0)
-    far_out = (
-        12.0
-        * slowness
-        * clip((spreads * min((values[reach] - old) / shift, 1.0) - 5.5) / 3.0, 0.0, 1.0)
-        * clip(state.ticks[current] / 300 - 0.7, 0.0, 1.0)
+    earlier = window[VALUE, max(state.filled - min(run + 100, state.window), 0) : state.filled - run]
+    leap = spreads * min((values[reach] - old) / shift, 1.0)
+    core = max(math.exp(state.theta[current, CORE]), 0.5 * rounding)
+    rivals = 1 if verdict == SWITCHED else state.size
+    evidence, length = weigh_level(
+        state, earlier[: len(earlier) * abrupt], values, steps, run, level, leap, core, rivals, work
     )
-    evidence, length = math.inf, run
-    for turn in range(state.size if verdict != SWITCHED else 1):
-        known = state.theta[(current + turn) % state.size, LEVEL]
-        for tried in (cautious_pull(pull, history), pull):
-            found, back = step_evidence(values, steps, run, level, known, tried, core, work)
-            length = length if turn else back
-            evidence = min(evidence, found * history / (history + 2 * length) + far_out)
-            if evidence <= state.evidence:
-                return evidence
     if evidence > state.evidence:
         state.evidence, state.verdict, state.nearest = evidence, verdict, nearest
         state.new_level, state.new_spread = level, scatter
@@ -193,7 +184,7 @@ def find_level(state: Any, window: Floats, scratch: Floats) -> int:
     level = state.theta[state.regime, LEVEL]
     margin = 0.9 * max(state.spread[state.regime], pooled_spread(state))
     available = min(min(state.filled, state.window) - _LEAST_HISTORY, state.seq - state.confirmed)
-    state.astray = abs(state.last_value - level) > 3.0 * margin
+    state.astray = abs(window[VALUE, state.filled - 1] - level) > 3.0 * margin
     for scale in range(len(_SPREADS)):
         run = SHORTEST_RUN << scale
         if run > available or state.seq & ((1 << scale) - 1):
@@ -209,8 +200,10 @@ def find_level(state: Any, window: Floats, scratch: Floats) -> int:
         for j in range(run):
             scratch[j] = values[j + 1]
         evidence = _try_level(state, window, scale, quantile(scratch, run, 0.5), scratch)
-        pull = _pull(state, state.regime)
-        if 1 <= scale <= 2 and pull < 0.5:  # the values may be only part of the way there
+        pull = pull_of(state, state.regime)
+        if (
+            1 <= scale <= 2 and pull < 0.5 and state.size < state.capacity
+        ):  # the values may be only part of the way there
             for j in range(run):
                 scratch[j] = values[j] + (values[j + 1] - values[j]) / pull
             target = quantile(scratch, run, 0.5)
@@ -225,10 +218,6 @@ def find_level(state: Any, window: Floats, scratch: Floats) -> int:
             # The bar is three nats past even odds, as for a switch.
             state.probability = 1.0 / (1.0 + math.exp(max(needed - 3.0 - evidence, -30.0)))
             if state.verdict == SWITCHED:
-                for i in range(state.size):
-                    state.p[i] = (1.0 - state.probability) * state.p[i] + state.probability * (
-                        i == state.nearest
-                    )
                 switch_to(state, state.nearest)
             return state.verdict
     return 0

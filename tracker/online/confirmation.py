@@ -40,12 +40,13 @@ def _patience(state: Any, regime: int) -> int:
 @inner()
 def _bound_for(state: Any, regime: int, before: float, after: float) -> bool:
     """Whether this tick is at the regime's level or on its way there, rather than at some unknown level."""
-    if not state.births or state.spread[regime] == 0.0:
+    if state.spread[regime] == 0.0:
         return True
+    if state.seq - state.onset_seq[regime] >= 2 * _LONGEST_WAIT:  # it is drifting, and must wait
+        return False
     level = state.theta[regime, LEVEL]
     near = _NEAR * max(state.spread[regime], pooled_spread(state))
-    prompt = state.seq - state.onset_seq[regime] < 2 * _LONGEST_WAIT
-    if prompt and abs(after - level) <= near and _closer_to(state, regime, after, 2.0):
+    if abs(after - level) <= near and _closer_to(state, regime, after, 2.0):
         return True
     expected = state.coefficients[regime, PULL] * (level - before)
     onward = (expected > 0) == (level > state.theta[state.regime, LEVEL])  # not falling back from a spike
@@ -62,7 +63,7 @@ def _closer_to(state: Any, regime: int, value: float, least: float) -> bool:
 
 @inner(inline=True)
 def close_cases(state: Any) -> None:
-    state.leading = 0
+    state.leading, state.contested = 0, False
     for i in range(state.size):
         state.odds[i], state.support[i] = 1.0, 0
 
@@ -71,27 +72,39 @@ def close_cases(state: Any) -> None:
 def switch_to(state: Any, regime: int) -> None:
     state.since, state.last_seen[state.regime] = state.began_seq, state.seq
     state.from_regime, state.regime, state.confirmed = state.regime, regime, state.seq
+    state.returns[regime] += 1
     close_cases(state)
 
 
-@inner()
-def weigh_cases(state: Any, weights: Floats, total: float, before: float, after: float, time: float) -> bool:
+@inner(inline=True)
+def weigh_cases(
+    state: Any,
+    filtered: Floats,
+    weights: Floats,
+    j: int,
+    total: float,
+    before: float,
+    after: float,
+    time: float,
+) -> bool:
     """Follow each regime's odds against the confirmed one since they last stood even. True on a switch.
 
-    Call it before the chain step, with this tick's `weights` and their `total` under `state.p`.
+    Column j of `filtered` and `weights` is this tick's, and `total` the sum of their products.
     """
     current, leader, supported = state.regime, -1, False
+    state.contested = False
     for i in range(state.size):
         if i == current:
             continue
-        ratio = weights[i] / weights[current]
+        ratio = weights[i, j] / weights[current, j]
         if state.odds[i] == 1.0:
             state.onset_seq[i], state.onset_time[i], state.support[i] = state.seq, time, 0
         state.odds[i] = min(max(state.odds[i] * ratio, 1.0), 1e100)
-        speaks = ratio > 1.0 and _bound_for(state, i, before, after)
+        speaks = ratio > 1.0 and (not state.births or _bound_for(state, i, before, after))
         state.support[i] = state.support[i] + 1 if speaks else state.support[i] if ratio > 1.0 else 0
-        if state.p[i] * weights[i] >= state.threshold * total:
+        if filtered[i, j] * weights[i, j] >= state.threshold * total:
             leader, supported = i, speaks and state.support[i] >= _patience(state, i)
+        state.contested |= state.odds[i] > 1.0 or leader >= 0
     state.leading = state.leading + 1 if leader >= 0 else 0
     if leader < 0:
         return False
@@ -99,7 +112,7 @@ def weigh_cases(state: Any, weights: Floats, total: float, before: float, after:
     waited = waited and (not state.births or _closer_to(state, leader, after, 1.0))
     if not (supported or waited or state.heir[current] != current):
         return False
-    state.probability = min(state.p[leader] * weights[leader] / total, 1.0)
+    state.probability = min(filtered[leader, j] * weights[leader, j] / total, 1.0)
     state.began_seq, state.began_time = state.onset_seq[leader], state.onset_time[leader]
     switch_to(state, leader)
     return True

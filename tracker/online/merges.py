@@ -62,6 +62,6 @@ def merge_coinciding(state: Any, ids: Ints, estimate: Estimate) -> None:
             state["spread"][heir] = math.hypot(spreads[kept], gap / 2)
             state["last_seen"][heir] = max(state["last_seen"][heir], state["last_seen"][merged])
             if merged == state["regime"]:  # the next tick reports the switch to the heir
-                state["leading"] = 1
+                state["contested"] = True
             break
     shadow_heirs(state)

@@ -28,7 +28,7 @@ from tracker.online.spreads import measure_spreads
 from tracker.online.state import TIME, VALUE
 
 WARM_UP = 24
-_SOONEST = 6  # ticks from a birth to the next refit
+_SOONEST = 4  # ticks from a birth to the next refit, for each regime: a refit costs in proportion
 _COLD_UNTIL = 100  # a start from scratch beats a warm one while there are this few ticks
 _REMEMBERED_WINDOWS = 10
 _YOUTH = 100  # ticks in a regime before its level gains inertia
@@ -40,7 +40,7 @@ _TOLERANCE = 0.5  # nats: the next refit carries on from here anyway
 def schedule(state: Any, period: int) -> None:
     """Refit often after the start or a birth, then settle to the period."""
     age = int(state["seq"] - state["last_birth"])
-    state["next_refit"] = state["seq"] - 1 + min(max(age, _SOONEST), period)
+    state["next_refit"] = state["seq"] - 1 + min(max(age, _SOONEST * int(state["size"]), 6), period)
 
 
 def _per_step_of(form: Form, theta: Floats, rates: Floats, step: float) -> tuple[Floats, Floats]:
@@ -95,6 +95,8 @@ def _skip_early_shift(state: Any, window: Floats) -> Floats:
     shift = np.median(after) - np.median(before)
     clear = np.sign(shift) * (after - np.median(before)) > abs(shift) / 2
     if abs(shift) <= 8 * np.median(moves) or moves.max() < abs(shift) / 2 or not clear.all():
+        return ticks
+    if len(after) > 3 and (after[1] - np.median(after[-3:])) / shift > 0.07:  # a jump that is decaying
         return ticks
     if split >= len(values) // 2:
         return ticks[:, :split]
@@ -152,7 +154,7 @@ def refit(state: Any, window: Floats, settings: Settings, form: Form) -> None:
     _update_spreads(state, ids, best, least)
     if state["births"]:
         merge_coinciding(state, ids, best)
-        look_for_hidden_level(state, ids, best, settings, least, thorough=review or young)
+        look_for_hidden_level(state, ids, best, settings, least, thorough=len(ids) <= 3 and (review or young))
 
     # Until a few moves have been seen, the next may be the first to show the data's true scale.
     few_moves = best.theta[0, CORE] < math.log(2 * least) and np.count_nonzero(np.diff(values)) < 4

@@ -33,6 +33,15 @@ def _free_slot(state: Any) -> int:
     return int(last_seen.argmin())
 
 
+def believe_event(state: Any) -> None:
+    """The search for levels has seen more than the filter: give the confirmed regime the event's probability."""
+    p = state["p"][: state["size"]]
+    p += 1e-15
+    p[state["regime"]] = 0.0
+    p *= (1 - state["probability"]) / p.sum()
+    p[state["regime"]] = state["probability"]
+
+
 def add_regime(state: Any) -> None:
     """Make the level that the last tick found the confirmed regime."""
     parent, born = int(state["regime"]), _free_slot(state)
@@ -47,7 +56,7 @@ def add_regime(state: Any) -> None:
     state["spread"][born] = max(state["new_spread"], state["spread"][parent])
     state["ticks"][parent] = max(state["ticks"][parent] - length, 1.0)
     state["ticks"][born] = length
-    state["jumps"][born] = state["jumps"][:, born] = state["stays"][born] = 0.0
+    state["jumps"][born] = state["jumps"][:, born] = state["stays"][born] = state["returns"][born] = 0
     jumps, stay = prior_on_rates(size)
     rates = state["rates"][:size, :size]
     rates[born] = jumps[born] / stay
@@ -60,11 +69,8 @@ def add_regime(state: Any) -> None:
         rates[parent, born], rates[born, parent] = state["hidden_rates"]
     state["hidden_in"] = -1
 
-    p = state["p"][:size]
-    p[born] = 0.0
-    p *= (1 - state["probability"]) / p.sum()
-    p[born] = state["probability"]
     state["from_regime"], state["regime"] = parent, born
+    believe_event(state)
     state["since"], state["confirmed"] = state["began_seq"], state["seq"] - 1
     state["last_seen"][parent] = state["last_birth"] = state["seq"]
     state["odds"], state["support"], state["leading"], state["step"] = 1.0, 0, 0, 0.0

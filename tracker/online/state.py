@@ -32,10 +32,12 @@ STORED = [
     ("onset_seq", "<i8", _EACH),
     ("onset_time", "<f8", _EACH),
     ("support", "<i8", _EACH),
+    ("contested", "?"),  # some case is open
     ("leading", "<i8"),  # ticks for which another regime has been above the threshold
     # What is remembered of each regime
     ("spread", "<f8", _EACH),  # of its values about its level; 0 until measured
     ("ticks", "<f8", _EACH),
+    ("returns", "<i8", _EACH),
     ("last_seen", "<i8", _EACH),
     ("jumps", "<f8", _PAIRS),
     ("stays", "<f8", _EACH),

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from tracker.inference.filter import LEAST_PROBABILITY
+from tracker.inference.filter import filter_run
 from tracker.model.arithmetic import clip, log
 from tracker.model.chain import transition
 from tracker.model.jit import Floats, inner, kernel
@@ -11,10 +11,11 @@ from tracker.model.noise import Form, step_densities, weigh_by_level
 from tracker.model.series import LARGEST_VALUE
 from tracker.model.steps import BAND, CORE, LEVEL, REVERSION, SAME_STEP, step_coefficients, trusted_step
 from tracker.online.births import find_level
-from tracker.online.confirmation import close_cases, weigh_cases
+from tracker.online.confirmation import weigh_cases
 from tracker.online.state import (
     FIRST_P,
     LEVEL_OUT,
+    RECORD,
     REDIRECTED,
     REFIT_DUE,
     REGIME,
@@ -24,7 +25,12 @@ from tracker.online.state import (
     VALUE,
 )
 
-BLOCK = 128  # ticks whose densities are worked out together
+BLOCK = 256  # ticks that are filtered together, so that the densities vectorise
+
+# A block is (PLANES, at least ROWS or the regimes, ticks + 1). Three planes have a row for each regime.
+PLANES = ROWS = 4
+_DENSITIES, _WEIGHTS, _FILTERED, _TICKS = range(PLANES)
+_PATH, _EVIDENCE, _SURPRISE, _RIVAL = range(ROWS)
 
 
 @inner(inline=True)
@@ -41,7 +47,9 @@ def _prepare(state: Any, step: float, matrices: Floats) -> None:
         # Before the first tick the series is at rest, as after a step that has forgotten its start.
         resting = (1.0 if state.euler else 50.0) / math.exp(state.theta[i, REVERSION])
         step_coefficients(_form(state), state.theta[i], step if state.seq else resting, state.coefficients[i])
-    transition(state.euler, state.rates, state.size, step if state.seq else 0.0, matrices, state.transition)
+    transition(
+        state.euler, state.rates[:], state.size, step if state.seq else 0.0, matrices, state.transition[:]
+    )
 
 
 @inner(inline=True)
@@ -50,119 +58,136 @@ def _step_to(state: Any, before: float, time: float) -> float:
 
 
 @inner(inline=True)
-def _remember(state: Any, window: Floats, value: float, time: float) -> None:
-    state.late += time < state.latest_time
-    state.last_value, state.last_time, state.latest_time = value, time, max(time, state.latest_time)
-    if state.window:
-        if state.filled == window.shape[1]:
-            shift = state.filled - state.window
-            for j in range(state.window):
-                window[VALUE, j], window[TIME, j] = window[VALUE, j + shift], window[TIME, j + shift]
-            state.filled = state.window
-        window[VALUE, state.filled], window[TIME, state.filled] = value, time
-        state.filled += 1
+def _store(state: Any, window: Floats, value: float, time: float) -> None:
+    if state.filled == window.shape[1]:
+        shift = state.filled - state.window
+        for j in range(state.window):
+            window[VALUE, j], window[TIME, j] = window[VALUE, j + shift], window[TIME, j + shift]
+        state.filled = state.window
+    window[VALUE, state.filled], window[TIME, state.filled] = value, time
+    state.filled += 1
+
+
+@inner(inline=True)
+def _pass(state: Any, last_value: float, times: Floats) -> None:
+    """Move the clock past these ticks."""
+    late, latest = 0, state.latest_time
+    for time in times:
+        late += time < latest
+        latest = max(latest, time)
+    state.seq, state.late, state.latest_time = state.seq + len(times), state.late + late, latest
+    state.last_value, state.last_time = last_value, times[len(times) - 1]
 
 
 @inner()
-def _weigh_block(
-    state: Any, values: Floats, times: Floats, start: int, block: Floats, matrices: Floats
-) -> int:
-    """Densities for the ticks from `start` that share one step length. Returns their count.
-
-    `block` has a row for the values, the one before them first, then each regime's densities and weights.
-    """
-    step = _step_to(state, state.last_time, times[start])
+def _take_block(state: Any, values: Floats, times: Floats, path: Floats, matrices: Floats) -> int:
+    """Copy the first ticks that share one step length into `path`, after the last value. Returns their count."""
+    step = _step_to(state, state.last_time, times[0])
     if not abs(step - state.step) <= SAME_STEP * state.step or state.seq <= 1:
         _prepare(state, step, matrices)
-    most = min(block.shape[1] - 1, len(values) - start) if state.seq else 1
-    count, gap = 1, times[start] - state.last_time
-    while count < most:
-        next_gap = times[start + count] - times[start + count - 1]
-        if next_gap != gap:
-            gap = next_gap
+    count = min(len(path) - 1, len(values)) if state.seq else 1
+    shortest = longest = times[0] - state.last_time
+    for j in range(1, count):
+        gap = times[j] - times[j - 1]
+        if not shortest <= gap <= longest:
             if abs(_step_to(state, 0.0, gap) - state.step) > SAME_STEP * state.step:
+                count = j
                 break
-        count += 1
-    path = block[0]
+            shortest, longest = min(shortest, gap), max(longest, gap)
     for j in range(count):
-        path[j + 1] = clip(values[start + j], -LARGEST_VALUE, LARGEST_VALUE)
+        path[j + 1] = clip(values[j], -LARGEST_VALUE, LARGEST_VALUE)
     path[0] = state.last_value if state.seq else path[1]
-    form, after = _form(state), path[1 : count + 1]
-    for i in range(state.size):
-        level, densities = state.theta[i, LEVEL], block[1 + 2 * i, :count]
-        step_densities(form, path, after, level, state.coefficients[i], state.unit, densities)
-        weigh_by_level(form.level_weight, after, level, state.band, densities, block[2 + 2 * i, :count])
     return count
 
 
 @inner()
-def _begin(state: Any, value: float, block: Floats) -> None:
-    """A given model starts in the regime nearest the first value. The paper's filter learns nothing from it."""
+def _filter_block(state: Any, count: int, block: Floats) -> None:
+    """Fill the block's densities, weights, probabilities and surprises from its path."""
+    form, path, surprise = _form(state), block[_TICKS, _PATH], block[_TICKS, _SURPRISE]
     for i in range(state.size):
-        if abs(value - state.theta[i, LEVEL]) < abs(value - state.theta[state.regime, LEVEL]):
-            state.regime = i
-        if not state.level_weight:
-            block[2 + 2 * i, 0] = 1.0
-    close_cases(state)
+        level, densities, weights = state.theta[i, LEVEL], block[_DENSITIES, i], block[_WEIGHTS, i]
+        step_densities(form, path, path[1:], level, state.coefficients[i], state.unit, densities[:count])
+        for j in range(count):
+            weights[j] = densities[j]
+        weigh_by_level(form.level_weight, path[1:], level, state.band, weights[:count])
+        block[_FILTERED, i, 0] = state.p[i]
+        if state.seq == 0:  # a given model starts in the nearest regime
+            if abs(path[1] - level) < abs(path[1] - state.theta[state.regime, LEVEL]):
+                state.regime = i
+            if not form.level_weight:  # the paper's filter learns nothing from the first value
+                weights[0] = 1.0
+    filter_run(
+        state.size, 0, count, block[_WEIGHTS], state.transition[:], block[_FILTERED], block[_TICKS, _EVIDENCE]
+    )
+    for j in range(count):
+        surprise[j] = 0.0
+    for i in range(state.size):
+        densities, filtered = block[_DENSITIES, i], block[_FILTERED, i]
+        for j in range(count):
+            surprise[j] += filtered[j] * densities[j]
+    log_unit = log(state.unit)
+    for j in range(count):
+        surprise[j] = log_unit - log(surprise[j])
 
 
 @inner(inline=True)
 def _refit_is_due(state: Any, move: float) -> bool:
-    """A refit waits out a suspected shift, for a while: it would take the shift for noise and so hide it."""
+    """A refit waits a little for a stray value: it would take the start of a shift for noise, and hide it."""
     overdue = state.seq - state.next_refit
     waiting = state.astray and overdue < 8 and state.seq - state.last_birth > 20
     return (overdue >= 0 and not waiting) or 0.0 < move < state.finer_than
 
 
 @inner(inline=True)
-def _filter_block(
-    size: int, state: Any, window: Floats, times: Floats, block: Floats, scratch: Floats, out: Floats
-) -> tuple[int, int]:
-    """Returns how many of the block's ticks were taken, and what the last of them asks for."""
+def _decide(state: Any, window: Floats, times: Floats, block: Floats, scratch: Floats) -> tuple[int, int]:
+    """Go through a filtered block until a tick asks for something. Returns the ticks taken, and what it asks."""
+    path, weights, filtered = block[_TICKS, _PATH], block[_WEIGHTS], block[_FILTERED]
+    size, current, rival = state.size, state.regime, block[_TICKS, _RIVAL]
     for j in range(len(times)):
-        before, value = block[0, j], block[0, j + 1]
-        current = state.regime
-        own = block[2 + 2 * current, j]
-        density = total = 0.0
-        contested = False
-        for i in range(size):
-            weight = block[2 + 2 * i, j]
-            density += state.p[i] * block[1 + 2 * i, j]
-            total += state.p[i] * weight
-            contested |= (weight > own) | (state.odds[i] > 1.0)
-        asks = 0
-        if (contested or state.leading) and state.seq:
-            for i in range(size):
-                scratch[i] = block[2 + 2 * i, j]
-            asks = SWITCHED * weigh_cases(state, scratch, total, before, value, times[j])
-        for k in range(size):
-            mass = 0.0
-            for i in range(size):
-                mass += state.p[i] * (block[2 + 2 * i, j] * state.transition[i, k])
-            out[j, FIRST_P + k] = min(mass / total, 1.0)
-        for k in range(size):
-            state.p[k] = max(out[j, FIRST_P + k], LEAST_PROBABILITY)
-        for k in range(size, state.capacity):
-            out[j, FIRST_P + k] = 0.0
-        out[j, REGIME], out[j, LEVEL_OUT] = state.regime, state.theta[state.regime, LEVEL]
-        out[j, SURPRISE] = density
-        _remember(state, window, value, times[j])
+        rival[j] = 0.0
+    for i in range(size):
+        if i != current:
+            for j in range(len(times)):
+                rival[j] = max(rival[j], weights[i, j])
+    asks, taken, first, own = 0, len(times), state.seq, weights[current]
+    for j in range(len(times)):
+        state.seq = first + j
+        if (state.contested or rival[j] > own[j]) and state.seq:
+            total = block[_TICKS, _EVIDENCE, j]
+            asks = SWITCHED * weigh_cases(state, filtered, weights, j, total, path[j], path[j + 1], times[j])
         if state.window:
+            _store(state, window, path[j + 1], times[j])
             state.ticks[state.regime] += 1.0
             if not asks and state.births and state.spread[current] and state.seq > state.first_fit:
                 asks = find_level(state, window, scratch)
                 asks |= REDIRECTED * (asks > 0)
-            if _refit_is_due(state, abs(value - before)):
-                asks |= REFIT_DUE
-        state.seq += 1
+            asks |= REFIT_DUE * _refit_is_due(state, abs(path[j + 1] - path[j]))
         if asks:
-            return j + 1, asks
-    return len(times), 0
+            taken = j + 1
+            break
+    state.seq = first
+    _pass(state, path[taken], times[:taken])
+    return taken, asks
+
+
+@inner()
+def _write_answers(state: Any, regime: int, block: Floats, out: Floats) -> None:
+    count, level = len(out), state.theta[regime, LEVEL]
+    for j in range(count):
+        out[j, REGIME], out[j, LEVEL_OUT], out[j, SURPRISE] = regime, level, block[_TICKS, _SURPRISE, j]
+    out[count - 1, REGIME], out[count - 1, LEVEL_OUT] = state.regime, state.theta[state.regime, LEVEL]
+    for i in range(state.size):
+        state.p[i] = block[_FILTERED, i, count]
+        for j in range(count):
+            out[j, FIRST_P + i] = min(block[_FILTERED, i, j + 1], 1.0)
+    for i in range(max(state.size, 0), state.capacity):
+        for j in range(count):
+            out[j, FIRST_P + i] = 0.0
 
 
 @kernel
 def advance(
-    record: Any,
+    record: Floats,
     window: Floats,
     values: Floats,
     times: Floats,
@@ -173,33 +198,21 @@ def advance(
     out: Floats,
 ) -> tuple[int, int]:
     """Take ticks from `start` until one needs Python. Returns the next row, and what is asked."""
-    state = record[0]
-    row = start
-    while row < len(values):
+    state = record.view(RECORD)[0]
+    row, asks = start, 0
+    while row < len(values) and not asks:
         if state.size == 0:
-            _remember(state, window, clip(values[row], -LARGEST_VALUE, LARGEST_VALUE), times[row])
+            value = clip(values[row], -LARGEST_VALUE, LARGEST_VALUE)
+            _store(state, window, value, times[row])
+            _pass(state, value, times[row : row + 1])
             for column in range(out.shape[1]):
                 out[row, column] = -1.0 if column == REGIME else math.nan
-            state.seq += 1
             taken, asks = 1, REFIT_DUE * (state.seq > state.next_refit)
         else:
-            end = row + _weigh_block(state, values, times, row, block, matrices)
-            if state.seq == 0:
-                _begin(state, values[row], block)
-            if state.size == 2:  # a constant size unrolls the loops
-                taken, asks = _filter_block(2, state, window, times[row:end], block, scratch, out[row:end])
-            else:
-                taken, asks = _filter_block(
-                    state.size, state, window, times[row:end], block, scratch, out[row:end]
-                )
-            log_unit = log(state.unit)
-            for j in range(taken):
-                scratch[j] = out[row + j, SURPRISE]
-            for j in range(taken):
-                scratch[j] = log_unit - log(scratch[j])
-            for j in range(taken):
-                out[row + j, SURPRISE] = scratch[j]
+            count = _take_block(state, values[row:], times[row:], block[_TICKS, _PATH], matrices)
+            _filter_block(state, count, block)
+            regime = state.regime
+            taken, asks = _decide(state, window, times[row : row + count], block, scratch)
+            _write_answers(state, regime, block, out[row : row + taken])
         row += taken
-        if asks:
-            return row, asks
-    return row, 0
+    return row, asks

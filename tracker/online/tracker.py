@@ -2,6 +2,7 @@
 
 import logging
 import math
+import struct
 from collections.abc import Sequence
 from time import perf_counter
 from typing import Any, Self
@@ -16,7 +17,7 @@ from tracker.model.settings import DEFAULT_REGIMES, Settings, checked
 from tracker.model.steps import LEVEL
 from tracker.online import snapshots
 from tracker.online.refit import WARM_UP, refit, schedule
-from tracker.online.regimes import add_regime, follow_arrival
+from tracker.online.regimes import add_regime, believe_event, follow_arrival
 from tracker.online.results import Change, EventKind, Forecast, State, States, Stats
 from tracker.online.state import (
     FIRST_P,
@@ -79,8 +80,8 @@ class RegimeTracker:
 
     def _set_up(self, settings: Settings) -> None:
         self._settings, self._form, self._dt = settings, form_of(settings), settings.dt
-        self._record = np.zeros(1, RECORD)
-        self._state = state = self._record[0]
+        self._record = np.zeros(RECORD.itemsize // 8)  # Numba takes plain floats faster than a record
+        self._state = state = self._record.view(RECORD)[0]
         state["family"], state["euler"], state["level_weight"], state["floor"] = self._form
         state["capacity"] = capacity = settings.regimes or 0
         state["window"] = settings.window if settings.refit_every else 0
@@ -90,6 +91,7 @@ class RegimeTracker:
         self._window = np.zeros((2, settings.window + WINDOW_SLACK if settings.refit_every else 0))
         self._work = single_workspace(capacity)
         self._answer = self._work[: FIRST_P + capacity]
+        self._answer_bytes, self._unpack = self._answer.data, struct.Struct(f"{len(self._answer)}d").unpack
         self._seq = 0
         self._origin = (0, 0.0)  # the last tick that came with a time; later ones are dt apart
         self._counts = {"skipped": 0, "events": 0, "refits": 0, "refit_failures": 0}
@@ -121,10 +123,13 @@ class RegimeTracker:
         asks = advance_one(self._record, self._window, self._work, value, time)
         self._seq = seq + 1
         change = self._attend(asks, self._answer) if asks else None
-        regime, level, surprise, *p = self._answer.tolist()
-        if regime < 0.0:
+        answer = self._unpack(self._answer_bytes)
+        if answer[REGIME] < 0.0:
             return State(seq, None, None, None, None)
-        return State(seq, int(regime), level, tuple(p), surprise, change and change.kind, change)
+        event = change and change.kind
+        return State(
+            seq, int(answer[REGIME]), answer[LEVEL_OUT], answer[FIRST_P:], answer[SURPRISE], event, change
+        )
 
     def update_many(self, values: Any, times: Any = None) -> States:
         """Take many ticks, from a list, an array or a pandas or polars series. The same as `update` on each."""
@@ -136,7 +141,9 @@ class RegimeTracker:
         before = None if kept is None else self._standing()
         seq = np.arange(self._seq, self._seq + len(values))
         if times is None:
-            times = self._origin[1] + (seq - self._origin[0]) * self._dt
+            times = np.arange(float(self._seq - self._origin[0]), self._seq - self._origin[0] + len(values))
+            times *= self._dt
+            times += self._origin[1]
         elif len(times):
             self._origin = (int(seq[-1]), float(times[-1]))
         self._seq += len(values)
@@ -170,6 +177,8 @@ class RegimeTracker:
             (add_regime if asks & FOUND_LEVEL else follow_arrival)(state)
             schedule(state, self._settings.refit_every)
         if asks & REDIRECTED:
+            if asks & SWITCHED:
+                believe_event(state)
             answer[REGIME], answer[LEVEL_OUT] = state["regime"], state["theta"][state["regime"], LEVEL]
             answer[FIRST_P:] = state["p"][: len(answer) - FIRST_P]
         if asks & (FOUND_LEVEL | SWITCHED):
@@ -205,8 +214,8 @@ class RegimeTracker:
         """The filter's answer for a tick, from a frozen copy."""
         twin = object.__new__(type(self))
         twin.__dict__.update(self.__dict__, _record=self._record.copy(), _work=self._work.copy())
-        twin._state, twin._answer = twin._record[0], twin._work[: len(self._answer)]
-        twin._counts = dict(self._counts)
+        twin._state, twin._answer = twin._record.view(RECORD)[0], twin._work[: len(self._answer)]
+        twin._counts, twin._answer_bytes = dict(self._counts), twin._answer.data
         twin._state["window"], twin._state["next_refit"] = 0, 2**62
         return twin.update(value, time)
 

@@ -1,15 +1,14 @@
 """Scratch arrays for the tick kernel, and its entry for a single tick."""
 
 import threading
-from typing import Any
 
 import numpy as np
 
 from tracker.model.chain import SCRATCH_MATRICES
 from tracker.model.jit import Floats, kernel
 from tracker.online.births import SCRATCH
-from tracker.online.state import FIRST_P
-from tracker.online.ticking import BLOCK, advance
+from tracker.online.state import FIRST_P, RECORD
+from tracker.online.ticking import BLOCK, PLANES, ROWS, advance
 
 _shared = threading.local()
 
@@ -19,27 +18,26 @@ def batch_workspace(capacity: int) -> tuple[Floats, Floats, Floats]:
     spaces = _shared.__dict__
     if (key := str(capacity)) not in spaces:
         matrices = np.zeros((SCRATCH_MATRICES, capacity, capacity))
-        spaces[key] = np.zeros((1 + 2 * capacity, BLOCK + 1)), matrices, np.zeros(SCRATCH)
+        spaces[key] = np.zeros((PLANES, max(ROWS, capacity), BLOCK + 1)), matrices, np.zeros(SCRATCH)
     return spaces[key]
 
 
 def single_workspace(capacity: int) -> Floats:
     """One array, since each argument adds to the cost of a call. The answer is at its start."""
     return np.zeros(
-        FIRST_P + capacity + 2 + 2 * (1 + 2 * capacity) + SCRATCH_MATRICES * capacity**2 + SCRATCH
+        FIRST_P + capacity + 2 + 2 * PLANES * max(ROWS, capacity) + SCRATCH_MATRICES * capacity**2 + SCRATCH
     )
 
 
 @kernel
-def advance_one(record: Any, window: Floats, work: Floats, value: float, time: float) -> int:
-    capacity = record[0].capacity
+def advance_one(record: Floats, window: Floats, work: Floats, value: float, time: float) -> int:
+    capacity = record.view(RECORD)[0].capacity
     at = FIRST_P + capacity
     answer = work[:at].reshape((1, at))
     work[at], work[at + 1] = value, time
     values, times = work[at : at + 1], work[at + 1 : at + 2]
-    block = work[at + 2 : at + 4 + 4 * capacity].reshape((1 + 2 * capacity, 2))
+    block = work[at + 2 : at + 2 + 2 * PLANES * max(ROWS, capacity)].reshape((PLANES, max(ROWS, capacity), 2))
     at += 2 + block.size
     end = at + SCRATCH_MATRICES * capacity * capacity
     matrices = work[at:end].reshape((SCRATCH_MATRICES, capacity, capacity))
-    first = len(values) - 1  # a literal 0 would compile `advance` a second time
-    return advance(record, window, values, times, first, block, matrices, work[end:], answer)[1]
+    return advance(record, window, values, times, 0, block, matrices, work[end:], answer)[1]
