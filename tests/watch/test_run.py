@@ -25,9 +25,9 @@ def test_metrics_health_and_webhook_agree_with_the_records(tmp_path):
         with subprocess.Popen([*RUN, *options], stdin=subprocess.PIPE, stdout=stdout, stderr=stderr) as run:
             run.stdin.write(FEED.encode())
             run.stdin.flush()
-            url = eventually(lambda: re.search(r"healthz at (http://127.0.0.1:\d+/)", log.read_text()), 300)[
-                1
-            ]
+            eventually(lambda: "healthz at" in log.read_text() or run.poll() is not None, 300)
+            assert run.poll() is None, log.read_text()
+            url = re.search(r"healthz at (http://127.0.0.1:\d+/)", log.read_text())[1]
             eventually(lambda: "tracker_ticks_total 900.0" in fetch(url + "metrics")[1], 300)
             eventually(lambda: fetch(url + "healthz")[0] == 503 and "feed is stale" in log.read_text())
             metrics = fetch(url + "metrics")[1].splitlines()
