@@ -98,7 +98,7 @@ def _header(above: list[Row], width: int) -> list[Row]:
     past_gap = False
     for row in reversed(above):
         if not row.filled:
-            past_gap = any(row.filled > 1 or row.known_names for row in group)
+            past_gap = any(row.filled >= min(width, 2) for row in group)
         elif past_gap and row.known_names <= max(1, *(row.known_names for row in group)):
             break  # notes, set apart from the table
         elif not row.text.startswith(("sep=", '"sep=')):

@@ -56,10 +56,10 @@ def is_timelike(column: Column) -> bool:
 
 
 def may_be_serial(column: Column) -> bool:
-    """A spreadsheet's days from 2000 to 2050 look like seconds since midnight."""
+    """A spreadsheet's days from 1970 to 2050 look like seconds since midnight."""
     days = numbers.plain(column.first.replace(",", ".")) or 0
     leading = column.position == 0 and not column.names
-    return (leading or bool(column.bare_names & TIME_NAMES[0])) and 36_526 <= days < 54_789
+    return (leading or bool(column.bare_names & TIME_NAMES[0])) and 25_569 <= days < 54_789
 
 
 def _is_packed_date(cell: str) -> bool:

@@ -49,6 +49,7 @@ SAVED = {
     + rows("{t};{v};", german),
     "three header rows": "Price,Close,High\nTicker,X,X\nDate,,\n" + rows("{t},{v},1"),
     "a gap in the header": "Price,Close,High\n\nTicker,X,X\nDate,,\n" + rows("{t},{v},1"),
+    "a gap lower down": "Price,Close,High\nTicker,X,X\n\nDate,,\n" + rows("{t},{v},1"),
     "units row": "date,level\n,m\n" + rows("{t},{v}"),
     "header over two lines": 'date,"level\n(m)"\n' + rows("{t},{v}"),
     "header again": PLAIN.replace("2024-01-14", "date,value\n2024-01-14"),
