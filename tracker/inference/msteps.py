@@ -11,6 +11,7 @@ from tracker.inference.scoring import scoring_step
 from tracker.inference.space import Space
 from tracker.model.coordinates import to_natural, to_theta
 from tracker.model.jit import Floats
+from tracker.model.noise import Form
 from tracker.model.steps import CORE, LEVEL, SHAPE
 
 _HALVINGS = 12
@@ -38,11 +39,15 @@ def rates_step(rates: Floats, exposures: Floats, memory: Memory, euler: bool) ->
     return fresh / np.maximum(fresh.sum(axis=1, keepdims=True) / (0.9 if euler else 3.0), 1.0)
 
 
+def within_bounds(form: Form, typical: float, space: Space, theta: Floats) -> Floats:
+    """The user's bounds, if there are any."""
+    if space.natural_box is None:
+        return theta
+    return to_theta(form, np.clip(to_natural(form, theta, typical), *space.natural_box), typical)
+
+
 def _bounded(likelihood: Likelihood, space: Space, theta: Floats) -> Floats:
-    if space.natural_box is not None:
-        form, typical = likelihood.form, likelihood.sample.clock.typical
-        theta = to_theta(form, np.clip(to_natural(form, theta, typical), *space.natural_box), typical)
-    return theta
+    return within_bounds(likelihood.form, likelihood.sample.clock.typical, space, theta)
 
 
 def _search(

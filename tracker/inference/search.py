@@ -7,7 +7,7 @@ import numpy as np
 
 from tracker.inference.em import Estimate, run_em
 from tracker.inference.likelihood import Likelihood
-from tracker.inference.msteps import Memory
+from tracker.inference.msteps import Memory, within_bounds
 from tracker.inference.sample import Sample
 from tracker.inference.space import Space, make_space
 from tracker.inference.starts import data_starts, starting_rates
@@ -43,6 +43,7 @@ class Search:
 
     def _run(self, sample: Sample, theta: Floats, rates: Floats, iterations: int) -> Estimate:
         space, memory = self.space(sample, len(theta)), Memory.blank(len(theta))
+        theta = within_bounds(self.form, sample.clock.typical, space, theta)
         return run_em(
             self.form, sample, space, theta, rates, self.settings, memory, iterations, self.tolerance
         )

@@ -69,7 +69,7 @@ def as_series(values: Any, times: Any) -> tuple[Floats, Floats | None, np.ndarra
     kept = None if finite.all() else finite
     if times is not None:
         if hasattr(times, "isna") and times.dtype.kind == "M":
-            times = times.values  # UTC, without an object for each row
+            times = times.to_numpy(dtype="datetime64[ns]")  # UTC, without an object for each row
         times = np.asarray(times)
         if times.shape != values.shape:
             raise ValueError(f"{len(values)} values came with {times.size} times: give one time a value")

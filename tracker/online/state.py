@@ -44,6 +44,7 @@ STORED = [
     ("heir", "<i8", _EACH),  # the regime itself, or the one that it was merged into
     # The search for new levels
     ("small_move", "<f8"),
+    ("astray", "?"),  # the last value was far from its level
     ("hidden_in", "<i8"),  # a regime that is really two, or -1
     ("hidden_theta", "<f8", (2, 5)),  # of its old and its new part
     ("hidden_spread", "<f8", (2,)),
@@ -72,6 +73,7 @@ DERIVED = [
     ("births", "?"),
     ("threshold", "f8"),  # the probability that confirms a switch
     ("caution", "f8"),  # scales the evidence and the patience that events need
+    ("prepared", "?"),  # the next four hold for `step`
     ("unit", "f8"),
     ("band", "f8"),
     ("coefficients", "f8", (MOST_REGIMES, 6)),
@@ -81,7 +83,6 @@ DERIVED = [
     ("probability", "f8"),
     ("began_seq", "i8"),
     ("began_time", "f8"),
-    ("astray", "?"),
     ("evidence", "f8"),
     ("verdict", "i8"),
     ("nearest", "i8"),

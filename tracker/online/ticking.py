@@ -39,9 +39,9 @@ def _form(state: Any) -> Form:
 
 
 @inner()
-def _prepare(state: Any, step: float, matrices: Floats) -> None:
-    """Derive what a step of this length needs."""
-    state.step, state.unit = step, math.exp(state.theta[0, CORE])
+def _prepare(state: Any, matrices: Floats) -> None:
+    """Derive what a step of the present length needs."""
+    step, state.prepared, state.unit = state.step, True, math.exp(state.theta[0, CORE])
     state.band = math.exp(state.theta[0, BAND])
     for i in range(state.size):
         # Before the first tick the series is at rest, as after a step that has forgotten its start.
@@ -84,7 +84,9 @@ def _take_block(state: Any, values: Floats, times: Floats, path: Floats, matrice
     """Copy the first ticks that share one step length into `path`, after the last value. Returns their count."""
     step = _step_to(state, state.last_time, times[0])
     if not abs(step - state.step) <= SAME_STEP * state.step or state.seq <= 1:
-        _prepare(state, step, matrices)
+        state.step, state.prepared = step, False
+    if not state.prepared:
+        _prepare(state, matrices)
     count = min(len(path) - 1, len(values)) if state.seq else 1
     shortest = longest = times[0] - state.last_time
     for j in range(1, count):
