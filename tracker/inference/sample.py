@@ -85,4 +85,4 @@ def resolution(values: Floats, scratch: Floats) -> float:
     if not moves:
         return 0.0
     rounded = min(0.01 + 5.0 * (1.0 - moves / looked), 1.0)  # values that never repeat are hardly rounded
-    return 0.4 * quantile(scratch, moves, 0.25) * math.sqrt(moves / looked) * rounded
+    return 0.4 * quantile(scratch, moves, 0.25 if moves > 12 else 0.0) * math.sqrt(moves / looked) * rounded

@@ -33,10 +33,14 @@ def _note_small_move(state: Any, window: Floats) -> None:
 
     A move counts once it is too old to turn out to be the start of a change.
     """
-    if state.seq - state.since > _LEAST_HISTORY + 1 and min(state.filled, state.window) > _LEAST_HISTORY + 1:
-        at = state.filled - 1 - _LEAST_HISTORY
+    first = state.seq == state.first_fit + 1  # the warm-up's moves are still to be counted
+    held = min(state.filled, state.window)
+    for back in range(_LEAST_HISTORY, held - 1 if first else min(_LEAST_HISTORY + 1, held - 1)):
+        at = state.filled - 1 - back
         move, usual = abs(window[VALUE, at] - window[VALUE, at - 1]), state.small_move
-        if move > 4e-16 * abs(window[VALUE, at]):
+        announced = state.steady_change and abs(state.seq - back - state.steady_change) <= 2
+        if move > 4e-16 * abs(window[VALUE, at]) and not announced:
+            state.moves += 1
             state.small_move = clip(move, 0.85 * usual, 1.13 * usual) if move > 0.01 * usual > 0 else move
 
 
@@ -50,7 +54,7 @@ def _distance_to_other(state: Any, regime: int) -> float:
 
 
 @inner()
-def _crowded_gap(state: Any, scale: int, sudden: bool) -> float:
+def _crowded_gap(state: Any, scale: int, abrupt: bool) -> float:
     """With every slot in use, how far a new level must be from the known ones to displace one of them."""
     if state.size < state.capacity:
         return 0.0
@@ -64,9 +68,11 @@ def _crowded_gap(state: Any, scale: int, sudden: bool) -> float:
     absence = (state.seq - state.last_seen[displaced]) / state.window
     if absence > (5 if state.capacity == 2 else 1) or state.ticks[displaced] < SHORTEST_RUN << scale:
         return 0.0
+    if abrupt and state.capacity > 2 and not state.returns[displaced]:
+        return 0.0
     if state.returns[state.regime] + state.returns[displaced] and state.capacity == 2 and scale < 4:
         return _ESTABLISHED * gap  # a series that goes to and fro will want its other regime back
-    return _CROWDED[scale if sudden else 0] * gap
+    return _CROWDED[scale if abrupt else 0] * gap
 
 
 @inner()
@@ -102,7 +108,7 @@ def _try_level(state: Any, window: Floats, scale: int, level: float, scratch: Fl
     run, distance = SHORTEST_RUN << scale, _SPREADS[scale] * math.sqrt(state.caution)
     current, old = state.regime, state.theta[state.regime, LEVEL]
     shift = level - old
-    rounding = state.small_move if state.small_move < 1.5 * abs(shift) else 0.0
+    rounding = state.small_move if state.moves > 1 and state.small_move < 1.5 * abs(shift) else 0.0
     least_spread = max(pooled_spread(state), 0.9 * rounding)
     spreads = abs(shift) / max(state.spread[current], least_spread)
     if spreads < distance:
@@ -118,10 +124,11 @@ def _try_level(state: Any, window: Floats, scale: int, level: float, scratch: Fl
     values = window[VALUE, state.filled - reach - 1 : state.filled]
     times = window[TIME, state.filled - reach - 1 : state.filled]
     abrupt = _is_abrupt(values[1:], old, shift, scratch)
-    sudden = abrupt and nearest == current
     arriving = nearest == current and _continues_arrival(state, values, level, abrupt)
-    drifting = not sudden and gap < 0.3 * _distance_to_other(state, nearest) < math.inf
-    crowded = gap < _crowded_gap(state, scale, sudden)
+    drifting = (
+        not (abrupt and nearest == current) and gap < 0.3 * _distance_to_other(state, nearest) < math.inf
+    )
+    crowded = gap < _crowded_gap(state, scale, abrupt)
     verdict = STILL_ARRIVING if arriving else FOUND_LEVEL
     if not arriving and (drifting or crowded or not unknown):
         # The filter is slow to follow a jump that lands only roughly at a known level.

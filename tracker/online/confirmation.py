@@ -5,6 +5,7 @@ from typing import Any
 from tracker.model.arithmetic import clip
 from tracker.model.jit import Floats, inner
 from tracker.model.steps import LEVEL, LONGEST_STEP, PULL
+from tracker.online.state import STEADY
 
 _NEAR = 4.0  # spreads from a level
 _DISTINCT = 3.5  # spreads between two levels
@@ -70,6 +71,8 @@ def close_cases(state: Any) -> None:
 
 @inner()
 def switch_to(state: Any, regime: int) -> None:
+    if state.began_seq - state.since >= STEADY:
+        state.steady_change = state.began_seq
     state.since, state.last_seen[state.regime] = state.began_seq, state.seq
     state.from_regime, state.regime, state.confirmed = state.regime, regime, state.seq
     state.returns[regime] += 1

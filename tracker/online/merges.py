@@ -10,6 +10,7 @@ from tracker.inference.em import Estimate
 from tracker.model.jit import Floats, Ints
 from tracker.model.steps import CORE, LEVEL
 from tracker.online.regimes import shadow_heirs
+from tracker.online.state import STEADY
 
 _COINCIDE = 0.9  # spreads
 _SLICES = 4.5  # spreads; neighbours closer than this may be slices of one wandering level
@@ -50,12 +51,15 @@ def merge_coinciding(state: Any, ids: Ints, estimate: Estimate) -> None:
     for a, b in itertools.pairwise(sorted(range(len(ids)), key=levels.__getitem__)):
         kept, lost = (a, b) if ticks[ids[a]] >= ticks[ids[b]] else (b, a)
         gap = levels[b] - levels[a]
-        flapping = estimate.jumps[a, b] + estimate.jumps[b, a] > _FLAPS
-        if gap < _COINCIDE * min(spreads[a], spreads[b]) or (
-            flapping
-            and gap < _SLICES * min(spreads[a], spreads[b])
+        flaps, narrower = estimate.jumps[a, b] + estimate.jumps[b, a], min(spreads[a], spreads[b])
+        flicker = gap < 2.5 * state["small_move"] and estimate.stays[a] + estimate.stays[b] < STEADY * flaps
+        flicker = flicker and narrower < 0.3 * state["small_move"]
+        sliced = (
+            flaps > _FLAPS
+            and gap < _SLICES * narrower
             and _one_wandering_level(values, filtered[a], filtered[b], math.exp(estimate.theta[a, CORE]))
-        ):
+        )
+        if gap < _COINCIDE * narrower or (flaps > _FLAPS and flicker) or sliced:
             heir, merged = ids[kept], ids[lost]
             state["heir"][state["heir"] == merged] = heir
             ticks[heir] += ticks[merged]

@@ -21,7 +21,7 @@ from tracker.model.jit import Floats, Ints
 from tracker.model.noise import Form
 from tracker.model.settings import Settings
 from tracker.model.steps import CORE, LEVEL, REVERSION, SHAPE, WIDTH, ZETA, step_coefficients
-from tracker.online.regimes import living, prior_on_rates
+from tracker.online.regimes import keep_last, living, prior_on_rates
 from tracker.online.merges import merge_coinciding
 from tracker.online.splits import look_for_hidden_level
 from tracker.online.spreads import measure_spreads
@@ -72,13 +72,15 @@ def _samples(state: Any, settings: Settings, values: Floats, gaps: Floats, revie
 
 def _memory(state: Any, settings: Settings, ids: Ints, steps: int) -> Memory:
     jumps, stay = prior_on_rates(len(ids))
-    ticks = np.full((len(ids), 5), max(state["head_start"] - state["seq"], 0.0) / len(ids))
     if settings.paper:
-        return Memory(0 * ticks, jumps, np.full(len(ids), stay))
+        return Memory(np.zeros((len(ids), 5)), jumps, np.full(len(ids), stay))
+    seen = int(state["seq"]) + float(state["head_start"])
+    # A window that is short of ticks, after a given model or a forgotten regime, must not undo what is known.
+    ticks = np.full((len(ids), 5), max(min(seen, settings.window / 4) - steps - WARM_UP, 0) / len(ids))
     # A tick is in several windows, and may move a level in each.
-    overlap = max(steps / settings.refit_every, 1.0)
-    older = max(1 - steps / state["seq"], 0.0) * (state["ticks"][ids] > _YOUTH)
-    ticks[:, LEVEL] += 2 + overlap * older * np.minimum(state["ticks"][ids], _REMEMBERED_WINDOWS * steps)
+    overlap, held = max(steps / settings.refit_every, 1.0), state["ticks"][ids]
+    remembered = np.minimum(held, _REMEMBERED_WINDOWS * settings.window) * (held > _YOUTH)
+    ticks[:, LEVEL] = 2 + overlap * (1 - steps / seen) * remembered
     return Memory(ticks, jumps + state["jumps"][ids[:, None], ids], stay + state["stays"][ids], _TAIL_PRIOR)
 
 
@@ -100,19 +102,20 @@ def _skip_early_shift(state: Any, window: Floats) -> Floats:
         return ticks
     if split >= len(values) // 2:
         return ticks[:, :split]
-    state["filled"] = len(after)
-    window[:, : len(after)] = ticks[:, split:].copy()
+    keep_last(state, window, len(after))
     return window[:, : len(after)]
 
 
-def _starts(state: Any, settings: Settings, form: Form, values: Floats, least: float) -> list[Floats]:
+def _starts(
+    state: Any, settings: Settings, form: Form, values: Floats, least: float, rescaled: bool
+) -> list[Floats]:
     """Starts from scratch; none if the model in use is the start."""
     size = int(state["size"])
     if state["head_start"]:
         return []
     if settings.paper:
         return [] if size else data_starts(form, values, int(state["capacity"]), least)
-    if size > 1 or (size and state["seq"] > _COLD_UNTIL and state["resolution"]):
+    if size > 1 or (size and state["seq"] > _COLD_UNTIL and not rescaled):
         return []
     theta = np.empty((1, 5))
     one_regime_start(form.euler, values, least, np.empty(len(values)), theta[0])
@@ -128,7 +131,9 @@ def refit(state: Any, window: Floats, settings: Settings, form: Form) -> None:
     values, gaps = recent[VALUE], recent[TIME, 1:] - recent[TIME, :-1]
     measured = resolution(values, np.empty(len(values))) or float(state["resolution"])
     least = measured or max(1e-9 * abs(values[-1]), 1e-30)
-    cold = _starts(state, settings, form, values, least)
+    # Until a few moves have been seen, the next may be the first to show the data's true scale.
+    rescaled = measured < state["finer_than"] or not state["resolution"]
+    cold = _starts(state, settings, form, values, least, rescaled)
     ids = np.arange(len(cold[0])) if cold else living(state)
     memory = _memory(state, settings, ids, len(gaps))
     tolerance = settings.tol or (_TOLERANCE if settings.stop == "gain" else 1e-3)
@@ -151,12 +156,13 @@ def refit(state: Any, window: Floats, settings: Settings, form: Form) -> None:
     best = max(trials, key=lambda trial: trial.objective)
     _adopt(state, ids, best)
     _remember_rates(state, ids, best, settings.window)
+    if rescaled:
+        state["spread"] = 0.0
     _update_spreads(state, ids, best, least)
     if state["births"]:
         merge_coinciding(state, ids, best)
         look_for_hidden_level(state, ids, best, settings, least, thorough=len(ids) <= 3 and (review or young))
 
-    # Until a few moves have been seen, the next may be the first to show the data's true scale.
     few_moves = best.theta[0, CORE] < math.log(2 * least) and np.count_nonzero(np.diff(values)) < 4
     state["finer_than"] = measured / 4 * few_moves if measured else math.inf
     state["resolution"], state["last_refit"] = measured, seq
@@ -186,5 +192,5 @@ def _remember_rates(state: Any, ids: Ints, estimate: Estimate, window: int) -> N
 def _update_spreads(state: Any, ids: Ints, estimate: Estimate, least: float) -> None:
     (spreads, counts), known = measure_spreads(estimate), state["spread"][ids]
     weight = np.minimum(np.maximum(state["ticks"][ids] - counts, 5.0), len(estimate.likelihood.sample.values))
-    weight = weight * (known > 0) * (state["resolution"] > 0) + 1e-9
+    weight = weight * (known > 0) + 1e-9
     state["spread"][ids] = np.maximum((counts * spreads + weight * known) / (counts + weight), least)

@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from tracker.model.jit import Floats
 from tracker.model.settings import MOST_REGIMES
 from tracker.model.steps import LEVEL
+from tracker.online.state import STEADY
 
 _FIRST_STAY = 200.0  # typical steps; with _FIRST_JUMPS, the prior on how long a regime lasts
 _FIRST_JUMPS = 0.5
@@ -42,9 +44,19 @@ def believe_event(state: Any) -> None:
     p[state["regime"]] = state["probability"]
 
 
-def add_regime(state: Any) -> None:
+def keep_last(state: Any, window: Floats, count: int) -> None:
+    """Drop all but the last `count` ticks from the window."""
+    filled = int(state["filled"])
+    if count < filled:
+        window[:, :count], state["filled"] = window[:, filled - count : filled].copy(), count
+
+
+def add_regime(state: Any, window: Floats) -> None:
     """Make the level that the last tick found the confirmed regime."""
     parent, born = int(state["regime"]), _free_slot(state)
+    if born < state["size"] and state["heir"][born] == born:
+        # With no regime left to explain them, its ticks would drag another's level.
+        keep_last(state, window, int(state["seq"] - state["last_seen"][born]) + 1)
     size = state["size"] = max(int(state["size"]), born + 1)
     state["heir"][state["heir"] == born] = parent
     state["heir"][born] = state["newest"] = born
@@ -71,6 +83,8 @@ def add_regime(state: Any) -> None:
 
     state["from_regime"], state["regime"] = parent, born
     believe_event(state)
+    if state["began_seq"] - state["since"] >= STEADY:
+        state["steady_change"] = state["began_seq"]
     state["since"], state["confirmed"] = state["began_seq"], state["seq"] - 1
     state["last_seen"][parent] = state["last_birth"] = state["seq"]
     state["odds"], state["support"], state["leading"], state["step"] = 1.0, 0, 0, 0.0

@@ -44,6 +44,8 @@ STORED = [
     ("heir", "<i8", _EACH),  # the regime itself, or the one that it was merged into
     # The search for new levels
     ("small_move", "<f8"),
+    ("moves", "<i8"),  # that went into it
+    ("steady_change", "<i8"),  # the onset of the last change that followed a steady stay
     ("astray", "?"),  # the last value was far from its level
     ("hidden_in", "<i8"),  # a regime that is really two, or -1
     ("hidden_theta", "<f8", (2, 5)),  # of its old and its new part
@@ -95,6 +97,8 @@ RECORD = np.dtype(STORED + DERIVED, align=True)
 # Rows of the window. It is a little longer than it need be, and slides back when full.
 VALUE, TIME = range(2)
 WINDOW_SLACK = 256
+
+STEADY = 50  # ticks; a change after a shorter stay may be the last digit flickering
 
 # Columns of a tick's answer; the probabilities follow.
 REGIME, LEVEL_OUT, SURPRISE, FIRST_P = range(4)

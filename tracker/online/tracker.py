@@ -75,6 +75,7 @@ class RegimeTracker:
             state["theta"][:size], state["rates"][:size, :size] = from_model(self._form, start, clock.typical)
             state["typical"], state["trust"], state["longest"] = clock.typical, clock.trust, clock.longest
             state["size"], state["p"][:size], state["head_start"] = size, 1 / size, self._settings.window
+            state["ticks"][:size] = self._settings.window / size
             if self._settings.paper:
                 state["next_refit"] = max(self._settings.refit_every, WARM_UP) - 1
 
@@ -174,7 +175,10 @@ class RegimeTracker:
         """Do what the last tick left to Python."""
         state, change = self._state, None
         if asks & (FOUND_LEVEL | STILL_ARRIVING):
-            (add_regime if asks & FOUND_LEVEL else follow_arrival)(state)
+            if asks & FOUND_LEVEL:
+                add_regime(state, self._window)
+            else:
+                follow_arrival(state)
             schedule(state, self._settings.refit_every)
         if asks & REDIRECTED:
             if asks & SWITCHED:
