@@ -78,9 +78,9 @@ def run_em(
             moved, gain = scaled_gradient_step(likelihood, space, point, stays, memory)
         else:
             moved, gain = fixed_gradient_step(likelihood, space, point, settings.rho)
-        if not settings.hold_generator:
+        if len(rates) > 1 and not settings.hold_generator:
             rates = rates_step(rates, exposures, memory, form.euler)
-        if not math.isfinite(objective + gain + moved.theta.sum() + rates.sum()):
+        if not math.isfinite(objective + gain + sum(moved.theta.ravel().tolist() + rates.ravel().tolist())):
             raise FloatingPointError("the parameters are no longer finite")
         if settings.stop == "gain":  # the objective's rise includes that due to the rates
             converged = max(abs(gain), last_rise / 10) < tolerance

@@ -1,5 +1,6 @@
 """Standard errors."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -29,9 +30,7 @@ def _covariance(likelihood: Likelihood, space: Space, theta: Floats, rates: Floa
     gradient, information = likelihood.gradient(point)
     steps = len(likelihood.sample.kinds)
     edges = np.linspace(0, steps, min(_BLOCKS, max(steps // _LEAST_BLOCK, 1)) + 1).astype(int).tolist()
-    blocks = np.array(
-        [space.gather(likelihood.gradient(point, *e)[0]) for e in zip(edges, edges[1:], strict=False)]
-    )
+    blocks = np.array([space.gather(likelihood.gradient(point, *e)[0]) for e in itertools.pairwise(edges)])
 
     precision = space.gather(np.einsum("iaa->ia", information))
     on_bound = space.gather(1.0 * ((theta <= space.box[0] + 1e-9) | (theta >= space.box[1] - 1e-9))) > 0

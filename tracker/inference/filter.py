@@ -17,9 +17,11 @@ def _two_regimes(count: int, weights: Floats, step: Floats, filtered: Floats, ev
         a, b = weights[0, j], weights[1, j]
         total = evidence[j] = first * a + second * b
         first, second = (
-            max((first * (a * stay) + second * (b * back)) / total, LEAST_PROBABILITY),
-            max((first * (a * leave) + second * (b * remain)) / total, LEAST_PROBABILITY),
+            (first * (a * stay) + second * (b * back)) / total,
+            (first * (a * leave) + second * (b * remain)) / total,
         )
+        first = first if first > LEAST_PROBABILITY else LEAST_PROBABILITY
+        second = second if second > LEAST_PROBABILITY else LEAST_PROBABILITY
         filtered[0, j + 1], filtered[1, j + 1] = first, second
 
 

@@ -8,13 +8,11 @@ from tracker.model.jit import Floats, Ints, inner, kernel
 from tracker.model.noise import CAUCHY, FARTHEST, GAUSSIAN, NIG, Form, bessel_ratio, residual
 from tracker.model.steps import (
     BAND,
-    CORE,
     D_PULL,
     D_WIDTH,
     D_ZETA,
     LEVEL,
     PULL,
-    REVERSION,
     SHAPE,
     WIDTH,
     ZETA,

@@ -48,8 +48,8 @@ class Likelihood:
 
     def _left_out(self, point: Point) -> float:
         """The constants that the weights omit."""
-        level_term = self.form.level_weight * (_LOG_T3_HEIGHT - point.theta[0, BAND])
-        return len(self._evidence) * float(level_term - math.log(self._unit))
+        level_term = self.form.level_weight * (_LOG_T3_HEIGHT - point.theta.item(0, BAND))
+        return len(self._evidence) * (level_term - math.log(self._unit))
 
     def filter(self, point: Point, rates: Floats) -> float:
         """Returns the objective: the log-likelihood, with the level term if there is one."""

@@ -36,7 +36,10 @@ class Memory:
 def rates_step(rates: Floats, exposures: Floats, memory: Memory, euler: bool) -> Floats:
     """Jumps over time: the gradient step on Q with the ρ that lands on H's maximum."""
     fresh = (rates * exposures + memory.jumps) / (exposures.diagonal() + memory.stays)[:, None]
-    return fresh / np.maximum(fresh.sum(axis=1, keepdims=True) / (0.9 if euler else 3.0), 1.0)
+    fastest = 0.9 if euler else 3.0
+    if max(map(sum, fresh.tolist())) > fastest:
+        fresh /= np.maximum(fresh.sum(axis=1, keepdims=True) / fastest, 1.0)
+    return fresh
 
 
 def within_bounds(form: Form, typical: float, space: Space, theta: Floats) -> Floats:
@@ -57,7 +60,7 @@ def _search(
     for halvings in range(_HALVINGS):
         trial = likelihood.at(_bounded(likelihood, space, along(0.5**halvings)))
         gain = likelihood.gain(trial, point)
-        gain -= 0.5 * tail_prior * (trial.theta[0, SHAPE] ** 2 - point.theta[0, SHAPE] ** 2)
+        gain -= 0.5 * tail_prior * (trial.theta.item(0, SHAPE) ** 2 - point.theta.item(0, SHAPE) ** 2)
         if gain >= 0:
             return trial, gain
         if gain > -1e-9:  # flat to within rounding
@@ -76,8 +79,8 @@ def scaled_gradient_step(
     if memory.tail_prior:
         gradient[0, SHAPE] -= memory.tail_prior * theta[0, SHAPE]
         information[0, SHAPE, SHAPE] += memory.tail_prior
-    damping = memory.ticks / np.maximum(ticks, 1e-9)[:, None]
-    if ticks.min() < _LEAST_TICKS:
+    damping = memory.ticks / (ticks[:, None] + 1e-9)
+    if min(ticks.tolist()) < _LEAST_TICKS:
         absent = ticks < _LEAST_TICKS
         gradient[absent], information[absent] = 0.0, 0.0
     box = space.box
@@ -111,7 +114,7 @@ def natural_gradient(likelihood: Likelihood, space: Space, point: Point) -> Floa
         nudge = 1e-20 * natural[:, column] + 1e-200
         probe = natural.astype(complex)
         probe[:, column] += 1j * nudge
-        by_natural[:, column] = (by_theta * to_theta(form, probe, typical).imag).sum(axis=1) / nudge  # type: ignore[arg-type]
+        by_natural[:, column] = (by_theta * to_theta(form, probe, typical).imag).sum(axis=1) / nudge
     return space.gather(by_natural)
 
 

@@ -60,7 +60,7 @@ def make_sample(values: Floats, gaps: Floats, clock: Clock, per_octave: int | No
 
 
 def candidate_clocks(gaps: Floats, typical: float, trust: float | str | None, paper: bool) -> list[Clock]:
-    """The likelihood picks among these: weekends and bursts of trades are not as long or short as they look."""
+    """The likelihood picks among these: a weekend is not as long as it looks, nor a burst as short."""
     longest = 1e100 if paper else LONGEST_STEP
     if isinstance(trust, float):
         return [Clock(typical, trust, longest)]

@@ -38,7 +38,7 @@ def scoring_step(
 ) -> None:
     """Fills `move`, like θ. `damping` is each entry's added information, as a multiple of its own.
 
-    A parameter that would leave its bounds, or move too far, is pinned at the limit and the rest solved again.
+    A parameter that would leave its bounds, or move too far, is pinned there and the rest solved again.
     `scratch` is zeroed, of (2, free + 2, free + 1).
     """
     free = scratch.shape[2] - 1

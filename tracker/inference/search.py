@@ -74,7 +74,7 @@ class Search:
         return best
 
     def _earns_its_place(self, larger: Estimate, smaller: Estimate) -> bool:
-        """BIC. The level term alone would split any slow series, so it counts only for levels plainly apart."""
+        """BIC. The level term alone would split any slow series, so it counts only for levels far apart."""
         added = len(larger.theta) ** 2 - len(smaller.theta) ** 2
         penalty = (2 + added) * math.log(len(self.samples[0].kinds)) / 2
         apart = self._separation(larger)

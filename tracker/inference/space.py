@@ -24,7 +24,7 @@ class Space:
 
     def gather(self, table: Floats) -> Floats:
         """Add up a (regimes, 5) table of derivatives by free parameter."""
-        return np.bincount(self.ties.ravel() + 1, table.ravel(), self.free + 1)[1:]
+        return np.asarray(np.bincount(self.ties.ravel() + 1, table.ravel(), self.free + 1)[1:], float)
 
     def scatter(self, vector: Floats) -> Floats:
         """A move of the free parameters, as a (regimes, 5) table."""

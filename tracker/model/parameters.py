@@ -31,7 +31,7 @@ class Model(BaseModel):
     noise: Noise | None = None
     level_width: Positive | None = None  # of the level term; the process's own width if absent
     typical_step: Positive | None = None
-    time_trust: float = Field(1.0, ge=0, le=1)
+    time_trust: float = Field(default=1.0, ge=0, le=1)
 
     @field_validator("format_version")
     @classmethod

@@ -34,9 +34,9 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     regimes: Annotated[int, Field(ge=1, le=MOST_REGIMES)] | None = None
-    window: int = Field(2000, ge=32, le=10_000_000)
-    refit_every: int = Field(1000, ge=0, le=10**12)
-    sensitivity: float = Field(0.5, ge=0, le=1)
+    window: int = Field(default=2000, ge=32, le=10_000_000)
+    refit_every: int = Field(default=1000, ge=0, le=10**12)
+    sensitivity: float = Field(default=0.5, ge=0, le=1)
     dt: Positive = 1.0
     preset: Literal["default", "paper"] = "default"
     noise: Noise | None = None

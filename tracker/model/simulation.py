@@ -43,7 +43,7 @@ def _walk_value(value: float, levels: Floats, pulls: Floats, noise: Floats, out:
 
 
 def _noise(model: Model, regimes: Ints, steps: Floats, draws: Floats) -> Floats:
-    """NIG increments: normal, with an inverse Gaussian variance drawn by Michael, Schucany and Haas's method."""
+    """NIG increments: normal, with an inverse Gaussian variance (Michael, Schucany and Haas's method)."""
     scale = np.array(model.per_regime("scale"))[regimes]
     if model.noise == "gaussian":
         return scale * np.sqrt(steps) * draws[:, 0]

@@ -1,8 +1,8 @@
 """The search for a level that no regime has.
 
-The last 5, 10, 20, ... ticks are each tried as a new regime. One is proposed when it lies far from every known
-level, in spreads of the data, and explains those ticks' steps much better than any known regime does. Distance
-alone would split a slow series that merely wanders; the steps alone would announce every small drift.
+The last 5, 10, 20, ... ticks are each tried as a new regime. One is proposed when it lies far from every
+known level, in spreads of the data, and explains those ticks' steps much better than any known regime does.
+Distance alone would split a slow series that merely wanders; the steps alone would announce every drift.
 """
 
 import math
@@ -12,14 +12,12 @@ from tracker.model.arithmetic import clip, quantile
 from tracker.model.jit import Floats, inner
 from tracker.model.steps import CORE, LEVEL, trusted_step
 from tracker.online.confirmation import pooled_spread, switch_to
+from tracker.online.crowding import crowded_gap, distance_to_other
+from tracker.online.rescues import clean_step, reached_hidden_level
 from tracker.online.evidence import SHORTEST_RUN, pull_of, weigh_level
 from tracker.online.state import FOUND_LEVEL, STILL_ARRIVING, SWITCHED, TIME, VALUE
 
-# For runs of 5, 10, ... 320 ticks: the least distance from a known level, in spreads; and, with every slot
-# in use, as a share of the smallest gap between known levels.
-_SPREADS = (3.5, 2.8, 2.2, 1.8, 1.5, 1.25, 1.1)
-_CROWDED = (0.85, 0.85, 0.85, 0.8, 0.7, 0.5, 0.25)
-_ESTABLISHED = 1.8
+_SPREADS = (3.5, 2.8, 2.2, 1.8, 1.5, 1.25, 1.1)  # the least distance, for runs of 5, 10, ... 320 ticks
 SCRATCH = 4 * ((2 * SHORTEST_RUN << len(_SPREADS) - 1) + 1)
 
 _EVIDENCE = 15.0  # nats
@@ -42,37 +40,6 @@ def _note_small_move(state: Any, window: Floats) -> None:
         if move > 4e-16 * abs(window[VALUE, at]) and not announced:
             state.moves += 1
             state.small_move = clip(move, 0.85 * usual, 1.13 * usual) if move > 0.01 * usual > 0 else move
-
-
-@inner()
-def _distance_to_other(state: Any, regime: int) -> float:
-    gap = math.inf
-    for i in range(state.size):
-        if i != regime and state.heir[i] == i:
-            gap = min(gap, abs(state.theta[i, LEVEL] - state.theta[regime, LEVEL]))
-    return gap
-
-
-@inner()
-def _crowded_gap(state: Any, scale: int, abrupt: bool) -> float:
-    """With every slot in use, how far a new level must be from the known ones to displace one of them."""
-    if state.size < state.capacity:
-        return 0.0
-    gap, displaced = math.inf, (state.regime + 1) % state.size
-    for i in range(state.size):
-        if state.heir[i] != i:
-            return 0.0
-        if i != state.regime and state.last_seen[i] < state.last_seen[displaced]:
-            displaced = i
-        gap = min(gap, _distance_to_other(state, i))
-    absence = (state.seq - state.last_seen[displaced]) / state.window
-    if absence > (5 if state.capacity == 2 else 1) or state.ticks[displaced] < SHORTEST_RUN << scale:
-        return 0.0
-    if abrupt and state.capacity > 2 and not state.returns[displaced]:
-        return 0.0
-    if state.returns[state.regime] + state.returns[displaced] and state.capacity == 2 and scale < 4:
-        return _ESTABLISHED * gap  # a series that goes to and fro will want its other regime back
-    return _CROWDED[scale if abrupt else 0] * gap
 
 
 @inner()
@@ -126,9 +93,9 @@ def _try_level(state: Any, window: Floats, scale: int, level: float, scratch: Fl
     abrupt = _is_abrupt(values[1:], old, shift, scratch)
     arriving = nearest == current and _continues_arrival(state, values, level, abrupt)
     drifting = (
-        not (abrupt and nearest == current) and gap < 0.3 * _distance_to_other(state, nearest) < math.inf
+        not (abrupt and nearest == current) and gap < 0.3 * distance_to_other(state, nearest) < math.inf
     )
-    crowded = gap < _crowded_gap(state, scale, abrupt)
+    crowded = gap < crowded_gap(state, scale, abrupt)
     verdict = STILL_ARRIVING if arriving else FOUND_LEVEL
     if not arriving and (drifting or crowded or not unknown):
         # The filter is slow to follow a jump that lands only roughly at a known level.
@@ -157,36 +124,16 @@ def _try_level(state: Any, window: Floats, scale: int, level: float, scratch: Fl
     )
     if evidence > state.evidence:
         state.evidence, state.verdict, state.nearest = evidence, verdict, nearest
-        state.new_level, state.new_spread = level, scatter
+        state.new_level, state.new_spread = level, max(scatter, state.spread[current])
         state.began_seq, state.began_time = state.seq - length + 1, times[reach - length + 1]
     return evidence
-
-
-@inner()
-def _reached_hidden_level(state: Any, window: Floats) -> bool:
-    """Whether the last ticks are at the level that the last refit found hidden within this regime."""
-    old, new = state.hidden_theta[0, LEVEL], state.hidden_theta[1, LEVEL]
-    most = min(min(state.filled, state.window), state.seq - state.confirmed)
-    length, best, lead = 0, 0.0, 0.0
-    for back in range(1, most + 1):
-        covered = clip((window[VALUE, state.filled - back] - old) / (new - old), 0.0, 1.0)
-        lead += covered - 0.5
-        if (back <= 3 and covered < 2 / 3) or lead < best - 4.0:
-            break
-        if lead > best:
-            length, best = back, lead
-    if length < 3:
-        return False
-    state.new_level, state.evidence, state.probability = new, math.inf, state.threshold
-    state.began_seq, state.began_time = state.seq - length + 1, window[TIME, state.filled - length]
-    return True
 
 
 @inner()
 def find_level(state: Any, window: Floats, scratch: Floats) -> int:
     """Look at the ticks up to the one just stored. If it asks for anything, `state` holds the new level."""
     _note_small_move(state, window)
-    if state.hidden_in == state.regime and _reached_hidden_level(state, window):
+    if state.hidden_in == state.regime and reached_hidden_level(state, window):
         return FOUND_LEVEL
     level = state.theta[state.regime, LEVEL]
     margin = 0.9 * max(state.spread[state.regime], pooled_spread(state))
@@ -227,4 +174,4 @@ def find_level(state: Any, window: Floats, scratch: Floats) -> int:
             if state.verdict == SWITCHED:
                 switch_to(state, state.nearest)
             return state.verdict
-    return 0
+    return clean_step(state, window, scratch)

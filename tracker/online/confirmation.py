@@ -102,7 +102,7 @@ def weigh_cases(
         ratio = weights[i, j] / weights[current, j]
         if state.odds[i] == 1.0:
             state.onset_seq[i], state.onset_time[i], state.support[i] = state.seq, time, 0
-        state.odds[i] = min(max(state.odds[i] * ratio, 1.0), 1e100)
+        state.odds[i] = clip(state.odds[i] * ratio, 1.0, 1e100)
         speaks = ratio > 1.0 and (not state.births or _bound_for(state, i, before, after))
         state.support[i] = state.support[i] + 1 if speaks else state.support[i] if ratio > 1.0 else 0
         if filtered[i, j] * weights[i, j] >= state.threshold * total:

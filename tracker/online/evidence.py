@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from tracker.model.arithmetic import clip, log, quantile
-from tracker.model.jit import Floats, inner
+from tracker.model.jit import Floats, inner, kernel
 from tracker.model.noise import FARTHEST
 from tracker.model.steps import LEVEL, REVERSION, SHAPE
 
@@ -30,8 +30,8 @@ def _cautious_pull(pull: float, ticks: float) -> float:
     return max(bound, LEAST_PULL)
 
 
-@inner()
-def _smoothness(values: Floats) -> float:
+@kernel
+def smoothness(values: Floats) -> float:
     """How much more often a move goes the same way as the last than the other way, in standard errors."""
     lead = 0.0
     for j in range(2, len(values)):
@@ -111,7 +111,7 @@ def weigh_level(
         allowance -= 2.5
     # A smooth series makes no leap by chance, so early on, when its pull is still unknown, a leap needs less.
     early = clip(1.75 * math.log(3000 / history), 0.0, 7.0) * clip((spreads - 4.0) / 3.0, 0.0, 1.0)
-    early *= clip(_smoothness(earlier) - 1.5, 0.0, 1.0) if early and len(earlier) else 0.0
+    early *= clip(smoothness(earlier) - 1.5, 0.0, 1.0) if early and len(earlier) else 0.0
 
     evidence, length = math.inf, run
     for turn in range(rivals):

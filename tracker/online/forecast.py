@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, optimize
 
-from tracker.model.jit import Floats
+from tracker.model.jit import Floats, Ints
 from tracker.model.noise import Form
 from tracker.model.steps import LEVEL, REVERSION, WIDTH, ZETA, step_coefficients
 from tracker.online.predictive import noise_cdf
@@ -33,7 +33,7 @@ def _mean(value: float, p: Floats, generator: Floats, rate: Floats, levels: Floa
 
 def _centres(
     value: float, p: Floats, generator: Floats, rate: Floats, levels: Floats, time: float
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Ints]:
     """Where sampled paths of the chain take the value without noise, and the regimes that they end in."""
     random = np.random.default_rng(0)
     regimes = np.searchsorted(p.cumsum()[:-1], (np.arange(_PATHS) + 0.5) / _PATHS)

@@ -21,8 +21,8 @@ from tracker.model.jit import Floats, Ints
 from tracker.model.noise import Form
 from tracker.model.settings import Settings
 from tracker.model.steps import CORE, LEVEL, REVERSION, SHAPE, WIDTH, ZETA, step_coefficients
-from tracker.online.regimes import keep_last, living, prior_on_rates
 from tracker.online.merges import merge_coinciding
+from tracker.online.regimes import keep_last, living, prior_on_rates
 from tracker.online.splits import look_for_hidden_level
 from tracker.online.spreads import measure_spreads
 from tracker.online.state import TIME, VALUE
@@ -76,11 +76,12 @@ def _memory(state: Any, settings: Settings, ids: Ints, steps: int) -> Memory:
         return Memory(np.zeros((len(ids), 5)), jumps, np.full(len(ids), stay))
     seen = int(state["seq"]) + float(state["head_start"])
     # A window that is short of ticks, after a given model or a forgotten regime, must not undo what is known.
-    ticks = np.full((len(ids), 5), max(min(seen, settings.window / 4) - steps - WARM_UP, 0) / len(ids))
+    lacking = max(min(seen, settings.window / 4) - steps - WARM_UP, 0.0) / len(ids)
     # A tick is in several windows, and may move a level in each.
-    overlap, held = max(steps / settings.refit_every, 1.0), state["ticks"][ids]
-    remembered = np.minimum(held, _REMEMBERED_WINDOWS * settings.window) * (held > _YOUTH)
-    ticks[:, LEVEL] = 2 + overlap * (1 - steps / seen) * remembered
+    share = max(steps / settings.refit_every, 1.0) * (1 - steps / seen)
+    most = _REMEMBERED_WINDOWS * settings.window
+    inertias = [2 + share * min(held, most) * (held > _YOUTH) for held in state["ticks"][ids].tolist()]
+    ticks = np.array([[inertia, lacking, lacking, lacking, lacking] for inertia in inertias])
     return Memory(ticks, jumps + state["jumps"][ids[:, None], ids], stay + state["stays"][ids], _TAIL_PRIOR)
 
 
@@ -91,12 +92,14 @@ def _skip_early_shift(state: Any, window: Floats) -> Floats:
     """
     ticks = window[:, : state["filled"]]
     values = ticks[VALUE]
-    moves = np.abs(np.diff(values))
+    moves = np.abs(values[1:] - values[:-1])
+    if moves.max() <= 4 * (usual := sorted(moves.tolist())[len(moves) // 2]):
+        return ticks
     split = int(moves.argmax()) + 1
     before, after = values[:split], values[split:]
     shift = np.median(after) - np.median(before)
     clear = np.sign(shift) * (after - np.median(before)) > abs(shift) / 2
-    if abs(shift) <= 8 * np.median(moves) or moves.max() < abs(shift) / 2 or not clear.all():
+    if abs(shift) <= 8 * usual or moves.max() < abs(shift) / 2 or not clear.all():
         return ticks
     if len(after) > 3 and (after[1] - np.median(after[-3:])) / shift > 0.07:  # a jump that is decaying
         return ticks
@@ -144,7 +147,9 @@ def refit(state: Any, window: Floats, settings: Settings, form: Form) -> None:
 
     trials = []
     for sample in (samples := _samples(state, settings, values, gaps, review or not size)):
-        iterations = settings.max_iter or (12 if cold else 4 if len(samples) > 1 else 2 if young else 1)
+        iterations = settings.max_iter or (
+            (12 if settings.paper else 4) if cold else 4 if len(samples) > 1 else 2 if young else 1
+        )
         space = make_space(form, settings, len(ids), least, sample.short)
         step = float(1 - state["trust"] + state["trust"] * sample.clock.typical / state["typical"])
         starts = [(theta, starting_rates(len(ids))) for theta in cold] or [
@@ -190,7 +195,9 @@ def _remember_rates(state: Any, ids: Ints, estimate: Estimate, window: int) -> N
 
 
 def _update_spreads(state: Any, ids: Ints, estimate: Estimate, least: float) -> None:
-    (spreads, counts), known = measure_spreads(estimate), state["spread"][ids]
-    weight = np.minimum(np.maximum(state["ticks"][ids] - counts, 5.0), len(estimate.likelihood.sample.values))
-    weight = weight * (known > 0) + 1e-9
-    state["spread"][ids] = np.maximum((counts * spreads + weight * known) / (counts + weight), least)
+    steps = len(estimate.likelihood.sample.values)
+    spreads, ticks = state["spread"], state["ticks"]
+    for regime, measured, count in zip(ids.tolist(), *measure_spreads(estimate).tolist(), strict=True):
+        known = spreads.item(regime)
+        weight = min(max(ticks.item(regime) - count, 5.0), steps) if known else 1e-9
+        spreads[regime] = max((count * measured + weight * known) / (count + weight), least)

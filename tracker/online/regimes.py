@@ -1,5 +1,6 @@
 """Regime book-keeping: births, the handing out of ids, and merges."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ _FIRST_JUMPS = 0.5
 _IDS = np.arange(MOST_REGIMES)
 
 
+@functools.cache
 def prior_on_rates(size: int) -> tuple[np.ndarray, float]:
     """Jumps and time that every regime is credited with, so that no switch is ever ruled out."""
     return (1 - np.eye(size)) * (_FIRST_JUMPS / max(size - 1, 1)), _FIRST_STAY
@@ -22,7 +24,7 @@ def prior_on_rates(size: int) -> tuple[np.ndarray, float]:
 def living(state: Any) -> np.ndarray:
     """The ids that have not been merged away."""
     size = int(state["size"])
-    return np.flatnonzero(state["heir"][:size] == _IDS[:size])
+    return np.array([regime for regime, heir in enumerate(state["heir"][:size].tolist()) if heir == regime])
 
 
 def _free_slot(state: Any) -> int:
@@ -36,7 +38,7 @@ def _free_slot(state: Any) -> int:
 
 
 def believe_event(state: Any) -> None:
-    """The search for levels has seen more than the filter: give the confirmed regime the event's probability."""
+    """The search for levels has seen more than the filter: give its regime the event's probability."""
     p = state["p"][: state["size"]]
     p += 1e-15
     p[state["regime"]] = 0.0
@@ -65,7 +67,7 @@ def add_regime(state: Any, window: Floats) -> None:
     length = state["seq"] - state["began_seq"]
     state["theta"][born] = state["theta"][parent]
     state["theta"][born, LEVEL] = state["new_level"]
-    state["spread"][born] = max(state["new_spread"], state["spread"][parent])
+    state["spread"][born] = state["new_spread"]
     state["ticks"][parent] = max(state["ticks"][parent] - length, 1.0)
     state["ticks"][born] = length
     state["jumps"][born] = state["jumps"][:, born] = state["stays"][born] = state["returns"][born] = 0

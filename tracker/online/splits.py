@@ -17,6 +17,7 @@ from tracker.inference.starts import start_at, starting_rates
 from tracker.model.jit import Floats, Ints, kernel
 from tracker.model.settings import Settings
 from tracker.model.steps import LEVEL
+from tracker.online.evidence import smoothness
 from tracker.online.regimes import prior_on_rates
 from tracker.online.spreads import measure_spreads
 
@@ -26,14 +27,14 @@ _LEAST_TICKS = 12
 _LEAST_VISIT = 3.5  # ticks, on average
 _LEAST_CROSSINGS = 8
 _EVIDENCE = 14.0  # nats
-_ITERATIONS = 6
+_ITERATIONS = 4
 _SETTLED = 600  # ticks, after which a refit can no longer absorb a shift before it is found
 _AVERAGE = np.full(9, 1 / 9)
 
 
 @kernel
 def _two_clusters(values: Floats, shares: Floats, level: float, spread: float, out: Floats) -> float:
-    """How far apart a regime's two clusters are. out = their means, the crossings, and the mean leap across."""
+    """How far apart a regime's two clusters are. out = their means, the crossings, their mean size."""
     middle = apart = 0.0
     for _ in range(4):
         count = highs = crossings = 0
@@ -68,14 +69,17 @@ def look_for_hidden_level(
     state: Any, ids: Ints, estimate: Estimate, settings: Settings, least: float, thorough: bool
 ) -> None:
     """Note a second level within the confirmed regime. It is born when the series is next there."""
-    regime, found = int(state["regime"]), np.empty(4)
+    regime, found = int(state["regime"]), np.zeros(4)
     if len(ids) == state["capacity"] or state["heir"][regime] != regime:
         return
     own, likelihood = int(ids.searchsorted(regime)), estimate.likelihood
     form, sample, shares = likelihood.form, likelihood.sample, likelihood.smoothed[own]
     level, spread, values = estimate.theta[own, LEVEL], state["spread"][regime], sample.values
     apart = _two_clusters(values[1:], shares, level, spread, found)
-    plain = apart > _PLAINLY_APART and found[2] >= _LEAST_CROSSINGS and found[3] > 0.5
+    # Chance makes two tight clusters of a random walk, but not many leaps between them, nor a smooth series.
+    leaping = found[2] >= _LEAST_CROSSINGS and found[3] > 0.5
+    plain = apart > _PLAINLY_APART and found[2] >= 3
+    plain = plain and (leaping or smoothness(values) > max(3.5, 0.4 * len(values) ** 0.5))
     if apart < _WORTH_FITTING and thorough and state["ticks"][regime] < _SETTLED:
         # A modest shift shows only once the noise is averaged away.
         smooth = np.convolve(np.clip(values, level - 4 * spread, level + 4 * spread), _AVERAGE, "valid")

@@ -26,7 +26,7 @@ def _measure(values: Floats, theta: Floats, smoothed: Floats, scratch: Floats, o
 def measure_spreads(estimate: Estimate) -> Floats:
     """Each regime's spread in the sample, and its count of ticks there, as (2, regimes).
 
-    A spread is a standard deviation read off the 90th percentile: it takes in the usual excursions, but no spike.
+    A spread is a standard deviation read off the 90th percentile: the usual excursions count, spikes do not.
     """
     values, out = estimate.likelihood.sample.values, np.empty((2, len(estimate.theta)))
     _measure(values, estimate.theta, estimate.likelihood.smoothed, np.empty(len(values)), out)

@@ -1,5 +1,7 @@
 """A tracker's numbers, as one record that Python and the kernels share, and its window of ticks."""
 
+from typing import Any
+
 import numpy as np
 
 from tracker.model.settings import MOST_REGIMES
@@ -8,7 +10,7 @@ _EACH = (MOST_REGIMES,)
 _PAIRS = (MOST_REGIMES, MOST_REGIMES)
 
 # Snapshots store these by name: a change here is a change of their format.
-STORED = [
+STORED: list[tuple[Any, ...]] = [
     ("seq", "<i8"),  # valid ticks so far
     ("late", "<i8"),
     ("last_value", "<f8"),
@@ -65,7 +67,7 @@ STORED = [
     ("finer_than", "<f8"),  # a move this small shows that the resolution is out of date
 ]
 
-DERIVED = [
+DERIVED: list[tuple[Any, ...]] = [
     ("family", "i8"),
     ("euler", "?"),
     ("level_weight", "f8"),
@@ -100,7 +102,7 @@ WINDOW_SLACK = 256
 
 STEADY = 50  # ticks; a change after a shorter stay may be the last digit flickering
 
-# Columns of a tick's answer; the probabilities follow.
+# Fields of a tick's answer; the probabilities follow.
 REGIME, LEVEL_OUT, SURPRISE, FIRST_P = range(4)
 
 # What a tick asks of Python, as bits.

@@ -74,14 +74,14 @@ def _pass(state: Any, last_value: float, times: Floats) -> None:
     late, latest = 0, state.latest_time
     for time in times:
         late += time < latest
-        latest = max(latest, time)
+        latest = time if time > latest else latest
     state.seq, state.late, state.latest_time = state.seq + len(times), state.late + late, latest
     state.last_value, state.last_time = last_value, times[len(times) - 1]
 
 
 @inner()
 def _take_block(state: Any, values: Floats, times: Floats, path: Floats, matrices: Floats) -> int:
-    """Copy the first ticks that share one step length into `path`, after the last value. Returns their count."""
+    """Copy the first ticks that share one step length into `path`, after the last value. Counts them."""
     step = _step_to(state, state.last_time, times[0])
     if not abs(step - state.step) <= SAME_STEP * state.step or state.seq <= 1:
         state.step, state.prepared = step, False
@@ -142,7 +142,7 @@ def _refit_is_due(state: Any, move: float) -> bool:
 
 @inner(inline=True)
 def _decide(state: Any, window: Floats, times: Floats, block: Floats, scratch: Floats) -> tuple[int, int]:
-    """Go through a filtered block until a tick asks for something. Returns the ticks taken, and what it asks."""
+    """Go through a filtered block until a tick asks for something. Returns the ticks taken, and that."""
     path, weights, filtered = block[_TICKS, _PATH], block[_WEIGHTS], block[_FILTERED]
     size, current, rival = state.size, state.regime, block[_TICKS, _RIVAL]
     for j in range(len(times)):
@@ -150,7 +150,7 @@ def _decide(state: Any, window: Floats, times: Floats, block: Floats, scratch: F
     for i in range(size):
         if i != current:
             for j in range(len(times)):
-                rival[j] = max(rival[j], weights[i, j])
+                rival[j] = weights[i, j] if weights[i, j] > rival[j] else rival[j]
     asks, taken, first, own = 0, len(times), state.seq, weights[current]
     for j in range(len(times)):
         state.seq = first + j
@@ -173,18 +173,18 @@ def _decide(state: Any, window: Floats, times: Floats, block: Floats, scratch: F
 
 
 @inner()
-def _write_answers(state: Any, regime: int, block: Floats, out: Floats) -> None:
-    count, level = len(out), state.theta[regime, LEVEL]
+def _write_answers(state: Any, regime: int, block: Floats, out: Floats, start: int, stop: int) -> None:
+    """`regime` was the confirmed one up to the last of these ticks."""
+    count, level = stop - start, state.theta[regime, LEVEL]
+    regimes, levels, surprises = out[REGIME, start:], out[LEVEL_OUT, start:], out[SURPRISE, start:]
     for j in range(count):
-        out[j, REGIME], out[j, LEVEL_OUT], out[j, SURPRISE] = regime, level, block[_TICKS, _SURPRISE, j]
-    out[count - 1, REGIME], out[count - 1, LEVEL_OUT] = state.regime, state.theta[state.regime, LEVEL]
-    for i in range(state.size):
-        state.p[i] = block[_FILTERED, i, count]
+        regimes[j], levels[j], surprises[j] = regime, level, block[_TICKS, _SURPRISE, j]
+    regimes[count - 1], levels[count - 1] = state.regime, state.theta[state.regime, LEVEL]
+    for i in range(state.capacity):
+        filtered, p, born = block[_FILTERED, i, 1:], out[FIRST_P + i, start:], i < state.size
         for j in range(count):
-            out[j, FIRST_P + i] = min(block[_FILTERED, i, j + 1], 1.0)
-    for i in range(max(state.size, 0), state.capacity):
-        for j in range(count):
-            out[j, FIRST_P + i] = 0.0
+            p[j] = filtered[j] if born and filtered[j] < 1.0 else 1.0 * born
+        state.p[i] = filtered[count - 1] if born else 0.0
 
 
 @kernel
@@ -199,7 +199,10 @@ def advance(
     scratch: Floats,
     out: Floats,
 ) -> tuple[int, int]:
-    """Take ticks from `start` until one needs Python. Returns the next row, and what is asked."""
+    """Take ticks from `start` until one needs Python. Returns the next row, and what is asked.
+
+    `out` has a row for each field of an answer, and a column for each tick.
+    """
     state = record.view(RECORD)[0]
     row, asks = start, 0
     while row < len(values) and not asks:
@@ -207,14 +210,14 @@ def advance(
             value = clip(values[row], -LARGEST_VALUE, LARGEST_VALUE)
             _store(state, window, value, times[row])
             _pass(state, value, times[row : row + 1])
-            for column in range(out.shape[1]):
-                out[row, column] = -1.0 if column == REGIME else math.nan
+            for field in range(len(out)):
+                out[field, row] = -1.0 if field == REGIME else math.nan
             taken, asks = 1, REFIT_DUE * (state.seq > state.next_refit)
         else:
             count = _take_block(state, values[row:], times[row:], block[_TICKS, _PATH], matrices)
             _filter_block(state, count, block)
             regime = state.regime
             taken, asks = _decide(state, window, times[row : row + count], block, scratch)
-            _write_answers(state, regime, block, out[row : row + taken])
+            _write_answers(state, regime, block, out, row, row + taken)
         row += taken
     return row, asks

@@ -127,13 +127,13 @@ class RegimeTracker:
         answer = self._unpack(self._answer_bytes)
         if answer[REGIME] < 0.0:
             return State(seq, None, None, None, None)
-        event = change and change.kind
+        event = change.kind if change else None
         return State(
             seq, int(answer[REGIME]), answer[LEVEL_OUT], answer[FIRST_P:], answer[SURPRISE], event, change
         )
 
     def update_many(self, values: Any, times: Any = None) -> States:
-        """Take many ticks, from a list, an array or a pandas or polars series. The same as `update` on each."""
+        """The same as `update` on each tick of a list, an array or a pandas or polars series."""
         return self._replay(values, times, None)
 
     def _replay(self, values: Any, times: Any, ranker: Any) -> States:
@@ -148,14 +148,15 @@ class RegimeTracker:
         elif len(times):
             self._origin = (int(seq[-1]), float(times[-1]))
         self._seq += len(values)
-        answers = np.empty((len(values), len(self._answer)))
+        fields = np.empty((len(self._answer), len(values)))
+        answers = fields.T
         workspace = batch_workspace(len(self._answer) - FIRST_P)
         changes, row = {}, 0
         while row < len(values):
             start = row
             if ranker:
                 ranker.note_start()
-            row, asks = advance(self._record, self._window, values, times, row, *workspace, answers)
+            row, asks = advance(self._record, self._window, values, times, row, *workspace, fields)
             if ranker:
                 ranker.rank(values[start:row], times[start:row], answers[start:row])
             if asks and (change := self._attend(asks, answers[row - 1])):
@@ -232,7 +233,7 @@ class RegimeTracker:
         return self._trial(value, time).p
 
     def forecast(self, horizon: float, quantiles: Sequence[float] = (0.05, 0.5, 0.95)) -> Forecast:
-        """The value and the regime `horizon` units of time (seconds, for calendar time) after the last tick."""
+        """The value and the regime `horizon` after the last tick: in seconds, for calendar time."""
         from tracker.online.forecast import forecast
 
         if not self._state["size"] or not self._seq:

@@ -33,7 +33,7 @@ def single_workspace(capacity: int) -> Floats:
 def advance_one(record: Floats, window: Floats, work: Floats, value: float, time: float) -> int:
     capacity = record.view(RECORD)[0].capacity
     at = FIRST_P + capacity
-    answer = work[:at].reshape((1, at))
+    answer = work[:at].reshape((at, 1))
     work[at], work[at + 1] = value, time
     values, times = work[at : at + 1], work[at + 1 : at + 2]
     block = work[at + 2 : at + 2 + 2 * PLANES * max(ROWS, capacity)].reshape((PLANES, max(ROWS, capacity), 2))
