@@ -1,0 +1,128 @@
+"""`tracker fit`."""
+
+from __future__ import annotations
+
+import logging
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from tracker.cli.input_options import input_options, read_options
+from tracker.cli.tracker_options import NumberOrAuto, estimation_options, tracker_arguments
+
+if TYPE_CHECKING:
+    from tracker.backtest.series import Series
+    from tracker.inference.fit import FittedModel
+
+log = logging.getLogger("tracker")
+
+
+def _bounds(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, Any]:
+    bounds = {}
+    for text in given:
+        try:
+            name, limits = text.split("=")
+            low, high = limits.split(":")
+            bounds[name] = (float(low or "-inf"), float(high or "inf"))
+        except ValueError:
+            raise click.BadParameter(f"{text!r} is not NAME=LOW:HIGH, as in reversion=0:10") from None
+    return bounds
+
+
+def _refuse_overwriting(file: str, outputs: dict[str, str | None]) -> None:
+    taken = {os.path.realpath(file): "the input"}
+    for flag, path in outputs.items():
+        if not path:
+            continue
+        linked = os.path.exists(path) and os.path.exists(file) and os.path.samefile(path, file)
+        if other := "the input" if linked else taken.get(os.path.realpath(path)):
+            raise click.UsageError(f"{flag} would overwrite {other}, {path}. Choose another name.")
+        if not Path(path).parent.is_dir():
+            raise click.UsageError(f"{flag}: the folder {Path(path).parent} does not exist.")
+        taken[os.path.realpath(path)] = flag
+
+
+def _only_series(file: str, params: dict[str, Any]) -> Series:
+    from tracker.backtest.series import read_series
+
+    series, *others = read_series(file, read_options(params))
+    if others:
+        raise click.UsageError(
+            f"{file} holds {len(others) + 1} keys, and a fit takes one series. "
+            f"Pick one with --where, as in --where COLUMN={series.key}."
+        )
+    return series
+
+
+def _write_smoothed(fitted: FittedModel, series: Series, path: str) -> None:
+    """The columns' names say that they are hindsight, so that they cannot pass for `run`'s."""
+    import csv
+
+    from adapters.output.stamps import format_time
+
+    smoothed = fitted.smooth(series.values, series.times)
+    times = series.times_or_steps(fitted.settings.dt).tolist()
+    offsets = [0] * len(times) if series.offsets is None else series.offsets.tolist()
+    rows = zip(times, offsets, series.values.tolist(), smoothed.tolist(), strict=True)
+    with open(path, "w", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        names = [f"smoothed_p{regime}" for regime in range(len(fitted.levels))]
+        writer.writerow(["seq", "time", "value", "smoothed_regime", *names, "uses_future"])
+        for seq, (time, offset, value, p) in enumerate(rows):
+            writer.writerow(
+                [seq, format_time(time, series.clock, offset), value, p.index(max(p)), *p, "true"]
+            )
+    log.info("%s holds smoothed probabilities. They use the future: do not backtest on them.", path)
+
+
+@click.command("fit")
+@click.argument("file", default="-")
+@click.option(
+    "--regimes", type=NumberOrAuto(click.IntRange(1, 16)), help="How many regimes; auto picks the count [2]."
+)
+@click.option("--out", metavar="PATH", help="Write the model here, not to stdout.")
+@click.option("--smoothed", metavar="OUT.csv", help="Write each tick's probabilities in hindsight.")
+@click.option("--plot", metavar="OUT.html", help="Draw the parameters, iteration by iteration.")
+@click.option(
+    "--random-starts",
+    type=click.IntRange(0),
+    default=0,
+    metavar="N",
+    help="Start at random, as the paper does.",
+)
+@click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="Of the random starts [0].")
+@click.option(
+    "--bound",
+    "bounds",
+    metavar="NAME=LOW:HIGH",
+    multiple=True,
+    callback=_bounds,
+    help="Keep levels, reversion, scale or tail within these limits. Repeatable.",
+)
+@estimation_options
+@input_options
+def command(file: str, out: str | None, smoothed: str | None, plot: str | None, **params: Any) -> None:
+    """Fit a model to all of FILE by EM, and print it as JSON."""
+    from tracker.inference.fit import fit
+
+    out = None if out == "-" else out
+    _refuse_overwriting(file, {"--out": out, "--smoothed": smoothed, "--plot": plot})
+    arguments = tracker_arguments(params)
+    series = _only_series(file, params)
+    fitted = fit(series.values, series.times, **arguments, **params)
+    text = fitted.model_dump_json(indent=2)
+    if out:
+        Path(out).write_text(text + "\n")
+    else:
+        click.echo(text)
+    if not fitted.converged:
+        remedy = "Raise --max-iter" + ("." if fitted.settings.rho == "auto" else ", or use --rho auto.")
+        log.warning("The fit had not converged after %d iterations. %s", fitted.iterations, remedy)
+    if smoothed:
+        _write_smoothed(fitted, series, smoothed)
+    if plot:
+        from tracker.backtest.iterations import write_iteration_plot
+
+        write_iteration_plot(fitted, plot)
