@@ -179,6 +179,8 @@ def _adopt(state: Any, ids: Ints, estimate: Estimate) -> None:
         state["p"][ids], state["ticks"][ids] = estimate.likelihood.filtered[:, -1], estimate.stays
         state["regime"] = state["p"].argmax()
     state["theta"][ids], state["rates"][ids[:, None], ids] = estimate.theta, estimate.rates
+    # On rounded data the tail's step magnifies the last bits, which differ between units, from refit to refit.
+    state["theta"][ids, SHAPE] = np.rint(estimate.theta[:, SHAPE] * 1024) / 1024
     clock = estimate.likelihood.sample.clock
     state["typical"], state["trust"], state["longest"] = clock.typical, clock.trust, clock.longest
     state["step"] = 0.0
