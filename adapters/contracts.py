@@ -27,6 +27,7 @@ class Reject:
     where: str  # "line 12", "offset 40 of partition 1"
     reason: str
     raw: bytes
+    after: int = 0  # how many of its batch's ticks came before it
 
 
 @dataclass(slots=True)

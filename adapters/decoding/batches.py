@@ -47,6 +47,9 @@ class Tally:
     filtered: int = 0
     rejects: list[Reject] = field(default_factory=list)
 
+    def refuse(self, reject: Reject) -> None:
+        self.rejects.append(replace(reject, after=len(self.values)))
+
     def batch(self, clock: Clock, *, keyed: bool, labelled: bool) -> Batch:
         stamp_type = np.float64 if clock == "number" else np.int64
         return Batch(
@@ -78,5 +81,8 @@ def join(batches: list[Batch]) -> Batch:
     joined.key_names = list(keys)
     joined.missing = sum(batch.missing for batch in batches)
     joined.filtered = sum(batch.filtered for batch in batches)
-    joined.rejects = [reject for batch in batches for reject in batch.rejects]
+    before = 0
+    for batch in batches:
+        joined.rejects += [replace(reject, after=before + reject.after) for reject in batch.rejects]
+        before += len(batch)
     return joined

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -87,6 +88,7 @@ def decode_columns(
 
     whole = len(rows) == count and bool(good.all())
     ticked: list[int] = []
+    refused: list[int] = []
     if not whole:
         left = np.ones(count, bool)
         left[rows[settled | good]] = False
@@ -94,6 +96,9 @@ def decode_columns(
             add_row(row, tally)
             if len(tally.values) > len(ticked):
                 ticked.append(row)
+            refused += [row] * (len(tally.rejects) - len(refused))
+        earlier = zip(tally.rejects, np.searchsorted(rows[good], refused).tolist(), strict=True)
+        tally.rejects = [replace(reject, after=reject.after + ticks) for reject, ticks in earlier]
     batch = reader.batch(tally)
     places = np.searchsorted(rows if whole else rows[good], ticked)
     for name, array in arrays.items():

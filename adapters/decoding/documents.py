@@ -163,7 +163,7 @@ def pass_over(lines: list[bytes], first_line: int, options: ReadOptions, tally: 
                 return index
             tally.filtered += 1
         except Malformed as fault:
-            tally.rejects.append(reject(first_line + index, fault, line))
+            tally.refuse(reject(first_line + index, fault, line))
     return len(lines)
 
 

@@ -96,17 +96,17 @@ class MessageDecoder:
 
     def _pass_over(self, line: bytes, message: Message, error: Undecided, tally: Tally) -> None:
         if len(line) > LINE_LIMIT:
-            tally.rejects.append(reject(message.where, TOO_LONG, line))
+            tally.refuse(reject(message.where, TOO_LONG, line))
         elif isinstance(error, NothingSelected):
             tally.filtered += 1
         elif looks_like_json(line):
-            tally.rejects.append(reject(message.where, _fault_of_json(line) or error, line))
+            tally.refuse(reject(message.where, _fault_of_json(line) or error, line))
         elif is_header(to_text(line), self._options):
             self._header = [*self._header, to_text(line)][-_HEADER_LINES:]
         elif is_missing(to_text(line)):
             tally.missing += 1
         else:
-            tally.rejects.append(reject(message.where, error, line))
+            tally.refuse(reject(message.where, error, line))
 
 
 def _try_alone(lines: list[bytes], options: ReadOptions) -> None:

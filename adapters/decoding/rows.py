@@ -51,12 +51,12 @@ class RowReader:
             self.open_lines = [(where, to_text(line))]
         except Malformed as fault:
             if not self._is_furniture(line, where):
-                tally.rejects.append(reject(where, fault, line))
+                tally.refuse(reject(where, fault, line))
 
     def finish(self, tally: Tally) -> None:
         """No more lines will close an open quote."""
         for where, text in self.open_lines:
-            tally.rejects.append(reject(where, "a quote is never closed", text.encode()))
+            tally.refuse(reject(where, "a quote is never closed", text.encode()))
         self.open_lines = []
 
     def pick(self, line: bytes) -> Sequence[str] | None:

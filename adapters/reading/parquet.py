@@ -106,7 +106,7 @@ class ParquetStream:
             try:
                 self._reader.add(cells, tally)
             except Malformed as fault:
-                tally.rejects.append(reject(f"row {self._done + row + 1}", fault, ",".join(cells).encode()))
+                tally.refuse(reject(f"row {self._done + row + 1}", fault, ",".join(cells).encode()))
 
         while True:
             try:

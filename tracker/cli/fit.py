@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import logging
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from tracker.cli.input_options import input_options, read_options
+from tracker.cli.paths import refuse_overwriting
 from tracker.cli.tracker_options import NumberOrAuto, estimation_options, tracker_arguments
 
 if TYPE_CHECKING:
@@ -29,19 +29,6 @@ def _bounds(context: click.Context, option: click.Parameter, given: tuple[str, .
         except ValueError:
             raise click.BadParameter(f"{text!r} is not NAME=LOW:HIGH, as in reversion=0:10") from None
     return bounds
-
-
-def _refuse_overwriting(file: str, outputs: dict[str, str | None]) -> None:
-    taken = {os.path.realpath(file): "the input"}
-    for flag, path in outputs.items():
-        if not path:
-            continue
-        linked = os.path.exists(path) and os.path.exists(file) and os.path.samefile(path, file)
-        if other := "the input" if linked else taken.get(os.path.realpath(path)):
-            raise click.UsageError(f"{flag} would overwrite {other}, {path}. Choose another name.")
-        if not Path(path).parent.is_dir():
-            raise click.UsageError(f"{flag}: the folder {Path(path).parent} does not exist.")
-        taken[os.path.realpath(path)] = flag
 
 
 def _only_series(file: str, params: dict[str, Any]) -> Series:
@@ -108,7 +95,7 @@ def command(file: str, out: str | None, smoothed: str | None, plot: str | None, 
     from tracker.inference.fit import fit
 
     out = None if out == "-" else out
-    _refuse_overwriting(file, {"--out": out, "--smoothed": smoothed, "--plot": plot})
+    refuse_overwriting({"the input": file}, {"--out": out, "--smoothed": smoothed, "--plot": plot})
     arguments = tracker_arguments(params)
     series = _only_series(file, params)
     fitted = fit(series.values, series.times, **arguments, **params)

@@ -101,7 +101,7 @@ class _Tracker(click.Group):
             code = 0
         except click.ClickException as error:
             if isinstance(error, click.UsageError) and ctx.meta.get("log_format") != "json":
-                error.message = logs.without_credentials(error.message)
+                vars(error)["message"] = logs.without_credentials(error.message)
                 raise
             log.error("%s", error.format_message(), exc_info=ctx.meta.get("traceback"))
             code = error.exit_code

@@ -12,11 +12,12 @@ from typing import Any
 from adapters.contracts import AdapterError
 from adapters.decoding.options import MESSAGE_KEY, ReadOptions
 from adapters.output.encoders import ENCODERS
+from adapters.output.files import open_file
 from adapters.queues import open_queue_sink
 from adapters.queues.address import parse
-from tracker.cluster.rejects import Rejects
 from tracker.cluster.worker import Worker
 from tracker.online.tracker import RegimeTracker
+from tracker.service.rejects import Rejects
 from tracker.service.signals import stop_on_signals
 from tracker.service.summary import log_summary
 
@@ -52,7 +53,8 @@ def join(
     with stop_on_signals() as stopping, ExitStack() as stack:
         quix.check_reachable(source, stopping)
         sink = stack.enter_context(closing(open_queue_sink(out_url, stopping=stopping)))
-        rejects = stack.enter_context(closing(Rejects(rejects_path)))
+        file = open_file(rejects_path, append=True) if rejects_path else None
+        rejects = stack.enter_context(closing(Rejects(file, explained=True)))
         worker = Worker(arguments, options, encoder, sink, rejects.add, live_keys)
         folder = folder or stack.enter_context(tempfile.TemporaryDirectory(prefix="tracker-"))
         quix.run_worker(worker, source, quix.group_name(source, out), folder, stopping)

@@ -1,0 +1,95 @@
+"""`tracker run`."""
+
+import logging
+import sys
+from dataclasses import fields
+from typing import Any
+
+import click
+
+from tracker.cli.input_options import input_options, read_options
+from tracker.cli.paths import refuse_overwriting
+from tracker.cli.tracker_options import tracker_arguments, tracker_options
+from tracker.cli.watch_options import Duration, open_observers, watch_options
+from tracker.service.signals import stop_on_signals
+
+log = logging.getLogger("tracker")
+
+
+def _settle_output(params: dict[str, Any]) -> None:
+    """On a terminal, a run that asks for no records gets the view for people."""
+    asked = params["out"] or params["format"] or params["emit"]
+    params["out"] = params["out"] or ("-" if asked or not sys.stdout.isatty() else None)
+    params["emit"] = params["emit"] or "ticks"
+    named_csv = (params["out"] or "").lower().endswith(".csv") and "://" not in params["out"]
+    params["format"] = params["format"] or ("csv" if named_csv else "jsonl")
+
+
+@click.command("run")
+@click.argument("source", default="-")
+@click.option("--emit", type=click.Choice(["ticks", "events"]), help="Every tick, or only events [ticks].")
+@click.option("--format", type=click.Choice(["jsonl", "csv"]), help="Of the records [jsonl; csv for a .csv].")
+@click.option("--out", metavar="PATH|URL", help="Write records to a file or a queue, not to stdout.")
+@input_options
+@click.option("--rejects", metavar="FILE", help="Keep malformed rows here.")
+@click.option("--strict", is_flag=True, help="Stop at the first malformed row.")
+@click.option("--drop-late", is_flag=True, help="Leave out a tick stamped before an earlier one of its key.")
+@click.option(
+    "--max-keys", type=click.IntRange(1), default=10_000, metavar="N", help="The most keys [10000]."
+)
+@click.option("--follow", is_flag=True, help="Keep reading as the file grows or is rotated.")
+@click.option(
+    "--speed",
+    type=click.FloatRange(0, min_open=True),
+    metavar="TIMES",
+    help="Replay by the timestamps, this many times as fast.",
+)
+@tracker_options
+@click.option("--state", type=click.Path(file_okay=False), help="Checkpoint here, and resume from here.")
+@click.option(
+    "--checkpoint-every",
+    type=click.IntRange(1),
+    default=100_000,
+    metavar="TICKS",
+    help="Checkpoint after this many ticks [100000].",
+)
+@click.option("--checkpoint-interval", type=Duration(), default="5s", help="And at least this often [5s].")
+@watch_options
+@click.pass_context
+def command(context: click.Context, /, **params: Any) -> None:
+    """Track SOURCE tick by tick: a file, - for stdin (the default), or a queue's URL.
+
+    \b
+    Queues:  kafka://HOST:PORT/TOPIC    redis://HOST:PORT/DB?stream=NAME
+             nats://HOST:PORT/SUBJECT   mqtt://HOST:PORT/TOPIC
+             amqp://HOST:PORT/VHOST?queue=NAME
+    """
+    _settle_output(params)
+    inputs = {
+        "the input": params["source"],
+        "the model": params["model"],
+        "the config": context.meta.get("config"),
+    }
+    refuse_overwriting(inputs, {"--out": params["out"], "--rejects": params["rejects"]})
+    if params["source"] == params["out"] != "-":
+        raise click.UsageError("--out is the input, so the records would be read as ticks. Name another.")
+    if params["source"] == "-" and sys.stdin is not None and sys.stdin.isatty():
+        log.info(
+            "Reading the keyboard: type a number a line, and Ctrl-D to end. For a file: tracker run FILE"
+        )
+
+    with stop_on_signals() as stopping:  # before the slow imports, so that an early stop is clean too
+        from tracker.service.keyed import Trackers
+        from tracker.service.running import Plan, run
+
+        plan = Plan(**{field.name: params.pop(field.name) for field in fields(Plan)})
+        reading = read_options(params)
+        trackers = Trackers(tracker_arguments(params), params["max_keys"])
+        view, dt = plan.out is None, trackers.settings.dt
+        run(
+            plan,
+            reading,
+            trackers,
+            lambda title: open_observers(params, title=title, terminal_view=view, dt=dt),
+            stopping,
+        )

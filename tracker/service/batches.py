@@ -1,0 +1,66 @@
+"""Cutting batches of ticks, and putting their answers together."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adapters.contracts import Ticks
+from tracker.online.results import States
+
+
+def take(ticks: Ticks, rows: slice | NDArray[Any]) -> Ticks:
+    """Some of the ticks, without the batch's account of what was left out."""
+    return Ticks(
+        values=ticks.values[rows],
+        clock=ticks.clock,
+        stamps=None if ticks.stamps is None else ticks.stamps[rows],
+        offsets=None if ticks.offsets is None else ticks.offsets[rows],
+        key_codes=None if ticks.key_codes is None else ticks.key_codes[rows],
+        key_names=ticks.key_names,
+        waiting=ticks.waiting,
+    )
+
+
+def rows_by_key(ticks: Ticks) -> tuple[NDArray[np.intp] | None, list[tuple[str | None, int, int]]]:
+    """An order that brings each key's rows together (None if they are), and each key's span in that order."""
+    codes = ticks.key_codes
+    if codes is None:
+        return None, [(None, 0, len(ticks))]
+    if len(codes) == 1 or (codes == codes[0]).all():
+        return None, [(ticks.key_names[codes[0]], 0, len(ticks))]
+    narrow = codes.astype(np.uint16) if len(ticks.key_names) <= 1 << 16 else codes  # sorts in linear time
+    order = np.argsort(narrow, kind="stable")
+    grouped = codes[order]
+    starts = [0, *(np.flatnonzero(grouped[1:] != grouped[:-1]) + 1).tolist()]
+    names = [ticks.key_names[code] for code in grouped[starts].tolist()]
+    return order, list(zip(names, starts, [*starts[1:], len(codes)], strict=True))
+
+
+def blank_states(rows: int, regimes: int) -> States:
+    return States(
+        seq=np.empty(rows, np.int64),
+        regime=np.empty(rows, np.int64),
+        level=np.empty(rows),
+        p=np.empty((rows, regimes)),
+        surprise=np.empty(rows),
+        changes={},
+    )
+
+
+def interleave(parts: list[States], order: NDArray[np.intp]) -> States:
+    """Undo `rows_by_key`: the answers of each key in turn, back in arrival order."""
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+    changes, start = {}, 0
+    for part in parts:
+        for row, change in part.changes.items():
+            changes[int(order[start + row])] = change
+        start += len(part.seq)
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]).take(places, axis=0)
+        for name in ("seq", "regime", "level", "p", "surprise")
+    }
+    return States(**arrays, changes=dict(sorted(changes.items())))

@@ -1,0 +1,125 @@
+"""The run loop. A tick travels one way: source, tracker, sink, checkpoint, acknowledgement."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from threading import Event
+from time import monotonic
+
+import numpy as np
+
+from adapters.contracts import AdapterError, Ticks, TickSource
+from adapters.output.sinks import RecordSink
+from tracker.service.batches import take
+from tracker.service.keyed import Trackers
+from tracker.service.observer import Observer, Totals
+from tracker.service.pacing import Pace
+from tracker.service.rejects import Rejects
+from tracker.service.schedule import Schedule
+
+log = logging.getLogger("tracker")
+
+_POLL_SECONDS = 0.2
+
+
+@dataclass
+class Loop:
+    source: TickSource
+    trackers: Trackers
+    sink: RecordSink
+    rejects: Rejects
+    totals: Totals
+    stopping: Event
+    schedule: Schedule
+    save: Callable[[], None] | None = None  # writes a checkpoint
+    observers: list[Observer] = field(default_factory=list)
+    pace: Pace | None = None
+    strict: bool = False
+    drop_late: bool = False
+
+    def run(self) -> None:
+        """Until the input ends or a stop is asked for. An error leaves the last checkpoint as it was."""
+        if self.totals.ticks:
+            self._track(Ticks(np.empty(0)))  # so that the observers learn the totals
+        while not self.stopping.is_set() and (ticks := self.source.read(_POLL_SECONDS)) is not None:
+            self._take(ticks)
+            if not ticks.waiting:
+                self.sink.flush()
+            if self.source.needs_acknowledging() or (self.schedule.due() if self.save else not ticks.waiting):
+                self._settle()
+        self._settle()
+
+    def _settle(self) -> None:
+        """Nothing is acknowledged before its records are out and, with a state folder, checkpointed."""
+        if self.save is None:
+            self.sink.flush()
+        elif self.totals.ticks or self.totals.rejected or self.totals.missing or self.totals.filtered:
+            with self.schedule.restarting():
+                self.save()
+            for observer in self.observers:
+                observer.checkpointed()
+        self.source.acknowledge()
+
+    def _take(self, ticks: Ticks) -> None:
+        if not (len(ticks) or ticks.rejects or ticks.missing or ticks.filtered):
+            self._idle()
+            return
+        rejects, end, fault = ticks.rejects, len(ticks), None
+        if self.strict and rejects:
+            rejects, end = rejects[:1], rejects[0].after
+            fault = f"Stopped by --strict at {rejects[0].where}: {rejects[0].reason.rstrip('.')}."
+        if (over := self.trackers.first_row_over_limit(ticks)) is not None and over < end:
+            end = over
+            fault = (
+                f"The input has more than {self.trackers.max_keys:,} keys. "
+                "Check that --key-col names the right column, or raise --max-keys."
+            )
+        self.totals.missing += ticks.missing
+        self.totals.filtered += ticks.filtered
+        self.totals.rejected += len(rejects)
+        self.rejects.add(rejects)
+
+        if end < len(ticks):
+            ticks = take(ticks, slice(end))
+        if self.drop_late and (late := self.trackers.late(ticks)).any():
+            self.totals.dropped += int(late.sum())
+            ticks = take(ticks, ~late)
+        if self.pace and len(ticks):
+            self._track_in_time(ticks, self.pace)
+        else:
+            self._track(ticks)
+        if fault:
+            self.sink.flush()
+            raise AdapterError(fault)
+
+    def _track(self, ticks: Ticks) -> None:
+        states = self.trackers.track(ticks, self.totals)
+        if len(ticks):
+            self.sink.write(ticks, states)
+        self.schedule.count(len(ticks))
+        for observer in self.observers:
+            observer.tracked(ticks, states, self.totals)
+
+    def _track_in_time(self, ticks: Ticks, pace: Pace) -> None:
+        times = ticks.times
+        if times is None:
+            times = (self.totals.ticks + np.arange(len(ticks))) * self.trackers.settings.dt
+        deadlines, done = pace.deadlines(times), 0
+        while done < len(ticks):
+            if self.stopping.wait(min(max(deadlines[done] - monotonic(), 0), _POLL_SECONDS)):
+                if self.save:  # the source's position is past the whole batch
+                    self._track(take(ticks, slice(done, None)))
+                return
+            due = int(deadlines.searchsorted(monotonic(), "right"))
+            if due > done:
+                self._track(take(ticks, slice(done, due)))
+                self.sink.flush()
+                done = due
+            else:
+                self._idle()
+
+    def _idle(self) -> None:
+        for observer in self.observers:
+            observer.idle()

@@ -1,0 +1,168 @@
+"""One `tracker run`: open the state, the source and the sinks, run the loop, and sum up."""
+
+from __future__ import annotations
+
+import logging
+import os
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import asdict, dataclass
+from threading import Event
+from time import monotonic
+from typing import Any
+
+from adapters.contracts import AdapterError, Position
+from adapters.decoding.options import ReadOptions
+from adapters.opening import open_source
+from adapters.output.encoders import ENCODERS
+from adapters.output.files import open_file
+from adapters.output.sinks import QueueSink, RecordSink, StreamSink
+from adapters.queues import is_queue_url, open_queue_sink, open_queue_source, redact
+from tracker.service.checkpoint import StateFolder
+from tracker.service.keyed import Trackers
+from tracker.service.loop import Loop
+from tracker.service.observer import Observer, Totals
+from tracker.service.pacing import Pace
+from tracker.service.progress import ProgressBar
+from tracker.service.rejects import Rejects
+from tracker.service.resuming import fingerprint, refuse_changes
+from tracker.service.schedule import Schedule
+from tracker.service.summary import left_out, log_summary
+
+log = logging.getLogger("tracker")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The command's own options, by their names."""
+
+    source: str
+    out: str | None  # None shows the terminal view instead
+    format: str
+    emit: str
+    state: str | None
+    checkpoint_every: int
+    checkpoint_interval: float
+    rejects: str | None
+    strict: bool
+    drop_late: bool
+    speed: float | None
+    follow: bool
+
+    @property
+    def source_name(self) -> str:
+        return (
+            "stdin"
+            if self.source == "-"
+            else redact(self.source)
+            if is_queue_url(self.source)
+            else self.source
+        )
+
+    @property
+    def appends(self) -> bool:
+        """Only a file is sure to give its ticks again, so only then may output be cut back to a checkpoint."""
+        return bool(self.state) and (self.source == "-" or not os.path.isfile(self.source))
+
+
+def _open_source(plan: Plan, reading: ReadOptions, position: Position | None, stopping: Event) -> Any:
+    if not is_queue_url(plan.source):
+        return open_source(plan.source, reading, position, follow=plan.follow)
+    from adapters.decoding.messages import DecodedSource
+
+    if position and "queue" not in position:
+        raise AdapterError(
+            "The saved state was read from a file or a pipe. Name a new --state folder for a queue."
+        )
+    position = position or {}
+    queue = open_queue_source(
+        plan.source, position.get("queue"), stopping=stopping, resumable=bool(plan.state)
+    )
+    return DecodedSource(queue, reading, position.get("decoder"))
+
+
+def _open_sink(plan: Plan, dt: float, position: Position | None, stopping: Event) -> RecordSink:
+    if plan.out is None:
+        return RecordSink()
+    encoder = ENCODERS[plan.format](dt, events_only=plan.emit == "events")
+    if is_queue_url(plan.out):
+        return QueueSink(open_queue_sink(plan.out, stopping=stopping), encoder)
+    return StreamSink(open_file(plan.out, position, append=plan.appends), encoder)
+
+
+def _shows_progress(plan: Plan) -> bool:
+    records_on_screen = plan.out is None or (plan.out == "-" and sys.stdout.isatty())
+    return (
+        sys.stderr.isatty() and log.isEnabledFor(logging.INFO) and not records_on_screen and not plan.follow
+    )
+
+
+def run(
+    plan: Plan,
+    reading: ReadOptions,
+    trackers: Trackers,
+    watch: Callable[[str], list[Observer]],
+    stopping: Event,
+) -> None:
+    """`watch` starts the observers, given a title."""
+    started, saved = monotonic(), dict[str, Any]()
+    choices = {
+        "settings": fingerprint(trackers, reading, drop_late=plan.drop_late),
+        "records": {"format": plan.format, "emit": plan.emit},
+    }
+    with ExitStack() as stack:
+        folder = stack.enter_context(closing(StateFolder(plan.state))) if plan.state else None
+        if folder and (checkpoint := folder.load()):
+            saved = checkpoint.header
+            refuse_changes(checkpoint, "settings", choices["settings"])
+            if saved["out"] and plan.out and saved["out"]["path"] == os.path.abspath(plan.out):
+                refuse_changes(checkpoint, "records", choices["records"])
+            trackers.restore(checkpoint.snapshots())
+        totals = Totals(**saved.get("totals", {}))
+        resumed_at = totals.ticks
+
+        source = stack.enter_context(closing(_open_source(plan, reading, saved.get("position"), stopping)))
+        sink = stack.enter_context(
+            closing(_open_sink(plan, trackers.settings.dt, saved.get("out"), stopping))
+        )
+        file = open_file(plan.rejects, saved.get("rejects"), append=plan.appends) if plan.rejects else None
+        rejects = stack.enter_context(closing(Rejects(file)))
+        if saved:
+            log.info("Going on from the checkpoint of %s, after %s ticks", saved["saved"], f"{resumed_at:,}")
+
+        name = os.path.basename(plan.source) if os.path.isfile(plan.source) else plan.source_name
+        observers = watch(f"{name} · {reading.value_col}" if reading.value_col else name)
+        if _shows_progress(plan):
+            observers.append(ProgressBar(source.progress))
+        for observer in observers:
+            stack.callback(observer.close)
+
+        def save() -> None:
+            assert folder is not None
+            written = {"out": sink.sync(), "rejects": rejects.sync()}
+            progress = {"position": source.position(), "totals": asdict(totals), "keys": len(trackers)}
+            folder.save({"input": plan.source_name, **choices, **written, **progress}, trackers.snapshots())
+
+        Loop(
+            source,
+            trackers,
+            sink,
+            rejects,
+            totals,
+            stopping,
+            Schedule(plan.checkpoint_every, plan.checkpoint_interval),
+            save=save if folder else None,
+            observers=observers,
+            pace=Pace(plan.speed) if plan.speed else None,
+            strict=plan.strict,
+            drop_late=plan.drop_late,
+        ).run()
+
+    if not totals.ticks and not stopping.is_set():
+        found = f"Skipped {skipped}." if (skipped := left_out(totals)) else "It is empty."
+        raise AdapterError(
+            f"{plan.source_name} holds no valid tick. {found} `tracker inspect` shows how it is read."
+        )
+    seconds = monotonic() - started
+    log_summary(totals, keys=len(trackers), resumed_at=resumed_at, seconds=seconds, stopped=stopping.is_set())
