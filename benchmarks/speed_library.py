@@ -1,0 +1,122 @@
+"""The Python API beside statsmodels, hmmlearn and river. Part of speed.py."""
+
+import statistics
+import time
+import tracemalloc
+import warnings
+
+import numpy as np
+from hmmlearn.hmm import GaussianHMM
+from river.drift import PageHinkley
+from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
+
+from tracker import RegimeTracker, fit, simulate
+from tracker.model.parameters import paper_model
+
+TICKS = 50_000
+
+
+def medians(repeats, *jobs):
+    """Seconds for each job, taking turns so that the machine's moods fall on all alike."""
+    seconds = [[] for _ in jobs]
+    for _ in range(repeats):
+        for job, taken in zip(jobs, seconds, strict=True):
+            start = time.perf_counter()
+            job()
+            taken.append(time.perf_counter() - start)
+    return [statistics.median(taken) for taken in seconds]
+
+
+def faster(work, ours, peer, name, target, unit):
+    label, factor = {"tick": ("ns a tick", 1e9 / TICKS), "ms": ("ms", 1e3)}[unit]
+    ratio = peer / ours
+    return (
+        work,
+        f"{ours * factor:,.1f} {label}",
+        f"{name}: {peer * factor:,.1f}",
+        f"{ratio:.1f}× faster",
+        f"≥ {target}×",
+        ratio >= target,
+    )
+
+
+def at_most(work, ours, other, ratio, target):
+    return work, ours, other, f"{ratio:.2f}× the time", f"≤ {target}×", ratio <= target
+
+
+def frozen(**settings):
+    return RegimeTracker(model=paper_model(), refit_every=0, dt=0.1, **settings)
+
+
+def rows(repeats):
+    warnings.simplefilter("ignore")
+    values = simulate(TICKS, seed=1).values
+    fit(values), frozen().update(0.0)  # compiled before the clock starts
+
+    regression = MarkovRegression(values[1:], 2, exog=values[:-1], switching_exog=False)
+    truth = np.array([0.9991, 0.0005, 1.09, 0.54, 0.82, 0.28])
+    paper, default, peer = medians(
+        5 * repeats,
+        lambda: frozen(preset="paper").update_many(values),
+        lambda: frozen().update_many(values),
+        lambda: regression.filter(truth, cov_type="none"),
+    )
+    yield faster("`update_many`, frozen, paper preset", paper, peer, "statsmodels' filter", 10, "tick")
+    yield faster("`update_many`, frozen, default noise", default, peer, "statsmodels' filter", 4, "tick")
+
+    # The difference of a long and a short fit leaves the set-up out, on both sides.
+    def our_fit(iterations):
+        return lambda: fit(
+            values,
+            model=paper_model().model_copy(update={"levels": [9.0, 1.0]}),
+            dt=0.1,
+            max_iter=iterations,
+            tol=1e-300,
+        )
+
+    def their_fit(iterations):
+        return lambda: GaussianHMM(2, n_iter=iterations, tol=-np.inf, random_state=0).fit(values[:, None])
+
+    short, long, their_short, their_long = medians(
+        2 * repeats, our_fit(4), our_fit(16), their_fit(4), their_fit(16)
+    )
+    yield faster(
+        "one EM iteration, n = 50,000",
+        (long - short) / 12,
+        (their_long - their_short) / 12,
+        "hmmlearn",
+        8,
+        "ms",
+    )
+
+    ours, hmmlearn = medians(
+        repeats, lambda: fit(values), lambda: GaussianHMM(2, random_state=0).fit(values[:, None])
+    )
+    (statsmodels,) = medians(min(repeats, 3), lambda: regression.fit(disp=False))
+    yield faster("whole `fit`, n = 50,000", ours, statsmodels, "statsmodels", 30, "ms")
+    yield faster("whole `fit`, n = 50,000", ours, hmmlearn, "hmmlearn", 2, "ms")
+
+    listed = values.tolist()
+
+    def one_by_one(update):
+        for value in listed:
+            update(value)
+
+    ours, peer = medians(
+        3 * repeats, lambda: one_by_one(frozen().update), lambda: one_by_one(PageHinkley().update)
+    )
+    yield at_most(
+        "`update`, frozen",
+        f"{ours / TICKS * 1e6:.2f} µs",
+        f"PageHinkley: {peer / TICKS * 1e6:.2f}",
+        ours / peer,
+        3,
+    )
+
+    tracemalloc.start()
+    trackers = [RegimeTracker() for _ in range(50)]
+    for tracker in trackers:
+        tracker.update_many(values[:5000])
+    size = tracemalloc.get_traced_memory()[0] / len(trackers) / 1000
+    tracemalloc.stop()
+    yield "memory a key", f"{size:.0f} KB", "", "", "< 150 KB", size < 150
