@@ -14,6 +14,7 @@ from tracker.backtest.detectors import best_detections, detector_alarms
 from tracker.backtest.episodes import Time, list_episodes, time_in_regimes
 from tracker.backtest.replay import Replay
 from tracker.backtest.results import Forecasts, ForecastScore, Match, Parameters, Result, TruthScores
+from tracker.model.parameters import Model
 from tracker.model.settings import Settings
 
 NOMINAL_COVERAGE = (0.5, 0.9, 0.99)
@@ -98,12 +99,27 @@ def _score_forecasts(rivals: dict[str, Predictions]) -> Forecasts | None:
     return Forecasts(ticks, **{name: score(rival) for name, rival in rivals.items()}) if ticks else None
 
 
+def _own_levels(model: Model) -> list[float | None]:
+    """A merged id stays in the model as a twin of another, to which nothing leads."""
+    return [
+        None if model.levels.count(level) > 1 and _is_twin(model, regime) else level
+        for regime, level in enumerate(model.levels)
+    ]
+
+
+def _is_twin(model: Model, regime: int) -> bool:
+    levels = model.levels
+    heirs = [other for other, rate in enumerate(model.generator[regime]) if rate > 0]
+    entered = any(row[regime] > 0 for row in model.generator)
+    return not entered and any(levels[heir] == levels[regime] for heir in heirs)
+
+
 def _parameter_path(run: Replay, show_time: Callable[[float, int], Time]) -> list[Parameters]:
     return [
         Parameters(
             seq=seq,
             time=show_time(float(run.times[seq]), seq),
-            levels=list(model.levels),
+            levels=_own_levels(model),
             half_life=model.half_life,
             scale=model.per_regime("scale"),
             tail=[] if model.tail is None else model.per_regime("tail"),

@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln, stdtr
 
+from tracker.inference.sample import resolution
+
 Floats = NDArray[np.float64]
 
 FIRST_FIT = 16  # steps
@@ -24,6 +26,7 @@ STEP_POWERS = (
 )  # a move grows with the time step not at all, as a diffusion, or as Cauchy noise
 STEP_LIMITS = (0.05, 20.0)  # relative to the usual step
 MOST_ITERATIONS = 50
+BIAS_TICKS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,14 +105,9 @@ def residuals(values: Floats, times: Floats | None, *, window: int, refit_every:
     return _predict(values, times, window, refit_every, reverts=True)[0]
 
 
-def refit_points(count: int, refit_every: int, first: int = FIRST_FIT) -> list[tuple[int, int]]:
-    """Spans (start, stop) that one fit serves: short while there is little data, then `refit_every` long."""
-    spans = []
-    while first < count:
-        stop = first + min(refit_every, max(first // 4, 1))
-        spans.append((first, min(stop, count)))
-        first = stop
-    return spans
+def next_refit(start: int, refit_every: int) -> int:
+    """Soon while there is little data, then after the period."""
+    return start + min(refit_every, max(start // 4, 1))
 
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")  # a forecast that overflows is left unscored
@@ -119,21 +117,23 @@ def _predict(
     """For each tick: the error in scales, the scale, and the rung of the degrees of freedom."""
     before, moves = values[:-1], np.diff(values)
     gaps = np.ones(len(moves)) if times is None else np.diff(np.maximum.accumulate(times))
-    # Half the smallest move so far: no density on rounded data then claims more than all the probability.
-    floors = np.minimum.accumulate(np.where(moves != 0, np.abs(moves), np.inf)) / 2
     errors, scales = np.full(len(values), np.nan), np.full(len(values), np.nan)
     rungs = np.zeros(len(values), dtype=np.int64)
     fits = [_Fit(power, reverts) for power in STEP_POWERS]
 
-    for start, stop in refit_points(len(moves), period):
-        if floors[start - 1] == np.inf:
-            continue
+    stop, floor = FIRST_FIT, 0.0
+    while stop < len(moves):
+        start, stop = stop, min(next_refit(stop, period), len(moves))
         first = max(0, start - window)
+        # The tracker's own floor on the scale: on rounded data the lower floor would win the log score.
+        floor = resolution(values[first : start + 1].copy(), np.empty(start + 1 - first)) or floor
+        if not floor:
+            continue
         known = start - first
         steps = _relative_steps(gaps[first:stop], known)
         rivals = fits if np.ptp(steps[:known]) > 0.01 else fits[:1]
         for fit in rivals:
-            fit.refit(before[first:start], moves[first:start], steps[:known], float(floors[start - 1]))
+            fit.refit(before[first:start], moves[first:start], steps[:known], floor)
         fits = [fit if np.isfinite(fit.log_likelihood) else _Fit(fit.power, reverts) for fit in fits]
         best = max(fits[: len(rivals)], key=lambda fit: fit.log_likelihood)
         stretch = steps[known:] ** best.power
@@ -141,7 +141,15 @@ def _predict(
         served = slice(start + 1, stop + 1)
         scales[served], rungs[served] = best.scale * stretch, best.rung
         errors[served] = (moves[start:stop] - expected) / scales[served]
+        stop = start + _until_biased(errors[served])
     return errors, scales, rungs
+
+
+def _until_biased(errors: Floats) -> int:
+    """The ticks that a fit serves. The tracker refits when the level moves, so a baseline may as well."""
+    whole = len(errors) // BIAS_TICKS * BIAS_TICKS
+    biased = np.abs(np.sign(np.trunc(2 * errors[:whole])).reshape(-1, BIAS_TICKS).sum(axis=1)) > 0.5 * BIAS_TICKS
+    return (int(biased.argmax()) + 1) * BIAS_TICKS if biased.any() else len(errors)
 
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")

@@ -33,7 +33,7 @@ function tint(colour, opacity) {
 }
 
 function axis(options) {
-  return { gridcolor: GRID, zeroline: false, tickfont: { size: 11, color: SOFT }, ...options };
+  return { gridcolor: GRID, zeroline: false, ticklabelstandoff: 4, tickfont: { size: 11, color: SOFT }, ...options };
 }
 
 function chartLayout(height, options) {

@@ -111,7 +111,7 @@ def _parameters(result: Result, in_units: Rows, decimals: int) -> dict[str, Any]
     return {
         "time": [int(in_units[point.seq]) for point in path],
         "seq": [point.seq for point in path],
-        "levels": [_rounded(np.array(point.levels), decimals) for point in path],
+        "levels": [_rounded(np.array(point.levels, dtype=float), decimals) for point in path],
         "halfLife": [short(point.half_life) for point in path],
         "scale": [short(point.scale) for point in path],
         "tail": [short(point.tail) for point in path],

@@ -181,13 +181,14 @@ async function showSeries(holder, data, index) {
   });
   const tracked = series.episodes.length > 0;
   const calibration = entry.forecastTable && element("div", { id: "calibration", class: "chart" });
+  const leftIsShort = !entry.truthTables.length && entry.regimeTable.rows.length <= 6;
   const cards = [
     causalCard(entry, series, timeline, reset),
     tracked && hindsightCard(series, timeline),
     tracked && element("div", { class: "columns" },
       element("div", { class: "stack" }, [entry.regimeTable, ...entry.truthTables].map(tableCard),
-        !entry.truthTables.length && tableCard(entry.forecastTable)),
-      element("div", { class: "stack" }, entry.truthTables.length > 0 && tableCard(entry.forecastTable),
+        leftIsShort && tableCard(entry.forecastTable)),
+      element("div", { class: "stack" }, !leftIsShort && tableCard(entry.forecastTable),
         calibration && element("section", { class: "card" },
           heading("Calibration", note("Below the diagonal, forecasts were too sure of themselves.")), calibration))),
     tracked && parameterCard(series, timeline),

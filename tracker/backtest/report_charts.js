@@ -34,7 +34,7 @@ function eventTraces(series, view) {
     return {
       meta: kind,
       x: shown.map((episode) => series.toAxis(episode.start)),
-      y: shown.map(() => 1.03),
+      y: shown.map(() => 1.025),
       text: shown.map((episode) => `${mark.words}: to ${episode.name}, ${episode.percent}% sure`),
       mode: "markers",
       cliponaxis: false,
@@ -87,8 +87,9 @@ function valueChart(series, view) {
     layout: {
       hovermode: "closest",
       hoverdistance: 60,
-      yaxis: { range: [0, 1.06], visible: false, fixedrange: true },
-      yaxis2: axis({ overlaying: "y", fixedrange: true, autorange: true, exponentformat: "e" }),
+      margin: { ...view.margin, t: 18 },
+      yaxis: { range: [0, 1], visible: false, fixedrange: true },
+      yaxis2: axis({ overlaying: "y", tickmode: "auto", fixedrange: true, autorange: true, exponentformat: "e" }),
     },
   };
 }
@@ -105,7 +106,7 @@ function probabilityChart(series, view, columns, opacity) {
     fillcolor: tint(colours[id], opacity),
     hovertemplate: "%{y:.0f}%",
   }));
-  const yaxis = axis({ range: [0, 100], tickvals: [0, 50, 100], ticksuffix: "%", fixedrange: true });
+  const yaxis = axis({ range: [0, 101], tickvals: [0, 50, 100], ticktext: ["0%", "50%", "100%"], fixedrange: true });
   return { traces, layout: { hovermode: "x unified", yaxis } };
 }
 
@@ -167,7 +168,7 @@ function drawCalibration(node, series, levels) {
     margin: { l: 64, r: 12, t: 6, b: 42 },
     hovermode: "x unified",
     showlegend: true,
-    legend: { x: 0.02, y: 1, traceorder: "reversed", bgcolor: "rgba(255, 255, 255, 0.8)" },
+    legend: { x: 1, y: 0.04, xanchor: "right", yanchor: "bottom", traceorder: "reversed", bgcolor: "rgba(255, 255, 255, 0.8)" },
     xaxis: share("share of values that the interval should hold"),
     yaxis: share("share that it held"),
   });
@@ -205,7 +206,8 @@ class Timeline {
     const within = [Math.max(from, series.whole[0]), Math.min(to, series.whole[1])];
     if (within[0] < within[1]) this.range = within;
     const width = Math.max(this.charts[0].node.clientWidth - 76, 200);
-    const view = { range: this.range, width, pixels: series.pixels(this.range, width) };
+    const margin = { l: 64, r: 12, t: 8, b: series.isCalendar && !series.datesOnly ? 38 : 24 };
+    const view = { range: this.range, width, margin, pixels: series.pixels(this.range, width) };
     await Promise.all(this.charts.map(({ node, height, describe }) => {
       const { traces, layout } = describe(series, view);
       const xaxis = axis({
@@ -214,7 +216,6 @@ class Timeline {
         exponentformat: "none",
         hoverformat: series.datesOnly ? "%Y-%m-%d" : series.isCalendar ? "%Y-%m-%d %H:%M:%S" : ".12~g",
       });
-      const margin = { l: 64, r: 12, t: 6, b: series.isCalendar && !series.datesOnly ? 34 : 22 };
       return Plotly.react(node, traces, chartLayout(height, { margin, xaxis, ...layout }), CHART_CONFIG);
     }));
     this.onZoom(this.range);

@@ -38,7 +38,7 @@ class Parameters(msgspec.Struct, frozen=True):
 
     seq: int
     time: Time
-    levels: list[float]
+    levels: list[float | None]  # None for an id that was merged into another
     half_life: list[float]
     scale: list[float]
     tail: list[float]  # empty unless the noise is NIG

@@ -36,7 +36,7 @@ def series_name(result: Result, *, with_file: bool = True) -> str:
 
 
 def settings_name(settings: dict[str, Any]) -> str:
-    return printable(" ".join(f"{name.replace('_', '-')}={value}" for name, value in settings.items()))
+    return " ".join(printable(f"{name.replace('_', '-')}={value}") for name, value in settings.items())
 
 
 def regime_name(regime: int, generation: int) -> str:
@@ -66,7 +66,7 @@ def ranking_table(backtest: Backtest) -> Table:
         f"Settings, ranked by {MEASURE_NAMES[backtest.ranked_by]}",
         ["#", "settings", "events", "log score", *["accuracy", "adj. Rand", "detection F1"] * labelled],
         rows,
-        f"Over {backtest.ranking[0].series:,} series. The winner is picked in hindsight: confirm it on new data.",
+        f"Over {backtest.ranking[0].series:,} series. The best is picked in hindsight: try it on new data.",
         text_columns=2,
     )
 
@@ -155,8 +155,7 @@ def forecast_table(result: Result) -> Table | None:
         "Forecasts of the next tick",
         ["model", "log score", *(f"in {float(nominal):.0%}" for nominal in forecasts.tracker.coverage)],
         [[name, _fixed(s.log_score), *map(_share, s.coverage.values())] for name, s in models.items()],
-        f"Over {counted(forecasts.ticks, 'tick')}. A higher log score is better. "
-        "An interval should hold as many values as it says.",
+        f"Over {counted(forecasts.ticks, 'tick')}. A higher log score is better; an interval should hold its share.",
     )
 
 
@@ -166,7 +165,7 @@ def parameter_table(result: Result, most: int) -> Table:
     rows = [
         [
             _moment(point.time, dates_only),
-            "  ".join(number(level, spread, 4) for level in point.levels),
+            "  ".join(NONE if level is None else number(level, spread, 4) for level in point.levels),
             "  ".join(_span(half_life, result) for half_life in _one_or_all(point.half_life)),
             "  ".join(f"{scale:.3g}" for scale in _one_or_all(point.scale)),
             "  ".join(f"{tail:.3g}" for tail in _one_or_all(point.tail)) or NONE,

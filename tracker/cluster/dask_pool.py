@@ -32,7 +32,7 @@ def dask_pool(address: str) -> Iterator[Pool]:
             "Start one with `dask scheduler`, or use --jobs for local processes."
         ) from error
     with client, warnings.catch_warnings():
-        # Jobs carry their ticks on purpose: workers need no shared disk, and the scheduler can send them again.
+        # Jobs carry their ticks on purpose: workers need no shared disk, and a lost job can be sent again.
         warnings.filterwarnings("ignore", "Sending large graph")
         if not client.nthreads():
             log.warning("The scheduler has no worker yet. Waiting for one: dask worker %s", address)

@@ -1,0 +1,115 @@
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+
+from tests.backtest.helpers import backtest, steps, write_csv
+from tests.browser import chromium, open_page
+from tracker import fit
+from tracker.backtest.hindsight import hindsight
+from tracker.backtest.iterations import write_iteration_plot
+from tracker.backtest.jobs import Choice
+from tracker.backtest.picture import chosen_rows
+from tracker.backtest.replay import replay
+from tracker.backtest.report import write_report
+from tracker.backtest.series import Series
+from tracker.backtest.sweep import Sweep
+
+VALUES = "document.getElementById('values').data.find(trace => trace.meta === 'value')"
+EVENTS = "document.getElementById('values').data.filter(t => ['switch', 'new_regime'].includes(t.meta))"
+RANGES = "['values', 'probabilities', 'smoothed', 'levels'].map(id => document.getElementById(id).layout.xaxis.range)"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@contextmanager
+def drawn(browser, path, **options):
+    with open_page(browser, path.as_uri(), offline=True, **options) as page:
+        page.wait_for_selector("body[data-ready]")
+        yield page
+
+
+def test_charts_show_the_backtest_and_zoom_together(browser, tmp_path):
+    values, truth = steps([0, 8, 0])
+    times = (np.datetime64("2024-03-01T00:00:00") + np.arange(900) * 60).astype(str)
+    path = write_csv(tmp_path / "a.csv", time=times, value=values.round(2), state=truth)
+    (result,) = backtest(path, "--truth-col", "state", "--report", tmp_path / "a.html")["results"]
+    with drawn(browser, tmp_path / "a.html", timezone_id="Asia/Tokyo") as page:
+        assert page.evaluate(f"{VALUES}.y") == values.round(2).tolist()
+        marks = sorted(time[:19] for time in page.evaluate(f"{EVENTS}.flatMap(trace => trace.x)"))
+        assert marks == [episode["start"].replace("T", " ") for episode in result["episodes"][1:]]
+        assert "uses future data" in page.locator("#smoothed").text_content()
+        assert "Known at the time" in page.locator("#causal").text_content()
+        assert page.locator("#calibration .trace").count() == 4
+
+        box = page.locator("#values").bounding_box()
+        page.mouse.move(box["x"] + 400, box["y"] + 150)
+        page.mouse.down()
+        page.mouse.move(box["x"] + 600, box["y"] + 150, steps=4)
+        page.mouse.up()
+        page.wait_for_selector("#reset:enabled")
+        first, *others = page.evaluate(RANGES)
+        assert "2024-03-01 03" < first[0] < first[1] < "2024-03-01 08"
+        assert others == [first] * 3
+        page.click("#reset")
+        page.wait_for_selector("#reset:disabled")
+        assert len(page.evaluate(f"{VALUES}.y")) == 900
+
+
+def test_keys_columns_and_labels_stay_text(browser, tmp_path):
+    keys = ["</script><img src=x onerror=alert(1)>", "<b>$data</b> %{y}", "short"]
+    columns = {"key": [*keys[:2] * 300, "short"], "<i>v</i>": [*steps([0, 8])[0], 1], "state": ["<u>x</u>"] * 601}
+    path = write_csv(tmp_path / "<em>.csv", **columns)
+    options = ["--key-col", "key", "--value-col", "<i>v</i>", "--truth-col", "state", "--grid", "regimes=2,3"]
+    backtest(path, *options, "--report", tmp_path / "keys.html")
+    with drawn(browser, tmp_path / "keys.html") as page:
+        assert page.title() == "Backtest of <em>.csv"
+        for key in reversed(keys):
+            page.locator("#overview").get_by_text(key, exact=True).click()
+            page.locator("h2").get_by_text(key, exact=True).wait_for()
+        assert "<i>v</i>" in page.locator("#causal").text_content()
+        assert "<u>x</u>" in page.locator("#hindsight").text_content()
+        assert page.locator("main :is(img, b, i, u, em)").count() == 0
+
+
+def test_a_million_ticks_stay_under_8_mb_with_every_spike_and_switch(browser, tmp_path):
+    values, _ = steps([0, 8] * 50, length=10_000)
+    spikes = np.arange(5_000, len(values), 20_000)
+    values[spikes] = 100 + np.arange(len(spikes))
+    times = 1.7e9 + np.cumsum(np.random.default_rng(0).uniform(0.5, 1.5, len(values)))
+    series = Series("big.csv", values, times, clock="aware")
+    choice = Choice({"refit_every": 20_000, "time_trust": 0})  # rare refits keep the test short
+    found, pictures = Sweep(["big.csv"], lambda file: [series], [choice]).run(with_pictures=True)
+    write_report(found, pictures, tmp_path / "big.html")
+    assert (tmp_path / "big.html").stat().st_size < 8_000_000
+    with drawn(browser, tmp_path / "big.html") as page:
+        assert set(values[spikes]) <= set(page.evaluate(f"{VALUES}.y"))
+        assert page.evaluate(f"{EVENTS}.flatMap(trace => trace.x).length") == found.results[0].events >= 99
+
+
+def test_thinning_keeps_a_spike_next_to_a_taller_one():
+    values = np.random.default_rng(0).normal(size=100_000)
+    values[[50_010, 50_014, 50_018]] = 90, 40, -30
+    rows = chosen_rows(values, np.array([777]), 1000)
+    assert {0, 777, 50_010, 50_014, 50_018, 99_999} <= set(rows)
+    assert len(rows) <= 1010
+
+
+def test_hindsight_keeps_the_meaning_that_an_id_had_at_the_time():
+    run = replay(Series("stairs", steps([0, 10, 25, 45])[0]), {"regimes": 2})
+    middles = [150, 450, 750, 1050]
+    assert len(run.regimes.names) == 4
+    assert hindsight(run)[middles, run.states.regime[middles]] == pytest.approx(1, abs=0.01)
+
+
+def test_the_iteration_plot_shows_the_history(browser, tmp_path):
+    fitted = fit(steps([0, 3, 0])[0], regimes=2)
+    write_iteration_plot(fitted, tmp_path / "fit.html")
+    with drawn(browser, tmp_path / "fit.html") as page:
+        lines = page.evaluate("[...document.querySelectorAll('.chart')].map(c => c.data.map(t => t.y))")
+    assert lines[0] == [[step["levels"][regime] for step in fitted.history] for regime in (0, 1)]
+    assert lines[-1] == [[step["log_likelihood"] for step in fitted.history]]
