@@ -163,7 +163,10 @@ def main():
     if options.folder and not options.folder.is_dir():
         parser.error(f"{options.folder} is not a folder")
 
-    cases = [*simulated_cases(options.seeds, options.ticks), *(file_cases(options.folder) if options.folder else ())]
+    cases = [
+        *simulated_cases(options.seeds, options.ticks),
+        *(file_cases(options.folder) if options.folder else ()),
+    ]
     labelled, unlabelled = [], []
     for case in (case for case in cases if options.only in case.name):
         print(case.name, file=sys.stderr)

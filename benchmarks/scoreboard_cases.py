@@ -48,7 +48,9 @@ def simulated_cases(seeds, ticks):
     for name, keywords in SIMULATIONS.items() if seeds else ():
         paths = [simulate(ticks, seed=seed, **keywords) for seed in range(seeds)]
         runs = [
-            Series(name, path.values, path.times, clock="number", truth=path.regimes, truth_names=("0", "1", "2"))
+            Series(
+                name, path.values, path.times, clock="number", truth=path.regimes, truth_names=("0", "1", "2")
+            )
             for path in paths
         ]
         yield Case(name, runs, {})

@@ -62,7 +62,9 @@ def fit_hmmlearn(values, regimes):
     levels, transition = _start(values, regimes)
     fits = []
     for means in (levels, np.quantile(values, (np.arange(regimes) + 0.5) / regimes)):
-        hmm = GaussianHMM(regimes, "tied", n_iter=30, tol=0.1, init_params="", params="tmc", transmat_prior=1.1)
+        hmm = GaussianHMM(
+            regimes, "tied", n_iter=30, tol=0.1, init_params="", params="tmc", transmat_prior=1.1
+        )
         hmm.startprob_, hmm.transmat_ = np.full(regimes, 1 / regimes), transition
         hmm.means_, hmm.covars_ = means[:, None], np.array([[0.25]])
         fits.append(hmm.fit(values[:, None]))

@@ -4,6 +4,7 @@ import statistics
 import time
 import tracemalloc
 import warnings
+from functools import partial
 
 import numpy as np
 from hmmlearn.hmm import GaussianHMM
@@ -44,6 +45,11 @@ def at_most(work, ours, other, ratio, target):
     return work, ours, other, f"{ratio:.2f}× the time", f"≤ {target}×", ratio <= target
 
 
+def five_times(work, values):
+    for _ in range(5):
+        work(values)
+
+
 def frozen(**settings):
     return RegimeTracker(model=paper_model(), refit_every=0, dt=0.1, **settings)
 
@@ -55,12 +61,15 @@ def rows(repeats):
 
     regression = MarkovRegression(values[1:], 2, exog=values[:-1], switching_exog=False)
     truth = np.array([0.9991, 0.0005, 1.09, 0.54, 0.82, 0.28])
-    paper, default, peer = medians(
-        5 * repeats,
-        lambda: frozen(preset="paper").update_many(values),
-        lambda: frozen().update_many(values),
-        lambda: regression.filter(truth, cov_type="none"),
+    by_paper, by_default = frozen(preset="paper"), frozen()
+    filters = (
+        by_paper.update_many,
+        by_default.update_many,
+        lambda _: regression.filter(truth, cov_type="none"),
     )
+    # Five calls in a row, or each would pay to fetch back the memory that the last gave up.
+    bursts = (partial(five_times, work, values) for work in filters)
+    paper, default, peer = (seconds / 5 for seconds in medians(3 * repeats, *bursts))
     yield faster("`update_many`, frozen, paper preset", paper, peer, "statsmodels' filter", 10, "tick")
     yield faster("`update_many`, frozen, default noise", default, peer, "statsmodels' filter", 4, "tick")
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import pickle
 import tempfile
 import zlib
+from dataclasses import replace
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -144,9 +145,8 @@ class Reversal:
         account = empty_batch(batch.clock)
         account.missing = self._unreported("missing", batch.missing)
         account.filtered = self._unreported("filtered", batch.filtered)
-        account.rejects = batch.rejects[
-            len(batch.rejects) - self._unreported("rejects", len(batch.rejects)) :
-        ]
+        reported = len(batch.rejects) - self._unreported("rejects", len(batch.rejects))
+        account.rejects = [replace(reject, after=0) for reject in batch.rejects[reported:]]
         return account
 
     def _unreported(self, what: str, count: int) -> int:

@@ -2,6 +2,7 @@
 
 import os
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from datetime import datetime
 from unittest import mock
 
@@ -24,8 +25,8 @@ class Seen:
         keys = nothing if batch.key_codes is None else [batch.key_names[code] for code in batch.key_codes]
         stamps = nothing if batch.stamps is None else batch.stamps.tolist()
         offsets = nothing if batch.offsets is None else batch.offsets.tolist()
+        self.rejects += [replace(reject, after=len(self.ticks) + reject.after) for reject in batch.rejects]
         self.ticks += zip(keys, stamps, offsets, batch.values.tolist(), strict=True)
-        self.rejects += batch.rejects
         self.missing += batch.missing
         self.filtered += batch.filtered
         self.clock = batch.clock if len(batch) else self.clock

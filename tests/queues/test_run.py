@@ -99,7 +99,7 @@ def test_broker_restart_and_bad_messages_lose_nothing(queue, tmp_path, feed, exp
     assert distinct_ticks(pipeline.records()) == distinct_ticks(expected)
     if queue.transport in LOGS:  # the others may forget an acknowledgement as they stop, and repeat a tick
         assert pipeline.records() == expected
-    assert "oops" in rejects.read_text()
+    assert b"oops" in rejects.read_bytes()
 
 
 @on(*ALL)

@@ -7,10 +7,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from threading import Event
 from time import monotonic
+from typing import cast
 
 import numpy as np
 
 from adapters.contracts import AdapterError, Ticks, TickSource
+from adapters.decoding.batches import Batch, join
 from adapters.output.sinks import RecordSink
 from tracker.service.batches import take
 from tracker.service.keyed import Trackers
@@ -22,6 +24,7 @@ from tracker.service.schedule import Schedule
 log = logging.getLogger("tracker")
 
 _POLL_SECONDS = 0.2
+_TICKS_A_KEY, _LARGEST_BATCH = 500, 400_000
 
 
 @dataclass
@@ -43,13 +46,32 @@ class Loop:
         """Until the input ends or a stop is asked for. An error leaves the last checkpoint as it was."""
         if self.totals.ticks:
             self._track(Ticks(np.empty(0)))  # so that the observers learn the totals
-        while not self.stopping.is_set() and (ticks := self.source.read(_POLL_SECONDS)) is not None:
+        while not self.stopping.is_set() and (ticks := self._read()) is not None:
             self._take(ticks)
             if not ticks.waiting:
                 self.sink.flush()
             if self.source.needs_acknowledging() or (self.schedule.due() if self.save else not ticks.waiting):
                 self._settle()
         self._settle()
+
+    def _read(self) -> Ticks | None:
+        """Every key in a batch costs a call, so with many keys, input that is already waiting joins the batch."""
+        if (first := self.source.read(_POLL_SECONDS)) is None:
+            return None
+        batches, room = [first], min(_TICKS_A_KEY * len(first.key_names), _LARGEST_BATCH) - len(first)
+        while (
+            room > 0
+            and batches[-1].waiting
+            and len(batches) < 32
+            and (more := self.source.read(0)) is not None
+        ):
+            batches.append(more)
+            room -= len(more)
+        if len(batches) == 1:
+            return first
+        joined = join(cast(list[Batch], batches))
+        joined.waiting = batches[-1].waiting
+        return joined
 
     def _settle(self) -> None:
         """Nothing is acknowledged before its records are out and, with a state folder, checkpointed."""

@@ -16,7 +16,7 @@ from adapters.contracts import AdapterError, Position
 from adapters.decoding.options import ReadOptions
 from adapters.opening import open_source
 from adapters.output.encoders import ENCODERS
-from adapters.output.files import open_file
+from adapters.output.files import Stream, open_file
 from adapters.output.sinks import QueueSink, RecordSink, StreamSink
 from adapters.queues import is_queue_url, open_queue_sink, open_queue_source, redact
 from tracker.service.checkpoint import StateFolder
@@ -60,11 +60,6 @@ class Plan:
             else self.source
         )
 
-    @property
-    def appends(self) -> bool:
-        """Only a file is sure to give its ticks again, so only then may output be cut back to a checkpoint."""
-        return bool(self.state) and (self.source == "-" or not os.path.isfile(self.source))
-
 
 def _open_source(plan: Plan, reading: ReadOptions, position: Position | None, stopping: Event) -> Any:
     if not is_queue_url(plan.source):
@@ -82,13 +77,18 @@ def _open_source(plan: Plan, reading: ReadOptions, position: Position | None, st
     return DecodedSource(queue, reading, position.get("decoder"))
 
 
-def _open_sink(plan: Plan, dt: float, position: Position | None, stopping: Event) -> RecordSink:
+def _reopen(path: str, saved: dict[str, Any], name: str) -> Stream:
+    """Cut the file back to the checkpoint. If that knows of no such file, a resumed run adds to what is there."""
+    return open_file(path, saved.get(name), append=bool(saved) and saved[name] is None)
+
+
+def _open_sink(plan: Plan, dt: float, saved: dict[str, Any], stopping: Event) -> RecordSink:
     if plan.out is None:
         return RecordSink()
     encoder = ENCODERS[plan.format](dt, events_only=plan.emit == "events")
     if is_queue_url(plan.out):
         return QueueSink(open_queue_sink(plan.out, stopping=stopping), encoder)
-    return StreamSink(open_file(plan.out, position, append=plan.appends), encoder)
+    return StreamSink(_reopen(plan.out, saved, "out"), encoder)
 
 
 def _shows_progress(plan: Plan) -> bool:
@@ -123,10 +123,8 @@ def run(
         resumed_at = totals.ticks
 
         source = stack.enter_context(closing(_open_source(plan, reading, saved.get("position"), stopping)))
-        sink = stack.enter_context(
-            closing(_open_sink(plan, trackers.settings.dt, saved.get("out"), stopping))
-        )
-        file = open_file(plan.rejects, saved.get("rejects"), append=plan.appends) if plan.rejects else None
+        sink = stack.enter_context(closing(_open_sink(plan, trackers.settings.dt, saved, stopping)))
+        file = _reopen(plan.rejects, saved, "rejects") if plan.rejects else None
         rejects = stack.enter_context(closing(Rejects(file)))
         if saved:
             log.info("Going on from the checkpoint of %s, after %s ticks", saved["saved"], f"{resumed_at:,}")
