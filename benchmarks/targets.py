@@ -51,7 +51,7 @@ def one_regime(settings):
             model = Model(levels=[0], reversion=-np.log(persistence), scale=1, generator=[[0]], **noise)
             paths = (simulate(100_000, seed=seed, model=model, dt=1, substeps=2) for seed in range(5))
             counts += [len(track(path.values, None, settings).changes) for path in paths]
-    measured = f"{np.mean(counts):.2f}; {np.count_nonzero(np.array(counts) > 1)} of {len(counts)} paths have more than 1"
+    measured = f"{np.mean(counts):.2f} on average, at most {max(counts)}, over {len(counts)} paths"
     yield "one regime, persistence 0 to 0.98: events in 100,000 ticks", "≤ 1", measured
 
 

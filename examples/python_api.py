@@ -11,11 +11,9 @@ for time, value in zip(path.times, path.values, strict=True):
         print(f"t = {time:6.1f}  {change.kind} to level {state.level:.1f}, which began at {change.began:.1f}")
 
 forecast = tracker.forecast(horizon=5.0, quantiles=(0.05, 0.95))
-print(
-    f"In 5 units of time: {forecast.mean:.1f}, from {forecast.quantiles[0.05]:.1f} to {forecast.quantiles[0.95]:.1f}"
-)
+low, high = forecast.quantiles.values()
+print(f"In 5 units of time: {forecast.mean:.1f}, and 90% sure of {low:.1f} to {high:.1f}")
 
 model = fit(path.values, path.times)
-print(
-    f"In hindsight: levels {model.levels[0]:.1f} and {model.levels[1]:.1f}, half-life {model.half_life[0]:.2f}"
-)
+low, high = model.levels
+print(f"In hindsight: levels {low:.1f} and {high:.1f}, half-life {model.half_life[0]:.2f}")

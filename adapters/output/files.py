@@ -1,4 +1,4 @@
-"""Files and pipes to write to. A file's position lets a resumed run go on exactly where its checkpoint was."""
+"""Files and pipes to write to. A file's position lets a resumed run go on just where it left off."""
 
 from __future__ import annotations
 
@@ -68,7 +68,7 @@ class Stream:
 
 
 class File(Stream):
-    """A regular file. Its old content is left alone until `begin`, so a run that cannot start costs nothing."""
+    """A regular file. Its old content stays until `begin`, so a run that cannot start costs nothing."""
 
     def __init__(self, path: str, position: Position | None, *, append: bool) -> None:
         super().__init__(open(path, "a+b"), path)  # noqa: SIM115

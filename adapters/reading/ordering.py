@@ -5,8 +5,7 @@ from __future__ import annotations
 import pickle
 import tempfile
 import zlib
-from dataclasses import replace
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np

@@ -109,7 +109,9 @@ def test_the_report_never_overwrites_data(labelled, tmp_path):
 
 def test_the_example(tmp_path):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    shown = subprocess.check_output(["sh", ROOT / "examples/backtest.sh"], cwd=tmp_path, env=environment, text=True)
+    shown = subprocess.check_output(
+        ["sh", ROOT / "examples/backtest.sh"], cwd=tmp_path, env=environment, text=True
+    )
     for text in ("ranked by accuracy", "Episodes", "Parameters over time", "random walk", "ADWIN"):
         assert text in shown
     assert (tmp_path / "report.html").exists()

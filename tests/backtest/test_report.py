@@ -17,7 +17,8 @@ from tracker.backtest.sweep import Sweep
 
 VALUES = "document.getElementById('values').data.find(trace => trace.meta === 'value')"
 EVENTS = "document.getElementById('values').data.filter(t => ['switch', 'new_regime'].includes(t.meta))"
-RANGES = "['values', 'probabilities', 'smoothed', 'levels'].map(id => document.getElementById(id).layout.xaxis.range)"
+RANGES = "['values', 'probabilities', 'smoothed', 'levels']"
+RANGES += ".map(id => document.getElementById(id).layout.xaxis.range)"
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +63,11 @@ def test_charts_show_the_backtest_and_zoom_together(browser, tmp_path):
 
 def test_keys_columns_and_labels_stay_text(browser, tmp_path):
     keys = ["</script><img src=x onerror=alert(1)>", "<b>$data</b> %{y}", "short"]
-    columns = {"key": [*keys[:2] * 300, "short"], "<i>v</i>": [*steps([0, 8])[0], 1], "state": ["<u>x</u>"] * 601}
+    columns = {
+        "key": [*keys[:2] * 300, "short"],
+        "<i>v</i>": [*steps([0, 8])[0], 1],
+        "state": ["<u>x</u>"] * 601,
+    }
     path = write_csv(tmp_path / "<em>.csv", **columns)
     options = ["--key-col", "key", "--value-col", "<i>v</i>", "--truth-col", "state", "--grid", "regimes=2,3"]
     backtest(path, *options, "--report", tmp_path / "keys.html")

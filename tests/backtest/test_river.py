@@ -36,7 +36,11 @@ class Recorder(base.Regressor):
 
 @pytest.mark.parametrize(
     "estimator",
-    [RegimeTransformer(on="gallup", regimes=3), RegimeAnomalyDetector(on="V14"), RegimeDriftDetector(window=99)],
+    [
+        RegimeTransformer(on="gallup", regimes=3),
+        RegimeAnomalyDetector(on="V14"),
+        RegimeDriftDetector(window=99),
+    ],
     ids=lambda estimator: type(estimator).__name__,
 )
 def test_rivers_estimator_checks(estimator, monkeypatch):

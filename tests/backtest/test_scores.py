@@ -21,10 +21,14 @@ def test_agreement_equals_brute_force_and_scikit_learn(seed):
     random = np.random.default_rng(seed)
     truth = random.integers(0, 3, 300)
     guess = np.where(random.random(300) < 0.6, (truth + 1) % 3, random.integers(0, 4, 300))
-    renamed = max((np.array(order)[guess] for order in permutations(range(4))), key=lambda g: (g == truth).sum())
+    renamed = max(
+        (np.array(order)[guess] for order in permutations(range(4))), key=lambda g: (g == truth).sum()
+    )
     found = scores.agreement(truth, guess)
     assert found.accuracy == pytest.approx(metrics.accuracy_score(truth, renamed))
-    assert found.macro_f1 == pytest.approx(metrics.f1_score(truth, renamed, labels=[0, 1, 2], average="macro"))
+    assert found.macro_f1 == pytest.approx(
+        metrics.f1_score(truth, renamed, labels=[0, 1, 2], average="macro")
+    )
     assert found.adjusted_rand == pytest.approx(metrics.adjusted_rand_score(truth, guess))
 
 
@@ -38,7 +42,9 @@ def test_ticks_without_a_label_or_an_answer_are_not_scored():
 def test_brier_equals_scikit_learn():
     random = np.random.default_rng(0)
     truth, p = random.integers(0, 2, 200), random.dirichlet([1, 1, 1], 200)
-    assert scores.brier(truth, p, np.array([1, 0, 1])) == pytest.approx(metrics.brier_score_loss(truth, 1 - p[:, 1]))
+    assert scores.brier(truth, p, np.array([1, 0, 1])) == pytest.approx(
+        metrics.brier_score_loss(truth, 1 - p[:, 1])
+    )
     unmatched = metrics.brier_score_loss(truth, p, labels=[0, 1, 2], scale_by_half=True)
     assert scores.brier(truth, p, np.array([0, 1, -1])) == pytest.approx(unmatched)
 
@@ -99,7 +105,9 @@ def test_a_baseline_ignores_the_future_the_unit_and_a_wild_tick(baseline):
     values = np.r_[np.zeros(40), random.normal(size=660), random.normal(9, size=800)]
     whole = baseline(values, None, **ROLLING).log_density
     for cut in (333, 777):
-        assert np.array_equal(baseline(values[:cut], None, **ROLLING).log_density, whole[:cut], equal_nan=True)
+        assert np.array_equal(
+            baseline(values[:cut], None, **ROLLING).log_density, whole[:cut], equal_nan=True
+        )
     rescaled = baseline(values * 1e6, None, **ROLLING).log_density + np.log(1e6)
     assert np.allclose(rescaled, whole, equal_nan=True, atol=1e-3)
     values[300] = 1e6

@@ -48,7 +48,14 @@ def test_two_workers_one_killed_midway_equal_the_serial_run(tmp_path):
         address = stack.enter_context(cluster).scheduler_address
         workers = []
         for _ in range(2):
-            command = [Path(sys.executable).with_name("dask"), "worker", address, "--no-nanny", "--nthreads", "1"]
+            command = [
+                Path(sys.executable).with_name("dask"),
+                "worker",
+                address,
+                "--no-nanny",
+                "--nthreads",
+                "1",
+            ]
             workers.append(subprocess.Popen([*command, *LOOPBACK, "--local-directory", tmp_path]))
             stack.callback(workers[-1].wait)
             stack.callback(workers[-1].kill)

@@ -148,7 +148,9 @@ def _predict(
 def _until_biased(errors: Floats) -> int:
     """The ticks that a fit serves. The tracker refits when the level moves, so a baseline may as well."""
     whole = len(errors) // BIAS_TICKS * BIAS_TICKS
-    biased = np.abs(np.sign(np.trunc(2 * errors[:whole])).reshape(-1, BIAS_TICKS).sum(axis=1)) > 0.5 * BIAS_TICKS
+    biased = (
+        np.abs(np.sign(np.trunc(2 * errors[:whole])).reshape(-1, BIAS_TICKS).sum(axis=1)) > 0.5 * BIAS_TICKS
+    )
     return (int(biased.argmax()) + 1) * BIAS_TICKS if biased.any() else len(errors)
 
 

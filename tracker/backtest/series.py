@@ -37,7 +37,7 @@ class Series:
         return len(self.values)
 
     def times_or_steps(self, dt: float) -> NDArray[np.float64]:
-        return np.arange(len(self)) * dt if self.times is None else self.times
+        return np.arange(len(self), dtype=np.float64) * dt if self.times is None else self.times
 
 
 def read_series(path: str, options: ReadOptions) -> list[Series]:

@@ -155,7 +155,8 @@ def forecast_table(result: Result) -> Table | None:
         "Forecasts of the next tick",
         ["model", "log score", *(f"in {float(nominal):.0%}" for nominal in forecasts.tracker.coverage)],
         [[name, _fixed(s.log_score), *map(_share, s.coverage.values())] for name, s in models.items()],
-        f"Over {counted(forecasts.ticks, 'tick')}. A higher log score is better; an interval should hold its share.",
+        f"Over {counted(forecasts.ticks, 'tick')}. "
+        "A higher log score is better; an interval should hold its share.",
     )
 
 

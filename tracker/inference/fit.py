@@ -11,7 +11,7 @@ from tracker.inference import starts
 from tracker.inference.em import Estimate
 from tracker.inference.errors import standard_errors
 from tracker.inference.hindsight import smooth
-from tracker.inference.sample import candidate_clocks, make_sample, resolution, typical_step
+from tracker.inference.sample import candidate_clocks, is_even, make_sample, resolution, typical_step
 from tracker.inference.search import Search, predictive_log_likelihood
 from tracker.model.coordinates import NAMES, form_of, from_model, model_fields
 from tracker.model.jit import Floats
@@ -84,7 +84,9 @@ def _prepare(values: Any, times: Any, settings: Settings, bounds: dict[str, tupl
         raise ValueError(f"every value is {values[0]:g}, so there is nothing to fit: check the column")
     least_width = resolution(values, np.empty(len(values))) or moves.max() / len(values)
     gaps = np.full(len(moves), settings.dt) if times is None else np.diff(times)
-    clocks = candidate_clocks(gaps, typical_step(gaps, settings.dt), settings.time_trust, settings.paper)
+    clocks = candidate_clocks(
+        is_even(gaps), typical_step(gaps, settings.dt), settings.time_trust, settings.paper
+    )
     open_box = np.array([[-math.inf] * 5, [math.inf] * 5])
     return Search(
         form_of(settings),

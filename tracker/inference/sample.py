@@ -59,12 +59,12 @@ def make_sample(values: Floats, gaps: Floats, clock: Clock, per_octave: int | No
     return Sample(values, kinds, lengths, clock, min(float(short), 1.0))
 
 
-def candidate_clocks(gaps: Floats, typical: float, trust: float | str | None, paper: bool) -> list[Clock]:
+def candidate_clocks(even: bool, typical: float, trust: float | str | None, paper: bool) -> list[Clock]:
     """The likelihood picks among these: a weekend is not as long as it looks, nor a burst as short."""
     longest = 1e100 if paper else LONGEST_STEP
     if isinstance(trust, float):
         return [Clock(typical, trust, longest)]
-    return [Clock(typical, trust, longest) for trust in ((1.0,) if is_even(gaps) else (0.0, 0.5, 1.0))]
+    return [Clock(typical, trust, longest) for trust in ((1.0,) if even else (0.0, 0.5, 1.0))]
 
 
 @kernel

@@ -13,8 +13,8 @@ from tracker.model.jit import Floats, inner
 from tracker.model.steps import CORE, LEVEL, trusted_step
 from tracker.online.confirmation import pooled_spread, switch_to
 from tracker.online.crowding import crowded_gap, distance_to_other
-from tracker.online.rescues import clean_step, reached_hidden_level
 from tracker.online.evidence import SHORTEST_RUN, pull_of, weigh_level
+from tracker.online.rescues import clean_step, reached_hidden_level
 from tracker.online.state import FOUND_LEVEL, STILL_ARRIVING, SWITCHED, TIME, VALUE
 
 _SPREADS = (3.5, 2.8, 2.2, 1.8, 1.5, 1.25, 1.1)  # the least distance, for runs of 5, 10, ... 320 ticks

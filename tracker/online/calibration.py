@@ -22,21 +22,21 @@ class _Ranker:
 
     def note_start(self) -> None:
         state = self._state
-        self._last = (state["last_value"], state["last_time"]) if state["seq"] else None
-        self._p = state["p"][: state["capacity"]].copy()
+        self._last = (state.last_value, state.last_time) if state.seq else None
+        self._p = state.p[: state.capacity].copy()
 
     def rank(self, values: Floats, times: Floats, answers: Floats) -> None:
         state, ranks = self._state, np.zeros(len(values))
         self.ranks.append(ranks)
         if answers[0, REGIME] >= 0:
             value, time = self._last or (values[0], times[0])
-            clock = Clock(state["typical"], state["trust"], state["longest"])
+            clock = Clock(state.typical, state.trust, state.longest)
             sample = make_sample(np.r_[value, values], np.diff(np.r_[time, times]), clock, 32)
             priors, step = np.vstack([self._p, answers[:-1, FIRST_P:]]), np.empty(6)
             for kind, length in enumerate(sample.lengths):
                 rows = np.flatnonzero(sample.kinds == kind)
                 before = sample.values[rows]
-                for regime, theta in enumerate(state["theta"][: state["size"]]):
+                for regime, theta in enumerate(state.theta[: state.size]):
                     step_coefficients(self._form, theta, length, step)
                     z = (values[rows] - before - step[PULL] * (theta[LEVEL] - before)) / step[WIDTH]
                     ranks[rows] += priors[rows, regime] * noise_cdf(self._form.family, z, step[ZETA])

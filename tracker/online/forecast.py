@@ -51,10 +51,10 @@ def forecast(state: Any, form: Form, horizon: float, quantiles: Sequence[float])
         raise ValueError(f"the horizon must be a positive length of time, not {horizon}")
     if not all(0 < level < 1 for level in quantiles):
         raise ValueError("quantiles must lie strictly between 0 and 1")
-    size, value, steps = int(state["size"]), float(state["last_value"]), horizon / state["typical"]
-    theta, rates = state["theta"][:size], state["rates"][:size, :size]
+    size, value, steps = state.size, state.last_value, horizon / state.typical
+    theta, rates = state.theta[:size], state.rates[:size, :size]
     generator, rate = rates - np.diag(rates.sum(axis=1)), np.exp(theta[:, REVERSION])
-    now = state["p"][:size] / state["p"][:size].sum()
+    now = state.p[:size] / state.p[:size].sum()
     felt = min(steps, 20 / rate.min())  # what happens before this has decayed away
     course = (value, now @ _propagator(generator, steps - felt), generator, rate, theta[:, LEVEL], felt)
     centres, regimes = _centres(*course)
@@ -76,7 +76,7 @@ def forecast(state: Any, form: Form, horizon: float, quantiles: Sequence[float])
 
     reach = np.abs(centres - value).max() / unit + 1e17
     found = {q: value + unit * optimize.brentq(excess, -reach, reach, (q,), maxiter=500) for q in quantiles}
-    p = np.zeros(state["capacity"])
+    p = np.zeros(state.capacity)
     p[:size] = now @ _propagator(generator, steps)
     return Forecast(
         horizon, _mean(*course), {float(q): float(x) for q, x in found.items()}, tuple(p.tolist())

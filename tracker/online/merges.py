@@ -43,17 +43,17 @@ def _one_wandering_level(values: Floats, first: Floats, second: Floats, core: fl
 def merge_coinciding(state: Any, ids: Ints, estimate: Estimate) -> None:
     """Of two neighbours that are really one, keep the one that has held more ticks."""
     levels, spreads, ticks = (
-        state["theta"][ids, LEVEL].tolist(),
-        state["spread"][ids].tolist(),
-        state["ticks"],
+        state.theta[ids, LEVEL].tolist(),
+        state.spread[ids].tolist(),
+        state.ticks,
     )
     values, filtered = estimate.likelihood.sample.values, estimate.likelihood.filtered
     for a, b in itertools.pairwise(sorted(range(len(ids)), key=levels.__getitem__)):
         kept, lost = (a, b) if ticks[ids[a]] >= ticks[ids[b]] else (b, a)
         gap = levels[b] - levels[a]
         flaps, narrower = estimate.jumps[a, b] + estimate.jumps[b, a], min(spreads[a], spreads[b])
-        flicker = gap < 2.5 * state["small_move"] and estimate.stays[a] + estimate.stays[b] < STEADY * flaps
-        flicker = flicker and narrower < 0.3 * state["small_move"]
+        flicker = gap < 2.5 * state.small_move and estimate.stays[a] + estimate.stays[b] < STEADY * flaps
+        flicker = flicker and narrower < 0.3 * state.small_move
         sliced = (
             flaps > _FLAPS
             and gap < _SLICES * narrower
@@ -61,11 +61,11 @@ def merge_coinciding(state: Any, ids: Ints, estimate: Estimate) -> None:
         )
         if gap < _COINCIDE * narrower or (flaps > _FLAPS and flicker) or sliced:
             heir, merged = ids[kept], ids[lost]
-            state["heir"][state["heir"] == merged] = heir
+            state.heir[state.heir == merged] = heir
             ticks[heir] += ticks[merged]
-            state["spread"][heir] = math.hypot(spreads[kept], gap / 2)
-            state["last_seen"][heir] = max(state["last_seen"][heir], state["last_seen"][merged])
-            if merged == state["regime"]:  # the next tick reports the switch to the heir
-                state["contested"] = True
+            state.spread[heir] = math.hypot(spreads[kept], gap / 2)
+            state.last_seen[heir] = max(state.last_seen[heir], state.last_seen[merged])
+            if merged == state.regime:  # the next tick reports the switch to the heir
+                state.contested = True
             break
     shadow_heirs(state)

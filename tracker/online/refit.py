@@ -1,6 +1,7 @@
 """The windowed EM: when it runs, what it starts from, and what is remembered beyond the window."""
 
 import math
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from tracker.inference.starts import data_starts, one_regime_start, starting_rat
 from tracker.model.jit import Floats, Ints
 from tracker.model.noise import Form
 from tracker.model.settings import Settings
-from tracker.model.steps import CORE, LEVEL, REVERSION, SHAPE, WIDTH, ZETA, step_coefficients
+from tracker.model.steps import CORE, REVERSION, SHAPE, WIDTH, ZETA, step_coefficients
 from tracker.online.merges import merge_coinciding
 from tracker.online.regimes import keep_last, living, prior_on_rates
 from tracker.online.splits import look_for_hidden_level
@@ -39,8 +40,13 @@ _TOLERANCE = 0.5  # nats: the next refit carries on from here anyway
 
 def schedule(state: Any, period: int) -> None:
     """Refit often after the start or a birth, then settle to the period."""
-    age = int(state["seq"] - state["last_birth"])
-    state["next_refit"] = state["seq"] - 1 + min(max(age, _SOONEST * int(state["size"]), 6), period)
+    age = int(state.seq - state.last_birth)
+    state.next_refit = state.seq - 1 + min(max(age, _SOONEST * state.size, 6), period)
+
+
+def _pairs(ids: Ints) -> Any:
+    """Indexes these regimes' rows and columns; by slices, which are quicker, unless one is merged away."""
+    return np.s_[: len(ids), : len(ids)] if ids[-1] < len(ids) else np.ix_(ids, ids)
 
 
 def _per_step_of(form: Form, theta: Floats, rates: Floats, step: float) -> tuple[Floats, Floats]:
@@ -58,13 +64,12 @@ def _per_step_of(form: Form, theta: Floats, rates: Floats, step: float) -> tuple
 
 def _samples(state: Any, settings: Settings, values: Floats, gaps: Floats, review: bool) -> list[Sample]:
     """The window under the clock in use, or under each candidate when that is up for review."""
-    typical, even = float(state["typical"]), is_even(gaps)
+    typical, even = state.typical, is_even(gaps)
     measured = (float(gaps[len(gaps) // 2]) or settings.dt) if even else typical_step(gaps, typical)
-    if not state["spread"][0] or not 0.93 < measured / typical < 1.07:
+    if not state.spread[0] or not 0.93 < measured / typical < 1.07:
         typical = measured
-    clocks = candidate_clocks(
-        gaps, typical, settings.time_trust if review else float(state["trust"]), settings.paper
-    )
+    trust = settings.time_trust if review else state.trust
+    clocks = candidate_clocks(even, typical, trust, settings.paper)
     if even and len(clocks) == 1 and abs(measured / typical - 1) < 0.02:
         return [Sample(values, np.zeros(len(gaps), np.int64), np.ones(1), clocks[0])]
     return [make_sample(values, gaps, clock, _STEPS_PER_OCTAVE) for clock in clocks]
@@ -74,15 +79,15 @@ def _memory(state: Any, settings: Settings, ids: Ints, steps: int) -> Memory:
     jumps, stay = prior_on_rates(len(ids))
     if settings.paper:
         return Memory(np.zeros((len(ids), 5)), jumps, np.full(len(ids), stay))
-    seen = int(state["seq"]) + float(state["head_start"])
+    seen = state.seq + state.head_start
     # A window that is short of ticks, after a given model or a forgotten regime, must not undo what is known.
     lacking = max(min(seen, settings.window / 4) - steps - WARM_UP, 0.0) / len(ids)
     # A tick is in several windows, and may move a level in each.
     share = max(steps / settings.refit_every, 1.0) * (1 - steps / seen)
     most = _REMEMBERED_WINDOWS * settings.window
-    inertias = [2 + share * min(held, most) * (held > _YOUTH) for held in state["ticks"][ids].tolist()]
+    inertias = [2 + share * min(held, most) * (held > _YOUTH) for held in state.ticks[ids].tolist()]
     ticks = np.array([[inertia, lacking, lacking, lacking, lacking] for inertia in inertias])
-    return Memory(ticks, jumps + state["jumps"][ids[:, None], ids], stay + state["stays"][ids], _TAIL_PRIOR)
+    return Memory(ticks, jumps + state.jumps[_pairs(ids)], stay + state.stays[ids], _TAIL_PRIOR)
 
 
 def _skip_early_shift(state: Any, window: Floats) -> Floats:
@@ -90,18 +95,19 @@ def _skip_early_shift(state: Any, window: Floats) -> Floats:
 
     That is the first, so that the shift gets announced, unless it was too short to fit.
     """
-    ticks = window[:, : state["filled"]]
+    ticks = window[:, : state.filled]
     values = ticks[VALUE]
     moves = np.abs(values[1:] - values[:-1])
     if moves.max() <= 4 * (usual := sorted(moves.tolist())[len(moves) // 2]):
         return ticks
     split = int(moves.argmax()) + 1
     before, after = values[:split], values[split:]
-    shift = np.median(after) - np.median(before)
-    clear = np.sign(shift) * (after - np.median(before)) > abs(shift) / 2
+    old = median(before.tolist())
+    shift = median(after.tolist()) - old
+    clear = np.sign(shift) * (after - old) > abs(shift) / 2
     if abs(shift) <= 8 * usual or moves.max() < abs(shift) / 2 or not clear.all():
         return ticks
-    if len(after) > 3 and (after[1] - np.median(after[-3:])) / shift > 0.07:  # a jump that is decaying
+    if len(after) > 3 and (after[1] - median(after[-3:].tolist())) / shift > 0.07:  # a jump that is decaying
         return ticks
     if split >= len(values) // 2:
         return ticks[:, :split]
@@ -113,12 +119,12 @@ def _starts(
     state: Any, settings: Settings, form: Form, values: Floats, least: float, rescaled: bool
 ) -> list[Floats]:
     """Starts from scratch; none if the model in use is the start."""
-    size = int(state["size"])
-    if state["head_start"]:
+    size = state.size
+    if state.head_start:
         return []
     if settings.paper:
-        return [] if size else data_starts(form, values, int(state["capacity"]), least)
-    if size > 1 or (size and state["seq"] > _COLD_UNTIL and not rescaled):
+        return [] if size else data_starts(form, values, state.capacity, least)
+    if size > 1 or (size and state.seq > _COLD_UNTIL and not rescaled):
         return []
     theta = np.empty((1, 5))
     one_regime_start(form.euler, values, least, np.empty(len(values)), theta[0])
@@ -127,23 +133,23 @@ def _starts(
 
 def refit(state: Any, window: Floats, settings: Settings, form: Form) -> None:
     """Refresh the model from the window. If it raises, the model is as it was."""
-    size, seq = int(state["size"]), int(state["seq"])
-    recent = window[:, max(state["filled"] - settings.window, 0) : state["filled"]]
-    if not size and state["births"]:
+    size, seq = state.size, state.seq
+    recent = window[:, max(state.filled - settings.window, 0) : state.filled]
+    if not size and state.births:
         recent = _skip_early_shift(state, window)
     values, gaps = recent[VALUE], recent[TIME, 1:] - recent[TIME, :-1]
-    measured = resolution(values, np.empty(len(values))) or float(state["resolution"])
+    measured = resolution(values, np.empty(len(values))) or state.resolution
     least = measured or max(1e-9 * abs(values[-1]), 1e-30)
     # Until a few moves have been seen, the next may be the first to show the data's true scale.
-    rescaled = measured < state["finer_than"] or not state["resolution"]
+    rescaled = measured < state.finer_than or not state.resolution
     cold = _starts(state, settings, form, values, least, rescaled)
     ids = np.arange(len(cold[0])) if cold else living(state)
     memory = _memory(state, settings, ids, len(gaps))
     tolerance = settings.tol or (_TOLERANCE if settings.stop == "gain" else 1e-3)
-    young = seq - state["last_birth"] < settings.refit_every
+    young = seq - state.last_birth < settings.refit_every
     # The clock is reviewed each time the count of ticks doubles, and at least once in four windows.
     span = min(1 << (seq.bit_length() - 1), 4 * settings.window)
-    review = seq // span != state["last_refit"] // span and seq > state["head_start"] / 4
+    review = seq // span != state.last_refit // span and seq > state.head_start / 4
 
     trials = []
     for sample in (samples := _samples(state, settings, values, gaps, review or not size)):
@@ -151,9 +157,9 @@ def refit(state: Any, window: Floats, settings: Settings, form: Form) -> None:
             (12 if settings.paper else 4) if cold else 4 if len(samples) > 1 else 2 if young else 1
         )
         space = make_space(form, settings, len(ids), least, sample.short)
-        step = float(1 - state["trust"] + state["trust"] * sample.clock.typical / state["typical"])
+        step = float(1 - state.trust + state.trust * sample.clock.typical / state.typical)
         starts = [(theta, starting_rates(len(ids))) for theta in cold] or [
-            _per_step_of(form, state["theta"][ids], state["rates"][ids[:, None], ids], step)
+            _per_step_of(form, state.theta[ids], state.rates[_pairs(ids)].copy(), step)
         ]
         trials += [
             run_em(form, sample, space, *start, settings, memory, iterations, tolerance) for start in starts
@@ -162,43 +168,44 @@ def refit(state: Any, window: Floats, settings: Settings, form: Form) -> None:
     _adopt(state, ids, best)
     _remember_rates(state, ids, best, settings.window)
     if rescaled:
-        state["spread"] = 0.0
+        state.spread[:] = 0.0
     _update_spreads(state, ids, best, least)
-    if state["births"]:
+    if state.births:
         merge_coinciding(state, ids, best)
         look_for_hidden_level(state, ids, best, settings, least, thorough=len(ids) <= 3 and (review or young))
 
     few_moves = best.theta[0, CORE] < math.log(2 * least) and np.count_nonzero(np.diff(values)) < 4
-    state["finer_than"] = measured / 4 * few_moves if measured else math.inf
-    state["resolution"], state["last_refit"] = measured, seq
+    state.finer_than = measured / 4 * few_moves if measured else math.inf
+    state.resolution, state.last_refit = measured, seq
 
 
 def _adopt(state: Any, ids: Ints, estimate: Estimate) -> None:
-    if not state["size"]:
-        state["size"], state["first_fit"] = len(ids), state["seq"]
-        state["p"][ids], state["ticks"][ids] = estimate.likelihood.filtered[:, -1], estimate.stays
-        state["regime"] = state["p"].argmax()
-    state["theta"][ids], state["rates"][ids[:, None], ids] = estimate.theta, estimate.rates
-    # On rounded data the tail's step magnifies the last bits, which differ between units, from refit to refit.
-    state["theta"][ids, SHAPE] = np.rint(estimate.theta[:, SHAPE] * 1024) / 1024
+    if not state.size:
+        state.size, state.first_fit = len(ids), state.seq
+        state.p[ids], state.ticks[ids] = estimate.likelihood.filtered[:, -1], estimate.stays
+        state.regime = state.p.argmax()
+    theta = estimate.theta.copy()
+    # On rounded data the tail's step magnifies last bits, which differ between units, from refit to refit.
+    theta[:, SHAPE] = [round(shape * 1024) / 1024 for shape in theta[:, SHAPE].tolist()]
+    state.theta[ids], state.rates[_pairs(ids)] = theta, estimate.rates
     clock = estimate.likelihood.sample.clock
-    state["typical"], state["trust"], state["longest"] = clock.typical, clock.trust, clock.longest
-    state["step"] = 0.0
+    state.typical, state.trust, state.longest = clock.typical, clock.trust, clock.longest
+    state.step = 0.0
 
 
 def _remember_rates(state: Any, ids: Ints, estimate: Estimate, window: int) -> None:
     """Ticks that have left the window since the last refit pass their share of its counts to the memory."""
     steps = len(estimate.likelihood.sample.kinds)
-    if left := min(max(state["seq"] - max(state["last_refit"], window), 0) / steps, 1.0):
+    if left := min(max(state.seq - max(state.last_refit, window), 0) / steps, 1.0):
         fading = 1 - np.minimum(estimate.stays, steps) * (left / steps / _REMEMBERED_WINDOWS)
-        pairs = ids[:, None], ids
-        state["jumps"][pairs] = state["jumps"][pairs] * fading[:, None] + left * estimate.jumps
-        state["stays"][ids] = state["stays"][ids] * fading + left * estimate.stays
+        pairs = _pairs(ids)
+        state.jumps[pairs] = state.jumps[pairs] * fading[:, None] + left * estimate.jumps
+        state.stays[ids] = state.stays[ids] * fading + left * estimate.stays
 
 
 def _update_spreads(state: Any, ids: Ints, estimate: Estimate, least: float) -> None:
     steps = len(estimate.likelihood.sample.values)
-    spreads, ticks = state["spread"], state["ticks"]
+    spreads, ticks = state.spread, state.ticks
     for regime, measured, count in zip(ids.tolist(), *measure_spreads(estimate).tolist(), strict=True):
         known = spreads.item(regime)
         weight = min(max(ticks.item(regime) - count, 5.0), steps) if known else 1e-9

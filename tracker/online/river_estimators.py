@@ -86,7 +86,7 @@ class RegimeTransformer(_RowTracker, base.Transformer):
         else:
             p = self.tracker.peek(*tick)
         prefix = "regime" if self.on is None else self.on
-        shares = p or (0.0,) * self.tracker.settings.regimes
+        shares = p or (0.0,) * (self.tracker.settings.regimes or 0)
         return {f"{prefix}_p{regime}": share for regime, share in enumerate(shares)}
 
     @classmethod

@@ -30,14 +30,14 @@ def size_limit(window: Floats) -> int:
 
 
 def encode(settings: Settings, state: Any, window: Floats, extras: dict[str, Any]) -> bytes:
-    capacity = int(state["capacity"])
+    capacity = state.capacity
     fields = {
-        name: state[name][_used(shape, capacity)].tobytes() if shape else state[name].item()
+        name: getattr(state, name)[_used(shape, capacity)].tobytes() if shape else getattr(state, name)
         for name, shape in _FIELDS
     }
     # Only the last `window` ticks are ever looked at, so the size does not depend on when the window slid.
     fields["filled"] = kept = min(fields["filled"], settings.window)
-    ticks = window[:, state["filled"] - kept : state["filled"]].astype("<f8").tobytes()
+    ticks = window[:, state.filled - kept : state.filled].astype("<f8").tobytes()
     return msgspec.msgpack.encode(
         {
             "format_version": FORMAT_VERSION,
@@ -57,17 +57,17 @@ class Stored:
     extras: dict[str, Any]
 
     def load_into(self, state: Any, window: Floats) -> None:
-        capacity = int(state["capacity"])
+        capacity = state.capacity
         try:
             for name, shape in _FIELDS:
                 if shape:
-                    target = state[name][_used(shape, capacity)]
+                    target = getattr(state, name)[_used(shape, capacity)]
                     target[...] = np.frombuffer(self.fields[name], target.dtype).reshape(target.shape)
                 else:
-                    state[name] = self.fields[name]
-            window[:, : state["filled"]] = np.frombuffer(self.window, "<f8").reshape(2, state["filled"])
+                    setattr(state, name, self.fields[name])
+            window[:, : state.filled] = np.frombuffer(self.window, "<f8").reshape(2, state.filled)
             # The kernels index with these unchecked.
-            if not 0 <= state["regime"] < max(state["size"], 1) <= capacity or state["size"] < 0:
+            if not 0 <= state.regime < max(state.size, 1) <= capacity or state.size < 0:
                 raise ValueError("the regime is out of range")
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"the snapshot is damaged: {error!r}") from None

@@ -69,22 +69,22 @@ def look_for_hidden_level(
     state: Any, ids: Ints, estimate: Estimate, settings: Settings, least: float, thorough: bool
 ) -> None:
     """Note a second level within the confirmed regime. It is born when the series is next there."""
-    regime, found = int(state["regime"]), np.zeros(4)
-    if len(ids) == state["capacity"] or state["heir"][regime] != regime:
+    regime, found = state.regime, np.zeros(4)
+    if len(ids) == state.capacity or state.heir[regime] != regime:
         return
     own, likelihood = int(ids.searchsorted(regime)), estimate.likelihood
     form, sample, shares = likelihood.form, likelihood.sample, likelihood.smoothed[own]
-    level, spread, values = estimate.theta[own, LEVEL], state["spread"][regime], sample.values
+    level, spread, values = estimate.theta[own, LEVEL], state.spread[regime], sample.values
     apart = _two_clusters(values[1:], shares, level, spread, found)
     # Chance makes two tight clusters of a random walk, but not many leaps between them, nor a smooth series.
     leaping = found[2] >= _LEAST_CROSSINGS and found[3] > 0.5
     plain = apart > _PLAINLY_APART and found[2] >= 3
     plain = plain and (leaping or smoothness(values) > max(3.5, 0.4 * len(values) ** 0.5))
-    if apart < _WORTH_FITTING and thorough and state["ticks"][regime] < _SETTLED:
+    if apart < _WORTH_FITTING and thorough and state.ticks[regime] < _SETTLED:
         # A modest shift shows only once the noise is averaged away.
         smooth = np.convolve(np.clip(values, level - 4 * spread, level + 4 * spread), _AVERAGE, "valid")
         apart = 0.7 * _two_clusters(smooth, shares[len(_AVERAGE) // 2 :], level, spread, found)
-    flicker = found[1] - found[0] < (3 if plain else 1.2) * state["small_move"]
+    flicker = found[1] - found[0] < (3 if plain else 1.2) * state.small_move
     if apart < _WORTH_FITTING or flicker or not (plain or thorough):
         return
     others = np.abs(np.delete(estimate.theta[:, LEVEL], own) - level)
@@ -94,7 +94,7 @@ def look_for_hidden_level(
     # The id stays with the cluster that it was first given to.
     first = (
         np.median(values[1:][shares[:-1] > 0.5][:_LEAST_TICKS])
-        if state["ticks"][regime] < len(values)
+        if state.ticks[regime] < len(values)
         else level
     )
     old, new = found[:2] if first < found[:2].mean() else found[1::-1]
@@ -112,20 +112,18 @@ def look_for_hidden_level(
     spreads, counts = measure_spreads(split)[:, pair]
     gap = abs(split.theta[own, LEVEL] - split.theta[-1, LEVEL])
     visits = max(split.jumps[pair, back].max(), 1.0)
-    if counts.min() < max(_LEAST_TICKS, _LEAST_VISIT * visits) or gap < 1.2 * max(
-        *spreads, state["small_move"]
-    ):
+    if counts.min() < max(_LEAST_TICKS, _LEAST_VISIT * visits) or gap < 1.2 * max(*spreads, state.small_move):
         return
     if not plain:
         # The level term would split any slow series, so the steps alone must gain, and against a settled fit.
-        to_beat = predictive_log_likelihood(split) - _EVIDENCE * state["caution"]
+        to_beat = predictive_log_likelihood(split) - _EVIDENCE * state.caution
         if predictive_log_likelihood(estimate) > to_beat:
             return
         if predictive_log_likelihood(fitted(estimate.theta, estimate.rates)) > to_beat:
             return
-    state["hidden_in"], state["hidden_theta"], state["hidden_rates"] = (
+    state.hidden_in, state.hidden_theta[:], state.hidden_rates[:] = (
         regime,
         split.theta[pair],
         split.rates[pair, back],
     )
-    state["hidden_spread"] = np.maximum(spreads, least)
+    state.hidden_spread[:] = np.maximum(spreads, least)

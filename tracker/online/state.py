@@ -1,5 +1,6 @@
 """A tracker's numbers, as one record that Python and the kernels share, and its window of ticks."""
 
+import ctypes
 from typing import Any
 
 import numpy as np
@@ -108,3 +109,22 @@ REGIME, LEVEL_OUT, SURPRISE, FIRST_P = range(4)
 # What a tick asks of Python, as bits.
 SWITCHED, FOUND_LEVEL, STILL_ARRIVING, REFIT_DUE = 1, 2, 4, 8
 REDIRECTED = 16  # the search for levels has overruled the answer that the filter wrote
+
+
+_SCALARS: dict[str, Any] = {"i": ctypes.c_int64, "f": ctypes.c_double, "b": ctypes.c_bool}
+
+
+class _Fields(ctypes.Structure):
+    _fields_ = [
+        (f"_{name}", ctypes.c_int64 * (RECORD[name].itemsize // 8))
+        if shape
+        else (name, _SCALARS[RECORD[name].kind])
+        for name, _, *shape in STORED + DERIVED
+    ]
+
+
+def fields_of(record: np.ndarray) -> Any:
+    """The record by attribute, as the kernels see it. NumPy's own access to a field is ten times slower."""
+    state, arrays = _Fields.from_buffer(record.data), record.view(RECORD)
+    vars(state).update({name: arrays[name][0] for name, _, *shape in STORED + DERIVED if shape})
+    return state

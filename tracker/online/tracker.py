@@ -31,6 +31,7 @@ from tracker.online.state import (
     SURPRISE,
     SWITCHED,
     WINDOW_SLACK,
+    fields_of,
 )
 from tracker.online.ticking import advance
 from tracker.online.workspace import advance_one, batch_workspace, single_workspace
@@ -67,28 +68,28 @@ class RegimeTracker:
         start = None if model is None else as_model(model)
         self._set_up(_resolve(settings, start))
         state = self._state
-        state["latest_time"], state["odds"], state["typical"] = -math.inf, 1.0, self._settings.dt
-        state["next_refit"] = min(WARM_UP, self._settings.window) - 1
-        state["heir"], state["newest"], state["hidden_in"] = range(len(state["heir"])), -1, -1
+        state.latest_time, state.odds[:], state.typical = -math.inf, 1.0, self._settings.dt
+        state.next_refit = min(WARM_UP, self._settings.window) - 1
+        state.heir[:], state.newest, state.hidden_in = range(len(state.heir)), -1, -1
         if start:
             clock, size = clock_of(start, self._settings), len(start.levels)
-            state["theta"][:size], state["rates"][:size, :size] = from_model(self._form, start, clock.typical)
-            state["typical"], state["trust"], state["longest"] = clock.typical, clock.trust, clock.longest
-            state["size"], state["p"][:size], state["head_start"] = size, 1 / size, self._settings.window
-            state["ticks"][:size] = self._settings.window / size
+            state.theta[:size], state.rates[:size, :size] = from_model(self._form, start, clock.typical)
+            state.typical, state.trust, state.longest = clock.typical, clock.trust, clock.longest
+            state.size, state.p[:size], state.head_start = size, 1 / size, self._settings.window
+            state.ticks[:size] = self._settings.window / size
             if self._settings.paper:
-                state["next_refit"] = max(self._settings.refit_every, WARM_UP) - 1
+                state.next_refit = max(self._settings.refit_every, WARM_UP) - 1
 
     def _set_up(self, settings: Settings) -> None:
         self._settings, self._form, self._dt = settings, form_of(settings), settings.dt
         self._record = np.zeros(RECORD.itemsize // 8)  # Numba takes plain floats faster than a record
-        self._state = state = self._record.view(RECORD)[0]
-        state["family"], state["euler"], state["level_weight"], state["floor"] = self._form
-        state["capacity"] = capacity = settings.regimes or 0
-        state["window"] = settings.window if settings.refit_every else 0
-        state["births"] = state["window"] and capacity > 1 and not (settings.paper or settings.hold_generator)
-        state["caution"] = caution = 4 ** (0.5 - settings.sensitivity)
-        state["threshold"] = 1 / (1 + 19 ** -(caution**1.5))
+        self._state = state = fields_of(self._record)
+        state.family, state.euler, state.level_weight, state.floor = self._form
+        state.capacity = capacity = settings.regimes or 0
+        state.window = settings.window if settings.refit_every else 0
+        state.births = state.window and capacity > 1 and not (settings.paper or settings.hold_generator)
+        state.caution = caution = 4 ** (0.5 - settings.sensitivity)
+        state.threshold = 1 / (1 + 19 ** -(caution**1.5))
         self._window = np.zeros((2, settings.window + WINDOW_SLACK if settings.refit_every else 0))
         self._work = single_workspace(capacity)
         self._answer = self._work[: FIRST_P + capacity]
@@ -184,12 +185,12 @@ class RegimeTracker:
         if asks & REDIRECTED:
             if asks & SWITCHED:
                 believe_event(state)
-            answer[REGIME], answer[LEVEL_OUT] = state["regime"], state["theta"][state["regime"], LEVEL]
-            answer[FIRST_P:] = state["p"][: len(answer) - FIRST_P]
+            answer[REGIME], answer[LEVEL_OUT] = state.regime, state.theta[state.regime, LEVEL]
+            answer[FIRST_P:] = state.p[: len(answer) - FIRST_P]
         if asks & (FOUND_LEVEL | SWITCHED):
             kind: EventKind = "new_regime" if asks & FOUND_LEVEL else "switch"
-            fields = ("from_regime", "regime", "probability", "began_time", "began_seq")
-            change = Change(kind, int(state["seq"]) - 1, *(state[name].item() for name in fields))
+            onset = state.began_time, state.began_seq
+            change = Change(kind, state.seq - 1, state.from_regime, state.regime, state.probability, *onset)
             self._counts["events"] += 1
         if asks & REFIT_DUE:
             self._refit()
@@ -202,10 +203,10 @@ class RegimeTracker:
             self._counts["refits"] += 1
         except (ArithmeticError, ValueError) as error:
             failures = self._counts["refit_failures"] = self._counts["refit_failures"] + 1
-            self._state["finer_than"] = 0.0
+            self._state.finer_than = 0.0
             if failures.bit_count() == 1:  # the 1st, 2nd, 4th, ...
                 message = "the refit at tick %d failed, so the model stays as it was (%d so far): %s"
-                logger.warning(message, self._state["seq"] - 1, failures, error)
+                logger.warning(message, self._state.seq - 1, failures, error)
         schedule(self._state, self._settings.refit_every)
         self._refit_seconds += perf_counter() - started
 
@@ -219,9 +220,9 @@ class RegimeTracker:
         """The filter's answer for a tick, from a frozen copy."""
         twin = object.__new__(type(self))
         twin.__dict__.update(self.__dict__, _record=self._record.copy(), _work=self._work.copy())
-        twin._state, twin._answer = twin._record.view(RECORD)[0], twin._work[: len(self._answer)]
+        twin._state, twin._answer = fields_of(twin._record), twin._work[: len(self._answer)]
         twin._counts, twin._answer_bytes = dict(self._counts), twin._answer.data
-        twin._state["window"], twin._state["next_refit"] = 0, 2**62
+        twin._state.window, twin._state.next_refit = 0, 2**62
         return twin.update(value, time)
 
     def surprise(self, value: float, time: Any = None) -> float | None:
@@ -236,7 +237,7 @@ class RegimeTracker:
         """The value and the regime `horizon` after the last tick: in seconds, for calendar time."""
         from tracker.online.forecast import forecast
 
-        if not self._state["size"] or not self._seq:
+        if not self._state.size or not self._seq:
             raise ValueError(f"no forecast yet: it needs one tick with a given model, else {WARM_UP}")
         return forecast(self._state, self._form, as_seconds(horizon), quantiles)
 
@@ -247,21 +248,21 @@ class RegimeTracker:
     @property
     def model(self) -> Model | None:
         """The parameters in use, by regime id; None in warm-up."""
-        state, size = self._state, int(self._state["size"])
+        state, size = self._state, self._state.size
         if not size:
             return None
-        clock = Clock(float(state["typical"]), float(state["trust"]), float(state["longest"]))
-        return Model(**model_fields(self._form, state["theta"][:size], state["rates"][:size, :size], clock))
+        clock = Clock(state.typical, state.trust, state.longest)
+        return Model(**model_fields(self._form, state.theta[:size], state.rates[:size, :size], clock))
 
     @property
     def last_time(self) -> float | None:
         """The latest time seen."""
-        return float(self._state["latest_time"]) if self._seq else None
+        return self._state.latest_time if self._seq else None
 
     @property
     def stats(self) -> Stats:
         return Stats(
-            ticks=self._seq, late=int(self._state["late"]), refit_seconds=self._refit_seconds, **self._counts
+            ticks=self._seq, late=self._state.late, refit_seconds=self._refit_seconds, **self._counts
         )
 
     def snapshot(self) -> bytes:
@@ -287,5 +288,5 @@ class RegimeTracker:
         stored = snapshots.decode(snapshot)
         self._set_up(stored.settings)
         stored.load_into(self._state, self._window)
-        self._seq, self._answer[:] = int(self._state["seq"]), stored.extras["answer"]
+        self._seq, self._answer[:] = self._state.seq, stored.extras["answer"]
         self._origin, self._counts = tuple(stored.extras["origin"]), stored.extras["counts"]

@@ -55,7 +55,7 @@ class Loop:
         self._settle()
 
     def _read(self) -> Ticks | None:
-        """Every key in a batch costs a call, so with many keys, input that is already waiting joins the batch."""
+        """Each key in a batch costs a call, so with many keys the input that is waiting joins the batch."""
         if (first := self.source.read(_POLL_SECONDS)) is None:
             return None
         batches, room = [first], min(_TICKS_A_KEY * len(first.key_names), _LARGEST_BATCH) - len(first)
@@ -127,7 +127,8 @@ class Loop:
     def _track_in_time(self, ticks: Ticks, pace: Pace) -> None:
         times = ticks.times
         if times is None:
-            times = (self.totals.ticks + np.arange(len(ticks))) * self.trackers.settings.dt
+            times = np.arange(float(self.totals.ticks), self.totals.ticks + len(ticks), dtype=np.float64)
+            times *= self.trackers.settings.dt
         deadlines, done = pace.deadlines(times), 0
         while done < len(ticks):
             if self.stopping.wait(min(max(deadlines[done] - monotonic(), 0), _POLL_SECONDS)):

@@ -78,7 +78,7 @@ def _open_source(plan: Plan, reading: ReadOptions, position: Position | None, st
 
 
 def _reopen(path: str, saved: dict[str, Any], name: str) -> Stream:
-    """Cut the file back to the checkpoint. If that knows of no such file, a resumed run adds to what is there."""
+    """Cut the file back to the checkpoint. If that knows of no such file, a resumed run appends."""
     return open_file(path, saved.get(name), append=bool(saved) and saved[name] is None)
 
 
