@@ -1,4 +1,4 @@
-"""Times as records print them: ISO 8601, with 0, 3, 6 or 9 decimals, as few as the time needs."""
+"""Times as records print them: ISO 8601, with 0, 6 or 9 decimals, as few as the time needs."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ def format_time(seconds: float, clock: Clock, offset: int = 0) -> str | float:
         return float(seconds)
     offset = int(offset) if clock == "aware" else 0
     moment = _EPOCH + timedelta(seconds=float(seconds)) + timedelta(seconds=offset)
-    text = moment.isoformat(timespec="microseconds").removesuffix("000").removesuffix(".000")
+    text = moment.isoformat()
     return text + _zone(offset).decode() if clock == "aware" else text
 
 
@@ -43,10 +43,9 @@ def calendar_pieces(
 def _fractions(nanoseconds: NDArray[np.int64]) -> Column:
     # A leading 1 keeps the zeros after the point, and then turns into the point.
     marked = nanoseconds + 1_000_000_000
-    for _ in range(3):
-        shorter, rest = np.divmod(marked, 1000)
-        marked = np.where(rest == 0, shorter, marked)
-    marked[marked == 1] = 0
+    shorter, rest = np.divmod(marked, 1000)
+    marked = np.where(rest == 0, shorter, marked)
+    marked[nanoseconds == 0] = 0
     return Column((b"," + numbers(marked).text).replace(b",1", b",.").replace(b",0", b",")[1:])
 
 

@@ -1,6 +1,7 @@
 """`tracker run`."""
 
 import logging
+import math
 import sys
 from dataclasses import fields
 from typing import Any
@@ -64,6 +65,8 @@ def command(context: click.Context, /, **params: Any) -> None:
              nats://HOST:PORT/SUBJECT   mqtt://HOST:PORT/TOPIC
              amqp://HOST:PORT/VHOST?queue=NAME
     """
+    if params["speed"] is not None and math.isnan(params["speed"]):
+        raise click.BadParameter("it must be a positive number.", param_hint="--speed")
     _settle_output(params)
     inputs = {
         "the input": params["source"],
