@@ -5,11 +5,12 @@ Kernels never allocate: callers hand them their arrays. That lets them drop Numb
 
 import contextlib
 import functools
+import gc
 import logging
 import os
 import tempfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -22,6 +23,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+on_first_compilation: list[Callable[[], None]] = []
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
@@ -41,6 +44,8 @@ def _source_digest() -> int:
 @functools.cache
 def _announce_compilation() -> None:
     logging.getLogger("tracker").info("compiling the numerical kernels; later runs reuse them")
+    for callback in on_first_compilation:
+        callback()
 
 
 class _KernelCache(caching.FunctionCache):
@@ -111,9 +116,22 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
     return compiled
 
 
+@contextlib.contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Compiling makes so many objects that the collector's passes take a tenth of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def kernel(function: Function) -> Function:
     """A compiled function that Python calls."""
     compiled = _compile(function)
+    compiled.compile = _without_garbage_collection()(compiled.compile)
     with contextlib.suppress(OSError, RuntimeError, AttributeError):
         compiled._cache = _open_cache(function)
     return cast(Function, compiled)

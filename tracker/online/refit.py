@@ -146,7 +146,7 @@ def refit(state: Any, window: Floats, settings: Settings, form: Form) -> None:
     ids = np.arange(len(cold[0])) if cold else living(state)
     memory = _memory(state, settings, ids, len(gaps))
     tolerance = settings.tol or (_TOLERANCE if settings.stop == "gain" else 1e-3)
-    young = seq - state.last_birth < settings.refit_every
+    age = seq - state.last_birth
     # The clock is reviewed each time the count of ticks doubles, and at least once in four windows.
     span = min(1 << (seq.bit_length() - 1), 4 * settings.window)
     review = seq // span != state.last_refit // span and seq > state.head_start / 4
@@ -154,7 +154,7 @@ def refit(state: Any, window: Floats, settings: Settings, form: Form) -> None:
     trials = []
     for sample in (samples := _samples(state, settings, values, gaps, review or not size)):
         iterations = settings.max_iter or (
-            (12 if settings.paper else 4) if cold else 4 if len(samples) > 1 else 2 if young else 1
+            (12 if settings.paper else 4) if cold else 4 if len(samples) > 1 else 2 if age < 256 else 1
         )
         space = make_space(form, settings, len(ids), least, sample.short)
         step = float(1 - state.trust + state.trust * sample.clock.typical / state.typical)
@@ -172,7 +172,14 @@ def refit(state: Any, window: Floats, settings: Settings, form: Form) -> None:
     _update_spreads(state, ids, best, least)
     if state.births:
         merge_coinciding(state, ids, best)
-        look_for_hidden_level(state, ids, best, settings, least, thorough=len(ids) <= 3 and (review or young))
+        look_for_hidden_level(
+            state,
+            ids,
+            best,
+            settings,
+            least,
+            thorough=len(ids) <= 3 and (review or age < settings.refit_every),
+        )
 
     few_moves = best.theta[0, CORE] < math.log(2 * least) and np.count_nonzero(np.diff(values)) < 4
     state.finer_than = measured / 4 * few_moves if measured else math.inf

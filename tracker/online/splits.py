@@ -80,7 +80,7 @@ def look_for_hidden_level(
     leaping = found[2] >= _LEAST_CROSSINGS and found[3] > 0.5
     plain = apart > _PLAINLY_APART and found[2] >= 3
     plain = plain and (leaping or smoothness(values) > max(3.5, 0.4 * len(values) ** 0.5))
-    if apart < _WORTH_FITTING and thorough and state.ticks[regime] < _SETTLED:
+    if apart < _WORTH_FITTING and thorough and len(ids) == 1 and state.ticks[regime] < _SETTLED:
         # A modest shift shows only once the noise is averaged away.
         smooth = np.convolve(np.clip(values, level - 4 * spread, level + 4 * spread), _AVERAGE, "valid")
         apart = 0.7 * _two_clusters(smooth, shares[len(_AVERAGE) // 2 :], level, spread, found)

@@ -20,6 +20,7 @@ from adapters.output.files import Stream, open_file
 from adapters.output.sinks import QueueSink, RecordSink, StreamSink
 from adapters.queues import is_queue_url, open_queue_sink, open_queue_source, redact
 from tracker.service.checkpoint import StateFolder
+from tracker.service.compiling import compiling_on_two_cores
 from tracker.service.keyed import Trackers
 from tracker.service.loop import Loop
 from tracker.service.observer import Observer, Totals
@@ -112,6 +113,7 @@ def run(
         "records": {"format": plan.format, "emit": plan.emit},
     }
     with ExitStack() as stack:
+        stack.enter_context(compiling_on_two_cores())
         folder = stack.enter_context(closing(StateFolder(plan.state))) if plan.state else None
         if folder and (checkpoint := folder.load()):
             saved = checkpoint.header
