@@ -98,8 +98,8 @@ def _try_level(state: Any, window: Floats, scale: int, level: float, scratch: Fl
     crowded = gap < crowded_gap(state, scale, abrupt)
     verdict = STILL_ARRIVING if arriving else FOUND_LEVEL
     if not arriving and (drifting or crowded or not unknown):
-        # The filter is slow to follow a jump that lands only roughly at a known level.
-        if scale > 0 or not abrupt or gap > 0.55 * abs(shift):
+        # The filter is slow to follow a jump that lands only roughly at a known level, or a noisy move.
+        if scale > 2 or gap > (0.55 if abrupt and scale == 0 else 0.25) * abs(shift):
             return 0.0
         verdict, gap = SWITCHED, abs(shift)
 
