@@ -43,6 +43,7 @@ def test_charts_show_the_backtest_and_zoom_together(browser, tmp_path):
         assert page.evaluate(f"{VALUES}.y") == values.round(2).tolist()
         marks = sorted(time[:19] for time in page.evaluate(f"{EVENTS}.flatMap(trace => trace.x)"))
         assert marks == [episode["start"].replace("T", " ") for episode in result["episodes"][1:]]
+        assert page.locator("#values .point").count() == len(marks)
         assert "uses future data" in page.locator("#smoothed").text_content()
         assert "Known at the time" in page.locator("#causal").text_content()
         assert page.locator("#calibration .trace").count() == 4

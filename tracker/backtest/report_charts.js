@@ -34,7 +34,7 @@ function eventTraces(series, view) {
     return {
       meta: kind,
       x: shown.map((episode) => series.toAxis(episode.start)),
-      y: shown.map(() => 1.025),
+      y: shown.map(() => 1), // plotly hides a marker that lies beyond the range
       text: shown.map((episode) => `${mark.words}: to ${episode.name}, ${episode.percent}% sure`),
       mode: "markers",
       cliponaxis: false,

@@ -57,24 +57,6 @@ class States:
     def __len__(self) -> int:
         return len(self.seq)
 
-    def spread_over(self, kept: NDArray[np.bool_], before: State) -> States:
-        """With rows for skipped values too: each repeats the answer before it, without a surprise."""
-        source = np.cumsum(kept)
-
-        def repeated(column: NDArray[Any], first: Any, blank: float) -> NDArray[Any]:
-            head = np.full((1, *column.shape[1:]), blank if first is None else first, column.dtype)
-            return np.concatenate([head, column])[source]
-
-        rows = np.flatnonzero(kept)
-        return States(
-            repeated(self.seq, before.seq, -1),
-            repeated(self.regime, before.regime, -1),
-            repeated(self.level, before.level, np.nan),
-            repeated(self.p, before.p, np.nan),
-            np.where(kept, repeated(self.surprise, None, np.nan), np.nan),
-            {int(rows[row]): change for row, change in self.changes.items()},
-        )
-
     def to_pandas(self) -> Any:
         """A pandas data frame with one row a tick, and `p` as columns p0, p1, ..."""
         import pandas
@@ -96,6 +78,25 @@ class States:
     def _columns(self) -> dict[str, NDArray[Any]]:
         p = {f"p{regime}": column for regime, column in enumerate(self.p.T)}
         return {"seq": self.seq, "regime": self.regime, "level": self.level, **p, "surprise": self.surprise}
+
+
+def spread_over(states: States, kept: NDArray[np.bool_], before: State) -> States:
+    """With rows for skipped values too: each repeats the answer before it, without a surprise."""
+    source = np.cumsum(kept)
+
+    def repeated(column: NDArray[Any], first: Any, blank: float) -> NDArray[Any]:
+        head = np.full((1, *column.shape[1:]), blank if first is None else first, column.dtype)
+        return np.concatenate([head, column])[source]
+
+    rows = np.flatnonzero(kept)
+    return States(
+        repeated(states.seq, before.seq, -1),
+        repeated(states.regime, before.regime, -1),
+        repeated(states.level, before.level, np.nan),
+        repeated(states.p, before.p, np.nan),
+        np.where(kept, repeated(states.surprise, None, np.nan), np.nan),
+        {int(rows[row]): change for row, change in states.changes.items()},
+    )
 
 
 class Forecast(msgspec.Struct, frozen=True):

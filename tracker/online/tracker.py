@@ -18,7 +18,7 @@ from tracker.model.steps import LEVEL
 from tracker.online import snapshots
 from tracker.online.refit import WARM_UP, refit, schedule
 from tracker.online.regimes import add_regime, believe_event, follow_arrival
-from tracker.online.results import Change, EventKind, Forecast, State, States, Stats
+from tracker.online.results import Change, EventKind, Forecast, State, States, Stats, spread_over
 from tracker.online.state import (
     FIRST_P,
     FOUND_LEVEL,
@@ -171,7 +171,7 @@ class RegimeTracker:
         if kept is None or before is None:
             return states
         self._counts["skipped"] += len(kept) - len(values)
-        return states.spread_over(kept, before)
+        return spread_over(states, kept, before)
 
     def _attend(self, asks: int, answer: Floats) -> Change | None:
         """Do what the last tick left to Python."""
@@ -218,6 +218,8 @@ class RegimeTracker:
 
     def _trial(self, value: float, time: Any) -> State:
         """The filter's answer for a tick, from a frozen copy."""
+        if not self._state.size:
+            return self._standing()
         twin = object.__new__(type(self))
         twin.__dict__.update(self.__dict__, _record=self._record.copy(), _work=self._work.copy())
         twin._state, twin._answer = fields_of(twin._record), twin._work[: len(self._answer)]
