@@ -14,7 +14,10 @@ FIXTURE = Path(__file__).parents[1] / "fixtures/state-v1"
 
 
 def size(path):
-    return path.stat().st_size if path.exists() else 0
+    try:
+        return path.stat().st_size
+    except FileNotFoundError:
+        return 0
 
 
 def test_twenty_kills_leave_the_output_identical(tmp_path):
@@ -75,7 +78,7 @@ def test_an_idle_run_checkpoints(tmp_path):
     with start("--state", tmp_path, "--checkpoint-interval", 0.3) as process:
         process.stdin.write(b"1.5\n2.5\n")
         process.stdin.flush()
-        wait_for((tmp_path / "checkpoint").exists)
+        wait_for(lambda: size(tmp_path / "checkpoint") > 3000)  # large enough to hold a tracker
         process.kill()
     assert describe(tmp_path)["totals"]["ticks"] == 2
 
@@ -143,3 +146,9 @@ def test_state_of_format_1_opens_whole(tmp_path):
     ]
     assert found[-1]["level"] == pytest.approx(5, abs=0.3)
     assert describe(tmp_path / "state")["totals"]["ticks"] == 420
+
+
+def test_a_run_that_found_no_tick_binds_no_settings(ticks, tmp_path):
+    state = ("--state", tmp_path / "state")
+    assert "no valid tick" in run(ticks, *state, "--where", "time=never", code=1).stderr
+    assert run(ticks, *state).stdout == run(ticks).stdout

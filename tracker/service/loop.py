@@ -77,7 +77,7 @@ class Loop:
         """Nothing is acknowledged before its records are out and, with a state folder, checkpointed."""
         if self.save is None:
             self.sink.flush()
-        elif self.totals.ticks or self.totals.rejected or self.totals.missing or self.totals.filtered:
+        else:
             with self.schedule.restarting():
                 self.save()
             for observer in self.observers:

@@ -115,7 +115,9 @@ def run(
     with ExitStack() as stack:
         stack.enter_context(compiling_on_two_cores())
         folder = stack.enter_context(closing(StateFolder(plan.state))) if plan.state else None
-        if folder and (checkpoint := folder.load()):
+        checkpoint = folder.load() if folder else None
+        # A run that found no tick, say for a wrong column, must not bind the next to its settings.
+        if checkpoint and (checkpoint.header["keys"] or checkpoint.header["settings"] == choices["settings"]):
             saved = checkpoint.header
             refuse_changes(checkpoint, "settings", choices["settings"])
             if saved["out"] and plan.out and saved["out"]["path"] == os.path.abspath(plan.out):
