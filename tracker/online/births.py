@@ -117,7 +117,10 @@ def _try_level(state: Any, window: Floats, scale: int, level: float, scratch: Fl
         steps[j] = trusted_step(times[j] - times[j - 1], state.typical, state.trust, state.longest)
     earlier = window[VALUE, max(state.filled - min(run + 100, state.window), 0) : state.filled - run]
     leap = spreads * min((values[reach] - old) / shift, 1.0)
-    core = max(math.exp(state.theta[current, CORE]), 0.5 * rounding)
+    core = math.exp(state.theta[current, CORE])
+    # Repeated values make the fit look sharp and quick, so a few steps of the last digit must last longer.
+    coarse = core < 0.4 * rounding and abs(shift) < 3.5 * rounding
+    core = 2.0 * rounding if coarse else max(core, 0.5 * rounding)
     rivals = 1 if verdict == SWITCHED else state.size
     evidence, length = weigh_level(
         state, earlier[: len(earlier) * abrupt], values, steps, run, level, leap, core, rivals, work
