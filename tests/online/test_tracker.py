@@ -63,6 +63,23 @@ def test_ticks_batches_and_restarts_give_identical_records(settings, kind):
         row = rows.stop
 
 
+@pytest.mark.parametrize("sensitivity", [0.3, 0.5, 1.0])
+def test_a_frozen_model_answers_as_one_whose_refit_never_comes(sensitivity):
+    """The two keep their books on separate paths."""
+    generator = np.full((3, 3), 0.03) - 0.09 * np.eye(3)
+    model = paper_with(levels=[6.0, 3.0, 4.5], generator=generator.tolist())
+    values = simulate(20_000, seed=2, model=model).values
+    frozen, waiting = (
+        RegimeTracker(
+            model=model, preset="paper", dt=0.1, sensitivity=sensitivity, refit_every=period
+        ).update_many(values)
+        for period in (0, 10**6)
+    )
+    assert len(frozen.changes) > 20
+    assert frozen.changes == waiting.changes
+    assert_same(frozen, waiting)
+
+
 def test_a_restart_before_every_tick_changes_nothing():
     values = np.r_[stairs([0, 9, 0, 3.5], 120), np.random.default_rng(1).standard_t(2, 700).cumsum()]
     expected, tracker = RegimeTracker(window=100), RegimeTracker(window=100)

@@ -119,3 +119,35 @@ def weigh_cases(
     state.began_seq, state.began_time = state.onset_seq[leader], state.onset_time[leader]
     switch_to(state, leader)
     return True
+
+
+@inner()
+def follow_cases(
+    state: Any, filtered: Floats, weights: Floats, totals: Floats, times: Floats, first_seq: int, start: int
+) -> int:
+    """`weigh_cases` for a frozen model, from tick `start` until some regime leads. Returns that tick.
+
+    Noise opens and closes cases at random, so this keeps the books without a branch to mispredict.
+    """
+    current, start, stop = state.regime, max(start, 0), len(times)
+    for i in range(state.size):
+        if i != current:
+            for j in range(start, stop):
+                if filtered[i, j] * weights[i, j] >= state.threshold * totals[j]:
+                    stop = j
+                    break
+    if stop == start:
+        return stop
+    state.leading, state.contested = 0, False
+    for i in range(state.size):
+        if i != current:
+            odds, support, onset = state.odds[i], state.support[i], -1
+            for j in range(start, stop):
+                ratio = weights[i, j] / weights[current, j]
+                onset += (j - onset) * (odds == 1.0)
+                odds, support = clip(odds * ratio, 1.0, 1e100), (support + 1) * (ratio > 1.0)
+            if onset >= 0:
+                state.onset_seq[i], state.onset_time[i] = first_seq + onset, times[onset]
+            state.odds[i], state.support[i] = odds, support
+            state.contested |= odds > 1.0
+    return stop

@@ -11,7 +11,7 @@ from tracker.model.noise import Form, step_densities, weigh_by_level
 from tracker.model.series import LARGEST_VALUE
 from tracker.model.steps import BAND, CORE, LEVEL, REVERSION, SAME_STEP, step_coefficients, trusted_step
 from tracker.online.births import find_level
-from tracker.online.confirmation import weigh_cases
+from tracker.online.confirmation import follow_cases, weigh_cases
 from tracker.online.state import (
     FIRST_P,
     LEVEL_OUT,
@@ -28,9 +28,9 @@ from tracker.online.state import (
 BLOCK = 256  # ticks that are filtered together, so that the densities vectorise
 
 # A block is (PLANES, at least ROWS or the regimes, ticks + 1). Three planes have a row for each regime.
-PLANES = ROWS = 4
+PLANES, ROWS = 4, 3
 _DENSITIES, _WEIGHTS, _FILTERED, _TICKS = range(PLANES)
-_PATH, _EVIDENCE, _SURPRISE, _RIVAL = range(ROWS)
+_PATH, _EVIDENCE, _SURPRISE = range(ROWS)
 
 
 @inner(inline=True)
@@ -141,22 +141,28 @@ def _refit_is_due(state: Any, move: float) -> bool:
 
 
 @inner(inline=True)
+def _challenged(state: Any, weights: Floats, j: int) -> bool:
+    challenged = state.contested
+    for i in range(state.size):
+        challenged |= weights[i, j] > weights[state.regime, j]
+    return challenged
+
+
+@inner(inline=True)
 def _decide(state: Any, window: Floats, times: Floats, block: Floats, scratch: Floats) -> tuple[int, int]:
     """Go through a filtered block until a tick asks for something. Returns the ticks taken, and that."""
     path, weights, filtered = block[_TICKS, _PATH], block[_WEIGHTS], block[_FILTERED]
-    size, current, rival = state.size, state.regime, block[_TICKS, _RIVAL]
-    for j in range(len(times)):
-        rival[j] = 0.0
-    for i in range(size):
-        if i != current:
-            for j in range(len(times)):
-                rival[j] = weights[i, j] if weights[i, j] > rival[j] else rival[j]
-    asks, taken, first, own = 0, len(times), state.seq, weights[current]
-    for j in range(len(times)):
-        state.seq = first + j
-        if (state.contested or rival[j] > own[j]) and state.seq:
-            total = block[_TICKS, _EVIDENCE, j]
-            asks = SWITCHED * weigh_cases(state, filtered, weights, j, total, path[j], path[j + 1], times[j])
+    asks, taken, first, current, totals = 0, 0, state.seq, state.regime, block[_TICKS, _EVIDENCE]
+    while taken < len(times) and not asks:
+        if first and not state.window:  # a frozen model has nothing else to do on a tick
+            taken = follow_cases(state, filtered, weights, totals, times, first, taken)
+            if taken == len(times):
+                break
+        j = max(taken, 0)  # spares each index the test for a negative one
+        state.seq, taken = first + j, j + 1
+        if state.seq and _challenged(state, weights, j):
+            switched = weigh_cases(state, filtered, weights, j, totals[j], path[j], path[j + 1], times[j])
+            asks = SWITCHED * switched
         if state.window:
             _store(state, window, path[j + 1], times[j])
             state.ticks[state.regime] += 1.0
@@ -164,9 +170,6 @@ def _decide(state: Any, window: Floats, times: Floats, block: Floats, scratch: F
                 asks = find_level(state, window, scratch)
                 asks |= REDIRECTED * (asks > 0)
             asks |= REFIT_DUE * _refit_is_due(state, abs(path[j + 1] - path[j]))
-        if asks:
-            taken = j + 1
-            break
     state.seq = first
     _pass(state, path[taken], times[:taken])
     return taken, asks
