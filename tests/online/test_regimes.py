@@ -145,6 +145,32 @@ def test_a_last_digit_first_taken_for_a_regime_is_merged_away():
     assert max(track(100 + cents / 100).changes) < 1000
 
 
+@pytest.mark.parametrize("positions", [[0, 1], [17, 21, 17, 19]], ids=str)
+@pytest.mark.parametrize("stay", [9, 20, 40])
+def test_a_switch_without_noise_is_followed(positions, stay):
+    stays = stay + np.random.default_rng(0).integers(0, stay, 120)
+    values = np.repeat(np.resize(positions, 120), stays).astype(float)
+    states, ends = track(values), stays.cumsum() - 1
+    assert states.level[ends[12:]] == pytest.approx(values[ends[12:]], abs=0.05)
+    assert 108 <= len(states.changes) <= 121
+
+
+def test_readings_that_are_each_repeated_are_no_switch():
+    assert not track(np.repeat(stairs([0], 400), 10)).changes
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_sensor_that_starts_at_exactly_zero(seed):
+    assert len(track(np.r_[np.zeros(30), stairs([10, 15] * 4, 300, seed, 0.5)]).changes) == 8
+
+
+@pytest.mark.parametrize("level", [110, 120])
+def test_a_jump_that_lands_clearly_past_a_known_level_is_a_new_regime(level):
+    states = track(stairs([0, 100, 0, 100, 0, level, 0, 100], 300, noise=0.5))
+    assert states.regime[290::300].tolist() == [0, 1, 0, 1, 0, 2, 0, 1]
+    assert len(states.changes) == 7
+
+
 @pytest.mark.parametrize(
     "settings",
     [

@@ -14,32 +14,17 @@ from tracker.model.steps import CORE, LEVEL, trusted_step
 from tracker.online.confirmation import pooled_spread, switch_to
 from tracker.online.crowding import crowded_gap, distance_to_other
 from tracker.online.evidence import SHORTEST_RUN, pull_of, weigh_level
-from tracker.online.rescues import clean_step, reached_hidden_level
+from tracker.online.rescues import clean_step, new_position, reached_hidden_level
+from tracker.online.rounding import LEAST_HISTORY, note_small_move
 from tracker.online.state import FOUND_LEVEL, STILL_ARRIVING, SWITCHED, TIME, VALUE
 
 _SPREADS = (3.5, 2.8, 2.2, 1.8, 1.5, 1.25, 1.1)  # the least distance, for runs of 5, 10, ... 320 ticks
 SCRATCH = 4 * ((2 * SHORTEST_RUN << len(_SPREADS) - 1) + 1)
 
 _EVIDENCE = 15.0  # nats
-_LEAST_HISTORY = 12
+_CLEAR = 8.0  # spreads
+_WELL_KNOWN = 200  # ticks in a regime, after which its spread is trusted
 _ARRIVAL = 200  # ticks for which a new regime's level may follow a series that is still on its way
-
-
-@inner()
-def _note_small_move(state: Any, window: Floats) -> None:
-    """Follow the size of a small move within a regime: on rounded data, one step of the last digit.
-
-    A move counts once it is too old to turn out to be the start of a change.
-    """
-    first = state.seq == state.first_fit + 1  # the warm-up's moves are still to be counted
-    held = min(state.filled, state.window)
-    for back in range(_LEAST_HISTORY, held - 1 if first else min(_LEAST_HISTORY + 1, held - 1)):
-        at = state.filled - 1 - back
-        move, usual = abs(window[VALUE, at] - window[VALUE, at - 1]), state.small_move
-        announced = state.steady_change and abs(state.seq - back - state.steady_change) <= 2
-        if move > 4e-16 * abs(window[VALUE, at]) and not announced:
-            state.moves += 1
-            state.small_move = clip(move, 0.85 * usual, 1.13 * usual) if move > 0.01 * usual > 0 else move
 
 
 @inner()
@@ -92,9 +77,14 @@ def _try_level(state: Any, window: Floats, scale: int, level: float, scratch: Fl
     times = window[TIME, state.filled - reach - 1 : state.filled]
     abrupt = _is_abrupt(values[1:], old, shift, scratch)
     arriving = nearest == current and _continues_arrival(state, values, level, abrupt)
-    drifting = (
-        not (abrupt and nearest == current) and gap < 0.3 * distance_to_other(state, nearest) < math.inf
-    )
+    # Close by the nearest level, as the distances between levels go, only a jump is more than a drift.
+    known_well = state.ticks[nearest] > _WELL_KNOWN
+    clear = gap > _CLEAR * state.caution * max(state.spread[nearest], least_spread)
+    if abrupt and nearest == current:
+        jumped = known_well or clear
+    else:
+        jumped = known_well and clear and (abrupt or state.seq - state.since <= 2 * run)
+    drifting = not jumped and gap < 0.3 * distance_to_other(state, nearest) < math.inf
     crowded = gap < crowded_gap(state, scale, abrupt)
     verdict = STILL_ARRIVING if arriving else FOUND_LEVEL
     if not arriving and (drifting or crowded or not unknown):
@@ -135,12 +125,12 @@ def _try_level(state: Any, window: Floats, scale: int, level: float, scratch: Fl
 @inner()
 def find_level(state: Any, window: Floats, scratch: Floats) -> int:
     """Look at the ticks up to the one just stored. If it asks for anything, `state` holds the new level."""
-    _note_small_move(state, window)
+    note_small_move(state, window)
     if state.hidden_in == state.regime and reached_hidden_level(state, window):
         return FOUND_LEVEL
     level = state.theta[state.regime, LEVEL]
     margin = 0.9 * max(state.spread[state.regime], pooled_spread(state))
-    available = min(min(state.filled, state.window) - _LEAST_HISTORY, state.seq - state.confirmed)
+    available = min(min(state.filled, state.window) - LEAST_HISTORY, state.seq - state.confirmed)
     state.astray = abs(window[VALUE, state.filled - 1] - level) > 3.0 * margin
     for scale in range(len(_SPREADS)):
         run = SHORTEST_RUN << scale
@@ -177,4 +167,4 @@ def find_level(state: Any, window: Floats, scratch: Floats) -> int:
             if state.verdict == SWITCHED:
                 switch_to(state, state.nearest)
             return state.verdict
-    return clean_step(state, window, scratch)
+    return new_position(state, window) if state.positions else clean_step(state, window, scratch)

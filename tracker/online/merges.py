@@ -15,6 +15,7 @@ from tracker.online.state import STEADY
 _COINCIDE = 0.9  # spreads
 _SLICES = 4.5  # spreads; neighbours closer than this may be slices of one wandering level
 _FLAPS = 3.5  # switches between them in a window
+_FLICKERS = 6  # small moves, after which levels one last digit apart are one, however long their stays
 _SIGNIFICANT = 3.0  # standard errors
 
 
@@ -52,14 +53,17 @@ def merge_coinciding(state: Any, ids: Ints, estimate: Estimate) -> None:
         kept, lost = (a, b) if ticks[ids[a]] >= ticks[ids[b]] else (b, a)
         gap = levels[b] - levels[a]
         flaps, narrower = estimate.jumps[a, b] + estimate.jumps[b, a], min(spreads[a], spreads[b])
-        flicker = gap < 2.5 * state.small_move and estimate.stays[a] + estimate.stays[b] < STEADY * flaps
-        flicker = flicker and narrower < 0.3 * state.small_move
+        quick = flaps > _FLAPS and estimate.stays[a] + estimate.stays[b] < STEADY * flaps
+        flicker = narrower < 0.3 * state.small_move and (
+            (quick and gap < 2.5 * state.small_move)
+            or (gap < 1.5 * state.small_move and state.moves >= _FLICKERS and len(np.unique(values)) > 2)
+        )
         sliced = (
             flaps > _FLAPS
             and gap < _SLICES * narrower
             and _one_wandering_level(values, filtered[a], filtered[b], math.exp(estimate.theta[a, CORE]))
         )
-        if gap < _COINCIDE * narrower or (flaps > _FLAPS and flicker) or sliced:
+        if gap < _COINCIDE * narrower or flicker or sliced:
             heir, merged = ids[kept], ids[lost]
             state.heir[state.heir == merged] = heir
             ticks[heir] += ticks[merged]

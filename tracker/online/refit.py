@@ -17,13 +17,14 @@ from tracker.inference.sample import (
     typical_step,
 )
 from tracker.inference.space import make_space
-from tracker.inference.starts import data_starts, one_regime_start, starting_rates
+from tracker.inference.starts import data_starts, one_regime_start, start_at, starting_rates
 from tracker.model.jit import Floats, Ints
 from tracker.model.noise import Form
 from tracker.model.settings import Settings
-from tracker.model.steps import CORE, REVERSION, SHAPE, WIDTH, ZETA, step_coefficients
+from tracker.model.steps import CORE, LEVEL, REVERSION, SHAPE, WIDTH, ZETA, step_coefficients
 from tracker.online.merges import merge_coinciding
 from tracker.online.regimes import keep_last, living, prior_on_rates
+from tracker.online.rounding import holds_positions
 from tracker.online.splits import look_for_hidden_level
 from tracker.online.spreads import measure_spreads
 from tracker.online.state import TIME, VALUE
@@ -131,6 +132,20 @@ def _starts(
     return [theta]
 
 
+def _outgrown(state: Any) -> bool:
+    """Whether light tails from a quiet regime take this one's noise for spikes, which EM cannot undo."""
+    _, reversion, core, shape, _ = state.theta[state.regime].tolist()
+    expected = math.exp(core) / math.sqrt(-math.expm1(-2 * math.exp(reversion)))
+    return bool(state.births and state.size > 1 and shape > 0 and state.spread[state.regime] > 3 * expected)
+
+
+def _onto_position(state: Any, ids: Ints, values: Floats) -> Floats:
+    """The levels, with the confirmed one on a value that was held, rather than between two."""
+    levels = state.theta[:, LEVEL].copy()
+    levels[state.regime] = values[np.abs(values - levels[state.regime]).argmin()]
+    return levels[ids]
+
+
 def refit(state: Any, window: Floats, settings: Settings, form: Form) -> None:
     """Refresh the model from the window. If it raises, the model is as it was."""
     size, seq = state.size, state.seq
@@ -142,6 +157,9 @@ def refit(state: Any, window: Floats, settings: Settings, form: Form) -> None:
     least = measured or max(1e-9 * abs(values[-1]), 1e-30)
     # Until a few moves have been seen, the next may be the first to show the data's true scale.
     rescaled = measured < state.finer_than or not state.resolution
+    state.positions = size and state.births and holds_positions(values)
+    if state.positions:
+        state.small_move, state.moves = 0.0, 0
     cold = _starts(state, settings, form, values, least, rescaled)
     ids = np.arange(len(cold[0])) if cold else living(state)
     memory = _memory(state, settings, ids, len(gaps))
@@ -161,6 +179,10 @@ def refit(state: Any, window: Floats, settings: Settings, form: Form) -> None:
         starts = [(theta, starting_rates(len(ids))) for theta in cold] or [
             _per_step_of(form, state.theta[ids], state.rates[_pairs(ids)].copy(), step)
         ]
+        if state.positions:
+            starts = [(start_at(form, values, _onto_position(state, ids, values), least), starts[0][1])]
+        elif not cold and _outgrown(state):
+            starts.append((start_at(form, values, state.theta[ids, LEVEL], least), starts[0][1]))
         trials += [
             run_em(form, sample, space, *start, settings, memory, iterations, tolerance) for start in starts
         ]

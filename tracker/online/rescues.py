@@ -1,4 +1,4 @@
-"""Two ways to a new level for a regime whose fit has gone wide by absorbing shifts."""
+"""Ways to a new level for a regime whose fit has gone wide by absorbing shifts."""
 
 import math
 from typing import Any
@@ -8,7 +8,7 @@ from tracker.model.jit import Floats, inner
 from tracker.model.steps import LEVEL
 from tracker.online.confirmation import switch_to
 from tracker.online.crowding import crowded_gap
-from tracker.online.evidence import pull_of, smoothness
+from tracker.online.evidence import SHORTEST_RUN, pull_of, smoothness
 from tracker.online.state import FOUND_LEVEL, SWITCHED, TIME, VALUE
 
 _AFTER, _BEFORE = 6, 24  # ticks on each side of a step
@@ -46,6 +46,33 @@ def _centre_and_spread(values: Floats, scratch: Floats) -> tuple[float, float]:
 
 
 @inner()
+def _nearest_level(state: Any, value: float) -> tuple[int, float]:
+    nearest, gap = state.regime, abs(value - state.theta[state.regime, LEVEL])
+    for i in range(state.size):
+        if state.heir[i] == i and abs(value - state.theta[i, LEVEL]) < gap:
+            nearest, gap = i, abs(value - state.theta[i, LEVEL])
+    return nearest, gap
+
+
+@inner()
+def new_position(state: Any, window: Floats) -> int:
+    """Where values are the positions of a switch, one that has just been held for a run needs no evidence."""
+    values, onset = window[VALUE, : state.filled], state.filled - SHORTEST_RUN
+    if min(onset, state.seq - state.confirmed - SHORTEST_RUN + 1) < 1:
+        return 0
+    new, move = values[onset], abs(values[onset] - values[onset - 1])
+    for value in values[onset:]:
+        if value != new:
+            return 0
+    if not move or _nearest_level(state, new)[1] < max(0.3 * move, crowded_gap(state, 0, True)):
+        return 0
+    state.began_seq, state.began_time = state.seq - SHORTEST_RUN + 1, window[TIME, onset]
+    state.probability, state.evidence = state.threshold, 0.0
+    state.new_level, state.new_spread = new, state.resolution
+    return FOUND_LEVEL
+
+
+@inner()
 def clean_step(state: Any, window: Floats, scratch: Floats) -> int:
     """A step that is plain beside the ticks just before it, in a series whose moves mostly reverse.
 
@@ -65,10 +92,7 @@ def clean_step(state: Any, window: Floats, scratch: Floats) -> int:
         return 0
     if abs(new - level) < abs(old - level) or smoothness(values[state.filled - min(held, 200) :]) > -3.0:
         return 0
-    nearest, gap = current, abs(new - level)
-    for i in range(state.size):
-        if state.heir[i] == i and abs(new - state.theta[i, LEVEL]) < gap:
-            nearest, gap = i, abs(new - state.theta[i, LEVEL])
+    nearest, gap = _nearest_level(state, new)
     state.began_seq, state.began_time = state.seq - _AFTER + 1, window[TIME, onset]
     state.probability, state.evidence = state.threshold, 0.0
     if gap >= max(_CLEAN * spread, crowded_gap(state, 0, True)):

@@ -48,6 +48,7 @@ STORED: list[tuple[Any, ...]] = [
     # The search for new levels
     ("small_move", "<f8"),
     ("moves", "<i8"),  # that went into it
+    ("positions", "?"),  # the window's values are those of a switch, and none of its moves is small
     ("steady_change", "<i8"),  # the onset of the last change that followed a steady stay
     ("astray", "?"),  # the last value was far from its level
     ("hidden_in", "<i8"),  # a regime that is really two, or -1
