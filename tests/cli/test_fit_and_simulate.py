@@ -80,3 +80,11 @@ def test_a_fit_cut_short_says_so(ticks):
 def test_bad_use_is_named(ticks, flags, code, message):
     result = tracker("fit", ticks, *(flag.format(ticks=ticks) for flag in flags))
     assert (result.exit_code, message in result.stderr) == (code, True)
+
+
+def test_a_model_fitted_on_logarithms_warns_when_used_without(tmp_path):
+    prices, model = tmp_path / "prices.txt", tmp_path / "model.json"
+    np.savetxt(prices, np.exp(simulate(500).values / 10))
+    assert "half-life" in tracker("fit", prices, "--transform", "log", "--out", model).stderr
+    assert "with --transform" in tracker("fit", prices, "--model", model).stderr
+    assert "with --transform" not in tracker("fit", prices, "--model", model, "--transform", "log").stderr

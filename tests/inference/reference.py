@@ -74,7 +74,7 @@ def enumerate_paths(weights, transitions):
 
 
 def settings_of(**settings):
-    return Settings(**settings).resolved(None, has_model=True)
+    return Settings(**settings).resolved(None)
 
 
 def prepared(model, values, times, settings):

@@ -102,6 +102,20 @@ def test_auto_finds_the_count(levels):
     assert fit(path.values, path.times, regimes="auto").levels == pytest.approx(levels, abs=0.1)
 
 
+@pytest.mark.parametrize("stay", [30, 100])
+def test_auto_finds_many_levels_where_fewer_are_no_better_than_one(stay):
+    values = np.repeat(np.arange(6.0) * 10, stay) + np.random.default_rng(0).normal(size=6 * stay)
+    assert fit(values, regimes="auto").levels == pytest.approx(np.arange(6) * 10, abs=0.6)
+
+
+def test_times_out_of_order_get_a_warning(caplog):
+    path = simulate(500)
+    fit(path.values, path.times)
+    assert not caplog.text
+    fit(path.values, np.random.default_rng(0).permutation(path.times))
+    assert "out of time order" in caplog.text
+
+
 def test_auto_does_not_split_a_slow_series():
     slow = Model(levels=[0], reversion=0.02, scale=1, generator=[[0]], noise="gaussian")
     assert len(fit(simulate(8000, model=slow, dt=1).values, regimes="auto").levels) == 1

@@ -201,6 +201,9 @@ def test_snapshot_of_format_1_opens_whole():
         (lambda: RegimeTracker(refit_every=0), "--model"),
         (lambda: RegimeTracker(model=paper_with(), regimes=1), "more than regimes=1"),
         (lambda: RegimeTracker(model=paper_with(tail=None)), "no tail"),
+        (lambda: RegimeTracker(model="model.json"), "model_validate_json"),
+        (lambda: RegimeTracker().update_many(pd.date_range("2024", periods=2), [1, 2]), "values come first"),
+        (lambda: RegimeTracker().update_many(pl.Series([datetime.date.min]), [1]), "values come first"),
         (lambda: RegimeTracker(windows=5), "no such name"),
         (lambda: RegimeTracker().update(1, float("nan")), "time is missing"),
         (lambda: RegimeTracker().update_many([1, 2], [1]), "one time a value"),
@@ -247,3 +250,34 @@ def test_ranks_are_uniform_on_the_models_own_paths(uneven):
     assert np.mean(np.abs(ranks[24:] - 0.5) < 0.45) == pytest.approx(0.9, abs=0.01)
     _, ranks = replay_with_ranks(RegimeTracker(model=paper_with(), refit_every=0), path.values, path.times)
     assert stats.kstest(ranks[1:], "uniform").pvalue > 0.01
+
+
+DAYS = pd.date_range("2024-01-01", periods=200)
+
+
+@pytest.mark.parametrize("index", [DAYS, DAYS.to_period(), pd.Index(DAYS.date)], ids=lambda i: str(i.dtype))
+def test_any_calendar_index_brings_its_times(index):
+    (change,) = RegimeTracker().update_many(pd.Series(stairs([0, 20], 100), index)).changes.values()
+    assert change.began == DAYS[100].timestamp()
+
+
+@pytest.mark.parametrize("index", [DAYS, range(100, 300)], ids=["dates", "a slice"])
+def test_the_data_frame_lines_up_with_its_series(index):
+    series = pd.Series(stairs([0, 20], 100), index)
+    series.iloc[50] = np.nan
+    joined = series.to_frame("value").join(RegimeTracker().update_many(series).to_pandas())
+    assert joined["level"].iloc[[99, 199]].tolist() == pytest.approx([0, 20], abs=1)
+
+
+def test_a_series_that_runs_newest_first_gets_a_warning(caplog):
+    RegimeTracker().update_many(pd.Series(stairs([0], 200), DAYS[::-1]))
+    assert "sort_index" in caplog.text
+
+
+def test_a_fitted_model_brings_its_own_step():
+    model = paper_with(typical_step=0.25)
+    path = simulate(3000, model=model)
+    assert path.times[1] == 0.25
+    untimed = RegimeTracker(model=model).update_many(path.values)
+    assert_same(untimed, RegimeTracker(model=model).update_many(path.values, path.times))
+    assert RegimeTracker(model=model, dt=1).settings.dt == 1

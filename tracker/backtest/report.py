@@ -46,6 +46,6 @@ def _series(result: Result, picture: Picture | None, many_files: bool) -> dict[s
         "ticks": result.ticks,
         "regimeTable": tables.regime_table(result),
         "forecastTable": tables.forecast_table(result),
-        "truthTables": tables.truth_tables(result.truth),
+        "truthTables": tables.truth_tables(result),
         "picture": picture,
     }

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 
 from tracker.backtest.episodes import Time
-from tracker.backtest.results import Backtest, Result, TruthScores
+from tracker.backtest.results import Backtest, Result
 from tracker.backtest.scores import Detection
 from tracker.service.watch.wording import counted, duration, number, printable
 
@@ -136,7 +136,9 @@ def episode_table(result: Result, most: int) -> Table:
         "Episodes",
         ["regime", "event", "start", "end", "ticks", "level"],
         rows,
-        f"The last {len(shown)} of {len(result.episodes):,}; --json and --report have all." if cut else "",
+        "Each starts at the tick that confirmed it."
+        + f" These are the last {len(shown)} of {len(result.episodes):,}; --json and --report have all."
+        * cut,
         text_columns=4,
         regimes=[episode.regime for episode in shown],
     )
@@ -178,9 +180,10 @@ def parameter_table(result: Result, most: int) -> Table:
     )
 
 
-def truth_tables(truth: TruthScores | None) -> list[Table]:
-    if truth is None:
+def truth_tables(result: Result) -> list[Table]:
+    if (truth := result.truth) is None:
         return []
+    matched = len({match.label for match in truth.matching})
     labels = Table(
         "Regimes against the true labels",
         ["accuracy", "macro F1", "adjusted Rand", "Brier"],
@@ -196,7 +199,9 @@ def truth_tables(truth: TruthScores | None) -> list[Table]:
         + (
             f" By id alone, accuracy is {_share(truth.accuracy_by_id)}."
             * (truth.accuracy != truth.accuracy_by_id)
-        ),
+        )
+        + f" It found more regimes than there are labels: try --regimes {matched}."
+        * (1 < matched < len(result.regimes)),
         text_columns=0,
     )
     rows = [["tracker", "values", *_detection_cells(truth.detection)]]

@@ -51,7 +51,7 @@ def _print_result(console: Console, result: Result) -> None:
         tables.episode_table(result, EPISODES_SHOWN),
         tables.parameter_table(result, PARAMETERS_SHOWN),
         tables.forecast_table(result),
-        *tables.truth_tables(result.truth),
+        *tables.truth_tables(result),
     ):
         if table is not None and table.rows:
             _print_table(console, table)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -41,6 +42,31 @@ def _only_series(file: str, params: dict[str, Any]) -> Series:
             f"Pick one with --where, as in --where COLUMN={series.key}."
         )
     return series
+
+
+def _describe(fitted: FittedModel, series: Series) -> None:
+    """The file's times are bare numbers, which for calendar time are seconds."""
+    from tracker.service.watch.wording import duration, number
+
+    def span(length: float) -> str:
+        return duration(length) if series.clock in ("naive", "aware") else number(length, digits=4)
+
+    times, spread = series.times_or_steps(fitted.settings.dt), max(fitted.levels) - min(fitted.levels)
+    for regime, (level, half_life, stay) in enumerate(
+        zip(fitted.levels, fitted.half_life, fitted.mean_stay, strict=True)
+    ):
+        staying = (
+            f"mean stay {span(stay)}"
+            if stay and stay < 2 * (times.max() - times.min())
+            else "not seen to end"
+        )
+        log.info(
+            "Regime %d: level %s, half-life %s, %s.",
+            regime,
+            number(level, spread, 4),
+            span(half_life),
+            staying,
+        )
 
 
 def _write_smoothed(fitted: FittedModel, series: Series, path: str) -> None:
@@ -96,14 +122,15 @@ def command(file: str, out: str | None, smoothed: str | None, plot: str | None, 
 
     out = None if out == "-" else out
     refuse_overwriting({"the input": file}, {"--out": out, "--smoothed": smoothed, "--plot": plot})
-    arguments = tracker_arguments(params)
+    arguments, transform = tracker_arguments(params), params["transform"]
     series = _only_series(file, params)
     fitted = fit(series.values, series.times, **arguments, **params)
-    text = fitted.model_dump_json(indent=2)
+    text = json.dumps(json.loads(fitted.model_dump_json()) | {"transform": transform}, indent=2)
     if out:
         Path(out).write_text(text + "\n")
     else:
         click.echo(text)
+    _describe(fitted, series)
     if not fitted.converged:
         remedy = "Raise --max-iter" + ("." if fitted.settings.rho == "auto" else ", or use --rho auto.")
         log.warning("The fit had not converged after %d iterations. %s", fitted.iterations, remedy)

@@ -16,11 +16,11 @@ _ROWS_AT_ONCE = 10_000
 )
 @click.option("--model", metavar="FILE", help="Simulate this model (JSON), not the paper's setting.")
 @click.option(
-    "--dt", type=click.FloatRange(0, min_open=True), default=0.1, show_default=True, help="The time step."
+    "--dt", type=click.FloatRange(0, min_open=True), help="The time step [a fitted model's own, or 0.1]."
 )
 @click.option("--uneven", is_flag=True, help="Draw exponential steps whose mean is --dt.")
 @click.option("--substeps", type=click.IntRange(1), default=10, show_default=True, help="Euler steps a tick.")
-def command(ticks: int, seed: int, model: str | None, dt: float, uneven: bool, substeps: int) -> None:
+def command(ticks: int, seed: int, model: str | None, dt: float | None, uneven: bool, substeps: int) -> None:
     """Print a simulated series as CSV: time, value and the true regime."""
     from tracker.model.simulation import simulate
 

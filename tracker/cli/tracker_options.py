@@ -1,5 +1,6 @@
 """The options that set up a tracker or a fit."""
 
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -22,12 +23,23 @@ class NumberOrAuto(click.ParamType):
         return value if value == "auto" else self._number.convert(value, param, ctx)
 
 
+class _MostRegimes(click.IntRange):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value == "auto":
+            self.fail("this is only a cap, and regimes are found as they come: leave it out", param, ctx)
+        return super().convert(value, param, ctx)
+
+
 _POSITIVE = click.FloatRange(0, min_open=True)
 _SHARE = click.FloatRange(0, 1)
 
 _ESTIMATION: dict[str, dict[str, Any]] = {
     "--model": {"metavar": "FILE", "help": "Start from this model (JSON)."},
-    "--dt": {"type": _POSITIVE, "metavar": "STEP", "help": "The step where there is no time column [1]."},
+    "--dt": {
+        "type": _POSITIVE,
+        "metavar": "STEP",
+        "help": "The step where there is no time column [1, or a fitted model's own].",
+    },
     "--preset": {"type": click.Choice(["default", "paper"]), "help": "paper: the paper to the letter."},
     "--noise": {"type": click.Choice(["nig", "cauchy", "gaussian"]), "help": "The noise's family [nig]."},
     "--scale-per-regime": {"is_flag": True, "help": "Give each regime a scale of its own."},
@@ -54,7 +66,7 @@ _ESTIMATION: dict[str, dict[str, Any]] = {
 }
 
 _TRACKING: dict[str, dict[str, Any]] = {
-    "--regimes": {"type": click.IntRange(1, 16), "metavar": "N", "help": "Keep at most N regimes [8]."},
+    "--regimes": {"type": _MostRegimes(1, 16), "metavar": "N", "help": "Keep at most N regimes [8]."},
     "--sensitivity": {
         "type": _SHARE,
         "metavar": "0..1",
@@ -95,7 +107,15 @@ def load_model(path: str) -> "Model":
         raise ValueError(f"cannot read the model {path}: {error.strerror}") from None
     except (ValueError, RecursionError) as error:
         raise ValueError(f"the model {path} is not JSON ({error}); `tracker fit` writes one") from None
-    return checked(Model, fields, f"model in {path}")
+    model = checked(Model, fields, f"model in {path}")
+    options = click.get_current_context().params
+    if "transform" in fields and "transform" in options and fields["transform"] != options["transform"]:
+        logging.getLogger("tracker").warning(
+            "%s was fitted %s --transform, so its levels may not suit these values. Do the same here.",
+            path,
+            "with" if fields["transform"] else "without",
+        )
+    return model
 
 
 def tracker_arguments(params: dict[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Batch estimation."""
 
+import logging
 import math
 from dataclasses import replace
 from typing import Any, Literal
@@ -84,6 +85,11 @@ def _prepare(values: Any, times: Any, settings: Settings, bounds: dict[str, tupl
         raise ValueError(f"every value is {values[0]:g}, so there is nothing to fit: check the column")
     least_width = resolution(values, np.empty(len(values))) or moves.max() / len(values)
     gaps = np.full(len(moves), settings.dt) if times is None else np.diff(times)
+    if times is not None and (late := (np.maximum.accumulate(times) > times).sum()) > len(times) / 4:
+        message = (
+            "%d of %d ticks are out of time order, so the fit may mean little: sort them, and fit one series"
+        )
+        logging.getLogger("tracker").warning(message, late, len(values))
     clocks = candidate_clocks(
         is_even(gaps), typical_step(gaps, settings.dt), settings.time_trust, settings.paper
     )
@@ -128,7 +134,7 @@ def fit(
         raise ValueError(f"the model has {len(start.levels)} regimes, not {regimes}: leave out regimes")
     size = None if regimes == "auto" else len(start.levels) if start else 2 if regimes is None else regimes
     chosen = checked(Settings, settings | {"regimes": size}, "settings")
-    chosen = chosen.resolved(start.noise if start else None, has_model=start is not None)
+    chosen = chosen.resolved(start)
     search = _prepare(values, times, chosen, bounds or {})
     form, typical = search.form, search.samples[0].clock.typical
 

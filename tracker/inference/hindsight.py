@@ -21,8 +21,10 @@ def smooth(model: Model | dict[str, Any], values: Any, times: Any = None, **sett
     A fitted model brings the settings that it was fitted with.
     """
     model = as_model(model)
-    fitted_with = getattr(model, "settings", Settings()).model_dump(exclude={"hold_generator"})
-    chosen = checked(Settings, fitted_with | settings, "settings").resolved(model.noise, has_model=True)
+    fitted_with = getattr(model, "settings", Settings()).model_dump(
+        exclude={"hold_generator"}, exclude_unset=True
+    )
+    chosen = checked(Settings, fitted_with | settings, "settings").resolved(model)
     values, times, kept = as_series(values, times)
     form, clock = form_of(chosen), clock_of(model, chosen)
     theta, rates = from_model(form, model, clock.typical)

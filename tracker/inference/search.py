@@ -10,7 +10,7 @@ from tracker.inference.likelihood import Likelihood
 from tracker.inference.msteps import Memory, within_bounds
 from tracker.inference.sample import Sample
 from tracker.inference.space import Space, make_space
-from tracker.inference.starts import data_starts, starting_rates
+from tracker.inference.starts import data_starts, plain_counts, starting_rates
 from tracker.model.jit import Floats
 from tracker.model.noise import Form
 from tracker.model.settings import MOST_REGIMES, Settings
@@ -65,12 +65,17 @@ class Search:
         return self.best_from(starts, starting_rates(size))
 
     def best_of_any_size(self) -> Estimate:
-        """Add regimes for as long as one of the next two counts earns its place."""
-        best, size = self.best_of_size(1), 1
-        while size < min(len(best.theta) + 2, MOST_REGIMES, len(self.samples[0].values) // 10):
-            size += 1
-            if self._earns_its_place(larger := self.best_of_size(size), best):
-                best = larger
+        """Try the next two counts beyond the best so far, and any at which the values plainly cluster.
+
+        With many levels, the counts short of the true one can all be about as bad.
+        """
+        values = self.samples[0].values
+        best, most = self.best_of_size(1), min(MOST_REGIMES, len(values) // 10)
+        plain = plain_counts(values, most, _PLAINLY_APART)
+        for size in range(2, most + 1):
+            if size <= len(best.theta) + 2 or size in plain:
+                larger = self.best_of_size(size)
+                best = larger if self._earns_its_place(larger, best) else best
         return best
 
     def _earns_its_place(self, larger: Estimate, smaller: Estimate) -> bool:

@@ -50,9 +50,8 @@ def _k_medians(ordered: Floats, levels: Floats) -> Floats:
     return levels
 
 
-def _level_sets(values: Floats, size: int) -> list[Floats]:
+def _level_sets(ordered: Floats, size: int) -> list[Floats]:
     """Equal shares suit common regimes; equal spacing and farthest-first find rare ones."""
-    ordered = np.sort(_running_median(values))
     middles = (np.arange(size) + 0.5) / size
     inner = ordered[len(ordered) // 200 : len(ordered) - len(ordered) // 200]
     spread_out = [ordered[len(ordered) // 2]]
@@ -64,6 +63,21 @@ def _level_sets(values: Floats, size: int) -> list[Floats]:
         np.sort(spread_out),
     )
     return list(np.unique([_k_medians(ordered, levels) for levels in seeds], axis=0))
+
+
+def plain_counts(values: Floats, most: int, apart: float) -> list[int]:
+    """The counts of levels at which the values fall into clusters that are `apart` of their spreads apart."""
+    ordered, counts = np.sort(_running_median(values)), []
+    for size in range(2, most + 1):
+        for levels in _level_sets(ordered, size):
+            clusters = np.split(ordered, np.searchsorted(ordered, (levels[1:] + levels[:-1]) / 2))
+            if min(map(len, clusters)) < 3:
+                continue
+            spreads = np.array([cluster.std() for cluster in clusters])
+            if (np.diff(levels) > apart * np.maximum(spreads[1:], spreads[:-1])).all():
+                counts.append(size)
+                break
+    return counts
 
 
 def start_at(form: Form, values: Floats, levels: Floats, resolution: float) -> Floats:
@@ -83,7 +97,8 @@ def starting_rates(size: int) -> Floats:
 
 
 def data_starts(form: Form, values: Floats, size: int, resolution: float) -> list[Floats]:
-    return [start_at(form, values, levels, resolution) for levels in _level_sets(values, size)]
+    ordered = np.sort(_running_median(values))
+    return [start_at(form, values, levels, resolution) for levels in _level_sets(ordered, size)]
 
 
 def random_starts(form: Form, size: int, count: int, seed: int, box: Floats, typical: float) -> list[Floats]:

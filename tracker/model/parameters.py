@@ -1,6 +1,7 @@
 """The model's parameters, as users write and read them."""
 
 import math
+import os
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
@@ -74,6 +75,8 @@ class Model(BaseModel):
 
 
 def as_model(model: Model | dict[str, Any]) -> Model:
+    if isinstance(model, str | os.PathLike):
+        raise ValueError("model takes a Model or a dict: read a file with Model.model_validate_json(text)")
     return model if isinstance(model, Model) else checked(Model, model, "model")
 
 

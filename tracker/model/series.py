@@ -1,6 +1,7 @@
 """Lists, arrays and pandas or polars series, as the plain arrays that the kernels take."""
 
 import datetime
+import logging
 import math
 from typing import Any
 
@@ -42,6 +43,9 @@ def _plain(array: Any) -> Floats:
 
 
 def _as_values(values: Any) -> Floats:
+    kind = getattr(values, "dtype", None)
+    if getattr(kind, "kind", "") == "M" or str(kind).startswith("Date"):  # NumPy's and pandas', or polars'
+        raise ValueError("the values are dates: values come first, and times second")
     if hasattr(values, "isna"):
         values = values.to_numpy(dtype=float, na_value=math.nan)
     elif not hasattr(values, "__len__"):
@@ -57,13 +61,29 @@ def _as_values(values: Any) -> Floats:
     return _plain(array)
 
 
+def index_of(values: Any) -> Any:
+    """The index of a pandas series or frame, else None."""
+    return values.index if hasattr(values, "iloc") else None
+
+
+def _calendar_of(index: Any) -> Any:
+    if index is None or not (
+        index.dtype.kind == "M" or index.inferred_type in ("date", "datetime", "period")
+    ):
+        return None
+    times = index.to_timestamp() if index.inferred_type == "period" else index
+    if len(times) > 2 and times.is_monotonic_decreasing and times[0] > times[-1]:
+        logging.getLogger("tracker").warning("the series runs newest first: call sort_index() on it")
+    return times
+
+
 def as_series(values: Any, times: Any) -> tuple[Floats, Floats | None, np.ndarray | None]:
     """Returns the finite values, their times, and which rows those were (None for all).
 
     A pandas series with a calendar index brings its own times.
     """
-    if times is None and getattr(getattr(getattr(values, "index", None), "dtype", None), "kind", "") == "M":
-        times = values.index
+    if times is None:
+        times = _calendar_of(index_of(values))
     values = _as_values(values)
     finite = np.isfinite(values)
     kept = None if finite.all() else finite

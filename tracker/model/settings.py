@@ -1,8 +1,11 @@
 """The settings that the tracker and `fit` share."""
 
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+if TYPE_CHECKING:
+    from tracker.model.parameters import Model
 
 MOST_REGIMES = 16
 DEFAULT_REGIMES = 8
@@ -55,15 +58,18 @@ class Settings(BaseModel):
     def paper(self) -> bool:
         return self.preset == "paper"
 
-    def resolved(self, model_noise: Noise | None, has_model: bool) -> Self:
+    def resolved(self, model: "Model | None") -> Self:
         """Fill in what the preset and the starting model decide."""
         defaults = {
-            "noise": "cauchy" if self.paper else model_noise or "nig",
+            "noise": "cauchy" if self.paper else (model and model.noise) or "nig",
             "level_weight": 0.0 if self.paper else DEFAULT_LEVEL_WEIGHT,
             "time_trust": 1.0 if self.paper else "auto",
             "stop": "absolute" if self.paper else "gain",
-            "hold_generator": self.paper and has_model,
+            "hold_generator": self.paper and model is not None,
         }
-        if self.hold_generator and not has_model:
+        if self.hold_generator and model is None:
             raise ValueError("hold_generator needs a model that gives the generator; pass one with --model")
-        return self.model_copy(update={k: v for k, v in defaults.items() if getattr(self, k) is None})
+        filled = {name: value for name, value in defaults.items() if getattr(self, name) is None}
+        if model and model.typical_step and "dt" not in self.model_fields_set:
+            filled["dt"] = model.typical_step
+        return self.model_copy(update=filled)

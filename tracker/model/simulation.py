@@ -61,23 +61,24 @@ def simulate(
     *,
     seed: int | None = 0,
     model: Model | dict[str, Any] | None = None,
-    dt: float = 0.1,
+    dt: float | None = None,
     uneven: bool = False,
     substeps: int = 10,
 ) -> Path:
     """A path of `model`, or of the paper's setting. A longer path extends a shorter one of the same seed.
 
-    With `uneven`, steps are exponential with mean `dt`. The path starts in regime 0: at its level, or at 0
-    in the paper's setting, as the paper's paths do.
+    `dt` is by default the model's typical step, or else 0.1; with `uneven`, steps are exponential with that
+    mean. The path starts in regime 0: at its level, or at 0 in the paper's setting, as the paper's paths do.
 
     >>> path = simulate(1000, seed=1)
     >>> len(path.values), int(path.regimes[0])
     (1000, 0)
     """
-    if ticks < 1 or substeps < 1 or not 0 < dt < math.inf:
-        raise ValueError("ticks, substeps and dt must be positive")
     value = 0.0 if model is None else as_model(model).levels[0]
     model = paper_model() if model is None else as_model(model)
+    dt = (model.typical_step or 0.1) if dt is None else dt
+    if ticks < 1 or substeps < 1 or not 0 < dt < math.inf:
+        raise ValueError("ticks, substeps and dt must be positive")
     if model.tail is None and model.noise in (None, "nig"):
         raise ValueError('the model has no tail: add one, or set its "noise" to "cauchy" or "gaussian"')
     clock, chain, shocks = np.random.default_rng(seed).spawn(3)

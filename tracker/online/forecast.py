@@ -49,8 +49,8 @@ def forecast(state: Any, form: Form, horizon: float, quantiles: Sequence[float])
     """The mean and the probabilities are exact. Quantiles mix the noise over seeded paths of the chain."""
     if not 0 < horizon < math.inf:
         raise ValueError(f"the horizon must be a positive length of time, not {horizon}")
-    if not all(0 < level < 1 for level in quantiles):
-        raise ValueError("quantiles must lie strictly between 0 and 1")
+    if np.ndim(quantiles) != 1 or not all(0 < level < 1 for level in quantiles):
+        raise ValueError("quantiles must be a list of numbers strictly between 0 and 1")
     size, value, steps = state.size, state.last_value, horizon / state.typical
     theta, rates = state.theta[:size], state.rates[:size, :size]
     generator, rate = rates - np.diag(rates.sum(axis=1)), np.exp(theta[:, REVERSION])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import msgspec
@@ -46,6 +46,7 @@ class States:
     p: NDArray[np.float64]  # (n, regimes)
     surprise: NDArray[np.float64]
     changes: dict[int, Change]  # by row
+    _index: Any = field(default=None, repr=False)  # of the pandas series that these answer
 
     @property
     def event(self) -> NDArray[np.object_]:
@@ -58,10 +59,10 @@ class States:
         return len(self.seq)
 
     def to_pandas(self) -> Any:
-        """A pandas data frame with one row a tick, and `p` as columns p0, p1, ..."""
+        """A pandas data frame with one row a tick, under the input's index, and `p` as columns p0, p1, ..."""
         import pandas
 
-        frame = pandas.DataFrame({**self._columns(), "event": self.event})
+        frame = pandas.DataFrame({**self._columns(), "event": self.event}, index=self._index)
         frame["regime"] = frame["regime"].astype("Int64").mask(self.regime < 0)
         return frame
 

@@ -4,6 +4,7 @@ import logging
 import math
 import struct
 from collections.abc import Sequence
+from dataclasses import replace
 from time import perf_counter
 from typing import Any, Self
 
@@ -12,7 +13,7 @@ import numpy as np
 from tracker.model.coordinates import Clock, clock_of, form_of, from_model, model_fields
 from tracker.model.jit import Floats
 from tracker.model.parameters import Model, as_model
-from tracker.model.series import as_seconds, as_series
+from tracker.model.series import as_seconds, as_series, index_of
 from tracker.model.settings import DEFAULT_REGIMES, Settings, checked
 from tracker.model.steps import LEVEL
 from tracker.online import snapshots
@@ -41,7 +42,7 @@ logger = logging.getLogger("tracker")
 
 def _resolve(settings: dict[str, Any], model: Model | None) -> Settings:
     chosen = checked(Settings, settings, "settings")
-    chosen = chosen.resolved(model.noise if model else None, has_model=model is not None)
+    chosen = chosen.resolved(model)
     given = len(model.levels) if model else 0
     if not model and not chosen.refit_every:
         raise ValueError("refit_every=0 freezes the model, and none is given: pass one with --model")
@@ -135,7 +136,8 @@ class RegimeTracker:
 
     def update_many(self, values: Any, times: Any = None) -> States:
         """The same as `update` on each tick of a list, an array or a pandas or polars series."""
-        return self._replay(values, times, None)
+        states, index = self._replay(values, times, None), index_of(values)
+        return states if index is None else replace(states, _index=index)
 
     def _replay(self, values: Any, times: Any, ranker: Any) -> States:
         """A `ranker` sees each stretch of ticks over which the model stays the same."""

@@ -180,8 +180,8 @@ class Frames:
         layout = [
             Column("regime", [self._regime(episode.regime) for episode in shown]),
             Column("level", [number(level, spread, LEVEL_DIGITS) for level in levels], rank=2, right=True),
-            Column("from", [timeline.moment(episode.start) for episode in shown], rank=1),
-            Column("to", [timeline.moment(episode.end) for episode in shown], rank=4),
+            Column("began", [timeline.moment(episode.start) for episode in shown], rank=1),
+            Column("ended", [timeline.moment(episode.end) for episode in shown], rank=4),
             Column("lasted", [mark + span for mark, span in zip(older, lasted, strict=True)], right=True),
         ]
         if timeline.clock != "none":
