@@ -155,6 +155,24 @@ def test_a_switch_without_noise_is_followed(positions, stay):
     assert 108 <= len(states.changes) <= 121
 
 
+def test_spikes_do_not_hide_a_switch_without_noise():
+    values = stairs([0, 1] * 10, 150, noise=0)
+    values[np.random.default_rng(0).random(3000) < 0.01] = 50
+    assert track(values).regime[140::150].tolist() == [0, 1] * 10
+
+
+def test_four_ticks_are_a_spike_whatever_lies_beside_them():
+    values = stairs([0], 8000)
+    for count, start in enumerate(range(100, 7900, 100)):
+        values[start : start + 4] += 10 + count
+    assert not track(values).changes
+
+
+def test_a_loud_regime_does_not_hide_a_step_between_quiet_ones():
+    values = stairs([1, 1000, 1, 2], 1000, noise=0) * (1 + stairs([0], 4000, noise=0.05))
+    assert [change.began_seq for change in track(values).changes.values()] == [1000, 2000, 3000]
+
+
 def test_readings_that_are_each_repeated_are_no_switch():
     assert not track(np.repeat(stairs([0], 400), 10)).changes
 

@@ -100,6 +100,9 @@ def _try_level(state: Any, window: Floats, scale: int, level: float, scratch: Fl
         past_half += (values[reach - back] - old) / shift > 0.5
     if scale > 2 and past_half < 0.7 * run:  # the ticks alternate between the two
         return 0.0
+    quick = pull_of(state, current) > 0.6  # such a series has no ticks on the way
+    if scale == 0 and (past_half < run if quick else (values[reach] - old) / shift <= 0.5):  # a wide spike
+        return 0.0
     scatter = quantile(work, run - 1, 0.5)
     if gap < distance * scatter * (1.0 + 5.0 / run):  # a burst of noise, not a level
         return 0.0

@@ -49,6 +49,9 @@ def _bound_for(state: Any, regime: int, before: float, after: float) -> bool:
     near = _NEAR * max(state.spread[regime], pooled_spread(state))
     if abs(after - level) <= near and _closer_to(state, regime, after, 2.0):
         return True
+    own = state.spread[state.regime]
+    if own > 3.0 * state.spread[regime] and abs(after - state.theta[state.regime, LEVEL]) < 2.0 * own:
+        return False  # a loud regime's own noise can pass for the pull of a quiet one
     expected = state.coefficients[regime, PULL] * (level - before)
     onward = (expected > 0) == (level > state.theta[state.regime, LEVEL])  # not falling back from a spike
     return onward and abs(after - before - expected) < 0.5 * abs(expected)

@@ -54,7 +54,7 @@ def merge_coinciding(state: Any, ids: Ints, estimate: Estimate) -> None:
         gap = levels[b] - levels[a]
         flaps, narrower = estimate.jumps[a, b] + estimate.jumps[b, a], min(spreads[a], spreads[b])
         quick = flaps > _FLAPS and estimate.stays[a] + estimate.stays[b] < STEADY * flaps
-        flicker = narrower < 0.3 * state.small_move and (
+        flicker = narrower < 0.3 * state.small_move < gap and (
             (quick and gap < 2.5 * state.small_move)
             or (gap < 1.5 * state.small_move and state.moves >= _FLICKERS and len(np.unique(values)) > 2)
         )

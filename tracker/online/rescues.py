@@ -6,7 +6,7 @@ from typing import Any
 from tracker.model.arithmetic import clip, quantile
 from tracker.model.jit import Floats, inner
 from tracker.model.steps import LEVEL
-from tracker.online.confirmation import switch_to
+from tracker.online.confirmation import pooled_spread, switch_to
 from tracker.online.crowding import crowded_gap
 from tracker.online.evidence import SHORTEST_RUN, pull_of, smoothness
 from tracker.online.state import FOUND_LEVEL, SWITCHED, TIME, VALUE
@@ -87,7 +87,7 @@ def clean_step(state: Any, window: Floats, scratch: Floats) -> int:
     old, before = _centre_and_spread(values[onset - _BEFORE : onset], scratch)
     new, after = _centre_and_spread(values[onset:], scratch)
     spread, level = max(before, after, state.small_move), state.theta[current, LEVEL]
-    misfit = state.spread[current] > 2.0 * spread or pull_of(state, current) < 0.3
+    misfit = max(state.spread[current], pooled_spread(state)) > 2.0 * spread or pull_of(state, current) < 0.3
     if not misfit or min(abs(new - old), abs(new - level)) < _CLEAN * state.caution * spread:
         return 0
     if abs(new - level) < abs(old - level) or smoothness(values[state.filled - min(held, 200) :]) > -3.0:

@@ -33,15 +33,34 @@ def note_small_move(state: Any, window: Floats) -> None:
             state.small_move = clip(move, 0.85 * usual, 1.13 * usual) if move > 0.01 * usual > 0 else move
 
 
+def _mostly_held(values: Floats) -> bool:
+    return 0 < np.count_nonzero(values[1:] != values[:-1]) < len(values) // 4
+
+
+def without_spikes(values: Floats) -> Floats:
+    """If a few values are held and the rest lie far from them all, only the former."""
+    if not _mostly_held(values):
+        return values
+    runs = np.lib.stride_tricks.sliding_window_view(values, SHORTEST_RUN)
+    held = np.unique(runs[runs.min(axis=1) == runs.max(axis=1), 0])
+    if not 2 <= len(held) <= _MOST_POSITIONS:
+        return values
+    reach = 2 * (held[-1] - held[0])
+    return values[(held[0] - reach <= values) & (values <= held[-1] + reach)]
+
+
 def holds_positions(values: Floats) -> bool:
     """Whether a few values recur, and hardly any visit is short. With two values, a quarter may be."""
-    moved = values[1:] != values[:-1]
-    if not 3 <= np.count_nonzero(moved) <= len(values) // 4:
+    if not _mostly_held(values):
         return False
-    starts = np.flatnonzero(moved) + 1
+    starts = np.flatnonzero(values[1:] != values[:-1]) + 1
     stays = np.diff(starts)
     held = values[starts[:-1]][stays >= SHORTEST_RUN]
     kinds = len(np.unique(held))
-    if kinds > _MOST_POSITIONS or len(held) <= kinds:
+    if not 2 <= kinds <= min(_MOST_POSITIONS, len(held) - 1):
         return False
-    return bool(len(held) >= 0.95 * len(stays) or (kinds == 2 and np.mean(stays <= 2) < 0.25))
+    if kinds > 2:
+        return len(held) >= 0.95 * len(stays)
+    # A level that hovers on a boundary makes visits of every short length, and a glitch only single ticks.
+    glitches = len(held) >= 8 and len(held) >= 0.9 * np.count_nonzero(stays > 1)
+    return bool(glitches or np.mean(stays <= 2) < 0.25)
