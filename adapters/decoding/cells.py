@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 
-from adapters.decoding import calendar, epochs, numbers
+from adapters.decoding import calendar, epochs, grouping, numbers
 from adapters.decoding.batches import Batch, Tally
 from adapters.decoding.calendar import NAIVE, SECOND
 from adapters.decoding.choosing import agreed_order
@@ -29,7 +29,7 @@ class CellReader:
         self.truth_at = self.key_at + (layout.key is not None)
         first_filter = self.truth_at + (layout.truth is not None)
         self.filters = [(at, set(values)) for at, (_, values) in enumerate(layout.where, first_filter)]
-        self._saw_hundreds = False
+        self._whole_ahead = 0  # the largest under 1000 in the rows that `settle` has seen
 
     def batch(self, tally: Tally) -> Batch:
         layout = self.layout
@@ -78,23 +78,34 @@ class CellReader:
     def _number(self, cell: str, role: str) -> float:
         layout = self.layout
         if cell.isdigit() and cell.isascii():
-            return float(cell)
-        found = numbers.readings(cell)
-        if layout.decimal is None and len(found) == 1:
-            (layout.decimal,) = found
-        elif layout.decimal is None and len(set(found.values())) == 2:
-            if "," in cell or layout.separator == ";":
-                raise Ambiguous(
-                    f"The number format is ambiguous: {quoted(cell)} is {found['.']:g} with --decimal '.' "
-                    f"and {found[',']:g} with --decimal ',', and no other row settles it.",
-                    "decimal",
-                    cell,
-                )
-            layout.decimal = "."
+            found = dict.fromkeys(".,", float(cell))
+        else:
+            found = numbers.readings(cell)
+        if layout.decimal is None and found:
+            self._learn_mark(cell, found, role)
         if (layout.decimal or ".") in found:
             return found[layout.decimal or "."]
         how = f" with the decimal mark {layout.decimal!r} (see --decimal)" if found else ""
         raise Malformed(f"the {role} {quoted(cell)} is not a number{how}")
+
+    def _learn_mark(self, cell: str, found: dict[str, float], role: str) -> None:
+        layout = self.layout
+        if len(found) == 2 and found["."] == found[","]:
+            if role == "value":
+                grouping.note_whole(layout, found["."])
+        elif len(found) == 2 and "," not in cell and layout.separator != ";":
+            grouping.note_pointed(layout, found["."])
+        elif layout.largest_pointed:
+            layout.decimal = "."  # earlier ticks were read so
+        elif len(found) == 1:
+            (layout.decimal,) = found
+        else:
+            raise Ambiguous(
+                f"The number format is ambiguous: {quoted(cell)} is {found['.']:g} with --decimal '.' "
+                f"and {found[',']:g} with --decimal ',', and no other row settles it.",
+                "decimal",
+                cell,
+            )
 
     def _time(self, cell: str) -> tuple[float, int]:
         layout, form, text = self.layout, self.layout.time_format, trim(cell)
@@ -134,14 +145,22 @@ class CellReader:
             return layout.date_order is not None
         numeric = self.key_at if layout.time_format == "number" else 1
         rows = list(rows)
-        self._saw_hundreds |= any(re.fullmatch(r"-?[1-9]\d\d", trim(row[0])) for row in rows)
+        wholes = (abs(int(cell)) for row in rows if re.fullmatch(r"-?[1-9]\d\d?", cell := trim(row[0])))
+        self._whole_ahead = max(self._whole_ahead, max(wholes, default=0))
         votes = numbers.decimal_votes(cell for row in rows for cell in row[:numeric] if type(cell) is str)
-        layout.decimal = votes.most_common(1)[0][0] if votes else None
+        mark = votes.most_common(1)[0][0] if votes else None
+        if mark == "," and layout.largest_pointed:
+            raise doubt  # too late: earlier rows were read with a point
+        layout.decimal = mark
         return layout.decimal is not None
 
     def can_assume(self, doubt: Ambiguous) -> bool:
         """Between semicolons, 5.912 and 5,912 are both fractions, unless they stand among 987 and 850."""
-        return doubt.about == "decimal" and self.layout.separator == ";" and not self._saw_hundreds
+        if doubt.about != "decimal" or self.layout.separator != ";":
+            return False
+        whole = max(self.layout.largest_whole, self._whole_ahead)
+        fraction = min(map(abs, numbers.readings(doubt.cell).values()))
+        return whole < 100 and not grouping.out_of_scale(whole, fraction)
 
     def assume(self, doubt: Ambiguous) -> None:
         """No row settles the doubt: take the usual reading aloud if there is one, or else stop."""

@@ -15,11 +15,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from adapters.decoding import epochs
+from adapters.decoding import epochs, grouping
 from adapters.decoding.batches import Batch, Tally
 from adapters.decoding.calendar import NAIVE
 from adapters.decoding.cells import CellReader
 from adapters.decoding.columnar_times import read_dates, read_epochs
+from adapters.decoding.layout import Layout
 from adapters.decoding.numbers import MISSING_MARKS
 from adapters.decoding.text import KEY_LIMIT, label
 
@@ -57,7 +58,7 @@ def decode_columns(
         usable = usable & np.array([text in accepted for text in labels])[codes]
     tally.filtered = int(settled.sum())
 
-    values = _floats(columns[0], layout.decimal)
+    values = _values(columns[0], layout, usable)
     good = usable & np.isfinite(values)
     if not good.all() and columns[0].dtype == pl.String:
         missing = usable & columns[0].is_in(_COMMON_MARKS).to_numpy()
@@ -107,19 +108,42 @@ def decode_columns(
     return batch
 
 
-def _floats(cells: pl.Series, decimal: str | None) -> NDArray[np.float64]:
+def _values(cells: pl.Series, layout: Layout, usable: Mask) -> NDArray[np.float64]:
+    """NaN where the row reader has to look."""
+    if layout.decimal is not None or cells.dtype == pl.Float64:
+        return _floats(cells, layout.decimal or ".")
+    # The mark is open. Whatever may settle it, or put it in doubt, is the row reader's job.
+    cells = _unpadded(cells)
+    values = cells.cast(pl.Float64, strict=False).to_numpy()
+    sizes = np.abs(values)
+    known = usable & cells.cast(pl.Int64, strict=False).is_not_null().to_numpy()
+    known &= ~_sets_record(sizes, known & grouping.is_telling(sizes), layout.largest_whole)
+    if layout.largest_pointed:
+        pointed = usable & cells.str.contains(grouping.POINTED).to_numpy()
+        known |= pointed & ~_sets_record(sizes, pointed, layout.largest_pointed)
+    return np.where(known, values, np.nan)
+
+
+def _sets_record(sizes: NDArray[np.float64], among: Mask, record: float) -> Mask:
+    above = among & (sizes > record)
+    rows = np.flatnonzero(above)
+    above[rows[1:]] = sizes[rows[1:]] > np.maximum.accumulate(sizes[rows[:-1]])
+    return above
+
+
+def _unpadded(cells: pl.Series) -> pl.Series:
+    return cells.str.strip_chars(" ") if cells[0].startswith(" ") or cells[0].endswith(" ") else cells
+
+
+def _floats(cells: pl.Series, decimal: str) -> NDArray[np.float64]:
     """NaN where the cell is not plainly a number."""
     if cells.dtype == pl.Float64:
         return cells.to_numpy()
-    if cells[0].startswith(" ") or cells[0].endswith(" "):
-        cells = cells.str.strip_chars(" ")
+    cells = _unpadded(cells)
     if decimal == ",":
         # Points, which group thousands here, become something that does not parse.
         cells = cells.str.replace_many([".", ","], ["x", "."])
-    values = cells.cast(pl.Float64, strict=False).to_numpy()
-    if decimal is None:  # anything but an integer settles the mark, which is the row reader's job
-        return np.where(cells.cast(pl.Int64, strict=False).is_null().to_numpy(), np.nan, values)
-    return values
+    return cells.cast(pl.Float64, strict=False).to_numpy()
 
 
 def _times(reader: CellReader, columns: list[pl.Series]) -> tuple[NDArray[Any], NDArray[np.int32], Mask]:

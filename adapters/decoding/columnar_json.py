@@ -7,7 +7,7 @@ import polars as pl
 
 from adapters.decoding.batches import Batch, Tally
 from adapters.decoding.columnar import decode_columns
-from adapters.decoding.documents import cell_at, parse
+from adapters.decoding.documents import Numeral, cell_at, parse
 from adapters.decoding.faults import Malformed
 from adapters.decoding.rows import RowReader
 from adapters.decoding.text import LINE_LIMIT
@@ -36,6 +36,13 @@ def decode_block(rows: RowReader, data: bytes, first_line: int) -> Batch | None:
         columns = [pl.Series(cells[at :: len(paths)], dtype=pl.String) for at in range(len(paths))]
     except UnicodeError:  # half of a surrogate pair
         return None
+    if rows.layout.decimal is None:  # bare numbers say nothing about the mark of those in quotes
+        values = cells[:: len(paths)]
+        if Numeral in set(map(type, values)):
+            bare = pl.Series([type(cell) is Numeral for cell in values])
+            if not (bare | columns[0].cast(pl.Float64, strict=False).is_null()).all():
+                return None
+            columns[0] = columns[0].cast(pl.Float64, strict=False)
 
     def add_line(line: int, tally: Tally) -> None:
         rows.add(lines[line], first_line + line, tally)

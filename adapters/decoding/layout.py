@@ -40,6 +40,8 @@ class Layout:
     time_format: str = "number"  # a key of _TIME_FORMAT_NAMES, "date" or a strptime pattern
     date_order: str | None = None  # None until a date shows it
     decimal: str | None = None  # None until a number shows it
+    largest_whole: float = 0.0  # until then, the largest value such as 737,
+    largest_pointed: float = 0.0  # and the largest such as 1.389, which was read as a fraction
     separator: str = ""  # "" for one column, " " for any run of blanks
     skip: int = 0  # lines above the data
     header: list[list[str]] = field(default_factory=list)  # skipped where they come again

@@ -200,6 +200,7 @@ class TextStream:
                 )
             layout.date_order = layout.date_order or earlier.date_order
             layout.decimal = layout.decimal or earlier.decimal
+            layout.largest_whole, layout.largest_pointed = earlier.largest_whole, earlier.largest_pointed
         return layout
 
     def _has_fair_answer(self, lines: list[bytes]) -> bool:

@@ -1,0 +1,81 @@
+import json
+
+import pytest
+
+from adapters.contracts import AdapterError
+from adapters.reading import stream
+from tests.input.reading import by_columns, piped, read_chunks, read_file, read_messages, small_reads
+
+both_readers = pytest.mark.parametrize("columnar", [False, True])
+
+
+def table(cells, separator="\t"):
+    return f"t{separator}value\n" + "".join(f"{t}{separator}{cell}\n" for t, cell in enumerate(cells))
+
+
+@both_readers
+@pytest.mark.parametrize("separator", "\t,;| ")
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["671", "737", "1.389", "1.402"],
+        ["671"] * 400 + ["1.389"],
+        ["1.389"] * 400 + ["671"],
+        ["-45", "-60", "-5.200"],
+        ["671€", "1.389€"],
+    ],
+)
+def test_points_that_may_group_thousands_stop_the_run(tmp_path, cells, separator, columnar):
+    with by_columns(columnar), small_reads(256):
+        with pytest.raises(AdapterError, match=r"ambiguous.*--decimal"):
+            read_file(tmp_path, table(cells, separator))
+        seen = read_file(tmp_path, table(cells, separator), decimal=",")
+    assert seen.values == [float(cell.replace(".", "").rstrip("€")) for cell in cells]
+
+
+@both_readers
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["1.389", "1.402", "2", "0"] * 100,
+        ["2", "1.389"],
+        ["585.125", "585", "586.250"] * 100,
+        ["12.345", "-999"] * 100,
+        [f"{n}.125" if n % 7 else f"{n}" for n in range(1, 400)],
+        ["671"] * 200 + ["1.389"] * 200 + ["1.25"],
+        ["1.389"] * 200 + ["0.125"] + ["671"] * 200,
+    ],
+)
+def test_ordinary_fractions_of_three_digits_need_no_flag(tmp_path, cells, columnar):
+    with by_columns(columnar), small_reads(256):
+        assert read_file(tmp_path, table(cells)).values == list(map(float, cells))
+
+
+@both_readers
+def test_a_later_comma_settles_the_points_only_if_none_was_read(tmp_path, columnar):
+    with by_columns(columnar), small_reads(256):
+        assert read_file(tmp_path, table(["671"] * 300 + ["1.389", "2,5"])).values[-2:] == [1389, 2.5]
+        with pytest.raises(AdapterError, match="--decimal"):
+            read_file(tmp_path, table(["1.389"] * 300 + ["671", "2,5"]))
+
+
+@both_readers
+def test_bare_json_numbers_are_never_in_doubt(tmp_path, columnar):
+    values = [671, 1.389, None] * 100
+    with by_columns(columnar), small_reads(256):
+        seen = read_file(tmp_path, "".join(json.dumps({"value": value}) + "\n" for value in values))
+    assert (seen.values, seen.missing) == ([671, 1.389] * 100, 100)
+
+
+def test_a_live_feed_takes_the_point_at_once_and_stops_when_it_falls_into_doubt(monkeypatch):
+    monkeypatch.setattr(stream, "LONG_PATIENCE", (0.01, 0.01))
+    with piped() as (source, pipe):
+        pipe.write(b"1.389\n")
+        assert source.read(0).values.tolist() == [1.389]
+        pipe.write(b"737\n")
+        with pytest.raises(AdapterError, match="--decimal"):
+            source.read(0)
+    with pytest.raises(AdapterError, match="--decimal"):
+        read_messages(["737", "1.389"])
+    with pytest.raises(AdapterError, match="--decimal"):
+        read_chunks(table(["737", "1.389"], ";").splitlines(keepends=True))
