@@ -23,10 +23,13 @@ _CURRENCY = (
     r"|USDT?|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|HKD|INR|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR)"
 )
 _DRESSED = re.compile(
-    rf"(?P<sign>[-+]?) ?(?:{_CURRENCY} ?(?P<inner>[-+]?))?"
+    rf"(?P<sign>[-+]?) ?(?:{_CURRENCY} *(?P<inner>[-+]?) ?)?"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]{0,400}[0-9])?[.,]?)(?P<exponent>[eE][-+]?[0-9]+)?"
-    rf"(?P<after>-?) ?(?:{_CURRENCY}|%|°[CF]?)?"
+    rf"(?P<after>-?) *(?:{_CURRENCY}|%|°[CF]?)?"
 )
+# Accountants bracket a negative, with the currency inside or out, and write zero as a dash beside it.
+_BRACKETED = re.compile(rf"({_CURRENCY})? *\(([^()]*)\) *({_CURRENCY}|%)?")
+_DASH_FOR_ZERO = re.compile(rf"{_CURRENCY} *[-—]|[-—] *{_CURRENCY}")
 # Groups of three, or of two and then three as in India.
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ])(?:[0-9]{3}\1)*[0-9]{3}|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}")
 _LOOKALIKES = str.maketrans("−–’", "--'")
@@ -47,13 +50,15 @@ def plain(cell: str) -> float | None:
 def readings(cell: str) -> dict[str, float]:
     """What the cell means under each decimal mark that it allows: none, one or both of "." and ","."""
     text = trim(cell)
+    if len(text) > 1000:  # no number, and long runs of blanks are slow to match
+        return {}
     if not text.isascii() and not any(unicodedata.category(letter) == "No" for letter in text):
         text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
-    bracketed = text.startswith("(") and text.endswith(")")
-    parts = _DRESSED.fullmatch(text[1:-1] if bracketed else text)
+    bracketed = _BRACKETED.fullmatch(text) if ")" in text else None
+    parts = _DRESSED.fullmatch("".join(map(trim, bracketed.groups(""))) if bracketed else text)
     if not parts:
-        return {}
-    signs = parts["sign"] + (parts["inner"] or "") + parts["after"] + "-" * bracketed
+        return dict.fromkeys(".,", 0.0) if _DASH_FOR_ZERO.fullmatch(text) else {}
+    signs = parts["sign"] + (parts["inner"] or "") + parts["after"] + "-" * bool(bracketed)
     if len(signs) > 1:
         return {}
     found = {}

@@ -79,3 +79,32 @@ def test_a_live_feed_takes_the_point_at_once_and_stops_when_it_falls_into_doubt(
         read_messages(["737", "1.389"])
     with pytest.raises(AdapterError, match="--decimal"):
         read_chunks(table(["737", "1.389"], ";").splitlines(keepends=True))
+
+
+SPELLINGS = {
+    " $ (1,481.14) ": -1481.14,
+    "$(1,481.14)": -1481.14,
+    "($1,481.14)": -1481.14,
+    "(1,481.14) €": -1481.14,
+    "(1.481,14)\u00a0€": -1481.14,
+    " $      1,481.14 ": 1481.14,
+    "-£   1,481.14": -1481.14,
+    "(2.5)%": -2.5,
+    " $ -   ": 0,
+    " -   € ": 0,
+    "10.1 °C": 10.1,
+    "50°F": 50,
+}
+
+
+@both_readers
+@pytest.mark.parametrize("cell", SPELLINGS)
+def test_amounts_and_units(tmp_path, cell, columnar):
+    with by_columns(columnar):
+        assert read_file(tmp_path, table([cell, "1"])).values == [SPELLINGS[cell], 1]
+
+
+@pytest.mark.parametrize("cell", ["$(-5)", "$(5", "5(2)", "$()", "$", "60.5K", "3 kg"])
+def test_near_misses_are_malformed(tmp_path, cell):
+    seen = read_file(tmp_path, table(["1.5", cell, "-"]))
+    assert (seen.values, len(seen.rejects), seen.missing) == ([1.5], 1, 1)
