@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable
 from datetime import date, datetime
 from functools import cache, lru_cache
+from itertools import pairwise
 
 from adapters.decoding.faults import Ambiguous, Malformed, quoted
 
@@ -53,6 +54,9 @@ _YEAR_FIRST = r"(?P<y>\d{4})(?P<mark>[-/. ])(?P<m>\d\d?)(?P=mark)(?P<d>\d\d?)"
 _PACKED_DATE = r"(?P<y>\d{4})(?P<m>\d\d)(?P<d>\d\d)"
 _YEAR_LAST = r"(?P<a>\d\d?)(?P<mark>[-/.]) ?(?P<b>\d\d?)(?P=mark) ?(?P<c>\d{4}|\d\d)"
 _THEN_TIME = rf"(?:(?:T|_|,? +(?:at )?|[:-](?=\d\d:\d\d:)){_TIME}{_ZONE})?"
+_DAY_THEN_NAME = rf"{_WEEKDAY}(?P<d>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?{_NAME}[-/, ]*(?P<y>\d{{4}}|\d\d)"
+_NAME_THEN_DAY = rf"{_WEEKDAY}{_NAME}[-/ ]+(?P<d>\d\d?)(?:st|nd|rd|th)?[-/, ]+(?P<y>\d{{4}}|\d\d)"
+_HOUR_COLUMN = r" (?P<H>\d\d?)(?: (?P<M>\d\d?))?"  # as joined to a date, perhaps with one of minutes
 _PATTERNS = (
     _YEAR_FIRST + _THEN_TIME,
     _WEEKDAY + _YEAR_LAST + _THEN_TIME,
@@ -61,8 +65,8 @@ _PATTERNS = (
     rf"{_YEAR_FIRST}[T _]{_PACKED_TIME}{_ZONE}",
     rf"{_YEAR_LAST} {_PACKED_TIME}{_ZONE}",
     r"(?P<y>\d{4}) (?P<m>\d\d?) (?P<d>\d\d?) (?P<H>\d\d?)(?: (?P<M>\d\d?)(?: (?P<S>\d\d?))?)?",
-    rf"{_WEEKDAY}(?P<d>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?{_NAME}[-/, ]*(?P<y>\d{{4}}|\d\d){_THEN_TIME}",
-    rf"{_WEEKDAY}{_NAME}[-/ ]+(?P<d>\d\d?)(?:st|nd|rd|th)?[-/, ]+(?P<y>\d{{4}}|\d\d){_THEN_TIME}",
+    _DAY_THEN_NAME + _THEN_TIME,
+    _NAME_THEN_DAY + _THEN_TIME,
     rf"{_WEEKDAY}{_NAME} +(?P<d>\d\d?) {_TIME}{_ZONE} (?P<y>\d{{4}})",
     rf"(?P<y>\d{{4}})[-/ ]{_NAME}(?:[-/ ](?P<d>\d\d?){_THEN_TIME})?",
     rf"(?P<y>\d{{4}})[年년] ?(?P<m>\d\d?)[月월] ?(?P<d>\d\d?)[日일]{_THEN_TIME}",
@@ -72,6 +76,8 @@ _PATTERNS = (
     r"(?P<y>\d{4})[- ]?Q(?P<quarter>\d)",
     r"Q(?P<quarter>\d)[-/ ](?P<y>\d{4})",
     r"(?P<y>\d{4})-?W(?P<week>\d\d)",
+    rf"{_NAME}(?:-| ?'| )(?P<y>\d\d)",
+    *(day + _HOUR_COLUMN for day in (_YEAR_FIRST, _YEAR_LAST, _PACKED_DATE, _DAY_THEN_NAME, _NAME_THEN_DAY)),
 )
 _TIME_OF_DAY = re.compile(_TIME + _ZONE + _INTERVAL_END, re.IGNORECASE)
 _TO_SHAPE = str.maketrans("123456789", "0" * 9)
@@ -175,16 +181,7 @@ def read_date(text: str, order: str | None) -> tuple[int, int, str | None]:
             (order,) = days
         elif order is None and len(set(days.values())) > 1:
             if parts["mark"] != ".":
-                choices = " or ".join(
-                    f"{date.fromordinal(day + _EPOCH_DAY)} (--date-order {name})"
-                    for name, day in days.items()
-                )
-                raise Ambiguous(
-                    f"The date order is ambiguous (day first or month first): {quoted(text)} may be "
-                    f"{choices}, and no other row settles it.",
-                    "date_order",
-                    text,
-                )
+                raise order_doubt([text])
             order = "dmy"  # nobody writes the month first with dots
         day = days.get(order) if order else next(iter(days.values()), None)
     time, offset = _since_midnight(parts), _offset(parts)
@@ -192,6 +189,26 @@ def read_date(text: str, order: str | None) -> tuple[int, int, str | None]:
         how = f" in the order {order}" if order and "a" in parts else ""
         raise Malformed(f"the time {quoted(text)} is not a date{how} from {FIRST_YEAR} to {LAST_YEAR}")
     return day * DAY + time - (0 if offset == NAIVE else offset * SECOND), offset, order
+
+
+def order_doubt(texts: Iterable[str]) -> Ambiguous:
+    """Offers the orders that all of these dates allow, by the date that tells them apart best."""
+    dates = {text: _days_by_order(parts, None) for text in texts if "a" in (parts := _parts(text))}
+    dates = {text: days for text, days in dates.items() if len(days) > 1}
+    orders = set.intersection(*map(set, dates.values()))
+    if len(orders) < 2:
+        orders = set(next(iter(dates.values())))
+    text = max(dates, key=lambda text: len({day for name, day in dates[text].items() if name in orders}))
+    by_day: dict[int, list[str]] = {}
+    for name, day in dates[text].items():
+        if name in orders:
+            by_day.setdefault(day, []).append(name)
+    choices = " or ".join(
+        f"{date.fromordinal(day + _EPOCH_DAY)} (--date-order {' or '.join(names)})"
+        for day, names in by_day.items()
+    )
+    message = f"The date order is ambiguous: {quoted(text)} may be {choices}, and no other row settles it."
+    return Ambiguous(message, "date_order", text)
 
 
 def read_pattern(text: str, pattern: str) -> tuple[int, int]:
@@ -227,6 +244,21 @@ def is_date(text: str) -> bool:
 def has_part(text: str, *names: str) -> bool:
     """Whether the date has any of these parts: "H" for a time of day, "zone" and "sign" for an offset."""
     return any(name in (spans(text) or ()) for name in names)
+
+
+def may_be_days(cells: Iterable[str]) -> bool:
+    """Whether dates such as Jan-01 may lack the year, not the day. A year changes only as the months wrap."""
+    months = [
+        (int(parts["y"]), _MONTHS.get(parts["name"].lower(), 0))
+        for parts in map(_parts, cells)
+        if parts.keys() == {"name", "y"}
+    ]
+    if not all(1 <= number <= 31 for number, _ in months):
+        return False
+    steps = [(b[0] - a[0], b[1] - a[1]) for a, b in pairwise(months) if a != b]
+    return 4 * sum(years != 0 and (years * within >= 0 or abs(years) > 1) for years, within in steps) > len(
+        steps
+    )
 
 
 def order_votes(cells: Iterable[str]) -> Counter[str]:

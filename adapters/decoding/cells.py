@@ -18,6 +18,8 @@ from adapters.decoding.text import KEY_LIMIT, label, trim
 
 log = logging.getLogger("adapters")
 
+_EXAMPLES = 5000  # dates from which an error picks the one to show
+
 
 class CellReader:
     """Takes cells in the order of `Layout.columns`. Settles the layout's date order and decimal mark."""
@@ -29,6 +31,7 @@ class CellReader:
         self.truth_at = self.key_at + (layout.key is not None)
         first_filter = self.truth_at + (layout.truth is not None)
         self.filters = [(at, set(values)) for at, (_, values) in enumerate(layout.where, first_filter)]
+        self._dates_ahead: list[str] = []
         self._whole_ahead = 0  # the largest under 1000 in the rows that `settle` has seen
 
     def batch(self, tally: Tally) -> Batch:
@@ -141,7 +144,9 @@ class CellReader:
         """Look through `rows` for what settles the doubt. False if they hold nothing that does."""
         layout = self.layout
         if doubt.about == "date_order":
-            layout.date_order = agreed_order(calendar.order_votes(map(self._time_text, rows)))
+            texts = list(map(self._time_text, rows))
+            self._dates_ahead += list(dict.fromkeys(texts))[: _EXAMPLES - len(self._dates_ahead)]
+            layout.date_order = agreed_order(calendar.order_votes(texts))
             return layout.date_order is not None
         numeric = self.key_at if layout.time_format == "number" else 1
         rows = list(rows)
@@ -164,6 +169,8 @@ class CellReader:
 
     def assume(self, doubt: Ambiguous) -> None:
         """No row settles the doubt: take the usual reading aloud if there is one, or else stop."""
+        if doubt.about == "date_order":
+            raise calendar.order_doubt([doubt.cell, *self._dates_ahead])
         if not self.can_assume(doubt):
             raise doubt
         self.layout.decimal = "," if "," in doubt.cell else "."

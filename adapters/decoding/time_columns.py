@@ -22,6 +22,8 @@ from adapters.decoding.faults import NoData, Undecided, quoted
 from adapters.decoding.options import NO_TIME, ReadOptions
 
 _DATE_WORDS = {"date", "datum", "day", "month", "fecha", "yyyymmdd"}
+_HOUR_NAMES = {"hour", "hr", "hh", "he", "hourending", "hourend", "hourbeginning", "hourofday", "oprhr"}
+_HOUR_NAMES |= {"stunde", "heure", "hora", "ora", "uur"}
 _CALENDAR_PARTS = ("year", "month", "day", "hour", "minute", "second")
 
 
@@ -37,13 +39,13 @@ def choose_time(columns: list[Column], free: list[Column], options: ReadOptions)
 
     moments = [column for column in free if column.kind == "date" or is_timelike(column)]
     if moments:
-        return _with_time_of_day(_best(moments), free)
+        return _with_half_of_day(_with_time_of_day(_best(moments), free, options), free)
     parts = _calendar_parts(free)
     if len(parts) > 1:
         return parts
     named = [column for column in free if _rank(column) < len(TIME_NAMES) and _may_count_time(column)]
     clocks = [column for column in free if column.kind == "time of day"]
-    return [_best(clocks or named)] if clocks or named else []
+    return _with_half_of_day([_best(clocks or named)], free) if clocks or named else []
 
 
 def is_timelike(column: Column) -> bool:
@@ -93,7 +95,7 @@ def _best(candidates: list[Column]) -> Column:
     return tied[0]
 
 
-def _with_time_of_day(day: Column, free: list[Column]) -> list[Column]:
+def _with_time_of_day(day: Column, free: list[Column], options: ReadOptions) -> list[Column]:
     if not calendar.is_date(day.first) or calendar.has_part(day.first, "H"):
         return [day]
     clocks = [
@@ -105,7 +107,29 @@ def _with_time_of_day(day: Column, free: list[Column]) -> list[Column]:
             or ("time" in column.bare_names and re.fullmatch(r"\d{4}|\d{6}", column.first))
         )
     ]
-    return [day, min(clocks, key=_rank)] if clocks else [day]
+    if clocks:
+        return [day, min(clocks, key=_rank)]
+    hours = [c for c in free if c.bare_names & _HOUR_NAMES and (c.kind == "time of day" or _counts_to(c, 25))]
+    if len(hours) != 1 or not calendar.has_part(day.first, "d", "a"):
+        return [day]
+    minutes = [c for c in free if c.bare_names & {"minute", "minuto"} and _counts_to(c, 59)]
+    time = [day, *hours, *(minutes[:1] if hours[0].kind == "number" else [])]
+    # With nothing else to track, the hours are the value.
+    rest = any(c.kind not in ("text", "date") for c in free if c not in time)
+    return time if rest or options.value_col else [day]
+
+
+def _counts_to(column: Column, most: int) -> bool:
+    counts = [cell for cell in column.cells if kind_of(cell) == "number"]
+    return column.kind == "number" and all(cell.isdecimal() and int(cell) <= most for cell in counts)
+
+
+def _with_half_of_day(time: list[Column], free: list[Column]) -> list[Column]:
+    """Between spaces, AM or PM is a field of its own."""
+    last = time[-1]
+    after = [column for column in free if column.position == last.position + 1]
+    is_half = last.kind == "time of day" and after and after[0].first.upper() in ("AM", "PM")
+    return time + after if is_half else time
 
 
 def _calendar_parts(free: list[Column]) -> list[Column]:
@@ -139,6 +163,14 @@ def _detect_form(time: list[Column], cells: list[str]) -> str:
     if len(time) > 1:
         if any(map(calendar.is_date, cells)):
             return "date"
+        if usual_kind(cells) == "time of day":
+            return "time of day"
+    elif calendar.may_be_days(cells):
+        mark = re.sub(r"\w", "", time[0].first)
+        raise Undecided(
+            f"The dates in {listing(time)} are ambiguous: the number may be a year (--time-format "
+            f'"%b{mark}%y") or a day (--time-format "%b{mark}%d"). --time-col {NO_TIME} ignores them.'
+        )
     elif (kind := usual_kind(cells)) in ("date", "time of day"):
         return kind
     elif kind == "number":

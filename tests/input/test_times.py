@@ -3,6 +3,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from adapters.contracts import AdapterError
 from tests.input.reading import by_columns, ns, read_file, read_messages, small_reads
 
 FORMS = {
@@ -27,6 +28,8 @@ FORMS = {
     "Mon, 25 Mar 2024 14:05:06 GMT": "2024-03-25T14:05:06Z",
     "Mon Mar 25 14:05:06 2024": "2024-03-25T14:05:06",
     "2024-03": "2024-03-01",
+    "Mar-24": "2024-03-01",
+    "Sep '99": "1999-09-01",
     "2024Q2": "2024-04-01",
     "1954-07-01": "1954-07-01",
     "1711375506": "2024-03-25T14:05:06Z",
@@ -98,3 +101,59 @@ def test_local_times_run_evenly_through_a_clock_change(tmp_path, day, minutes):
     assert read_file(tmp_path, "\n".join(["time,k,value", *rows]), **options).ticks == expected
     assert read_file(tmp_path, "\n".join(["time,k,value", *rows[::-1]]), **options).ticks == expected
     assert read_messages(["time,k,value", *rows], **options).ticks == expected
+
+
+@pytest.mark.parametrize("columnar", [False, True])
+@pytest.mark.parametrize("options", [{}, {"time_col": "Date+Hour"}])
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("day", ["2024-03-{}", "3/{}/2024", "{}.03.24", "202403{}", "{}-Mar-2024"])
+def test_a_date_is_joined_with_its_hour(tmp_path, day, first, options, columnar):
+    rows = "".join(f"{day.format(25 + n // 24)},{n % 24 + first},1.5\n" for n in range(48))
+    with by_columns(columnar):
+        seen = read_file(tmp_path, "Date,Hour,Load\n" + rows, **options)
+    assert seen.stamps == [ns("2024-03-25") + (n + first) * 3600 * 10**9 for n in range(48)]
+
+
+@pytest.mark.parametrize(
+    ("text", "stamp", "value"),
+    [
+        ("date,Hour Ending,load\n2024-03-25,7,3\n", ns("2024-03-25T07:00"), 3),
+        ("date,hour,minute,load\n2024-03-25,7,5,3\n", ns("2024-03-25T07:05"), 3),
+        ("date,load,hour\n2024-03-25,3,07:00\n", ns("2024-03-25T07:00"), 3),
+        ("date,hour\n2024-03-25,7\n", ns("2024-03-25"), 7),
+        ("date,HR,value\n2024-03-25,72,3\n", ns("2024-03-25"), 3),
+        ("3/25/2024 1:05:00 PM 3\n", ns("2024-03-25T13:05"), 3),
+        ("1:05:00 PM 3\n", 13 * 3600 + 300, 3),
+    ],
+)
+def test_which_columns_join_the_time(tmp_path, text, stamp, value):
+    assert read_file(tmp_path, text).ticks == [(None, stamp, None, value)]
+
+
+def test_months_with_short_years(tmp_path):
+    months = [datetime(2001 + n // 12, n % 12 + 1, 1) for n in range(30)]
+    for order in (months, months[::-1]):
+        text = "Month,Sales\n" + "".join(f"{month:%b-%y},1\n" for month in order)
+        assert read_file(tmp_path, text).stamps == [ns(month.isoformat()) for month in months]
+
+
+@pytest.mark.parametrize("cells", [("Jan-01", "Jan-02", "Jan-03"), ("Jan-31", "Feb-28", "Mar-31")])
+def test_months_that_may_be_days_are_a_doubt(tmp_path, cells):
+    text = "Date,Sales\n" + "".join(f"{cell},1\n" for cell in cells)
+    with pytest.raises(AdapterError, match=r"%b-%y.*%b-%d"):
+        read_file(tmp_path, text)
+    assert len(read_file(tmp_path, text, time_format="%b-%d").ticks) == 3
+
+
+@pytest.mark.parametrize(
+    ("days", "offer"),
+    [
+        (1, "2024-01-01 (--date-order dmy or mdy) or 2001-01-24 (--date-order ymd),"),
+        (3, "2024-01-02 (--date-order dmy) or 2024-02-01 (--date-order mdy) or 2002-01-24"),
+        (20, "2024-01-01 (--date-order dmy) or 2001-01-24 (--date-order ymd),"),
+    ],
+)
+def test_a_doubt_of_date_order_shows_readings_that_differ(tmp_path, days, offer):
+    with pytest.raises(AdapterError) as error:
+        read_file(tmp_path, "date,value\n" + "".join(f"{n + 1:02}-01-24,1\n" for n in range(days)))
+    assert offer in str(error.value)
