@@ -27,7 +27,12 @@ ENOUGH_ROWS = 5  # to trust a pattern in columns that have no names
 
 
 def choose(
-    format: Literal["csv", "json", "parquet"], columns: list[Column], options: ReadOptions, *, more: bool
+    format: Literal["csv", "json", "parquet"],
+    columns: list[Column],
+    options: ReadOptions,
+    *,
+    more: bool,
+    separator: str = "",
 ) -> Layout:
     """`more` says that further rows may be on their way, and so asks for Undecided over a thin guess."""
     where = [
@@ -49,7 +54,8 @@ def choose(
         free = [column for column in free if column not in time]
         if not time and options.time_col != NO_TIME and _is_time_and_value(free):
             time, free = free[:1], free[1:]
-        value = _choose_value(free, columns, bookkeeping_too=format != "json", more=more)
+        hint = _other_flags(columns, time, options, separator)
+        value = _choose_value(free, columns, hint, bookkeeping_too=format != "json", more=more)
 
     layout = Layout(
         format,
@@ -117,14 +123,16 @@ def _decimal_mark(value: Column, columns: list[Column]) -> str | None:
     return votes.most_common(1)[0][0] if votes else None
 
 
-def _choose_value(free: list[Column], columns: list[Column], *, bookkeeping_too: bool, more: bool) -> Column:
+def _choose_value(
+    free: list[Column], columns: list[Column], hint: str, *, bookkeeping_too: bool, more: bool
+) -> Column:
     possible = [column for column in free if column.kind in ("number", "missing")]
     for names in VALUE_NAMES:
         named = [column for column in possible if column.bare_names & names]
         if len(named) == 1:
             return named[0]
         if named:
-            raise _ambiguous(named)
+            raise _ambiguous(named, hint)
         for column in free:
             if column.bare_names & names and column.kind == "text" and len(column.cells) < 2 * ENOUGH_ROWS:
                 raise NoData(
@@ -140,18 +148,25 @@ def _choose_value(free: list[Column], columns: list[Column], *, bookkeeping_too:
         raise NoData(f"No column holds numbers to track. The columns are: {listing(columns)}.")
     if len(measures) == 1:
         if more and len(measures[0].cells) < ENOUGH_ROWS and any(c.names for c in possible if not c.first):
-            raise _ambiguous(possible)
+            raise _ambiguous(possible, hint)
         return measures[0]
     found = _by_short_names(measures) if headed else _close_of_bars(measures)
     if found is None:
-        raise _ambiguous(measures)
+        raise _ambiguous(measures, hint)
     return found
 
 
-def _ambiguous(candidates: list[Column]) -> Undecided:
-    hint = ""
-    if len(candidates) == 2 and not candidates[0].names:
-        hint = " Add --time-col if one is the time. If each line is one number, give --decimal ','."
+def _other_flags(columns: list[Column], time: list[Column], options: ReadOptions, separator: str) -> str:
+    """What else may explain several unnamed columns of numbers."""
+    if time or any(column.names for column in columns):
+        return ""
+    hint = "" if options.time_col else " Add --time-col if one is the time."
+    if separator == "," and len(columns) == 2 and numbers.is_number(",".join(c.first for c in columns)):
+        hint += " If each line is one number, give --decimal ','."
+    return hint
+
+
+def _ambiguous(candidates: list[Column], hint: str) -> Undecided:
     return Undecided(
         f"The value column is ambiguous. Choose one with --value-col: {listing(candidates)}.{hint}"
     )

@@ -7,12 +7,14 @@ import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import accumulate
 from typing import Any, Literal
 
 from adapters.decoding import calendar, numbers
 from adapters.decoding.faults import Undecided, quoted
 
 Kind = Literal["number", "date", "time of day", "missing", "text"]
+_LISTED_LETTERS = 300
 
 
 def _names(text: str) -> frozenset[str]:
@@ -117,15 +119,17 @@ class Column:
 
 
 def listing(columns: list[Column]) -> str:
-    """Columns as an error offers them, each with an example."""
+    """Columns as an error offers them: a few with an example each, or as many names as fit a few lines."""
     repeated = Counter(column.shown for column in columns)
+    few = len(columns) <= 8
     items = [
         (f"column {column.position} " if repeated[column.shown] > 1 else "")
         + column.shown
-        + (f" (e.g. {quoted(column.first, 24)[1:-1]})" if column.first else "")
-        for column in columns[:48]
+        + (f" (e.g. {quoted(column.first, 24)[1:-1]})" if column.first and (few or not column.names) else "")
+        for column in columns[:_LISTED_LETTERS]
     ]
-    return ", ".join(items) + (f" and {len(columns) - 48} more" if len(columns) > 48 else "")
+    fit = sum(length <= _LISTED_LETTERS for length in accumulate(len(item) + 2 for item in items)) or 1
+    return ", ".join(items[:fit]) + (f" and {len(columns) - fit} more" if len(columns) > fit else "")
 
 
 def matching(columns: list[Column], wanted: str) -> list[Column]:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import msgspec
 
 from adapters.decoding.batches import Tally
 from adapters.decoding.choosing import ENOUGH_ROWS, choose
-from adapters.decoding.columns import Column, UnknownColumn, matching
+from adapters.decoding.columns import Column, UnknownColumn, kind_of, matching
 from adapters.decoding.delimited import is_remark
 from adapters.decoding.faults import Malformed, NoData, NothingSelected, Undecided, quoted
 from adapters.decoding.layout import Layout
@@ -23,7 +24,8 @@ _FIELD_LIMIT = 500  # of one message, for detection only
 _STRING_OR_BRACKET = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|[\[\]{}]', re.DOTALL)
 ONE_DOCUMENT = (
     "This is one JSON document, not JSON lines. Write one message a line, for example with "
-    "`jq -c '.[]' FILE | tracker run`."
+    "`jq -c '.[]' FILE | tracker run` for an array, or in pandas with "
+    "`to_json(FILE, orient='records', lines=True)`."
 )
 
 Path = tuple[str | int, ...]
@@ -193,8 +195,11 @@ def detect_documents(documents: list[Any], options: ReadOptions, *, more: bool) 
             raise NoData(f"No message has a number in {layout.names['value']}.")
         if len(holding) < len(selected):
             layout = choose("json", _columns(holding), options, more=more)
-    except UnknownColumn as error:
-        raise NoData(str(error)) from None
+    except Undecided as error:
+        # Only now, since a message that has a plain value may well carry a table beside it.
+        is_download = len(documents) == 1 and not more and _has_rows(first, lists_too=not options.value_col)
+        kind = NoData if isinstance(error, UnknownColumn) else type(error)
+        raise kind(ONE_DOCUMENT if is_download else str(error)) from None
     if more and len(selected) < ENOUGH_ROWS and _may_be_status(layout, selected[0], options):
         raise Undecided("The messages so far may be a greeting.")
     return layout
@@ -204,6 +209,21 @@ def _holds_a_table(document: Any) -> bool:
     """True for a whole download in one line, such as {"data": [...]} with many rows."""
     inner = document.values() if isinstance(document, dict) else [document]
     return any(isinstance(value, list) and len(value) > 32 for value in inner)
+
+
+def _has_rows(value: Any, *, lists_too: bool) -> bool:
+    """True for a long array at any depth, or an object keyed by row number or time as pandas writes."""
+    if isinstance(value, dict):
+        if len(value) > 1 and all(kind_of(name) in ("number", "date") for name in islice(value, 32)):
+            return True
+        inner = list(value.values())
+    elif isinstance(value, list):
+        if lists_too and len(value) > 32:
+            return True
+        inner = value
+    else:
+        return False
+    return any(_has_rows(item, lists_too=lists_too) for item in inner[:32])
 
 
 def _may_be_status(layout: Layout, first: Any, options: ReadOptions) -> bool:

@@ -49,7 +49,7 @@ def detect_table(lines: list[str], options: ReadOptions, *, more: bool) -> Layou
     columns = _columns(header, _selected(body, most), most, shift)
     if options.where:
         columns = _where_it_applies(columns, options)
-    layout = choose("csv", columns, options, more=more)
+    layout = choose("csv", columns, options, more=more, separator=separator)
     if separator == " " and _is_prose(layout, header, body, options):
         raise NoData(f"No row holds a number to track. The first line is {quoted(body[0].text)}.")
     if more and len(body) < ENOUGH_ROWS and _may_be_metadata(layout, header, body[0]):
