@@ -71,6 +71,8 @@ class CellReader:
         return " ".join(map(trim, cells[1 : self.key_at]))
 
     def _value(self, cell: str) -> float:
+        if self.layout.boolean and (word := trim(cell).lower()) in numbers.BOOLEANS:
+            return numbers.BOOLEANS[word]
         # A subclass of str is a number that came typed, whose mark is a point whatever the text's is.
         if self.layout.decimal == "." or type(cell) is not str:
             value = numbers.plain(cell)

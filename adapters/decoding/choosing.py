@@ -65,6 +65,7 @@ def choose(
         truth=truth and truth.place,
         where=[[column.place, values] for column, values in where],
         date_order=options.date_order,
+        boolean=value.kind == "boolean",
         decimal=options.decimal or _decimal_mark(value, columns),
     )
     roles = {"value": [value], "time": time, "key": [key] if key else [], "truth": [truth] if truth else []}
@@ -133,6 +134,8 @@ def _choose_value(
             return named[0]
         if named:
             raise _ambiguous(named, hint)
+        if switches := [c for c in free if c.kind == "boolean" and c.bare_names & names & {"value"}]:
+            return switches[0]
         for column in free:
             if column.bare_names & names and column.kind == "text" and len(column.cells) < 2 * ENOUGH_ROWS:
                 raise NoData(
@@ -144,6 +147,12 @@ def _choose_value(
     measures = [c for c in numeric if not _is_bookkeeping(c, headed) and not (c.names and is_timelike(c))]
     if not measures and bookkeeping_too:
         measures = [column for column in numeric if column.names]
+        if measures and any(column.kind == "boolean" for column in free):
+            if more and len(measures[0].cells) < ENOUGH_ROWS:
+                raise Undecided("The rows so far do not show whether the numbers only count them.")
+            measures = [column for column in measures if not _rises(column)]
+    if not measures and (switches := [column for column in free if column.kind == "boolean"]):
+        return _only_boolean(switches, free, alone=len(columns) == 1 and not bookkeeping_too)
     if not measures:
         raise NoData(f"No column holds numbers to track. The columns are: {listing(columns)}.")
     if len(measures) == 1:
@@ -154,6 +163,21 @@ def _choose_value(
     if found is None:
         raise _ambiguous(measures, hint)
     return found
+
+
+def _only_boolean(switches: list[Column], free: list[Column], *, alone: bool) -> Column:
+    """Feeds open with {"success": true}, and a flag may stand beside a number that has yet to come."""
+    cells = switches[0].cells
+    others = {column.kind for column in free if column not in switches and column.names}
+    may_be_status = len(cells) < ENOUGH_ROWS and (alone or bool(others - {"number"}))
+    if len(switches) > 1 and len(cells) >= ENOUGH_ROWS:
+        raise _ambiguous(switches, "")
+    if len(switches) > 1 or may_be_status or "missing" in others:
+        raise NoData(
+            f"No column holds numbers to track. To read true and false as 1 and 0, give --value-col: "
+            f"{listing(switches)}."
+        )
+    return switches[0]
 
 
 def _other_flags(columns: list[Column], time: list[Column], options: ReadOptions, separator: str) -> str:
@@ -205,5 +229,8 @@ def _is_time_and_value(free: list[Column]) -> bool:
     """Two unnamed columns of numbers, of which the first rises in every row."""
     if len(free) != 2 or any(column.names or column.kind != "number" for column in free):
         return False
-    times = _as_floats(free[0])
-    return len(times) >= ENOUGH_ROWS and all(earlier < later for earlier, later in pairwise(times))
+    return len(free[0].cells) >= ENOUGH_ROWS and _rises(free[0])
+
+
+def _rises(column: Column) -> bool:
+    return all(earlier < later for earlier, later in pairwise(_as_floats(column)))

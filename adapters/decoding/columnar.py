@@ -21,7 +21,7 @@ from adapters.decoding.calendar import NAIVE
 from adapters.decoding.cells import CellReader
 from adapters.decoding.columnar_times import read_dates, read_epochs
 from adapters.decoding.layout import Layout
-from adapters.decoding.numbers import MISSING_MARKS
+from adapters.decoding.numbers import BOOLEANS, MISSING_MARKS
 from adapters.decoding.text import KEY_LIMIT, label
 
 Mask = NDArray[np.bool_]
@@ -110,6 +110,9 @@ def decode_columns(
 
 def _values(cells: pl.Series, layout: Layout, usable: Mask) -> NDArray[np.float64]:
     """NaN where the row reader has to look."""
+    if layout.boolean and cells.dtype == pl.String:
+        codes, words = distinct_labels(cells)
+        return np.array([BOOLEANS.get(word.lower(), np.nan) for word in words])[codes]
     if layout.decimal is not None or cells.dtype == pl.Float64:
         return _floats(cells, layout.decimal or ".")
     # The mark is open. Whatever may settle it, or put it in doubt, is the row reader's job.

@@ -36,7 +36,8 @@ def decode_block(rows: RowReader, data: bytes, first_line: int) -> Batch | None:
         columns = [pl.Series(cells[at :: len(paths)], dtype=pl.String) for at in range(len(paths))]
     except UnicodeError:  # half of a surrogate pair
         return None
-    if rows.layout.decimal is None:  # bare numbers say nothing about the mark of those in quotes
+    # Bare numbers say nothing about the mark of those in quotes.
+    if rows.layout.decimal is None and not rows.layout.boolean:
         values = cells[:: len(paths)]
         if Numeral in set(map(type, values)):
             bare = pl.Series([type(cell) is Numeral for cell in values])

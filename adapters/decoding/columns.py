@@ -13,7 +13,7 @@ from typing import Any, Literal
 from adapters.decoding import calendar, numbers
 from adapters.decoding.faults import Undecided, quoted
 
-Kind = Literal["number", "date", "time of day", "missing", "text"]
+Kind = Literal["number", "date", "time of day", "boolean", "missing", "text"]
 _LISTED_LETTERS = 300
 
 
@@ -69,6 +69,8 @@ def _kind_of_short(cell: str) -> Kind:
         return "missing"
     if numbers.is_number(cell):
         return "number"
+    if cell.lower() in numbers.BOOLEANS:
+        return "boolean"
     if calendar.is_date(cell):
         return "date"
     return "text" if calendar.time_of_day(cell) is None else "time of day"
@@ -82,7 +84,10 @@ def usual_kind(cells: list[str]) -> Kind:
     """The commonest kind. Text has to outnumber the rest well, since it may be rows gone wrong."""
     counts = Counter(map(kind_of, cells))
     del counts["missing"]
-    texts = counts.pop("text", 0)
+    texts, booleans = counts.pop("text", 0), counts.pop("boolean", 0)
+    if booleans > texts and not counts:
+        return "boolean"
+    texts += booleans  # among numbers, "off" is a word like any other
     if counts and 3 * counts.total() >= texts:
         return counts.most_common(1)[0][0]
     return "text" if texts else "missing"

@@ -66,7 +66,8 @@ def still_applies(layout: Layout, lines: list[bytes], options: ReadOptions) -> b
     if cells is None or is_header(to_text(first), options):
         return False
     timely = not layout.time or re.search(r"\d", cells[1]) is not None
-    return timely and kind_of(trim(cells[0])) in ("number", "missing")
+    kind = kind_of(trim(cells[0]))
+    return timely and (kind in ("number", "missing") or (kind == "boolean" and layout.boolean))
 
 
 def announce(name: str, layout: Layout, lines: list[bytes]) -> None:

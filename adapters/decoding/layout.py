@@ -42,6 +42,7 @@ class Layout:
     decimal: str | None = None  # None until a number shows it
     largest_whole: float = 0.0  # until then, the largest value such as 737,
     largest_pointed: float = 0.0  # and the largest such as 1.389, which was read as a fraction
+    boolean: bool = False  # the value may be a word for 1 or 0
     separator: str = ""  # "" for one column, " " for any run of blanks
     skip: int = 0  # lines above the data
     header: list[list[str]] = field(default_factory=list)  # skipped where they come again
@@ -58,6 +59,8 @@ class Layout:
         facts = {"format": self._format_name(), "value": self.names["value"]}
         if self.decimal == ",":
             facts["value"] += " (decimal comma)"
+        if self.boolean:
+            facts["value"] += " (true or false, as 1 or 0)"
         facts["time"] = f"{self.names['time']} ({self._time_name()})" if self.time else "none (steps of --dt)"
         return facts | {role: self.names[role] for role in ("key", "truth") if role in self.names}
 

@@ -18,6 +18,9 @@ MISSING_MARKS = frozenset(
     | {"#n/a", "#n/a n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 )
 
+BOOLEANS = dict.fromkeys(("true", "on", "yes", "wahr", "vrai", "verdadero"), 1.0)
+BOOLEANS |= dict.fromkeys(("false", "off", "no", "falsch", "faux", "falso"), 0.0)
+
 _CURRENCY = (
     r"(?:(?:US|CA|AU|NZ|HK|[ACRS])?\$|[¢-¥\u20a0-\u20c0฿円元]|zł|Kč|kr\.?|Fr\.|Rs\.?"
     r"|USDT?|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|HKD|INR|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR)"

@@ -33,8 +33,11 @@ class Row:
         return [kind_of(cell) for cell in self.cells]
 
     @cached_property
-    def has_number(self) -> bool:
-        return any(kind_of(cell) == "number" for cell in self.cells)
+    def has_value(self) -> bool:
+        """A number, or a boolean that is not plainly a note such as `Averaging,Off`."""
+        kinds = set(self.kinds)
+        timed = bool(kinds & {"date", "time of day"})
+        return "number" in kinds or ("boolean" in kinds and (timed or "text" not in kinds))
 
     @cached_property
     def filled(self) -> int:
@@ -48,15 +51,15 @@ class Row:
 
 def sample_rows(lines: list[str], separator: str) -> list[Row]:
     rows: list[Row] = []
-    index = with_numbers = seen = 0
-    while index < len(lines) and with_numbers < SAMPLE_ROWS and (seen < SAMPLE_CELLS or with_numbers < 2):
+    index = with_values = seen = 0
+    while index < len(lines) and with_values < SAMPLE_ROWS and (seen < SAMPLE_CELLS or with_values < 2):
         used = 1
         if not is_remark(lines[index]):
             cells, used = record_at(lines, index, separator)
             if len(cells) > COLUMN_LIMIT:
                 raise Undecided(f"Line {index + 1} has more than the limit of {COLUMN_LIMIT:,} fields.")
             rows.append(Row(index, lines[index], [trim(cell) for cell in cells]))
-            with_numbers += rows[-1].has_number
+            with_values += rows[-1].has_value
             seen += len(cells)
         index += used
     return rows
@@ -85,23 +88,24 @@ def find_separator(lines: list[str], options: ReadOptions) -> str:
     sample = "".join(lines[:300])
     tables = {separator: sample_rows(lines, separator) for separator in _SEPARATORS if separator in sample}
     counts = {
-        separator: sum(row.has_number and len(row.cells) > 1 for row in rows)
+        separator: sum(row.has_value and len(row.cells) > 1 for row in rows)
         for separator, rows in tables.items()
     }
     best = max(counts.values(), default=0)
     if not best:
-        return ""
+        labelled = (mark for mark, rows in tables.items() if any("boolean" in row.kinds[1:] for row in rows))
+        return next((mark for mark in labelled if mark != " "), "")
     separator = next(separator for separator, count in counts.items() if 2 * count > best)
     return "" if _is_one_column(lines, separator, tables[separator], options) else separator
 
 
 def _is_one_column(lines: list[str], separator: str, rows: list[Row], options: ReadOptions) -> bool:
     """Lines such as 1,5 are one number only if the header, the other lines or the user say so."""
-    split_up = [row for row in rows if row.has_number and len(row.cells) > 1]
+    split_up = [row for row in rows if row.has_value and len(row.cells) > 1]
     if any(row.index < split_up[0].index and row.filled > 1 and row.known_names for row in rows):
         return False
     alone = [row for row in sample_rows(lines, "") if row.filled]
-    whole = [row for row in alone if row.has_number]
+    whole = [row for row in alone if row.has_value]
     if len(whole) != len(split_up) or separator not in ", ":
         return len(whole) > len(split_up)
     above = [row for row in alone if row.index < whole[0].index]

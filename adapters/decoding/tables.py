@@ -22,11 +22,14 @@ from adapters.decoding.options import ReadOptions
 from adapters.decoding.sampling import Row, find_separator, record_at, sample_rows
 from adapters.decoding.text import label, trim
 
+_ANCHORS: tuple[Kind, ...] = ("date", "number", "boolean")  # what tells a row of data from a header
+
 
 def detect_table(lines: list[str], options: ReadOptions, *, more: bool) -> Layout:
     separator = find_separator(lines, options)
     rows = sample_rows(lines, separator)
-    data = [row for row in rows if row.has_number and not _is_default_header(row, rows)]
+    data = [row for row in rows if row.has_value and not _is_default_header(row, rows)]
+    data = data or [row for row in rows if "boolean" in row.kinds]
     if not data:
         first = next((line for line in lines if trim(line)), None)
         raise NoData(
@@ -58,7 +61,7 @@ def detect_table(lines: list[str], options: ReadOptions, *, more: bool) -> Layou
     layout.separator, layout.skip, layout.most = separator, rows[start].index, most
     layout.header = [row.cells[: row.filled] for row in header]
     # Text at the end of a row may be left off. A row that lacks a number was cut short.
-    first_kinds = next(row for row in body + data if row.has_number).kinds[:most]
+    first_kinds = next((row for row in body + data if row.has_value), data[0]).kinds[:most]
     last_number = max((position for position, kind in enumerate(first_kinds) if kind == "number"), default=0)
     layout.fewest = 1 + max(last_number, *(place for place in layout.columns if isinstance(place, int)))
     return layout
@@ -71,14 +74,15 @@ def _is_default_header(row: Row, rows: list[Row]) -> bool:
 
 def _first_data_row(rows: list[Row], data: list[Row], kinds: list[Kind]) -> int:
     """The first row that is like the rest, or an earlier one that only lacks a sound value."""
-    anchor = kinds.index("date") if "date" in kinds else kinds.index("number") if "number" in kinds else 0
+    anchor = next((kinds.index(kind) for kind in _ANCHORS if kind in kinds), 0)
 
     def anchored(row: Row) -> bool:
         return len(row.cells) > anchor and row.kinds[anchor] == kinds[anchor]
 
     def fits(row: Row) -> bool:
         pairs = list(zip(row.kinds, kinds, strict=False))
-        return anchored(row) and len(pairs) == len(kinds) and ("text", "number") not in pairs
+        worded = any(pair in pairs for pair in (("text", "number"), ("boolean", "number")))
+        return anchored(row) and len(pairs) == len(kinds) and not worded
 
     start = rows.index(next(filter(fits, data), data[0]))
     for index in reversed(range(start)):
@@ -115,7 +119,7 @@ def _header(above: list[Row], width: int) -> list[Row]:
         key=lambda row: (
             len(row.cells) >= width - 1,
             row.known_names,
-            sum(kind == "text" for kind in row.kinds),
+            sum(kind in ("text", "boolean") for kind in row.kinds),
             len(row.cells) == width,
         ),
     )
@@ -142,7 +146,7 @@ def _past_header(rows: list[Row], header: list[Row], start: int) -> int:
 def _adds_to_header(row: Row) -> bool:
     """True for units, or for the further levels of a header that pandas wrote."""
     labelled = row.known_names or simplify(row.cells[0]) in ("ticker", "symbol", "unit", "units")
-    return not row.has_number and bool(labelled or "" in row.cells or re.search(r"[(\[%°/]", row.text))
+    return not row.has_value and bool(labelled or "" in row.cells or re.search(r"[(\[%°/]", row.text))
 
 
 def _row_names(header: list[Row], body: list[Row], width: int) -> int:
