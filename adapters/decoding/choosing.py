@@ -20,6 +20,7 @@ from adapters.decoding.columns import (
 from adapters.decoding.faults import NoData, Undecided
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import MESSAGE_KEY, NO_TIME, ReadOptions
+from adapters.decoding.plausibility import check_time, check_value
 from adapters.decoding.text import label, trim
 from adapters.decoding.time_columns import choose_time, is_timelike, may_be_serial, time_reading
 
@@ -56,6 +57,7 @@ def choose(
             time, free = free[:1], free[1:]
         hint = _other_flags(columns, time, options, separator)
         value = _choose_value(free, columns, hint, bookkeeping_too=format != "json", more=more)
+        check_value(value, columns)
 
     layout = Layout(
         format,
@@ -77,6 +79,8 @@ def choose(
         layout.time_format, layout.clock = time_reading(time, cells, options)
         if layout.time_format == "date" and not layout.date_order:
             layout.date_order = agreed_order(calendar.order_votes(cells))
+        if options.time_col is None and options.time_format is None:
+            check_time(layout, cells, columns)
     layout.cautions = list(_cautions(layout, [c for c in free if c is not value], time, options))
     return layout
 

@@ -1,6 +1,8 @@
 """What an error offers, and when there is one."""
 
 import json
+import random
+import re
 
 import pytest
 
@@ -58,3 +60,38 @@ def test_a_list_of_candidates_is_short(tmp_path, options):
 def test_only_flags_that_could_help_are_offered(tmp_path, line, flags):
     message = refusal(tmp_path, f"{line}\n" * 6)
     assert [flag for flag in ("--time-col", "--decimal") if flag in message] == flags
+
+
+NOISE = [round(random.Random(n).gauss(10, 1), 2) for n in range(60)]
+
+
+def test_a_row_counter_is_not_tracked_unless_it_is_named(tmp_path):
+    text = "run,time\n" + "".join(f"{n},{seconds}\n" for n, seconds in enumerate(NOISE))
+    assert re.search("'run' only counts.*--value-col.*--time-col", refusal(tmp_path, text))
+    assert read_file(tmp_path, text, value_col="time").values == NOISE
+    assert read_file(tmp_path, text, value_col="run", time_col="none").values == list(range(60))
+    assert len(read_file(tmp_path, "".join(f"{n}\n" for n in range(60))).ticks) == 60
+    assert len(read_file(tmp_path, "t,value\n" + "".join(f"{n},{n}\n" for n in range(60))).ticks) == 60
+
+
+@pytest.mark.parametrize(
+    ("times", "remedy"),
+    [(NOISE, "--value-col"), ([f"2024-01-{n * 11 % 31 + 1:02}" for n in range(31)], "sort")],
+)
+def test_a_time_far_out_of_order_is_a_doubt(tmp_path, times, remedy):
+    text = "size,time\n" + "".join(f"{n * n}.5,{time}\n" for n, time in enumerate(times))
+    assert re.search(f"'time' is far out of order.*{remedy}.*--time-col", refusal(tmp_path, text))
+    assert len(read_file(tmp_path, text, time_col="time").ticks) == len(times)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [(n + 3 * noise, "a") for n, noise in enumerate(NOISE)],
+        [(n % 3, f"k{n // 3}") for n in range(60)],
+        [(n + 100 * (n % 2), n % 2) for n in range(63)],
+    ],
+)
+def test_late_ticks_and_several_series_are_no_doubt_of_the_time(tmp_path, rows):
+    text = "t,k,value\n" + "".join(f"{time},{key},1.5\n" for time, key in rows)
+    assert len(read_file(tmp_path, text).ticks) == len(rows)

@@ -1,0 +1,74 @@
+"""Stops where the sampled rows speak against a time or a value that was detected."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from contextlib import suppress
+from itertools import pairwise
+
+from adapters.decoding import calendar, numbers
+from adapters.decoding.columns import VALUE_NAMES, Column, listing
+from adapters.decoding.faults import Malformed, Undecided
+from adapters.decoding.layout import Layout
+from adapters.decoding.options import MESSAGE_KEY, NO_TIME
+
+_TELLING_ROWS = 10
+
+
+def check_value(value: Column, columns: list[Column]) -> None:
+    """Numbers that rise by one in each row only count the rows, unless they are all there is or named so."""
+    if len(columns) == 1 or any(value.bare_names & names for names in VALUE_NAMES):
+        return
+    counts = [int(cell) for cell in value.cells if cell.isdecimal() and len(cell) < 20]
+    steps = {later - earlier for earlier, later in pairwise(counts)}
+    if len(value.cells) == len(counts) >= _TELLING_ROWS and steps in ({1}, {-1}):
+        raise Undecided(
+            f"The value column is in doubt: {value.shown} only counts the rows. Choose one with --value-col, "
+            f"and the time with --time-col: {listing(columns)}."
+        )
+
+
+def check_time(layout: Layout, cells: list[str], columns: list[Column]) -> None:
+    """Times run one way, if only within each series and with some late. Measurements do not."""
+    times = _times(layout, cells)
+    if len(times) < _TELLING_ROWS or layout.key == MESSAGE_KEY:
+        return
+    run = list(times.values())
+    # Late ticks upset neighbours, but not rows that are far apart.
+    if _disorder([run], 1) < 0.25 or _disorder([run], len(run) // 3) < 0.15:
+        return
+    for column in columns:
+        series = defaultdict(list)
+        for row, time in times.items():
+            series[column.cells[row]].append(time)
+        may_be_key = column.place == layout.key or (
+            2 * len(series) <= len(run) and column.place not in layout.time
+        )
+        if may_be_key and _disorder(list(series.values()), 1) < 0.1:
+            return
+    remedy = (
+        "name it with --value-col if it is the value" if layout.clock == "number" else "sort the rows by it"
+    )
+    raise Undecided(
+        f"The time column is in doubt: {layout.names['time']} is far out of order. Either {remedy}, "
+        f"or confirm it with --time-col to read the rows as they stand, or give --time-col {NO_TIME}."
+    )
+
+
+def _times(layout: Layout, cells: list[str]) -> dict[int, float]:
+    """By row, whatever sorts as the time does."""
+    times: dict[int, float] = {}
+    for row, cell in enumerate(cells):
+        if layout.time_format in ("number", "epoch", "excel"):
+            if (number := numbers.readings(cell).get(layout.decimal or ".")) is not None:
+                times[row] = number
+        elif layout.time_format == "date" and (layout.date_order or not calendar.has_part(cell, "a")):
+            with suppress(Malformed):
+                times[row] = calendar.read_date(cell, layout.date_order)[0]
+    return times
+
+
+def _disorder(runs: list[list[float]], apart: int) -> float:
+    """The share of steps that go the less usual way."""
+    forward = [b > a for run in runs for a, b in zip(run, run[apart:], strict=False) if a != b]
+    return min(sum(forward), len(forward) - sum(forward)) / max(len(forward), _TELLING_ROWS // 2)
