@@ -246,6 +246,13 @@ def has_part(text: str, *names: str) -> bool:
     return any(name in (spans(text) or ()) for name in names)
 
 
+def short_year(text: str, order: str | None) -> int:
+    """The year that a date's two digits are read as; 0 if it has no such year."""
+    parts = _parts(text)
+    digits = parts.get("y") or parts.get("a" if order == "ymd" else "c", "")
+    return _full_year(digits) if len(digits) == 2 else 0
+
+
 def may_be_days(cells: Iterable[str]) -> bool:
     """Whether dates such as Jan-01 may lack the year, not the day. A year changes only as the months wrap."""
     months = [

@@ -2,27 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from itertools import pairwise
 from math import isnan
 from typing import Literal
 
 from adapters.decoding import calendar, numbers
+from adapters.decoding.cautions import cautions, possible_keys
 from adapters.decoding.columns import (
     BOOKKEEPING_NAMES,
-    SERIES_NAMES,
     VALUE_NAMES,
     Column,
     find,
     listing,
-    simplify,
 )
 from adapters.decoding.faults import NoData, Undecided
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import MESSAGE_KEY, NO_TIME, ReadOptions
 from adapters.decoding.plausibility import check_time, check_value
 from adapters.decoding.text import label, trim
-from adapters.decoding.time_columns import choose_time, is_timelike, may_be_serial, time_reading
+from adapters.decoding.time_columns import choose_time, is_timelike, time_reading
 
 ENOUGH_ROWS = 5  # to trust a pattern in columns that have no names
 
@@ -81,29 +79,11 @@ def choose(
             layout.date_order = agreed_order(calendar.order_votes(cells))
         if options.time_col is None and options.time_format is None:
             check_time(layout, cells, columns)
-    layout.cautions = list(_cautions(layout, [c for c in free if c is not value], time, options))
+    others = [column for column in free if column is not value]
+    layout.cautions = list(cautions(layout, value, time, others, options))
+    if time and options.key_col is None:
+        layout.possible_keys = possible_keys(others)
     return layout
-
-
-def _cautions(
-    layout: Layout, others: list[Column], time: list[Column], options: ReadOptions
-) -> Iterator[str]:
-    for column in others if options.key_col is None else []:
-        if column.names and simplify(column.names[0]) in SERIES_NAMES and len(set(column.cells) - {""}) > 1:
-            yield (
-                f"{column.shown} seems to tell several series apart, but they are read as one. "
-                "Give --key-col to track each, or --where to pick one."
-            )
-    if not time and options.time_col is None and others and may_be_serial(others[0]):
-        yield (
-            f"no time is read, but {listing(others[:1])} may hold spreadsheet dates. "
-            f"If so, give --time-col {others[0].position} --time-format excel."
-        )
-    if time and layout.time_format == "number" and not options.time_format and may_be_serial(time[0]):
-        yield (
-            f"the times in {listing(time)} are read as plain numbers, but may be spreadsheet dates. "
-            "--time-format excel or --time-format number settles it."
-        )
 
 
 def agreed_order(votes: dict[str, int]) -> str | None:

@@ -36,6 +36,7 @@ class Layout:
     where: list[list[Any]] = field(default_factory=list)  # pairs of a column and its accepted values
     names: dict[str, str] = field(default_factory=dict)  # by role, as shown to the user
     cautions: list[str] = field(default_factory=list)  # what the user should check
+    possible_keys: list[list[Any]] = field(default_factory=list)  # pairs of an unused column and its name
     clock: Clock = "none"
     time_format: str = "number"  # a key of _TIME_FORMAT_NAMES, "date" or a strptime pattern
     date_order: str | None = None  # None until a date shows it

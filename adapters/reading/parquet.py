@@ -20,6 +20,7 @@ from adapters.decoding.faults import Ambiguous, Malformed, Undecided
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import ReadOptions
 from adapters.decoding.rows import reject
+from adapters.decoding.series_watch import SeriesWatch
 from adapters.reading.channels import FileChannel
 from adapters.reading.stream import Replaced
 
@@ -45,6 +46,7 @@ class ParquetStream:
             raise self._damaged(error) from None
         self.layout = Layout(**position["layout"]) if position else self._detect(options)
         self._reader = CellReader(self.layout, options)
+        self._watch = SeriesWatch(name, options)
         self._done = 0
         self._checksums = [0] * len(self.layout.columns)
         if position:
@@ -116,9 +118,15 @@ class ParquetStream:
                 break
             except Ambiguous as doubt:
                 self._resolve(doubt)
+        self._watch.see(self.layout, batch, self._rows_near)
         self._advance(columns)
         batch.waiting = self._done < self._total
         return batch
+
+    def _rows_near(self, layout: Layout, start: int, stop: int) -> Iterator[tuple[str, ...]]:
+        first = max(0, self._done + start)
+        columns = self._slice(layout.columns, first, self._done + stop - first)
+        return zip(*(column.to_list() for column in columns), strict=True)
 
     def _resolve(self, doubt: Ambiguous) -> None:
         for start in range(self._done, self._total, SLICE_ROWS):

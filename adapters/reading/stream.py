@@ -17,6 +17,7 @@ from adapters.decoding.faults import Ambiguous, NoData, NothingSelected, Undecid
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import ReadOptions
 from adapters.decoding.rows import reject
+from adapters.decoding.series_watch import SeriesWatch
 from adapters.reading.channels import FileChannel, PipeChannel
 from adapters.reading.lines import Block, LineReader, Mark
 
@@ -56,6 +57,7 @@ class TextStream:
         self._lines = LineReader(channel, name, options.encoding)
         self._held: deque[Block] = deque()
         self._decoder: BlockDecoder | None = None
+        self._watch = SeriesWatch(name, options)
         self._mark = Mark()
         self._tail: list[int] | None = None  # length and checksum of an unterminated line, and its ticks
         self._remind_at: float | None = None
@@ -118,6 +120,7 @@ class TextStream:
         while len(self._held) > 1 and self._held[1].first_line <= self._decoder.layout.skip + 1:
             self._mark = self._held.popleft().end  # all of it lies above the data
         batch = self._decode(self._decoder, self._held[0])
+        self._watch.see_lines(self._decoder.layout, batch, self._held[0].data)
         self._mark = self._held.popleft().end
         batch.waiting = bool(self._held) or self._lines.ready()
         return batch
