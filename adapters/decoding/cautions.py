@@ -14,6 +14,7 @@ from adapters.decoding.time_columns import may_be_serial
 
 _MOST_KEYS = 6  # columns that are tried as the key
 _SIDE_NAMES = {"side", "direction", "aggressor", "buysell", "takerside", "isbuyermaker"}
+_CLOCK_NAMES = {"time", "hour", "hours", "hourending", "zeit", "uhrzeit", "stunde", "heure", "hora"}
 _PERIOD_NAMES = {"period", "week", "quarter", "monat", "mois", "mes"}.union(*TIME_NAMES)
 
 
@@ -38,7 +39,7 @@ def possible_keys(others: list[Column]) -> list[list[Any]]:
         column
         for column in others
         if (column.kind == "text" or (column.kind == "number" and _holds_codes(column)))
-        and not column.bare_names & _SIDE_NAMES
+        and not column.bare_names & (_SIDE_NAMES | _CLOCK_NAMES)
         and column.first.lower() not in ("buy", "sell")
     ]
     found.sort(key=lambda column: column.kind != "text")
@@ -56,6 +57,12 @@ def cautions(
         yield from (several_series(column.shown) for column in others if _is_key_by_name(column))
     if time:
         yield from _of_time(layout, time, options)
+        if options.time_col is None and (clock := _unread_clock(time, others)):
+            both = f"{time[0].position}+{clock.position}"
+            yield (
+                f"the dates in {time[0].shown} repeat, and {listing([clock])} is not read as part of "
+                f"the time. If it is, give --time-col {both}, with --time-format if need be."
+            )
     elif options.time_col is None:
         yield from _of_no_time(others)
     if stand_in := _stand_in(value):
@@ -85,6 +92,12 @@ def _of_time(layout: Layout, time: list[Column], options: ReadOptions) -> Iterat
             f"the times in {listing(time)} are read as plain numbers, but may be spreadsheet dates. "
             "--time-format excel or --time-format number settles it."
         )
+    packed = "date" in time[0].bare_names and re.fullmatch(r"\d{6,8}", first)
+    if layout.time_format == "number" and not options.time_format and packed:
+        yield (
+            f"the times in {listing(time)} are read as plain numbers. If they are dates, "
+            "describe them with --time-format, as in %y%m%d or %d%m%Y."
+        )
     if layout.time_format == "epoch" and re.fullmatch(r"\d[.,]\d{1,5}E\+\d\d", first):
         yield (
             f"the times in {listing(time)} have lost digits, as when a spreadsheet saves them. "
@@ -95,6 +108,14 @@ def _of_time(layout: Layout, time: list[Column], options: ReadOptions) -> Iterat
             f"the first year in {listing(time)} is read as {year}. "
             f"If it is {year - 100}, save the years with four digits."
         )
+
+
+def _unread_clock(time: list[Column], others: list[Column]) -> Column | None:
+    days = time[0].cells
+    if len(time) > 1 or not calendar.is_date(time[0].first) or 2 * len(set(days)) > len(days):
+        return None
+    clocks = (c for c in others if c.kind == "time of day" or c.bare_names & _CLOCK_NAMES)
+    return next((c for c in clocks if len(set(c.cells)) > len(set(days))), None)
 
 
 def _stand_in(value: Column) -> str | None:

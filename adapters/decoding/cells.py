@@ -15,6 +15,7 @@ from adapters.decoding.faults import Ambiguous, Malformed, quoted
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import ReadOptions
 from adapters.decoding.text import KEY_LIMIT, label, trim
+from adapters.decoding.time_columns import joined
 
 log = logging.getLogger("adapters")
 
@@ -68,7 +69,7 @@ class CellReader:
             tally.truth.append(label(cells[self.truth_at]))
 
     def _time_text(self, cells: Sequence[str]) -> str:
-        return " ".join(map(trim, cells[1 : self.key_at]))
+        return joined(cells[1 : self.key_at], self.layout)
 
     def _value(self, cell: str) -> float:
         if self.layout.boolean and (word := trim(cell).lower()) in numbers.BOOLEANS:

@@ -18,9 +18,9 @@ from adapters.decoding.columns import (
 from adapters.decoding.faults import NoData, Undecided
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import MESSAGE_KEY, NO_TIME, ReadOptions
-from adapters.decoding.plausibility import check_time, check_value
+from adapters.decoding.plausibility import check_date_order, check_time, check_value
 from adapters.decoding.text import label, trim
-from adapters.decoding.time_columns import choose_time, is_timelike, time_reading
+from adapters.decoding.time_columns import choose_time, clock_digits, is_timelike, joined, time_reading
 
 ENOUGH_ROWS = 5  # to trust a pattern in columns that have no names
 
@@ -55,7 +55,7 @@ def choose(
             time, free = free[:1], free[1:]
         hint = _other_flags(columns, time, options, separator)
         value = _choose_value(free, columns, hint, bookkeeping_too=format != "json", more=more)
-        check_value(value, columns)
+        check_value(value, time, columns)
 
     layout = Layout(
         format,
@@ -73,10 +73,15 @@ def choose(
     if value.names:
         layout.names["title"] = value.names[0]
     if time:
-        cells = [trim(" ".join(parts)) for parts in zip(*(column.cells for column in time), strict=True)]
+        layout.clock_digits = 0 if options.time_format else clock_digits(time)
+        cells = [
+            trim(joined(parts, layout)) for parts in zip(*(column.cells for column in time), strict=True)
+        ]
         layout.time_format, layout.clock = time_reading(time, cells, options)
         if layout.time_format == "date" and not layout.date_order:
             layout.date_order = agreed_order(calendar.order_votes(cells))
+        if options.date_order is None:
+            check_date_order(layout, cells)
         if options.time_col is None and options.time_format is None:
             check_time(layout, cells, columns)
     others = [column for column in free if column is not value]
@@ -181,6 +186,8 @@ def _ambiguous(candidates: list[Column], hint: str) -> Undecided:
 
 
 def _is_bookkeeping(column: Column, headed: bool) -> bool:
+    if column.names[:1] == ["#"]:
+        return True
     if not column.names:
         return headed and column.position == 0  # an index or row names
     return bool(column.bare_names & BOOKKEEPING_NAMES) or "id" in column.words

@@ -154,6 +154,8 @@ def _times(reader: CellReader, columns: list[pl.Series]) -> tuple[NDArray[Any], 
     layout, cells = reader.layout, columns[0]
     form = layout.time_format
     for part in columns[1:]:
+        if layout.clock_digits:  # anything but digits is made unreadable, and so goes to the row reader
+            part = part.str.replace(r"(?s)^(?:|.*[^0-9].*)$", "?").str.zfill(layout.clock_digits)
         cells = cells + " " + part
     utc = np.zeros(len(cells), np.int32)
     if form == "number":

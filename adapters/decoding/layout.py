@@ -39,6 +39,7 @@ class Layout:
     possible_keys: list[list[Any]] = field(default_factory=list)  # pairs of an unused column and its name
     clock: Clock = "none"
     time_format: str = "number"  # a key of _TIME_FORMAT_NAMES, "date" or a strptime pattern
+    clock_digits: int = 0  # 4 or 6 if the second part of the time is a number such as 930 for 09:30
     date_order: str | None = None  # None until a date shows it
     decimal: str | None = None  # None until a number shows it
     largest_whole: float = 0.0  # until then, the largest value such as 737,

@@ -4,26 +4,34 @@ from __future__ import annotations
 
 from collections import defaultdict
 from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 
-from adapters.decoding import calendar, numbers
+from adapters.decoding import calendar, epochs, numbers
 from adapters.decoding.columns import VALUE_NAMES, Column, listing
-from adapters.decoding.faults import Malformed, Undecided
+from adapters.decoding.faults import Malformed, Undecided, quoted
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import MESSAGE_KEY, NO_TIME
 
 _TELLING_ROWS = 10
 
 
-def check_value(value: Column, columns: list[Column]) -> None:
-    """Numbers that rise by one in each row only count the rows, unless they are all there is or named so."""
+def check_value(value: Column, time: list[Column], columns: list[Column]) -> None:
+    """Numbers that rise by one in each row only count the rows, unless they are all there is or named so.
+
+    Nor are the times of a format that is not understood something to track.
+    """
     if len(columns) == 1 or any(value.bare_names & names for names in VALUE_NAMES):
         return
     counts = [int(cell) for cell in value.cells if cell.isdecimal() and len(cell) < 20]
     steps = {later - earlier for earlier, later in pairwise(counts)}
-    if len(value.cells) == len(counts) >= _TELLING_ROWS and steps in ({1}, {-1}):
+    if len(value.cells) != len(counts) or len(counts) < _TELLING_ROWS:
+        return
+    are_times = not time and min(steps) >= 0 < max(steps) and epochs.looks_like_epoch(value.first, 1e9)
+    if are_times or steps in ({1}, {-1}):
+        what = "seems to hold times" if are_times else "only counts the rows"
         raise Undecided(
-            f"The value column is in doubt: {value.shown} only counts the rows. Choose one with --value-col, "
+            f"The value column is in doubt: {value.shown} {what}. Choose one with --value-col, "
             f"and the time with --time-col: {listing(columns)}."
         )
 
@@ -53,6 +61,21 @@ def check_time(layout: Layout, cells: list[str], columns: list[Column]) -> None:
         f"The time column is in doubt: {layout.names['time']} is far out of order. Either {remedy}, "
         f"or confirm it with --time-col to read the rows as they stand, or give --time-col {NO_TIME}."
     )
+
+
+def check_date_order(layout: Layout, cells: list[str]) -> None:
+    """24/01/31 then 24/02/01 is valid day first too, but runs in order only with the year first."""
+    if layout.time_format != "date" or layout.date_order == "ymd":
+        return
+    orders = [layout.date_order] if layout.date_order else ["dmy", "mdy"]
+    usual = [_times(replace(layout, date_order=order), cells) for order in orders]
+    year_first = _times(replace(layout, date_order="ymd"), cells)
+    ordered = len(year_first) >= max(map(len, usual)) and not _disorder([list(year_first.values())], 1)
+    if ordered and all(_disorder([list(times.values())], 1) for times in usual):
+        raise Undecided(
+            f"The date order is in doubt: dates such as {quoted(cells[0])} run in order only with the year "
+            "first. Give --date-order ymd, or else dmy or mdy."
+        )
 
 
 def _times(layout: Layout, cells: list[str]) -> dict[int, float]:

@@ -12,7 +12,7 @@ from adapters.decoding.columns import (
     kind_of,
 )
 from adapters.decoding.delimited import OpenQuote, is_remark, split
-from adapters.decoding.faults import Malformed, Undecided
+from adapters.decoding.faults import Malformed, Undecided, quoted
 from adapters.decoding.options import ReadOptions
 from adapters.decoding.text import trim
 
@@ -96,7 +96,32 @@ def find_separator(lines: list[str], options: ReadOptions) -> str:
         labelled = (mark for mark, rows in tables.items() if any("boolean" in row.kinds[1:] for row in rows))
         return next((mark for mark in labelled if mark != " "), "")
     separator = next(separator for separator, count in counts.items() if 2 * count > best)
-    return "" if _is_one_column(lines, separator, tables[separator], options) else separator
+    if _is_one_column(lines, separator, tables[separator], options):
+        return ""
+    if separator == "," and " " in tables and _commas_are_decimal(tables[","], tables[" "], options):
+        return " "
+    return separator
+
+
+def _commas_are_decimal(by_commas: list[Row], by_spaces: list[Row], options: ReadOptions) -> bool:
+    """True for `2024-03-25 14:05 10,47`, which commas would cut into a text and 47."""
+    data = [row for row in by_spaces if row.has_value]
+    if not data or any("text" in row.kinds or len(row.cells) < 2 or ", " in row.text for row in data):
+        return False
+    above = [row for row in by_commas if row.index < data[0].index and row.filled]
+    cut = [row for row in by_commas if row.index >= data[0].index and row.filled > 1]
+    if not cut or any(row.filled > 1 for row in above):
+        return False
+    if options.decimal == "," or any("text" in row.kinds for row in cut[:1]):
+        return True
+    if not (cut[0].kinds[0] == "date" and re.fullmatch(r"\S+ \d\d?,\d+", cut[0].text.strip())):
+        return False
+    if above or sum(row.kinds[0] == "text" for row in cut) > 1:
+        return True
+    raise Undecided(
+        f"The separator is ambiguous: {quoted(cut[0].text)} may be a date and a number with a decimal comma "
+        "(--separator space), or a date with its hour and a whole number (--separator ',')."
+    )
 
 
 def _is_one_column(lines: list[str], separator: str, rows: list[Row], options: ReadOptions) -> bool:

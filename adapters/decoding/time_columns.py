@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 from adapters.contracts import Clock
 from adapters.decoding import calendar, epochs, numbers
@@ -19,12 +20,24 @@ from adapters.decoding.columns import (
     usual_kind,
 )
 from adapters.decoding.faults import NoData, Undecided, quoted
+from adapters.decoding.layout import Layout
 from adapters.decoding.options import NO_TIME, ReadOptions
+from adapters.decoding.text import trim
 
 _DATE_WORDS = {"date", "datum", "day", "month", "fecha", "yyyymmdd"}
 _HOUR_NAMES = {"hour", "hr", "hh", "he", "hourending", "hourend", "hourbeginning", "hourofday", "oprhr"}
 _HOUR_NAMES |= {"stunde", "heure", "hora", "ora", "uur"}
-_CALENDAR_PARTS = ("year", "month", "day", "hour", "minute", "second")
+_CALENDAR_PARTS = (
+    {"year", "jahr", "année", "año"},
+    {"month", "monat", "mois", "mes"},
+    {"day", "tag", "jour", "día"},
+    {"hour", "stunde", "heure", "hora"},
+    {"minute", "minuto"},
+    {"second", "sekunde"},
+)
+# Spreadsheets and databases fill up a date with midnight, and a time of day with their day zero.
+_DAY_ZERO = r"(?:1899-12-3[01]|12/3[01]/1899)[ T]"
+_FILLER = re.compile(rf"[ T](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)(?= \d)|(?<= ){_DAY_ZERO}")
 
 
 def choose_time(columns: list[Column], free: list[Column], options: ReadOptions) -> list[Column]:
@@ -38,6 +51,8 @@ def choose_time(columns: list[Column], free: list[Column], options: ReadOptions)
         return []
 
     moments = [column for column in free if column.kind == "date" or is_timelike(column)]
+    if len(moments) == 2 and moments[0].kind == "date" and re.match(_DAY_ZERO, moments[1].first):
+        return moments
     if moments:
         return _with_half_of_day(_with_time_of_day(_best(moments), free, options), free)
     parts = _calendar_parts(free)
@@ -103,8 +118,15 @@ def _with_time_of_day(day: Column, free: list[Column], options: ReadOptions) -> 
         for column in free
         if column is not day
         and (
-            (column.kind == "time of day" and (_rank(column) < 2 or abs(column.position - day.position) == 1))
-            or ("time" in column.bare_names and re.fullmatch(r"\d{4}|\d{6}", column.first))
+            (
+                column.kind == "time of day"
+                and (
+                    _rank(column) < 2
+                    or abs(column.position - day.position) == 1
+                    or column.bare_names & {"localtime", "timeofday"}
+                )
+            )
+            or ("time" in column.bare_names and re.fullmatch(r"\d{3,6}", column.first))
         )
     ]
     if clocks:
@@ -134,12 +156,32 @@ def _with_half_of_day(time: list[Column], free: list[Column]) -> list[Column]:
 
 def _calendar_parts(free: list[Column]) -> list[Column]:
     parts = []
-    for name in _CALENDAR_PARTS:
-        found = [column for column in free if name in column.bare_names]
+    for names in _CALENDAR_PARTS:
+        found = [column for column in free if names & column.bare_names]
         if len(found) != 1:
             break
         parts += found
+    if len(parts) == 1:
+        periods = (c for c in free if c.bare_names & {"quarter", "period"})
+        parts += [column for column in periods if re.fullmatch(r"Q[1-4]|M\d\d", column.first)][:1]
     return parts
+
+
+def clock_digits(time: list[Column]) -> int:
+    """As `Layout.clock_digits`. A clock that was saved as a number has lost its leading zeros."""
+    if len(time) != 2 or time[1].kind != "number" or not calendar.has_part(time[0].first, "d", "a"):
+        return 0
+    longest = max((len(cell) for cell in time[1].cells if cell.isdecimal()), default=0)
+    return longest + longest % 2 if 3 <= longest <= 6 else 0
+
+
+def joined(parts: Sequence[str], layout: Layout) -> str:
+    """The cells of a row's time as one text."""
+    texts = list(map(trim, parts))
+    if layout.clock_digits and texts[1].isdecimal():
+        texts[1] = texts[1].zfill(layout.clock_digits)
+    text = " ".join(texts)
+    return text if len(texts) == 1 or "%" in layout.time_format else _FILLER.sub("", text)
 
 
 def time_reading(time: list[Column], cells: list[str], options: ReadOptions) -> tuple[str, Clock]:

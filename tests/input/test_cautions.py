@@ -62,6 +62,8 @@ def test_trades_are_one_series(tmp_path, caplog, name, steps):
         ("timestamp,value\n1.70407E+12,1\n", "lost digits"),
         ("date,value\n01/28/60,1\n", "is read as 2060"),
         ("t,value\n1,2.5\n2,-9999\n", "-9999 in 'value' may stand for a missing value"),
+        ("date,value\n240325,1\n", "%y%m%d"),
+        ("Date,Time,Price\n2024-03-25 00:00,09:00,1\n2024-03-25 00:00,10:00,1\n", "--time-col 0+1"),
         ("t,value\n1,-998\n2,-999\n", ""),
         ("date,value\n01/28/24,1\n", ""),
     ],

@@ -95,3 +95,23 @@ def test_a_time_far_out_of_order_is_a_doubt(tmp_path, times, remedy):
 def test_late_ticks_and_several_series_are_no_doubt_of_the_time(tmp_path, rows):
     text = "t,k,value\n" + "".join(f"{time},{key},1.5\n" for time, key in rows)
     assert len(read_file(tmp_path, text).ticks) == len(rows)
+
+
+@pytest.mark.parametrize("mark", "/.")
+def test_dates_in_order_only_with_the_year_first_are_a_doubt(tmp_path, mark):
+    text = "date,value\n" + "24/01/30,1\n24/01/31,2\n24/02/01,3\n".replace("/", mark)
+    assert "--date-order ymd" in refusal(tmp_path, text)
+    assert read_file(tmp_path, text, date_order="ymd").values == [1, 2, 3]
+
+
+def test_times_are_not_tracked_for_want_of_a_value(tmp_path):
+    text = "".join(f"cpu,host=a load=0.5 {1_710_414_000 + 60 * n}\n" for n in range(20))
+    assert "seems to hold times" in refusal(tmp_path, text)
+
+
+def test_decimal_commas_between_spaces(tmp_path):
+    for text in ("2024-03-25 14:05 10,47\n", "date level\n2024-03-25 10,47\n", "2024-03-25 99,5\n"):
+        assert read_file(tmp_path, text).values == [float(text.split()[-1].replace(",", "."))]
+    assert "--separator space" in refusal(tmp_path, "2024-03-25 10,47\n")
+    assert read_file(tmp_path, "2024-03-25 10,47\n", separator=" ").values == [10.47]
+    assert read_file(tmp_path, "hour,count\n2024-03-25 10,47\n").values == [47]

@@ -55,6 +55,7 @@ SAVED = {
     "header again": PLAIN.replace("2024-01-14", "date,value\n2024-01-14"),
     "row names": '"date","level"\n' + rows('"{n}","{t}",{v}'),
     "index": ",date,level\n" + rows("{n},{t},{v}"),
+    "numbered rows": '"#","Date","Temp"\n' + rows("{n},{t},{v}"),
     "header case and spaces": " DATE , Open, Close/Last \n" + rows("{t}, 1, {v}"),
     "close beside adjusted": "Date,Adj Close,Close,Volume\n" + rows("{t},1,{v},1600000000"),
     "trailing separator": "date,value,\n" + rows("{t},{v},"),

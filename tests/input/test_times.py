@@ -157,3 +157,30 @@ def test_a_doubt_of_date_order_shows_readings_that_differ(tmp_path, days, offer)
     with pytest.raises(AdapterError) as error:
         read_file(tmp_path, "date,value\n" + "".join(f"{n + 1:02}-01-24,1\n" for n in range(days)))
     assert offer in str(error.value)
+
+
+@pytest.mark.parametrize("columnar", [False, True])
+@pytest.mark.parametrize(
+    ("write", "options"),
+    [
+        (lambda t: f"{t:%Y-%m-%d},{int(f'{t:%H%M}')}", {}),
+        (lambda t: f"{t:%Y%m%d},{int(f'{t:%H%M%S}')}", {}),
+        (lambda t: f"{t:%Y-%m-%d},1899-12-30 {t:%H:%M:%S}", {}),
+        (lambda t: f"{t:%Y-%m-%d} 00:00:00,{t:%H:%M}", {"time_col": "Date+Time"}),
+        (lambda t: f"{t:%m/%d/%Y} 12:00:00 AM,{t:%H:%M}", {"time_col": "0+1"}),
+    ],
+)
+def test_clocks_as_spreadsheets_save_them(tmp_path, write, options, columnar):
+    moments = [datetime(2024, 3, 25, 9, 30) + timedelta(minutes=5 * n) for n in range(200)]
+    with by_columns(columnar):
+        text = "Date,Time,Price\n" + "".join(f"{write(moment)},1.5\n" for moment in moments)
+        seen = read_file(tmp_path, text, **options)
+    assert seen.stamps == [ns(moment.isoformat()) for moment in moments]
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["Year,Quarter,GDP\n2024,Q2,1\n", "Year,Period,Value\n2024,M04,1\n", "Jahr;Monat;Wert\n2024;4;1\n"],
+)
+def test_a_year_is_joined_with_its_period(tmp_path, text):
+    assert read_file(tmp_path, text).stamps == [ns("2024-04-01")]
