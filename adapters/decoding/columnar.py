@@ -113,9 +113,14 @@ def _values(cells: pl.Series, layout: Layout, usable: Mask) -> NDArray[np.float6
     if layout.boolean and cells.dtype == pl.String:
         codes, words = distinct_labels(cells)
         return np.array([BOOLEANS.get(word.lower(), np.nan) for word in words])[codes]
-    if layout.decimal is not None or cells.dtype == pl.Float64:
+    if layout.decimal is not None or (cells.dtype == pl.Float64 and not layout.largest_pointed):
         return _floats(cells, layout.decimal or ".")
     # The mark is open. Whatever may settle it, or put it in doubt, is the row reader's job.
+    if cells.dtype == pl.Float64:  # none was written as a whole number
+        values = cells.to_numpy()
+        sizes = np.abs(values)
+        unusual = _sets_record(sizes, usable, layout.largest_pointed) | (sizes < 1)
+        return np.where(unusual, np.nan, values) if unusual.any() else values
     cells = _unpadded(cells)
     values = cells.cast(pl.Float64, strict=False).to_numpy()
     sizes = np.abs(values)

@@ -12,7 +12,7 @@ from adapters.decoding.columns import is_total
 from adapters.decoding.rows import RowReader
 
 _LONGEST = 100_000  # bytes of a regular line: within every limit of the row reader
-_NEWLINE, _QUOTE = ord("\n"), ord('"')
+_NEWLINE, _QUOTE, _POINT = b'\n".'
 _REGULAR_START = np.ones(256, bool)
 _REGULAR_START[list(b"\n#/`\xef")] = False  # blank, perhaps a comment, perhaps a byte-order mark
 
@@ -46,7 +46,15 @@ def decode_block(rows: RowReader, data: bytes, first_line: int) -> Batch | None:
         return None
     text = data if regular.all() else array[np.repeat(regular, ends - starts + 1)].tobytes()
     wanted = sorted({*layout.columns, *range(layout.most, width), *([0] if rows.checks_totals else [])})
-    frame = _split(text, separator, quoted, wanted, _plain_columns(rows))
+    pointed = layout.decimal is None and layout.largest_pointed > 0 and bool(regular.all())
+    if pointed:  # with three digits after every point, the text has no more to say about the mark
+        is_last = layout.value == width - 1
+        value_ends = ends if is_last else np.flatnonzero(marks)[layout.value :: width - 1]
+        last = [array.take(value_ends - back, mode="clip") for back in (4, 3, 2, 1)]
+        pointed = bool((last[0] == _POINT).all()) and all((part - ord("0") <= 9).all() for part in last[1:])
+    frame = _split(
+        text, separator, quoted, wanted, _plain_columns(rows) if pointed or layout.decimal == "." else []
+    )
     if frame is None:
         return None
     lines = np.flatnonzero(regular)
@@ -72,7 +80,7 @@ def _plain_columns(rows: RowReader) -> list[int]:
     """Columns that polars may parse as floats on the way, which saves a pass."""
     layout = rows.layout
     numeric = layout.columns[: 2 if layout.clock == layout.time_format == "number" else 1]
-    return [place for place in numeric if layout.decimal == "." and layout.columns.count(place) == 1]
+    return [place for place in numeric if layout.columns.count(place) == 1]
 
 
 def _split(

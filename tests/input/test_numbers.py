@@ -1,4 +1,5 @@
 import json
+import random
 
 import pytest
 
@@ -108,3 +109,22 @@ def test_amounts_and_units(tmp_path, cell, columnar):
 def test_near_misses_are_malformed(tmp_path, cell):
     seen = read_file(tmp_path, table(["1.5", cell, "-"]))
     assert (seen.values, len(seen.rejects), seen.missing) == ([1.5], 1, 1)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_both_readers_agree_while_the_mark_is_open(tmp_path, seed):
+    draw = random.Random(seed)
+    odd = ["0.125", "1234.125", "1.25", "2", "17", "671", "NA", "", "2,5", "450.000"]
+    cells = [draw.choice(odd) if draw.random() < 0.004 else f"{draw.uniform(1, 9):.3f}" for _ in range(900)]
+    row = draw.choice(["{0}\t{1}\t{2}\n", "{0}\t{2}\t{1}\n", "{1}\t{0}\t{2}\n"])
+    text = row.format("t", "value", "note") + "".join(
+        row.format(t, cell, "a.") for t, cell in enumerate(cells)
+    )
+    outcomes = []
+    for columnar in (False, True):
+        with by_columns(columnar), small_reads(512):
+            try:
+                outcomes.append(read_file(tmp_path, text).everything)
+            except AdapterError as error:
+                outcomes.append(str(error))
+    assert outcomes[0] == outcomes[1]
