@@ -82,7 +82,7 @@ class Message:
 
     payload: bytes  # a Redis entry's fields arrive as one JSON object
     where: str
-    key: bytes | None = None
+    key: bytes | None = None  # Kafka's key, MQTT's topic, NATS's subject or AMQP's routing key
 
 
 class MessageSource(Protocol):
@@ -93,6 +93,9 @@ class MessageSource(Protocol):
     def position(self) -> Position: ...
 
     def needs_acknowledging(self) -> bool: ...
+
+    def is_full(self) -> bool:
+        """True when acknowledging can be put off no longer: the broker's limit is all but reached."""
 
     def acknowledge(self) -> None: ...
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import logging
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
-from adapters.contracts import Message, MessageSource, Position, Ticks
+from adapters.contracts import Message, Ticks
 from adapters.decoding.batches import Tally
 from adapters.decoding.columns import UnknownColumn
 from adapters.decoding.detection import announce, detect, looks_like_json
-from adapters.decoding.faults import Ambiguous, Malformed, NoData, NothingSelected, Undecided
+from adapters.decoding.faults import Ambiguous, Malformed, NoData, NothingSelected, Undecided, quoted
 from adapters.decoding.finishing import Finisher
 from adapters.decoding.layout import Layout
 from adapters.decoding.numbers import is_missing
@@ -18,8 +20,11 @@ from adapters.decoding.rows import RowReader, reject
 from adapters.decoding.tables import is_header
 from adapters.decoding.text import LINE_LIMIT, TOO_LONG, to_text
 
+log = logging.getLogger("adapters")
+
 _LOOK_AHEAD = 200  # lines of the same poll that detection may consult
 _HEADER_LINES = 4
+_WATCHED_TICKS = 10_000  # the first ones, for a sign that several series are read as one
 
 Line = tuple[bytes, Message]
 
@@ -33,6 +38,15 @@ class MessageDecoder:
         self._header: list[str] = list(state.get("header", []))
         self._rows = RowReader(Layout(**state["layout"]), options) if state.get("layout") else None
         self._finisher = Finisher(options, state.get("clock_change"))
+        self.lacking: list[str] = []  # for each message of the last batch that lacked a named column, why
+        self._keys: set[str] = set()
+        self._most_keys: int | None = None
+        self._to_watch = _WATCHED_TICKS if options.key_col is None else 0
+        self._origin: bytes | None = None
+
+    def limit_keys(self, known: Iterable[str], most: int) -> None:
+        """Reject the ticks of any key that arrives after the first `most`."""
+        self._keys, self._most_keys = set(known), most
 
     @property
     def value_name(self) -> str | None:
@@ -47,7 +61,8 @@ class MessageDecoder:
 
     def decode(self, messages: list[Message]) -> Ticks:
         lines = [(line, message) for message in messages for line in self._lines(message.payload)]
-        tally = Tally()
+        tally, self.lacking = Tally(), []
+        admitted = watched = 0
         for index, (line, message) in enumerate(lines):
             rows = self._rows or self._settle(lines[index : index + _LOOK_AHEAD], tally)
             if rows is None:
@@ -59,10 +74,43 @@ class MessageDecoder:
                 if not rows.cells.settle(doubt, rows.picks([line for line, _ in lines[index:]])):
                     rows.cells.assume(doubt)
                 rows.add(line, message.where, tally)
+            if len(tally.keys) > admitted:
+                admitted += self._admit(line, message, tally)
+            elif self._to_watch and len(tally.values) > watched:
+                watched += 1
+                self._watch_origin(message.key)
             rows.finish(tally)
         if self._rows is None:
             return tally.batch("none", keyed=self._options.key_col is not None, labelled=False)
         return self._finisher.finish(self._rows.cells.batch(tally))
+
+    def _admit(self, line: bytes, message: Message, tally: Tally) -> bool:
+        """The last tick is the batch's first of its key. It is taken back if that key is one too many."""
+        if self._most_keys is None:
+            return True
+        key = next(reversed(tally.keys))
+        if key in self._keys or len(self._keys) < self._most_keys:
+            self._keys.add(key)
+            return True
+        del tally.keys[key], tally.key_codes[-1], tally.values[-1], tally.stamps[-1:], tally.offsets[-1:]
+        reason = (
+            f"its key {quoted(key)} is beyond the limit of {self._most_keys:,}. "
+            "Check that --key-col names the right column, or raise --max-keys"
+        )
+        tally.refuse(reject(message.where, reason, line))
+        return False
+
+    def _watch_origin(self, key: bytes | None) -> None:
+        self._to_watch -= 1
+        self._origin = self._origin or key
+        if key and self._origin and key != self._origin:
+            self._to_watch = 0
+            log.warning(
+                "Ticks come under several keys or subjects, such as %s and %s, but are read as one series. "
+                "Give --key-col @key to track each.",
+                quoted(to_text(self._origin)),
+                quoted(to_text(key)),
+            )
 
     def _lines(self, payload: bytes) -> list[bytes]:
         if len(payload) > LINE_LIMIT:
@@ -85,7 +133,10 @@ class MessageDecoder:
         except (NoData, UnknownColumn) as error:
             if header and isinstance(error, UnknownColumn):
                 raise
+            refused = len(tally.rejects)
             self._pass_over(line, message, error, tally)
+            if len(tally.rejects) > refused and _lacks_a_column(error):
+                self.lacking.append(str(error))
             return None
         if layout.skip > len(header) or (layout.format == "json" and not looks_like_json(line)):
             self._pass_over(line, message, NoData("unlike the messages after it"), tally)
@@ -119,6 +170,11 @@ def _try_alone(lines: list[bytes], options: ReadOptions) -> None:
         return
 
 
+def _lacks_a_column(error: Undecided) -> bool:
+    """For JSON, detection turns the fault into NoData, since a later message may have the field."""
+    return isinstance(error, UnknownColumn) or isinstance(error.__context__, UnknownColumn)
+
+
 def _fault_of_json(payload: bytes) -> Malformed | None:
     from adapters.decoding.documents import parse
 
@@ -127,35 +183,3 @@ def _fault_of_json(payload: bytes) -> Malformed | None:
     except Malformed as fault:
         return fault
     return None
-
-
-class DecodedSource:
-    """A queue as a `TickSource`. It has the queue's own delivery guarantee."""
-
-    def __init__(
-        self, message_source: MessageSource, options: ReadOptions, decoder_state: dict[str, Any] | None = None
-    ) -> None:
-        self._queue = message_source
-        self._decoder = MessageDecoder(options, decoder_state)
-
-    @property
-    def value_name(self) -> str | None:
-        return self._decoder.value_name
-
-    def progress(self) -> tuple[int, int] | None:
-        return None
-
-    def read(self, timeout: float) -> Ticks | None:
-        return self._decoder.decode(self._queue.poll(timeout))
-
-    def position(self) -> Position:
-        return {"queue": self._queue.position(), "decoder": self._decoder.state()}
-
-    def needs_acknowledging(self) -> bool:
-        return self._queue.needs_acknowledging()
-
-    def acknowledge(self) -> None:
-        self._queue.acknowledge()
-
-    def close(self) -> None:
-        self._queue.close()

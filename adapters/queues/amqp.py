@@ -85,7 +85,9 @@ class Source(_Connection, PushedSource):
 
         def on_message(_channel: Any, method: Any, _properties: Any, body: bytes) -> None:
             self._received += 1
-            message = Message(body, f"message {self._received}")
+            key = method.routing_key  # pika leaves it as bytes if it is not UTF-8
+            key = key.encode() if isinstance(key, str) else key
+            message = Message(body, f"message {self._received}", key)
             receiver.put(Delivery(message, method.delivery_tag, hash(body), method.redelivered))
 
         self._channel.add_on_cancel_callback(lambda _frame: gone.set())

@@ -103,7 +103,8 @@ class Source(_Connection, PushedSource):
         receiver = self._receiver()
 
         def on_message(_client: Any, _data: Any, packet: paho.MQTTMessage) -> None:
-            message = Message(bytes(packet.payload), f"a message on {packet.topic}")
+            topic = packet.topic
+            message = Message(bytes(packet.payload), f"a message on {topic}", topic.encode())
             tag = packet.mid if packet.qos else 0
             receiver.put(Delivery(message, tag, hash((tag, message.payload)), bool(packet.dup)))
 

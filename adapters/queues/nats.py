@@ -176,7 +176,7 @@ class Source(_Connection, QueueSource):
                 self._gap(f"the stream's sequences {last + 1} to {sequence.stream - 1} were trimmed unread")
             if sequence.stream > last:
                 last = sequence.stream
-                messages.append(Message(packet.data, f"sequence {last}"))
+                messages.append(Message(packet.data, f"sequence {last}", packet.subject.encode()))
         self._sequence = last
         return messages
 
@@ -196,6 +196,9 @@ class Source(_Connection, QueueSource):
 
     def needs_acknowledging(self) -> bool:
         return len(self._replies) >= _MOST_UNACKNOWLEDGED // 2
+
+    def is_full(self) -> bool:
+        return len(self._replies) >= 0.9 * _MOST_UNACKNOWLEDGED
 
     def _acknowledge(self) -> None:
         async def acknowledge(replies: list[str]) -> None:

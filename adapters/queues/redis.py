@@ -11,7 +11,7 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from adapters.contracts import AdapterError, Message, Position
-from adapters.queues.link import TIMEOUT, Link
+from adapters.queues.link import TIMEOUT, Link, log
 from adapters.queues.sink import QueueSink, Unconfirmed
 from adapters.queues.source import BATCH, QueueSource
 
@@ -70,6 +70,8 @@ class Source(_Connection, QueueSource):
     def _connect(self) -> None:
         self._dial()
         info, _ = self._read(_BEGINNING, 1)
+        if info is None and not self._opened and self._id in (None, _BEGINNING):
+            log.warning("%s: there is no such stream yet. Waiting for it.", self.address)
         if self._id is None:
             self._id = self._starting_point(info)
         elif self._opened:

@@ -63,6 +63,9 @@ class QueueSource(Link):
     def needs_acknowledging(self) -> bool:
         return False
 
+    def is_full(self) -> bool:
+        return False
+
     def acknowledge(self) -> None:
         if self._connected:
             try:
@@ -154,6 +157,9 @@ class PushedSource(QueueSource):
 
     def needs_acknowledging(self) -> bool:
         return bool(self._tags) and (self._only_repeats or len(self._tags) >= self.window // 4)
+
+    def is_full(self) -> bool:
+        return len(self._tags) >= 0.9 * self.window
 
     def _acknowledge(self) -> None:
         if self._tags:

@@ -3,8 +3,10 @@
 import json
 import shutil
 import uuid
+from contextlib import closing
 
 import pytest
+from confluent_kafka import Consumer, TopicPartition
 
 from tests.brokers import running
 from tests.queues.clients import KafkaClient
@@ -87,3 +89,15 @@ def test_snapshot_too_big_for_a_record_is_refused_at_start(broker, tmp_path):
     with Group(broker, tmp_path).worker("one", "--window", "100000") as worker:
         assert worker.child.wait(120) == 1
     assert "smaller --window" in worker.log.read_text()
+
+
+def test_a_mistyped_column_stops_the_worker_and_commits_past_nothing(broker, tmp_path):
+    group, feed = Group(broker, tmp_path), ticks(120, keys=2)
+    publish(group.client, group.ticks, feed)
+    with group.worker("one", "--value-col", "valu") as worker:
+        assert worker.child.wait(120) == 1
+    assert "120 messages lack a column" in worker.log.read_text()
+    name = f"tracker-{group.ticks}-{group.out}"
+    with closing(Consumer({**group.client.settings, "group.id": name})) as consumer:
+        places = consumer.committed([TopicPartition(group.ticks, number) for number in range(4)], 30)
+    assert max(place.offset for place in places) == 0

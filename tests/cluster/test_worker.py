@@ -71,7 +71,7 @@ def test_snapshot_left_by_a_killed_worker_overlaps_the_journal():
 def test_other_options_are_refused():
     store = Store()
     feed(worker(Records()), store, 0, 10)
-    with pytest.raises(AdapterError, match="other options"):
+    with pytest.raises(AdapterError, match="other options: --window was unset, not 500"):
         feed(worker(Records(), window=500), store, 10, 20)
 
 

@@ -6,11 +6,12 @@ import logging
 import re
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Any
 
-from confluent_kafka import KafkaException
+from confluent_kafka import Consumer, KafkaException, TopicPartition
 from confluent_kafka.admin import AdminClient, ConfigResource
 from quixstreams import Application
 from quixstreams.checkpointing.exceptions import CheckpointProducerTimeout
@@ -42,11 +43,20 @@ class _Batches(BaseSink):
         super().__init__(on_client_connect_success=lambda: None)
         self._worker = worker
         self._work: Work = {}
+        self._first_offsets: dict[int, int] = {}
+
+    def committable(self, offsets: list[TopicPartition]) -> list[TopicPartition]:
+        """Until the group has had a valid tick, it stays where it began."""
+        if self._worker.probation.passed:
+            return offsets
+        return [TopicPartition(at.topic, at.partition, self._first_offsets[at.partition]) for at in offsets]
 
     def add(
         self, value: Any, key: Any, timestamp: int, headers: Any, topic: str, partition: int, offset: int
     ) -> None:
         payload, store = value
+        if partition not in self._first_offsets:
+            self._first_offsets[partition] = offset
         message = Message(payload or b"", f"offset {offset} of partition {partition}", key)
         self._work.setdefault((partition, key or b""), (store, []))[1].append(message)
 
@@ -121,7 +131,12 @@ def run_worker(worker: Worker, source: Address, group: str, folder: str, stoppin
                 _check_size(worker, _topic_limit(admin, changelog), f"max.message.bytes of {changelog}")
                 log.info("Joining the group %s on %s", group, source)
             joined = True
-            _run_until(application, stopping)
+            probation = worker.probation
+            probation.passed = probation.passed or _holds_state(admin, changelog, settings)
+            _run_until(application, lambda: stopping.is_set() or worker.probation.failed)
+            # Another worker may have had a tick meanwhile, which clears the options.
+            if probation.failed and not _holds_state(admin, changelog, settings):
+                raise probation.error()
         except StateRecoveryOffsetOutOfRange as error:
             raise AdapterError(
                 f"{source}: messages that the group {group} has not read were trimmed. The state is intact. "
@@ -139,7 +154,21 @@ def run_worker(worker: Worker, source: Address, group: str, folder: str, stoppin
             raise AdapterError(f"{source}: {describe(source, error)}") from error
 
 
+def _holds_state(admin: AdminClient, changelog: str, settings: dict[str, Any]) -> bool:
+    """Only a valid tick writes to the changelog."""
+    topic = admin.list_topics(timeout=2 * TIMEOUT).topics.get(changelog)
+    with closing(Consumer({"log_level": 0, **settings, "group.id": "regime-tracker"})) as probe:
+        places = (TopicPartition(changelog, number) for number in (topic.partitions if topic else ()))
+        ends = (probe.get_watermark_offsets(place, timeout=2 * TIMEOUT) for place in places)
+        return any(held and held[1] > 0 for held in ends)
+
+
 class _Application(Application):
+    def commit_through(self, choose: Callable[[list[TopicPartition]], list[TopicPartition]]) -> None:
+        """Quix has no way to read on without committing, so its offsets are replaced on their way out."""
+        commit = self._consumer.commit
+        vars(self._consumer)["commit"] = lambda offsets, **how: commit(offsets=choose(offsets), **how)
+
     def _setup_signal_handlers(self) -> None:
         """The command's own handlers stay, since a sink that is waiting must hear of a stop too."""
 
@@ -174,16 +203,18 @@ def _application(
         broker_availability_timeout=0,
     )
     frame = application.dataframe(application.topic(source.name, value_deserializer="bytes"))
-    frame.apply(lambda payload, store: (payload, store), stateful=True).sink(_Batches(worker))
+    batches = _Batches(worker)
+    frame.apply(lambda payload, store: (payload, store), stateful=True).sink(batches)
+    application.commit_through(batches.committable)
     return application, topics.changelog_topics_list[0].name
 
 
-def _run_until(application: Application, stopping: threading.Event) -> None:
+def _run_until(application: Application, done: Callable[[], bool]) -> None:
     over = threading.Event()
 
     def pass_on_a_stop() -> None:
         while not over.wait(0.1):
-            if stopping.is_set():
+            if done():
                 application.stop()
 
     threading.Thread(target=pass_on_a_stop, daemon=True).start()

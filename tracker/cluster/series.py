@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from typing import Any, Protocol
 
 import msgspec
@@ -10,6 +11,7 @@ import numpy as np
 from adapters.contracts import AdapterError, Ticks
 from tracker.online.results import States
 from tracker.online.tracker import RegimeTracker
+from tracker.service.resuming import differences
 
 FORMAT_VERSION = 1
 
@@ -39,14 +41,29 @@ class Journal(msgspec.Struct):
 _encode, _decode = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(Journal).decode
 
 
-def read_journal(store: Store, setup: int) -> Journal:
+def read_journal(store: Store, setup: int, chosen: bytes = b"[]") -> Journal:
+    """`setup` is the digest of `chosen`, the worker's options."""
     stored = store.get_bytes("journal")
     journal = Journal(FORMAT_VERSION, setup) if stored is None else _decode(stored)
     if journal.version != FORMAT_VERSION:
         raise AdapterError("the group's state was written by another version. Upgrade regime-tracker.")
     if journal.setup != setup:
-        raise AdapterError(f"the group's state was built with other options. {_REMEDY}")
+        raise AdapterError(
+            f"the group's state was built with other options{_changes(store, chosen)}. {_REMEDY}"
+        )
     return journal
+
+
+def write_options(store: Store, chosen: bytes) -> None:
+    """Once for each key, so that the journal need carry only their digest."""
+    store.set_bytes("options", chosen)
+
+
+def _changes(store: Store, chosen: bytes) -> str:
+    if (stored := store.get_bytes("options")) is None:
+        return ""
+    then, now = ({k: v for part in json.loads(text) for k, v in part.items()} for text in (stored, chosen))
+    return ": " + "; ".join(differences(then, dict.fromkeys(then) | now))
 
 
 def revive(store: Store, journal: Journal, arguments: dict[str, Any]) -> RegimeTracker:

@@ -14,6 +14,7 @@ from adapters.decoding.messages import MessageDecoder
 from adapters.decoding.options import ReadOptions
 from adapters.decoding.rows import reject
 from adapters.output.encoders import Encoder
+from adapters.queues.probation import Probation
 from tracker.cluster import series
 from tracker.online.tracker import RegimeTracker
 from tracker.service.observer import Totals
@@ -40,12 +41,13 @@ class Worker:
         on_rejects: Callable[[list[Reject]], None],
         live_keys: int,
     ) -> None:
-        self.totals = Totals()
+        self.totals, self.probation = Totals(), Probation()
         self._arguments, self._options, self._encoder, self._sink = arguments, options, encoder, sink
         self._on_rejects, self._live_keys = on_rejects, live_keys
         sample = RegimeTracker(**arguments)
         self.snapshot_limit = sample.snapshot_limit
-        self._setup = _digest(sample, options)
+        self._chosen = _chosen(sample, options)
+        self._setup = zlib.crc32(self._chosen)
         self._live: OrderedDict[tuple[int, bytes], _Live] = OrderedDict()
         self._layout: dict[str, Any] | None = None  # new keys are read as the first was, as in `run`
 
@@ -66,8 +68,10 @@ class Worker:
     def _advance(self, partition: int, key: bytes, store: series.Store, messages: list[Message]) -> bytes:
         if not key:
             self._refuse([reject(m.where, "it has no Kafka key", m.payload) for m in messages])
+            self.probation.note(len(messages), 0, [])
             return b""
-        journal = series.read_journal(store, self._setup)
+        journal = series.read_journal(store, self._setup, self._chosen)
+        is_new = not journal.end
         live = self._live.pop((partition, key), None)
         if live is None or live.tracker.stats.ticks != journal.end:
             live = _Live(series.revive(store, journal, self._arguments), self._decoder(journal))
@@ -75,6 +79,7 @@ class Worker:
         if _stray_key(ticks, key) is not None:
             live.decoder = self._decoder(journal)
             ticks = live.decoder.decode(self._own_messages(key, journal, messages))
+        self.probation.note(len(messages), journal.end + len(ticks), live.decoder.lacking)
         self._refuse(ticks.rejects)
         self.totals.missing += ticks.missing
         self.totals.filtered += ticks.filtered
@@ -89,6 +94,8 @@ class Worker:
             journal.decoder = live.decoder.state()
             self._layout = self._layout or journal.decoder["layout"]
             series.write_journal(store, journal)
+            if is_new:
+                series.write_options(store, self._chosen)
             self._live[partition, key] = live
             if len(self._live) > self._live_keys:
                 self._live.popitem(last=False)
@@ -121,8 +128,8 @@ def _stray_key(ticks: Ticks, key: bytes) -> str | None:
     return next((name for name in names if name.encode(errors="replace") != key), None)
 
 
-def _digest(tracker: RegimeTracker, options: ReadOptions) -> int:
-    """Of what was chosen and not of the defaults, so that an option added later changes nothing."""
+def _chosen(tracker: RegimeTracker, options: ReadOptions) -> bytes:
+    """As JSON. The defaults are left out, so that an option added later changes nothing."""
     settings = tracker.settings.model_dump(mode="json", exclude_defaults=True)
     reading = {name: value for name, value in asdict(options).items() if value}
-    return zlib.crc32(json.dumps([settings, reading], sort_keys=True).encode())
+    return json.dumps([settings, reading], sort_keys=True).encode()

@@ -29,6 +29,9 @@ class Trackers:
     def __len__(self) -> int:
         return len(self._trackers)
 
+    def names(self) -> list[str]:
+        return [key for key in self._trackers if key is not None]
+
     def first_row_over_limit(self, ticks: Ticks) -> int | None:
         """The row that brings one key too many, if there is one."""
         room = max(0, self.max_keys - len(self))

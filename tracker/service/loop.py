@@ -37,6 +37,9 @@ class Loop:
     stopping: Event
     schedule: Schedule
     save: Callable[[], None] | None = None  # writes a checkpoint
+    holds_back: Callable[[], bool] = lambda: (
+        False
+    )  # true while the source must not be moved past what it gave
     observers: list[Observer] = field(default_factory=list)
     pace: Pace | None = None
     strict: bool = False
@@ -46,6 +49,8 @@ class Loop:
         """Until the input ends or a stop is asked for. An error leaves the last checkpoint as it was."""
         if self.totals.ticks:
             self._track(Ticks(np.empty(0)))  # so that the observers learn the totals
+        if self.source.needs_acknowledging():
+            self._settle()
         while not self.stopping.is_set() and (ticks := self._read()) is not None:
             self._take(ticks)
             if not ticks.waiting:
@@ -75,6 +80,9 @@ class Loop:
 
     def _settle(self) -> None:
         """Nothing is acknowledged before its records are out and, with a state folder, checkpointed."""
+        if self.holds_back():
+            self.sink.flush()
+            return
         if self.save is None:
             self.sink.flush()
         else:

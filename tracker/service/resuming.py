@@ -6,7 +6,9 @@ import json
 from dataclasses import asdict
 from typing import Any
 
+from adapters.contracts import Position
 from adapters.decoding.options import ReadOptions
+from adapters.queues.address import is_queue_url, parse
 from tracker.service.checkpoint import Checkpoint, StateError
 from tracker.service.keyed import Trackers
 
@@ -18,21 +20,49 @@ def fingerprint(trackers: Trackers, reading: ReadOptions, *, drop_late: bool) ->
     return dict(json.loads(json.dumps(choices)))
 
 
+def binds(checkpoint: Checkpoint, settings: dict[str, Any], source: str) -> bool:
+    """A run that found no tick, say for a wrong column or topic, must not bind the next to its choices."""
+    header = checkpoint.header
+    if header["keys"]:
+        return True
+    same_source = bool(starting_place(checkpoint, source)) or not (
+        is_queue_url(source) or "queue" in header["position"]
+    )
+    return same_source and header["settings"] == settings
+
+
+def starting_place(checkpoint: Checkpoint | None, source: str) -> Position:
+    """Even a checkpoint that binds nothing knows where start=newest was, and which MQTT session has the
+    messages that were not acknowledged."""
+    place = checkpoint and checkpoint.header["position"].get("queue")
+    if not place or not is_queue_url(source):
+        return {}
+    address = parse(source, "source")
+    return (
+        {"queue": place} if (place["transport"], place["name"]) == (address.transport, address.name) else {}
+    )
+
+
 def refuse_changes(checkpoint: Checkpoint, section: str, now: dict[str, Any]) -> None:
     """A name that the checkpoint lacks is an option newer than it, and no change."""
     then = checkpoint.header[section]
-    changes = [
-        "--model differs"
-        if name == "model"
-        else f"--{name.replace('_', '-')} was {_shown(then[name])}, not {_shown(value)}"
-        for name, value in now.items()
-        if then.get(name, value) != value
-    ]
+    changes = differences(then, {name: value for name, value in now.items() if name in then})
     if changes:
         raise StateError(
             f"The state in {checkpoint.path.parent} was saved with other settings: {'; '.join(changes)}. "
             "Run with the settings as they were, or name a new --state folder. The state is unchanged."
         )
+
+
+def differences(then: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    """Each option of `now` that has changed, by its flag."""
+    return [
+        "--model differs"
+        if name == "model"
+        else f"--{name.replace('_', '-')} was {_shown(then.get(name))}, not {_shown(value)}"
+        for name, value in now.items()
+        if then.get(name) != value
+    ]
 
 
 def _shown(value: Any) -> str:

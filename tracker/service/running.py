@@ -13,12 +13,15 @@ from time import monotonic
 from typing import Any
 
 from adapters.contracts import AdapterError, Position
+from adapters.decoding.messages import MessageDecoder
 from adapters.decoding.options import ReadOptions
 from adapters.opening import open_source
 from adapters.output.encoders import ENCODERS
 from adapters.output.files import Stream, open_file
 from adapters.output.sinks import QueueSink, RecordSink, StreamSink
 from adapters.queues import is_queue_url, open_queue_sink, open_queue_source, redact
+from adapters.queues.ticks import DecodedSource
+from adapters.reading.source import FileSource
 from tracker.service.checkpoint import StateFolder
 from tracker.service.compiling import compiling_on_two_cores
 from tracker.service.keyed import Trackers
@@ -27,7 +30,7 @@ from tracker.service.observer import Observer, Totals
 from tracker.service.pacing import Pace
 from tracker.service.progress import ProgressBar
 from tracker.service.rejects import Rejects
-from tracker.service.resuming import fingerprint, refuse_changes
+from tracker.service.resuming import binds, fingerprint, refuse_changes, starting_place
 from tracker.service.schedule import Schedule
 from tracker.service.summary import left_out, log_summary
 
@@ -62,20 +65,20 @@ class Plan:
         )
 
 
-def _open_source(plan: Plan, reading: ReadOptions, position: Position | None, stopping: Event) -> Any:
-    if not is_queue_url(plan.source):
-        return open_source(plan.source, reading, position, follow=plan.follow)
-    from adapters.decoding.messages import DecodedSource
-
+def _open_queue(
+    plan: Plan, reading: ReadOptions, position: Position, trackers: Trackers, stopping: Event
+) -> DecodedSource:
     if position and "queue" not in position:
         raise AdapterError(
             "The saved state was read from a file or a pipe. Name a new --state folder for a queue."
         )
-    position = position or {}
+    decoder = MessageDecoder(reading, position.get("decoder"))
+    # A stop at the key limit would meet the same message at every restart.
+    decoder.limit_keys(trackers.names(), trackers.max_keys)
     queue = open_queue_source(
         plan.source, position.get("queue"), stopping=stopping, resumable=bool(plan.state)
     )
-    return DecodedSource(queue, reading, position.get("decoder"))
+    return DecodedSource(queue, decoder, proven=len(trackers) > 0)
 
 
 def _reopen(path: str, saved: dict[str, Any], name: str) -> Stream:
@@ -116,9 +119,9 @@ def run(
         stack.enter_context(compiling_on_two_cores())
         folder = stack.enter_context(closing(StateFolder(plan.state))) if plan.state else None
         checkpoint = folder.load() if folder else None
-        # A run that found no tick, say for a wrong column, must not bind the next to its settings.
-        if checkpoint and (checkpoint.header["keys"] or checkpoint.header["settings"] == choices["settings"]):
-            saved = checkpoint.header
+        position = starting_place(checkpoint, plan.source)
+        if checkpoint and binds(checkpoint, choices["settings"], plan.source):
+            saved, position = checkpoint.header, checkpoint.header["position"]
             refuse_changes(checkpoint, "settings", choices["settings"])
             if saved["out"] and plan.out and saved["out"]["path"] == os.path.abspath(plan.out):
                 refuse_changes(checkpoint, "records", choices["records"])
@@ -126,7 +129,12 @@ def run(
         totals = Totals(**saved.get("totals", {}))
         resumed_at = totals.ticks
 
-        source = stack.enter_context(closing(_open_source(plan, reading, saved.get("position"), stopping)))
+        source: FileSource | DecodedSource
+        if is_queue_url(plan.source):
+            source = _open_queue(plan, reading, position, trackers, stopping)
+        else:
+            source = open_source(plan.source, reading, position, follow=plan.follow)
+        stack.callback(source.close)
         sink = stack.enter_context(closing(_open_sink(plan, trackers.settings.dt, saved, stopping)))
         file = _reopen(plan.rejects, saved, "rejects") if plan.rejects else None
         rejects = stack.enter_context(closing(Rejects(file)))
@@ -155,6 +163,7 @@ def run(
             stopping,
             Schedule(plan.checkpoint_every, plan.checkpoint_interval),
             save=save if folder else None,
+            holds_back=source.holds_back if isinstance(source, DecodedSource) else lambda: False,
             observers=observers,
             pace=Pace(plan.speed) if plan.speed else None,
             strict=plan.strict,
