@@ -20,6 +20,10 @@ class AdapterError(Exception):
     """A fault of the input, the output or a broker. The message names the cause and the remedy."""
 
 
+class UsageFault(AdapterError):
+    """The command itself is wrong, so running it again cannot help."""
+
+
 @dataclass(frozen=True, slots=True)
 class Reject:
     """A malformed row or message."""

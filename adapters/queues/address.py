@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, NamedTuple
 from urllib.parse import unquote
 
-from adapters.contracts import AdapterError
+from adapters.contracts import AdapterError, UsageFault
 
 if TYPE_CHECKING:
     import ssl
@@ -109,7 +109,7 @@ def parse(url: str, role: Role) -> Address:
     """Split by hand: to `urlsplit`, MQTT's wildcard # starts a fragment and a list of hosts is a fault."""
     shown = redact(url)
     if not is_queue_url(url):
-        raise AdapterError(f"{shown} is not a queue URL. Use {', '.join(f.usage for f in _FORMS.values())}")
+        raise UsageFault(f"{shown} is not a queue URL. Use {', '.join(f.usage for f in _FORMS.values())}")
     scheme, _, rest = url.partition("://")
     transport = _SCHEMES[scheme.lower()]
     form, tls = _FORMS[transport], scheme.lower() != transport
@@ -131,7 +131,7 @@ def parse(url: str, role: Role) -> Address:
             name = path
         _check_name(transport, role, path, name)
     except ValueError as fault:
-        raise AdapterError(f"{shown}: {fault}. The form is {form.usage}") from None
+        raise UsageFault(f"{shown}: {fault}. The form is {form.usage}") from None
     variable = f"TRACKER_{transport.upper()}_"
     return Address(
         shown=shown,

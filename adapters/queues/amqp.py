@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import threading
+import time
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -11,12 +12,14 @@ import pika
 from pika.adapters.utils.connection_workflow import AMQPConnectorException
 from pika.exceptions import AMQPError, ChannelClosedByBroker
 
-from adapters.contracts import Message, Position
+from adapters.contracts import AdapterError, Message, Position
 from adapters.queues.link import TIMEOUT, Link, log
 from adapters.queues.sink import QueueSink, Unconfirmed
 from adapters.queues.source import Delivery, PushedSource
 
-_NOT_FOUND = 404
+_ACCESS_REFUSED, _NOT_FOUND = 403, 404
+_HANDOVER_SECONDS = 2.0
+_TAKEN = "the queue has another consumer, and each of two would get only some of the ticks"
 
 # pika logs a traceback for each fault that it also raises, and Link reports those in one line.
 logging.getLogger("pika").propagate = False
@@ -79,8 +82,35 @@ class Source(_Connection, PushedSource):
         return {}
 
     def _connect(self) -> None:
-        if self._dial() and not self._opened:
-            log.warning("%s has another consumer: each of the two gets only some of the ticks", self.address)
+        # The broker may take a moment to notice that our predecessor is gone.
+        deadline = time.monotonic() + (0 if self._opened else _HANDOVER_SECONDS)
+        while not self._consume_alone():
+            if time.monotonic() >= deadline:
+                if self._opened:  # perhaps our own broken connection, until its heartbeat runs out
+                    raise ConnectionError(_TAKEN)
+                raise AdapterError(
+                    f"{self.address}: {_TAKEN}. Stop that consumer, or bind a queue of its own for each."
+                )
+            self._disconnect()
+            time.sleep(0.2)
+
+    def _consume_alone(self) -> bool:
+        if self._dial():  # quorum queues ignore the exclusive flag, so the count is asked too
+            return False
+        # A queue with a single active consumer refuses the flag, and needs none.
+        for exclusive in (True, False):
+            try:
+                self._consume(exclusive=exclusive)
+                return True
+            except ChannelClosedByBroker as error:
+                if error.reply_code != _ACCESS_REFUSED or "exclusive" not in error.reply_text:
+                    raise
+            self._channel = self._connection.channel()
+            if self._channel.queue_declare(self.address.name, passive=True).method.consumer_count:
+                break
+        return False
+
+    def _consume(self, *, exclusive: bool) -> None:
         receiver, gone = self._receiver(), self._queue_gone
 
         def on_message(_channel: Any, method: Any, _properties: Any, body: bytes) -> None:
@@ -92,7 +122,7 @@ class Source(_Connection, PushedSource):
 
         self._channel.add_on_cancel_callback(lambda _frame: gone.set())
         self._channel.basic_qos(prefetch_count=self.window)
-        self._channel.basic_consume(self.address.name, on_message)
+        self._channel.basic_consume(self.address.name, on_message, exclusive=exclusive)
 
     def _acknowledge_tags(self, tags: list[int]) -> None:
         self._channel.basic_ack(tags[-1], multiple=True)

@@ -10,7 +10,7 @@ from typing import Any
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
-from adapters.contracts import AdapterError, Message, Position
+from adapters.contracts import Message, Position, UsageFault
 from adapters.queues.address import Address
 from adapters.queues.link import TIMEOUT, Link, log
 from adapters.queues.sink import QueueSink, Unconfirmed
@@ -62,7 +62,7 @@ class _Connection(Link):
         try:
             return kind({**quiet, **defaults, **client_settings(self.address)})
         except KafkaException as error:
-            raise AdapterError(f"{self.address}: {self.address.scrub(error.args[0].str())}") from None
+            raise UsageFault(f"{self.address}: {self.address.scrub(error.args[0].str())}") from None
 
     def _partitions(self) -> list[int]:
         """Empty if there is no such topic."""

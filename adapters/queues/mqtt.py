@@ -14,7 +14,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from adapters.contracts import AdapterError, Message, Position
+from adapters.contracts import Message, Position, UsageFault
 from adapters.queues.link import TIMEOUT, Link, log
 from adapters.queues.sink import QueueSink, Unconfirmed
 from adapters.queues.source import Delivery, PushedSource
@@ -122,10 +122,18 @@ class Source(_Connection, PushedSource):
         try:
             self._client.subscribe(self.address.name, options=SubscribeOptions(1, retainHandling=retained))
         except ValueError as error:
-            raise AdapterError(f"{self.address}: + and # each stand for a whole level, # the last") from error
+            raise UsageFault(f"{self.address}: + and # each stand for a whole level, # the last") from error
         _, (reason,), _ = self._answer()
         if reason.is_failure:
             raise ConnectionError(f"the broker refused the subscription ({reason})")
+
+    def _check_alive(self) -> None:
+        if self._group and self._lost.is_set():
+            raise ConnectionError(
+                f"the connection was lost. If this repeats, another run has group={self._group} too, "
+                "and each knocks the other off: give each its own"
+            )
+        super()._check_alive()
 
     def needs_acknowledging(self) -> bool:
         # A session whose name is in no checkpoint would be lost in a crash, with all that it holds.

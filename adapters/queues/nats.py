@@ -26,6 +26,7 @@ T = TypeVar("T")
 _CHECK_EVERY = 2.0  # seconds of silence between checks that the consumer is still there
 _ACK_WAIT = 86400.0  # a restart resumes by sequence, so redelivery is never wanted
 _MOST_UNACKNOWLEDGED = 20_000
+_ROUNDING = 1e-5  # seconds: the client rounds a message's time in two ways
 
 
 class _Connection(Link):
@@ -105,10 +106,12 @@ class Source(_Connection, QueueSource):
 
     def _restore(self, place: Position) -> None:
         self._sequence: int | None = place.get("sequence")  # in the stream, of the last message read
+        self._created: str | None = place.get("created")  # tells the stream from a later one of its name
+        self._stamp: float | None = place.get("stamp")  # when the stream stored the message at the position
         self._replies: list[str] = []  # where to acknowledge
 
     def _place(self) -> Position:
-        return {"sequence": self._sequence}
+        return {"sequence": self._sequence, "created": self._created, "stamp": self._stamp}
 
     def _connect(self) -> None:
         self._run(self._subscribe())
@@ -123,7 +126,16 @@ class Source(_Connection, QueueSource):
         if self._durable:
             with contextlib.suppress(NotFoundError):
                 earlier = await self._jetstream.consumer_info(name, self._durable)
+        created = _creation_time(stream)
+        if self._sequence and await self._was_replaced(stream):
+            self._gap(
+                f"the stream was replaced: the one that was read up to sequence {self._sequence} is gone"
+            )
+            self._sequence = max(stream.state.first_seq - 1, 0)
+        self._created = created
         sequence = self._sequence = self._starting_point(stream.state, earlier, is_log)
+        if sequence and self._stamp is None:
+            self._stamp = await self._stored_at(name, sequence)
         config = api.ConsumerConfig(filter_subject=subject, ack_policy=api.AckPolicy.NONE)
         if is_log:
             config.deliver_policy, config.opt_start_seq = api.DeliverPolicy.BY_START_SEQUENCE, sequence + 1
@@ -144,6 +156,20 @@ class Source(_Connection, QueueSource):
         self._waiting, self._delivered, self._replies = consumer.num_pending, 0, []
         self._unbroken = is_log and stream.config.subjects == [subject]  # so a jump in sequence is a loss
         self._checked = time.monotonic()
+
+    async def _was_replaced(self, stream: api.StreamInfo) -> bool:
+        created = _creation_time(stream)
+        if not (created and self._created) or created == self._created:
+            return False
+        # The server also renews that time when a stream is edited between two restarts. Old messages tell.
+        first = await self._stored_at(stream.config.name, stream.state.first_seq)
+        return first is None or self._stamp is None or first > self._stamp + _ROUNDING
+
+    async def _stored_at(self, stream: str | None, sequence: int) -> float | None:
+        with contextlib.suppress(nats.errors.Error):  # it is gone, or not ours to look at
+            stored = getattr(await self._jetstream.get_msg(stream, sequence), "time", None)
+            return stored.timestamp() if stored else None
+        return None
 
     def _starting_point(self, held: api.StreamState, earlier: Any, is_log: bool) -> int:
         oldest = max(held.first_seq - 1, 0)
@@ -177,6 +203,8 @@ class Source(_Connection, QueueSource):
             if sequence.stream > last:
                 last = sequence.stream
                 messages.append(Message(packet.data, f"sequence {last}", packet.subject.encode()))
+        if messages:
+            self._stamp = packets[-1].metadata.timestamp.timestamp()
         self._sequence = last
         return messages
 
@@ -257,6 +285,12 @@ class Sink(_Connection, QueueSink):
             self._wait(confirm_one)
         if refusals:
             raise ConnectionError(f"the broker refused {len(refusals)} records ({refusals[0]})")
+
+
+def _creation_time(stream: api.StreamInfo) -> str | None:
+    """None from a client too old to pass it on."""
+    created = getattr(stream, "created", None)
+    return created.isoformat() if created else None
 
 
 def _plain(subject: str) -> str:

@@ -5,7 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from adapters.contracts import AdapterError
+from adapters.contracts import AdapterError, Message
+from adapters.decoding.messages import MessageDecoder
+from adapters.decoding.options import ReadOptions
 from tests.queues.clients import wait_until
 from tests.queues.harness import on, payloads, take
 
@@ -164,3 +166,75 @@ def test_amqp_uses_a_queue_as_it_was_declared(queue):
     queue.create(durable=False)
     queue.sink().send(payloads([1, 1, 1]), None)
     assert take(queue.source(url=queue.url().replace("%2F", "")), 3) == [1, 1, 1]
+
+
+@on("nats")
+def test_nats_stream_replaced_by_a_longer_one(queue):
+    queue.create()
+    queue.publish(range(5))
+    source = queue.source()
+    take(source, 5)
+    position = source.position()
+    source.close()
+    for limit in (1000, 2000):  # neither a restart nor a new configuration makes it another stream
+        queue.broker.stop()
+        queue.broker.start()
+        config = {"name": f"THEIRS_{queue.name}", "subjects": [queue.name], "max_msgs": limit}
+        queue.client.run(lambda js, config=config: js.update_stream(**config))
+        queue.source(position).close()
+    queue.client.delete(queue.name)
+    queue.create()
+    queue.publish(range(100, 110))
+    with pytest.raises(AdapterError, match=r"replaced.*gaps=skip"):
+        queue.source(position)
+    assert take(queue.source(position, "gaps=skip"), 10) == list(range(100, 110))
+
+
+@on("nats", "mqtt", "amqp")
+def test_the_subject_is_the_messages_key(queue):
+    source = queue.source()
+    queue.publish([1])
+    assert [message.key for message in wait_until(lambda: source.poll(0.05))] == [queue.name.encode()]
+
+
+@pytest.mark.parametrize(("key_col", "warnings"), [(None, 1), ("@key", 0)])
+def test_ticks_of_several_subjects_in_one_series_get_one_warning(caplog, key_col, warnings):
+    decoder = MessageDecoder(ReadOptions(key_col=key_col))
+    decoder.decode([Message(b"1.5", "", b"a"), Message(b"oops", "", b"status")])
+    assert "--key-col @key" not in caplog.text
+    decoder.decode([Message(b"1.5", "", key) for key in (b"b", b"c")])
+    assert caplog.text.count("--key-col @key") == warnings
+
+
+@on("amqp")
+@pytest.mark.parametrize("arguments", [{}, {"x-single-active-consumer": True}])
+def test_amqp_second_consumer_is_refused(queue, monkeypatch, arguments):
+    monkeypatch.setattr("adapters.queues.amqp._HANDOVER_SECONDS", 0)
+    queue.create(**arguments)
+    first = queue.source()
+    with pytest.raises(AdapterError, match="another consumer"):
+        queue.source()
+    queue.publish(range(10))
+    assert take(first, 10) == list(range(10))
+
+
+@on("amqp")
+def test_amqp_consumer_is_exclusive_and_waits_its_turn_after_a_break(queue, caplog):
+    from pika.exceptions import ChannelClosedByBroker
+
+    first = queue.source()
+    with queue.client.channel() as channel, pytest.raises(ChannelClosedByBroker, match="exclusive"):
+        channel.basic_consume(queue.name, print)
+    first._drop()
+    second = queue.source()
+    wait_until(lambda: first.poll(0.05) or "another consumer" in caplog.text)
+    second.close()
+    queue.publish(range(10))
+    assert take(first, 10) == list(range(10))
+
+
+@on("mqtt")
+def test_mqtt_two_runs_of_one_group_are_hinted_at(queue, caplog):
+    first, _ = (queue.source(options=f"group={queue.name}") for _ in range(2))
+    wait_until(lambda: first.poll(0.05) or "Trying again" in caplog.text)
+    assert f"another run has group={queue.name}" in caplog.text

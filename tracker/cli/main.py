@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from adapters.contracts import AdapterError
+from adapters.contracts import AdapterError, UsageFault
 from tracker import __version__
 from tracker.cli import config, logs
 
@@ -107,7 +107,7 @@ class _Tracker(click.Group):
             code = error.exit_code
         except (Exception, KeyboardInterrupt) as error:
             log.error("%s", _explain(error), exc_info=ctx.meta.get("traceback"))
-            code = 1
+            code = 2 if isinstance(error, UsageFault) else 1
         _settle_stdout()
         ctx.exit(code)
 
