@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from contextlib import closing
+import os
+from contextlib import closing, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from adapters.contracts import AdapterError, Position, Ticks
+from adapters.contracts import AdapterError, Position, Ticks, UsageFault
 from adapters.decoding.batches import join
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import MESSAGE_KEY, ReadOptions
+from adapters.queues import is_queue_url, redact
 from adapters.reading.channels import FileChannel, PipeChannel, open_path, open_stdin
 from adapters.reading.ordering import Stream
+from adapters.reading.rotations import rotations
 from adapters.reading.source import POSITION_VERSION, FileSource
-from adapters.reading.stream import TextStream
+from adapters.reading.stream import Replaced, TextStream
 from adapters.reading.unpacking import PARQUET
 
 if TYPE_CHECKING:
@@ -43,6 +47,14 @@ def open_source(
             "Resume it as it was run, or use a new --state folder."
         )
     name = "stdin" if source == "-" else str(source)
+    if source != "-" and not _exists(name):
+        if follow and position and position["kind"] == "text" and rotations(Path(name)):
+            from adapters.reading.follow import Follower
+
+            return FileSource(
+                Follower(name, options, position["stream"]), options, "text", position, follow=True
+            )
+        raise _missing(name, _follow_hint(name) if position else "")
     channel = open_stdin() if source == "-" else open_path(name)
     try:
         is_pipe = source == "-" or isinstance(channel, PipeChannel)
@@ -58,10 +70,35 @@ def open_source(
             raise AdapterError(f"--follow needs a text file that grows at its end, and {name} is not one.")
         saved = position["stream"] if position else None
         stream = _stream(channel, name, options, saved, parquet=is_parquet, pipe=is_pipe, follow=follow)
-    except BaseException:
+    except BaseException as error:
         channel.close()
+        if isinstance(error, Replaced) and not follow and (hint := _follow_hint(name)):
+            raise AdapterError(f"{error}{hint}") from error
         raise
     return FileSource(stream, options, kind, position, follow=follow)
+
+
+def _exists(path: str) -> bool:
+    try:
+        os.stat(path)
+    except OSError as error:
+        return not isinstance(error, FileNotFoundError)  # opening it names any other fault
+    return True
+
+
+def _missing(name: str, hint: str) -> AdapterError:
+    if is_queue_url(name):
+        return UsageFault(
+            f"{redact(name)} is a queue, and this command reads files. `tracker run` reads queues."
+        )
+    return AdapterError(f"{redact(name)} does not exist. Give a file, or - for stdin.{hint}")
+
+
+def _follow_hint(name: str) -> str:
+    with suppress(OSError):
+        if found := rotations(Path(name)):
+            return f" If it was rotated, as {found[-1].name} suggests, add --follow to read on through that."
+    return ""
 
 
 _KINDS = {"pipe": "a pipe", "parquet": "a Parquet file", "text": "a text file"}

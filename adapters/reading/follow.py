@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import logging
 import os
-import re
 import time
 from pathlib import Path
 
 from adapters.contracts import AdapterError, Position
 from adapters.decoding.batches import Batch, empty_batch
+from adapters.decoding.faults import NothingSelected
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import ReadOptions
+from adapters.decoding.tables import is_header
+from adapters.decoding.text import to_text
 from adapters.reading.channels import FileChannel, open_path
+from adapters.reading.lines import LineReader
+from adapters.reading.rotations import has_later_date, rotations, same_scheme
 from adapters.reading.stream import Replaced, TextStream
 
 log = logging.getLogger("adapters")
@@ -29,14 +33,24 @@ class Follower:
     def __init__(self, path: str, options: ReadOptions, position: Position | None = None) -> None:
         self.name, self._path, self._options = path, Path(path), options
         self._witness = b""
-        self._channel = self._open(self._renamed(position) or self._path)
+        self._warned_of: set[str] = set()
+        renamed = self._renamed(position)
+        # Between a rotation's rename and the new file there is only the old one.
+        if not (position and not renamed and not self._path.exists() and self._find_rotated(position)):
+            self._start(renamed or self._path, position)
+        self._keep_witness()
+
+    def _start(self, path: Path, position: Position | None) -> None:
+        self._channel = self._open(path)
         try:
-            self._stream = TextStream(self._channel, path, options, position)
+            self._stream = TextStream(self._channel, self.name, self._options, position)
         except Replaced:
             self._channel.close()
             if position is None or not self._find_rotated(position):
                 raise
-        self._keep_witness()
+        else:
+            if path != self._path:  # its writer may not have moved on yet
+                self._channel.growing = not (self._has_successor() or self._later_files()[0])
 
     @property
     def layout(self) -> Layout | None:
@@ -57,7 +71,7 @@ class Follower:
         while True:
             if self._channel.growing and self._was_rewritten():
                 self._recover()
-            batch = self._stream.read(0)
+            batch = self._read_stream()
             self._keep_witness()
             if batch is None:
                 if self._next_file():
@@ -73,6 +87,25 @@ class Follower:
                 return batch
             if not self._channel.ready():
                 time.sleep(min(POLL_SECONDS, left))
+
+    def _read_stream(self) -> Batch | None:
+        try:
+            return self._stream.read(0)
+        except AdapterError as error:
+            # A file that ends without a row is a fault only when no other follows it.
+            if self._stream.ended and (
+                isinstance(error.__context__, NothingSelected) or self._is_only_a_header()
+            ):
+                return None
+            raise
+
+    def _is_only_a_header(self) -> bool:
+        reader = LineReader(self._channel.twin(), self.name, self._options.encoding)
+        while (block := reader.read(0)) is not None:
+            texts = (to_text(line).lstrip("\ufeff") for line in block.lines())
+            if any(text.strip() and not is_header(text, self._options) for text in texts):
+                return False
+        return True
 
     def _open(self, path: Path) -> FileChannel:
         channel = open_path(str(path))
@@ -113,25 +146,13 @@ class Follower:
             self._switch(self._path)
         old.close()
 
-    def _siblings(self) -> list[Path]:
-        """Files named as rotations of ours, such as ticks.csv.1 or ticks-2024-05-06.csv.gz, oldest first."""
-        found = []
-        for path in self._path.parent.iterdir():
-            try:
-                if _is_rotation(path.name, self._path) and path.is_file():
-                    found.append((path.stat().st_mtime_ns, path))
-            except OSError:
-                continue  # rotated away just now
-        return [path for _, path in sorted(found)]
-
     def _renamed(self, position: Position | None) -> Path | None:
         """Content alone cannot tell the file when no more than its header had been read."""
-        if not position or not self._path.parent.is_dir():
-            return None
-        return next((path for path in self._siblings() if path.stat().st_ino == position.get("inode")), None)
+        inode = position and position.get("inode")
+        return next((path for path in rotations(self._path) if path.stat().st_ino == inode), None)
 
     def _find_rotated(self, position: Position) -> bool:
-        for path in reversed(self._siblings()):
+        for path in reversed(rotations(self._path)):
             channel = None
             try:
                 channel = self._open(path)
@@ -146,25 +167,43 @@ class Follower:
         return False
 
     def _next_file(self) -> bool:
-        finished = os.fstat(self._channel.file.fileno())
         try:
-            later = [path for path in self._siblings() if self._comes_after(path, finished)]
+            later, doubtful = self._later_files()
             path = later[0] if later else self._path
             path.stat()
         except OSError:
             return False
+        for name in sorted({other.name for other in doubtful} - self._warned_of):
+            self._warned_of.add(name)
+            log.warning(
+                "%s is not read: it may be a rotation of %s, or another feed. If it is a rotation, its ticks "
+                "are missing from this run.",
+                name,
+                self.name,
+            )
         old = self._stream
         self._switch(path)
         old.close()
         log.info("%s was rotated: going on with %s.", self.name, path.name)
         return True
 
-    def _comes_after(self, path: Path, finished: os.stat_result) -> bool:
-        """Only names that extend ours count: ticks-2.csv may well be another feed."""
-        other = path.stat()
-        if not path.name.startswith(self._path.name) or other.st_mtime_ns <= finished.st_mtime_ns:
-            return False
-        return not self._is_copy(path)
+    def _later_files(self) -> tuple[list[Path], list[Path]]:
+        """Rotations newer than the open file: those that are surely ours, and those that may not be.
+
+        ticks-2.csv may well be another feed, unless our own file was given a name of that kind.
+        """
+        finished = os.fstat(self._channel.file.fileno())
+        others = {path: path.stat() for path in rotations(self._path)}
+        renamed = (path.name for path, status in others.items() if os.path.samestat(status, finished))
+        own_name = next(renamed, Path(self._channel.name).name)
+        later = []
+        for path, status in others.items():
+            age = status.st_mtime_ns - finished.st_mtime_ns
+            if age > 0 or (age == 0 and has_later_date(path.name, own_name)):
+                later.append(path)
+        later = [path for path in later if not self._is_copy(path)]
+        sure = [p for p in later if p.name.startswith(self._path.name) or same_scheme(p.name, own_name)]
+        return sure, [path for path in later if path not in sure]
 
     def _is_copy(self, path: Path) -> bool:
         """Whether this is the file just finished, compressed or copied since."""
@@ -185,9 +224,3 @@ class Follower:
 
     def close(self) -> None:
         self._stream.close()
-
-
-def _is_rotation(name: str, path: Path) -> bool:
-    number = r"[-._]\d[-_.\dT]*"
-    stem, suffix = re.escape(path.stem), re.escape(path.suffix)
-    return bool(re.fullmatch(rf"{stem}(?:{suffix}(?:{number}|\.old)|{number}{suffix})(?:\.gz)?", name))
