@@ -1,153 +1,200 @@
-"""Files and pipes to write to. A file's position lets a resumed run go on just where it left off."""
+"""Files to write to. A position lets a resumed run go on just where it left off, even across a rotation."""
 
 from __future__ import annotations
 
 import logging
 import os
-import stat
 import sys
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import BinaryIO
 
 from adapters.contracts import AdapterError, Position
+from adapters.output.streams import Stream
 
 log = logging.getLogger("adapters")
 
 _TAIL_BYTES = 4096
-_SEARCH_BYTES = 1 << 16
-
-
-class Stream:
-    """Standard output, a pipe or a device: what is written cannot be taken back."""
-
-    def __init__(self, file: BinaryIO, name: str) -> None:
-        self._file = file
-        self._name = name
-
-    def begin(self) -> bool:
-        """Get ready for the first write. True if nothing stands before it, so that a header is due."""
-        try:
-            status = os.fstat(self._file.fileno())
-        except (OSError, ValueError):
-            return True
-        return not (stat.S_ISREG(status.st_mode) and status.st_size)
-
-    def write(self, data: bytes) -> None:
-        with self._explained():
-            rest = memoryview(data)
-            while rest:  # an unbuffered file takes only a part when a signal arrives
-                rest = rest[self._file.write(rest) or 0 :]
-
-    def flush(self) -> None:
-        with self._explained():
-            self._file.flush()
-
-    def sync(self) -> Position | None:
-        """Make all that was written durable, and say where the output stands."""
-        self.flush()
-        return None
-
-    def close(self) -> None:
-        if self._file is not getattr(sys.stdout, "buffer", None):
-            with suppress(OSError):  # a failed write has been reported already
-                self._file.close()
-
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except BrokenPipeError:
-            raise
-        except OSError as error:
-            raise AdapterError(
-                f"Cannot write to {self._name}: {error.strerror or error}. Make room, or write elsewhere, "
-                "and run again; with --state the run goes on from its last checkpoint."
-            ) from error
 
 
 class File(Stream):
     """A regular file. Its old content stays until `begin`, so a run that cannot start costs nothing."""
 
-    def __init__(self, path: str, position: Position | None, *, append: bool) -> None:
-        super().__init__(open(path, "a+b"), path)  # noqa: SIM115
-        self._path = os.path.abspath(path)
-        self._begun = False
-        self._keep = 0
+    def __init__(self, path: str, position: Position | None, *, append: bool, shared: bool) -> None:
+        super().__init__(_open_locked(path, shared=shared), path)
+        self._path, self._shared = os.path.abspath(path), shared
+        self._end = 0  # of what is to be kept
+        self._rotated = self._stranded = False
+        self._appends = append
+        self.resumed = False  # it is the file that the position speaks of
         if append:
-            self._keep = self._end_of_last_line()
+            self._end = _size(self._file)
         elif position is not None:
-            self._keep = self._resume_point(position)
-
-    @property
-    def continues(self) -> bool:
-        """True when new lines will follow old ones."""
-        return self._keep > 0
+            self._resume(position)
 
     def begin(self) -> bool:
+        self._notice_truncation()
         if not self._begun:
-            with self._explained():
-                self._file.truncate(self._keep)
             self._begun = True
-        return not self.continues
+            if not self._appends:
+                with self._explained():
+                    self._file.truncate(self._end)
+            elif self._end and _read(self._file, self._end - 1, self._end) != b"\n":
+                self.write(b"\n")  # a crash can leave half a line
+        return not self._end
+
+    def write(self, data: bytes) -> None:
+        super().write(data)
+        self._end += len(data)
+
+    def follow_rotation(self) -> bool:
+        self._notice_truncation()
+        if not self._is_named():
+            self._reopen()
+        rotated, self._rotated = self._rotated, False
+        return rotated
 
     def sync(self) -> Position:
+        self._notice_truncation()
         with self._explained():
-            self._file.flush()
             os.fsync(self._file.fileno())
-        size = self._size() if self._begun else self._keep
-        return {"path": self._path, "bytes": size, "tail": self._tail_checksum(size)}
+        inode = os.fstat(self._file.fileno()).st_ino
+        return {"path": self._path, "bytes": self._end, "tail": _tail(self._file, self._end), "inode": inode}
 
-    def _resume_point(self, position: Position) -> int:
-        size, wanted = self._size(), int(position["bytes"])
-        if size >= wanted and self._tail_checksum(wanted) == position["tail"]:
-            return wanted
-        if size and position["path"] == self._path:
+    def _notice_truncation(self) -> None:
+        if (size := _size(self._file)) < self._end:
+            log.info("%s was truncated: going on at its new end.", self._name)
+            self._end, self._rotated = size, True
+
+    def _is_named(self) -> bool:
+        try:
+            return os.path.samestat(os.stat(self._name), os.fstat(self._file.fileno()))
+        except OSError:
+            return False
+
+    def _reopen(self) -> None:
+        try:
+            new = _open_locked(self._name, shared=self._shared)
+        except AdapterError as error:
+            if not self._stranded:
+                log.warning("%s Until then, writing goes on in the file that had that name.", error)
+            self._stranded = True
+            return
+        old, self._file = self._file, new
+        with old, self._explained():
+            os.fsync(old.fileno())  # the next checkpoint takes its records as written
+        self._end, self._appends, self._begun = _size(new), True, False
+        self._rotated, self._stranded = True, False
+        log.info("%s was moved away: going on in a new file of that name.", self._name)
+
+    def _resume(self, position: Position) -> None:
+        if self._was_written(position):
+            self._end, self.resumed = int(position["bytes"]), True
+        elif _size(self._file):
             self.close()
-            raise AdapterError(
-                f"{self._name} no longer holds the {wanted:,} bytes that the checkpoint says were written. "
-                "Put the file back as it was, or move it away to start a new one."
+            raise AdapterError(self._refusal(position))
+        else:
+            log.warning("%s starts anew: what came before the checkpoint is not written again.", self._name)
+            _cut_rotated(position)
+
+    def _was_written(self, position: Position) -> bool:
+        if position["bytes"]:
+            return _holds(self._file, position)
+        # Any file begins with no bytes, so only its identity can tell.
+        status = os.fstat(self._file.fileno())
+        if status.st_size and "inode" in position:
+            return position["inode"] == status.st_ino and _same_name(position["path"], self._path)
+        return position["path"] == self._path
+
+    def _refusal(self, position: Position) -> str:
+        if not _same_name(position["path"], self._path):
+            return (
+                f"{self._name} is not the file that the last run wrote, and what it holds could not be "
+                f"written again. Name {position['path']} or a new file, or move {self._name} away."
             )
-        log.warning("%s starts anew: what came before the checkpoint is not written again.", self._name)
-        return 0
-
-    def _end_of_last_line(self) -> int:
-        """A crash can leave half a line at the end."""
-        end = self._size()
-        while end:
-            start = max(0, end - _SEARCH_BYTES)
-            newline = self._read(start, end).rfind(b"\n")
-            if newline >= 0:
-                return start + newline + 1
-            end = start
-        return 0
-
-    def _size(self) -> int:
-        return os.fstat(self._file.fileno()).st_size
-
-    def _tail_checksum(self, end: int) -> int:
-        return zlib.crc32(self._read(max(0, end - _TAIL_BYTES), end))
-
-    def _read(self, start: int, end: int) -> bytes:
-        with open(self._file.fileno(), "rb", buffering=0, closefd=False) as file:
-            file.seek(start)
-            return file.read(end - start)
+        return (
+            f"{self._name} no longer holds the {position['bytes']:,} bytes that the checkpoint says were "
+            "written. Put the file back as it was or, if it was rotated, move it away to start a new one."
+        )
 
 
-def open_file(path: str, position: Position | None = None, *, append: bool = False) -> Stream:
+def _same_name(one: str, other: str) -> bool:
+    """Also if the folder has been moved, and the first path with it."""
+    if not os.path.isdir(os.path.dirname(one)):
+        return os.path.basename(one) == os.path.basename(other)
+    return os.path.realpath(one) == os.path.realpath(other)
+
+
+def _cut_rotated(position: Position) -> None:
+    """A file renamed around a crash may end in records that are about to be written again."""
+    if not position["bytes"]:
+        return  # an inode alone may have passed to an unrelated file
+    with suppress(OSError, AdapterError), os.scandir(os.path.dirname(position["path"])) as entries:
+        for entry in entries:
+            if entry.inode() == position.get("inode") and entry.is_file():
+                with _open_locked(entry.path, shared=False) as file:
+                    if _size(file) > position["bytes"] and _holds(file, position):
+                        file.truncate(position["bytes"])
+                        log.info("%s is cut back to the checkpoint, so that no record repeats.", entry.name)
+
+
+def _holds(file: BinaryIO, position: Position) -> bool:
+    return _size(file) >= position["bytes"] and _tail(file, position["bytes"]) == position["tail"]
+
+
+def _size(file: BinaryIO) -> int:
+    return os.fstat(file.fileno()).st_size
+
+
+def _tail(file: BinaryIO, end: int) -> int:
+    return zlib.crc32(_read(file, max(0, end - _TAIL_BYTES), end))
+
+
+def _read(file: BinaryIO, start: int, end: int) -> bytes:
+    file.seek(start)
+    return file.read(end - start)
+
+
+def _open_locked(path: str, *, shared: bool) -> BinaryIO:
+    try:
+        # Unbuffered, so that a size short of what was written can only mean a truncation.
+        file = open(path, "a+b", buffering=0)  # noqa: SIM115
+    except OSError as error:
+        raise _unwritable(path, error) from error
+    try:
+        import fcntl
+
+        fcntl.flock(file, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
+    except BlockingIOError:
+        file.close()
+        raise AdapterError(
+            f"{path} is being written by another process, which holds its lock. "
+            "Stop that process, or name another file."
+        ) from None
+    except (ImportError, OSError):
+        pass  # a system without locks can still be written to
+    return file
+
+
+def _unwritable(path: str, error: OSError) -> AdapterError:
+    return AdapterError(
+        f"Cannot write to {path}: {error.strerror}. Name a file in a folder that exists and is writable."
+    )
+
+
+def open_file(
+    path: str, position: Position | None = None, *, append: bool = False, shared: bool = False
+) -> Stream:
     """Open `path`, or standard output for "-".
 
-    With `append`, whole lines already there are kept. Otherwise the file is cut back to `position`, which is
-    right only when the input will be read again from the same checkpoint.
+    With `append`, all that is there is kept, and with `shared` other processes may append too. Otherwise the
+    file is cut back to `position`, which is right only when the input will be read again from there.
     """
     if path == "-":
         return Stream(sys.stdout.buffer, "standard output")
+    if os.path.isfile(path) or not os.path.exists(path):
+        return File(path, position, append=append, shared=shared)
     try:
-        if os.path.exists(path) and not os.path.isfile(path):
-            return Stream(open(path, "wb"), path)
-        return File(path, position, append=append)
+        return Stream(open(path, "wb"), path)
     except OSError as error:
-        raise AdapterError(
-            f"Cannot write to {path}: {error.strerror}. Name a file in a folder that exists and is writable."
-        ) from error
+        raise _unwritable(path, error) from error

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from adapters.contracts import MessageSink, Position, Ticks
 from adapters.output.encoders import Answers, Encoder
-from adapters.output.files import Stream
+from adapters.output.streams import Stream
 
 
 class RecordSink:
@@ -15,6 +15,10 @@ class RecordSink:
 
     def flush(self) -> None:
         """Returns once the destination has everything written."""
+
+    def follow_rotation(self) -> bool:
+        """True if the destination was rotated. A checkpoint is then due before the next write."""
+        return False
 
     def sync(self) -> Position | None:
         """Flush durably, and say where the destination stands."""
@@ -29,18 +33,18 @@ class StreamSink(RecordSink):
     def __init__(self, stream: Stream, encoder: Encoder) -> None:
         self._stream = stream
         self._encoder = encoder
-        self._begun = False
 
     def write(self, ticks: Ticks, states: Answers) -> None:
-        if not self._begun:
-            self._begun = True
-            if self._stream.begin():
-                self._stream.write(self._encoder.header(ticks, states))
+        if self._stream.begin():
+            self._stream.write(self._encoder.header(ticks, states))
         for block in self._encoder.blocks(ticks, states):
             self._stream.write(block)
 
     def flush(self) -> None:
         self._stream.flush()
+
+    def follow_rotation(self) -> bool:
+        return self._stream.follow_rotation()
 
     def sync(self) -> Position | None:
         return self._stream.sync()

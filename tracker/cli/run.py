@@ -2,12 +2,16 @@
 
 import logging
 import math
+import os
 import sys
 from dataclasses import fields
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
+from adapters.queues.address import parse
+from adapters.queues.loops import refuse_loop
 from tracker.cli.input_options import input_options, read_options
 from tracker.cli.paths import refuse_overwriting
 from tracker.cli.tracker_options import tracker_arguments, tracker_options
@@ -16,14 +20,40 @@ from tracker.service.signals import stop_on_signals
 
 log = logging.getLogger("tracker")
 
+_OTHER_FORMATS = {
+    *(".parquet", ".pq", ".arrow", ".feather", ".avro", ".orc", ".h5", ".npy", ".pkl", ".db", ".sqlite"),
+    *(".xlsx", ".xls", ".ods", ".tsv", ".xml", ".html", ".gz", ".bz2", ".xz", ".zst", ".zip"),
+}
+
 
 def _settle_output(params: dict[str, Any]) -> None:
     """On a terminal, a run that asks for no records gets the view for people."""
     asked = params["out"] or params["format"] or params["emit"]
     params["out"] = params["out"] or ("-" if asked or not sys.stdout.isatty() else None)
     params["emit"] = params["emit"] or "ticks"
-    named_csv = (params["out"] or "").lower().endswith(".csv") and "://" not in params["out"]
-    params["format"] = params["format"] or ("csv" if named_csv else "jsonl")
+    suffix = "" if "://" in (params["out"] or "") else os.path.splitext(params["out"] or "")[1].lower()
+    if suffix in _OTHER_FORMATS:
+        raise click.UsageError(
+            f"--out cannot be a {suffix} file: records are written as JSON lines (.jsonl) or CSV (.csv). "
+            "Name one of those, and convert or compress it afterwards."
+        )
+    params["format"] = params["format"] or ("csv" if suffix == ".csv" else "jsonl")
+
+
+def _refuse_checkpoints_without_state(context: click.Context) -> None:
+    for name in () if context.params["state"] else ("checkpoint_every", "checkpoint_interval"):
+        if context.get_parameter_source(name) is not ParameterSource.DEFAULT:
+            raise click.UsageError(
+                f"--{name.replace('_', '-')} needs --state DIR, the folder that checkpoints are written to."
+            )
+
+
+def _check_urls(source: str, out: str | None) -> None:
+    """Before anything is opened or created."""
+    reads = parse(source, "source") if "://" in source and not os.path.exists(source) else None
+    writes = parse(out, "sink") if out and "://" in out else None
+    if reads and writes:
+        refuse_loop(reads, writes)
 
 
 @click.command("run")
@@ -67,6 +97,7 @@ def command(context: click.Context, /, **params: Any) -> None:
     """
     if params["speed"] is not None and math.isnan(params["speed"]):
         raise click.BadParameter("it must be a positive number.", param_hint="--speed")
+    _refuse_checkpoints_without_state(context)
     _settle_output(params)
     inputs = {
         "the input": params["source"],
@@ -74,6 +105,7 @@ def command(context: click.Context, /, **params: Any) -> None:
         "the config": context.meta.get("config"),
     }
     refuse_overwriting(inputs, {"--out": params["out"], "--rejects": params["rejects"]})
+    _check_urls(params["source"], params["out"])
     if params["source"] == params["out"] != "-":
         raise click.UsageError("--out is the input, so the records would be read as ticks. Name another.")
     if params["source"] == "-" and sys.stdin is not None and sys.stdin.isatty():

@@ -9,12 +9,13 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import Any
 
-from adapters.contracts import AdapterError
+from adapters.contracts import AdapterError, Reject, UsageFault
 from adapters.decoding.options import MESSAGE_KEY, ReadOptions
 from adapters.output.encoders import ENCODERS
 from adapters.output.files import open_file
 from adapters.queues import open_queue_sink
 from adapters.queues.address import parse
+from adapters.queues.loops import refuse_loop
 from tracker.cluster.worker import Worker
 from tracker.online.tracker import RegimeTracker
 from tracker.service.rejects import Rejects
@@ -36,9 +37,8 @@ def join(
 ) -> None:
     source, out = parse(source_url, "source"), parse(out_url, "sink")
     if "gaps" in source.options:
-        raise AdapterError(f"{source}: a group has no option gaps. To skip one, move the group's offsets.")
-    if (source.servers, source.name) == (out.servers, out.name):
-        raise AdapterError("--out is the topic that is being read. Name another.")
+        raise UsageFault(f"{source}: a group has no option gaps. To skip one, move the group's offsets.")
+    refuse_loop(source, out)
     try:
         with warnings.catch_warnings(record=True):  # its own dependencies warn of each other
             from tracker.cluster import quix
@@ -53,9 +53,14 @@ def join(
     with stop_on_signals() as stopping, ExitStack() as stack:
         quix.check_reachable(source, stopping)
         sink = stack.enter_context(closing(open_queue_sink(out_url, stopping=stopping)))
-        file = open_file(rejects_path, append=True) if rejects_path else None
+        file = open_file(rejects_path, append=True, shared=True) if rejects_path else None
         rejects = stack.enter_context(closing(Rejects(file, explained=True)))
-        worker = Worker(arguments, options, encoder, sink, rejects.add, live_keys)
+
+        def keep(refused: list[Reject]) -> None:
+            rejects.follow_rotation()
+            rejects.add(refused)
+
+        worker = Worker(arguments, options, encoder, sink, keep, live_keys)
         folder = folder or stack.enter_context(tempfile.TemporaryDirectory(prefix="tracker-"))
         quix.run_worker(worker, source, quix.group_name(source, out), folder, stopping)
     log_summary(worker.totals, keys=0, resumed_at=0, seconds=time.monotonic() - began, stopped=True)

@@ -7,6 +7,7 @@ is a JSON header with the format's version. Each tracker then has two: its key a
 
 from __future__ import annotations
 
+import errno
 import json
 import logging
 import os
@@ -79,11 +80,18 @@ class StateFolder:
             unfinished.replace(current)
             _sync_folder(self.path)
         except OSError as error:
-            raise StateError(
-                f"Cannot write a checkpoint in {self.path}: {error.strerror}. The last one is intact: "
-                "make room, and run again to go on from it."
-            ) from error
+            raise StateError(f"Cannot write a checkpoint in {self.path}: {self._explain(error)}") from error
         self._current_is_damaged = False
+
+    def _explain(self, error: OSError) -> str:
+        if isinstance(error, FileNotFoundError):
+            return (
+                "the folder was removed or renamed during the run. Put it back to go on from its last "
+                "checkpoint. Without it the next run starts afresh, and replaces the --out file."
+            )
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = "make room" if full else "make the folder writable"
+        return f"{error.strerror}. The last one is intact: {remedy}, and run again to go on from it."
 
     def close(self) -> None:
         self._lock.close()

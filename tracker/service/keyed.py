@@ -32,6 +32,9 @@ class Trackers:
     def names(self) -> list[str]:
         return [key for key in self._trackers if key is not None]
 
+    def last_time(self, key: str | None) -> float | None:
+        return self._trackers[key].last_time if key in self._trackers else None
+
     def first_row_over_limit(self, ticks: Ticks) -> int | None:
         """The row that brings one key too many, if there is one."""
         room = max(0, self.max_keys - len(self))
@@ -51,7 +54,7 @@ class Trackers:
         for key, start, stop in spans:
             rows = slice(start, stop) if order is None else order[start:stop]
             latest = np.maximum.accumulate(times[rows])
-            before = self._trackers[key].last_time if key in self._trackers else None
+            before = self.last_time(key)
             late[rows] = times[rows] < (latest if before is None else np.maximum(latest, before))
         return late
 

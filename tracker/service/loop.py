@@ -16,6 +16,7 @@ from adapters.decoding.batches import Batch, join
 from adapters.output.sinks import RecordSink
 from tracker.service.batches import take
 from tracker.service.keyed import Trackers
+from tracker.service.lateness import Lateness
 from tracker.service.observer import Observer, Totals
 from tracker.service.pacing import Pace
 from tracker.service.rejects import Rejects
@@ -44,6 +45,8 @@ class Loop:
     pace: Pace | None = None
     strict: bool = False
     drop_late: bool = False
+    answered: bool = False  # a tick of this run was past warm-up
+    _lateness: Lateness = field(default_factory=Lateness)
 
     def run(self) -> None:
         """Until the input ends or a stop is asked for. An error leaves the last checkpoint as it was."""
@@ -55,7 +58,8 @@ class Loop:
             self._take(ticks)
             if not ticks.waiting:
                 self.sink.flush()
-            if self.source.needs_acknowledging() or (self.schedule.due() if self.save else not ticks.waiting):
+            due = self.schedule.due() if self.save else not ticks.waiting
+            if self._follow_rotation() or due or self.source.needs_acknowledging():
                 self._settle()
         self._settle()
 
@@ -77,6 +81,10 @@ class Loop:
         joined = join(cast(list[Batch], batches))
         joined.waiting = batches[-1].waiting
         return joined
+
+    def _follow_rotation(self) -> bool:
+        """Files change only where a checkpoint follows, so each record is in exactly one of them."""
+        return not self.holds_back() and self.sink.follow_rotation() | self.rejects.follow_rotation()
 
     def _settle(self) -> None:
         """Nothing is acknowledged before its records are out and, with a state folder, checkpointed."""
@@ -113,6 +121,7 @@ class Loop:
 
         if end < len(ticks):
             ticks = take(ticks, slice(end))
+        arrived, late_before = ticks, self.totals.late + self.totals.dropped
         if self.drop_late and (late := self.trackers.late(ticks)).any():
             self.totals.dropped += int(late.sum())
             ticks = take(ticks, ~late)
@@ -120,6 +129,9 @@ class Loop:
             self._track_in_time(ticks, self.pace)
         else:
             self._track(ticks)
+        if len(ticks) < len(arrived):
+            self._lateness.dropped(arrived, late, self.trackers)
+        self._lateness.count(len(arrived), self.totals.late + self.totals.dropped - late_before)
         if fault:
             self.sink.flush()
             raise AdapterError(fault)
@@ -128,6 +140,7 @@ class Loop:
         states = self.trackers.track(ticks, self.totals)
         if len(ticks):
             self.sink.write(ticks, states)
+            self.answered = self.answered or bool((states.regime >= 0).any())
         self.schedule.count(len(ticks))
         for observer in self.observers:
             observer.tracked(ticks, states, self.totals)

@@ -7,7 +7,7 @@ import logging
 from time import monotonic
 
 from adapters.contracts import Position, Reject
-from adapters.output.files import Stream
+from adapters.output.streams import Stream
 
 log = logging.getLogger("tracker")
 
@@ -49,6 +49,9 @@ class Rejects:
             return reject.raw.rstrip(b"\r\n") + b"\n"
         raw = reject.raw.decode(errors="backslashreplace")
         return json.dumps({"where": reject.where, "reason": reject.reason, "raw": raw}).encode() + b"\n"
+
+    def follow_rotation(self) -> bool:
+        return self._file is not None and self._file.follow_rotation()
 
     def sync(self) -> Position | None:
         return None if self._file is None else self._file.sync()

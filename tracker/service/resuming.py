@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 from dataclasses import asdict
 from typing import Any
 
@@ -11,6 +12,8 @@ from adapters.decoding.options import ReadOptions
 from adapters.queues.address import is_queue_url, parse
 from tracker.service.checkpoint import Checkpoint, StateError
 from tracker.service.keyed import Trackers
+
+log = logging.getLogger("tracker")
 
 
 def fingerprint(trackers: Trackers, reading: ReadOptions, *, drop_late: bool) -> dict[str, Any]:
@@ -51,6 +54,17 @@ def refuse_changes(checkpoint: Checkpoint, section: str, now: dict[str, Any]) ->
         raise StateError(
             f"The state in {checkpoint.path.parent} was saved with other settings: {'; '.join(changes)}. "
             "Run with the settings as they were, or name a new --state folder. The state is unchanged."
+        )
+
+
+def warn_of_another_output(saved: dict[str, Any], now: str) -> None:
+    then = saved["out"]["path"] if saved["out"] else saved.get("output", now)
+    if then != now:
+        log.warning(
+            "The last run wrote to %s, and this one writes to %s. Each will lack the other's records: "
+            "the state moves on, and no record is written twice.",
+            then,
+            now,
         )
 
 

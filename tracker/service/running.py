@@ -17,8 +17,9 @@ from adapters.decoding.messages import MessageDecoder
 from adapters.decoding.options import ReadOptions
 from adapters.opening import open_source
 from adapters.output.encoders import ENCODERS
-from adapters.output.files import Stream, open_file
+from adapters.output.files import File, open_file
 from adapters.output.sinks import QueueSink, RecordSink, StreamSink
+from adapters.output.streams import Stream
 from adapters.queues import is_queue_url, open_queue_sink, open_queue_source, redact
 from adapters.queues.ticks import DecodedSource
 from adapters.reading.source import FileSource
@@ -30,9 +31,15 @@ from tracker.service.observer import Observer, Totals
 from tracker.service.pacing import Pace
 from tracker.service.progress import ProgressBar
 from tracker.service.rejects import Rejects
-from tracker.service.resuming import binds, fingerprint, refuse_changes, starting_place
+from tracker.service.resuming import (
+    binds,
+    fingerprint,
+    refuse_changes,
+    starting_place,
+    warn_of_another_output,
+)
 from tracker.service.schedule import Schedule
-from tracker.service.summary import left_out, log_summary
+from tracker.service.summary import counted, left_out, log_summary
 
 log = logging.getLogger("tracker")
 
@@ -64,6 +71,12 @@ class Plan:
             else self.source
         )
 
+    @property
+    def out_name(self) -> str:
+        if self.out is None or self.out == "-":
+            return "standard output"
+        return redact(self.out) if is_queue_url(self.out) else os.path.abspath(self.out)
+
 
 def _open_queue(
     plan: Plan, reading: ReadOptions, position: Position, trackers: Trackers, stopping: Event
@@ -86,13 +99,13 @@ def _reopen(path: str, saved: dict[str, Any], name: str) -> Stream:
     return open_file(path, saved.get(name), append=bool(saved) and saved[name] is None)
 
 
-def _open_sink(plan: Plan, dt: float, saved: dict[str, Any], stopping: Event) -> RecordSink:
+def _open_sink(plan: Plan, dt: float, file: Stream | None, stopping: Event) -> RecordSink:
     if plan.out is None:
         return RecordSink()
     encoder = ENCODERS[plan.format](dt, events_only=plan.emit == "events")
-    if is_queue_url(plan.out):
+    if file is None:
         return QueueSink(open_queue_sink(plan.out, stopping=stopping), encoder)
-    return StreamSink(_reopen(plan.out, saved, "out"), encoder)
+    return StreamSink(file, encoder)
 
 
 def _shows_progress(plan: Plan) -> bool:
@@ -135,11 +148,18 @@ def run(
         else:
             source = open_source(plan.source, reading, position, follow=plan.follow)
         stack.callback(source.close)
-        sink = stack.enter_context(closing(_open_sink(plan, trackers.settings.dt, saved, stopping)))
+        out = _reopen(plan.out, saved, "out") if plan.out and not is_queue_url(plan.out) else None
+        sink = stack.enter_context(closing(_open_sink(plan, trackers.settings.dt, out, stopping)))
+        if checkpoint and isinstance(out, File) and out.resumed:  # perhaps under a new name
+            refuse_changes(checkpoint, "records", choices["records"])
+        elif resumed_at:
+            warn_of_another_output(saved, plan.out_name)
         file = _reopen(plan.rejects, saved, "rejects") if plan.rejects else None
         rejects = stack.enter_context(closing(Rejects(file)))
         if saved:
-            log.info("Going on from the checkpoint of %s, after %s ticks", saved["saved"], f"{resumed_at:,}")
+            log.info(
+                "Going on from the checkpoint of %s, after %s", saved["saved"], counted(resumed_at, "tick")
+            )
 
         name = os.path.basename(plan.source) if os.path.isfile(plan.source) else plan.source_name
         observers = watch(f"{name} · {reading.value_col}" if reading.value_col else name)
@@ -150,11 +170,14 @@ def run(
 
         def save() -> None:
             assert folder is not None
-            written = {"out": sink.sync(), "rejects": rejects.sync()}
+            written = {"output": plan.out_name, "out": sink.sync(), "rejects": rejects.sync()}
             progress = {"position": source.position(), "totals": asdict(totals), "keys": len(trackers)}
             folder.save({"input": plan.source_name, **choices, **written, **progress}, trackers.snapshots())
 
-        Loop(
+        if saved and any(isinstance(each, File) and not each.resumed for each in (out, file)):
+            save()  # or a crash would leave records in a file that no checkpoint accounts for
+
+        loop = Loop(
             source,
             trackers,
             sink,
@@ -168,7 +191,8 @@ def run(
             pace=Pace(plan.speed) if plan.speed else None,
             strict=plan.strict,
             drop_late=plan.drop_late,
-        ).run()
+        )
+        loop.run()
 
     if not totals.ticks and not stopping.is_set():
         found = f"Skipped {skipped}." if (skipped := left_out(totals)) else "It is empty."
@@ -176,4 +200,11 @@ def run(
             f"{plan.source_name} holds no valid tick. {found} `tracker inspect` shows how it is read."
         )
     seconds = monotonic() - started
-    log_summary(totals, keys=len(trackers), resumed_at=resumed_at, seconds=seconds, stopped=stopping.is_set())
+    log_summary(
+        totals,
+        keys=len(trackers),
+        resumed_at=resumed_at,
+        seconds=seconds,
+        stopped=stopping.is_set(),
+        warming_up=totals.ticks > resumed_at and not loop.answered,
+    )

@@ -1,8 +1,9 @@
-"""SIGTERM and Ctrl-C ask the run to stop after the batch in hand."""
+"""SIGTERM and Ctrl-C ask the run to stop after the batch in hand. So does SIGHUP, if a terminal is gone."""
 
 from __future__ import annotations
 
 import _thread
+import os
 import signal
 import threading
 from collections.abc import Iterator
@@ -26,7 +27,16 @@ def stop_on_signals() -> Iterator[threading.Event]:
         # From another thread, because the interrupted code may hold the event's own lock.
         _thread.start_new_thread(stopping.set, ())
 
+    terminals = [descriptor for descriptor in range(3) if os.isatty(descriptor)]
+
+    def hang_up(number: int, frame: FrameType | None) -> None:
+        # Otherwise it is a log rotator's call to reopen the output, which the run does unasked.
+        if not all(map(os.isatty, terminals)):
+            stop(number, frame)
+
     before = {number: signal.signal(number, stop) for number in _STOPS}
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        before[signal.SIGHUP] = signal.signal(signal.SIGHUP, hang_up)
     try:
         yield stopping
     finally:

@@ -25,7 +25,9 @@ def left_out(totals: Totals) -> str:
     return ", ".join(text for count, text in parts if count)
 
 
-def log_summary(totals: Totals, *, keys: int, resumed_at: int, seconds: float, stopped: bool) -> None:
+def log_summary(
+    totals: Totals, *, keys: int, resumed_at: int, seconds: float, stopped: bool, warming_up: bool = False
+) -> None:
     text = f"{'Stopped after' if stopped else 'Tracked'} {counted(totals.ticks - resumed_at, 'tick')}"
     text += f" of {keys:,} keys" if keys > 1 else ""
     text += f" in {seconds:.1f} s"
@@ -34,5 +36,6 @@ def log_summary(totals: Totals, *, keys: int, resumed_at: int, seconds: float, s
     text += f", {counted(totals.refit_failures, 'failed refit')}" if totals.refit_failures else ""
     text += f", {counted(totals.late, 'late tick')} kept" if totals.late else ""
     text += f". Skipped {skipped}." if (skipped := left_out(totals)) else "."
+    text += " Every tick fell in its series' warm-up, so none has a regime yet." if warming_up else ""
     fields = asdict(totals) | {"keys": keys, "seconds": round(seconds, 3)}
     log.info("%s", text, extra={"fields": fields})
