@@ -83,7 +83,7 @@ def choose(
         if options.date_order is None:
             check_date_order(layout, cells)
         if options.time_col is None and options.time_format is None:
-            check_time(layout, cells, columns)
+            check_time(layout, cells, value, columns)
     others = [column for column in free if column is not value]
     layout.cautions = list(cautions(layout, value, time, others, options))
     if time and options.key_col is None:

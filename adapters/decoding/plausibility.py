@@ -11,9 +11,13 @@ from adapters.decoding import calendar, epochs, numbers
 from adapters.decoding.columns import VALUE_NAMES, Column, listing
 from adapters.decoding.faults import Malformed, Undecided, quoted
 from adapters.decoding.layout import Layout
-from adapters.decoding.options import MESSAGE_KEY, NO_TIME
+from adapters.decoding.options import MESSAGE_KEY
 
 _TELLING_ROWS = 10
+
+
+def _is_named_as_value(column: Column) -> bool:
+    return any(column.bare_names & names for names in VALUE_NAMES)
 
 
 def check_value(value: Column, time: list[Column], columns: list[Column]) -> None:
@@ -21,7 +25,7 @@ def check_value(value: Column, time: list[Column], columns: list[Column]) -> Non
 
     Nor are the times of a format that is not understood something to track.
     """
-    if len(columns) == 1 or any(value.bare_names & names for names in VALUE_NAMES):
+    if len(columns) == len(time) + 1 or _is_named_as_value(value):
         return
     counts = [int(cell) for cell in value.cells if cell.isdecimal() and len(cell) < 20]
     steps = {later - earlier for earlier, later in pairwise(counts)}
@@ -36,8 +40,10 @@ def check_value(value: Column, time: list[Column], columns: list[Column]) -> Non
         )
 
 
-def check_time(layout: Layout, cells: list[str], columns: list[Column]) -> None:
-    """Times run one way, if only within each series and with some late. Measurements do not."""
+def check_time(layout: Layout, cells: list[str], value: Column, columns: list[Column]) -> None:
+    """Times run one way, if only within each series and with some late. Measurements called `time` do not."""
+    if layout.clock != "number" or _is_named_as_value(value):
+        return
     times = _times(layout, cells)
     if len(times) < _TELLING_ROWS or layout.key == MESSAGE_KEY:
         return
@@ -54,12 +60,9 @@ def check_time(layout: Layout, cells: list[str], columns: list[Column]) -> None:
         )
         if may_be_key and _disorder(list(series.values()), 1) < 0.1:
             return
-    remedy = (
-        "name it with --value-col if it is the value" if layout.clock == "number" else "sort the rows by it"
-    )
     raise Undecided(
-        f"The time column is in doubt: {layout.names['time']} is far out of order. Either {remedy}, "
-        f"or confirm it with --time-col to read the rows as they stand, or give --time-col {NO_TIME}."
+        f"The time column is in doubt: {layout.names['time']} is far out of order. Either name it with "
+        "--value-col if it is the value, or confirm it with --time-col to read the rows as they stand."
     )
 
 

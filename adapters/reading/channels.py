@@ -112,7 +112,7 @@ def open_path(path: str) -> FileChannel | PipeChannel:
         flags = os.O_RDONLY | getattr(os, "O_BINARY", 0) | (os.O_NONBLOCK if sys.platform == "linux" else 0)
         return _channel(os.open(path, flags), path)
     except FileNotFoundError:
-        raise AdapterError(f"{path} does not exist. Give a file, a queue URL, or - for stdin.") from None
+        raise AdapterError(f"{path} does not exist. Give a file, or - for stdin.") from None
     except OSError as error:
         raise AdapterError(f"Cannot open {path}: {error.strerror}.") from None
 

@@ -67,21 +67,23 @@ NOISE = [round(random.Random(n).gauss(10, 1), 2) for n in range(60)]
 
 def test_a_row_counter_is_not_tracked_unless_it_is_named(tmp_path):
     text = "run,time\n" + "".join(f"{n},{seconds}\n" for n, seconds in enumerate(NOISE))
-    assert re.search("'run' only counts.*--value-col.*--time-col", refusal(tmp_path, text))
+    assert re.search("'time' is far out of order.*--value-col.*--time-col", refusal(tmp_path, text))
+    labelled = "run,outcome\n" + "".join(f"{n},fine\n" for n in range(60))
+    assert re.search("'run' only counts.*--value-col.*--time-col", refusal(tmp_path, labelled))
+    assert len(read_file(tmp_path, "t,x\n" + "".join(f"{n},{n}\n" for n in range(60))).ticks) == 60
     assert read_file(tmp_path, text, value_col="time").values == NOISE
     assert read_file(tmp_path, text, value_col="run", time_col="none").values == list(range(60))
     assert len(read_file(tmp_path, "".join(f"{n}\n" for n in range(60))).ticks) == 60
     assert len(read_file(tmp_path, "t,value\n" + "".join(f"{n},{n}\n" for n in range(60))).ticks) == 60
 
 
-@pytest.mark.parametrize(
-    ("times", "remedy"),
-    [(NOISE, "--value-col"), ([f"2024-01-{n * 11 % 31 + 1:02}" for n in range(31)], "sort")],
-)
-def test_a_time_far_out_of_order_is_a_doubt(tmp_path, times, remedy):
-    text = "size,time\n" + "".join(f"{n * n}.5,{time}\n" for n, time in enumerate(times))
-    assert re.search(f"'time' is far out of order.*{remedy}.*--time-col", refusal(tmp_path, text))
-    assert len(read_file(tmp_path, text, time_col="time").ticks) == len(times)
+def test_a_time_far_out_of_order_is_a_doubt_if_it_may_be_the_value(tmp_path):
+    rows = "".join(f"{n * n}.5,{time}\n" for n, time in enumerate(NOISE))
+    assert re.search("'time' is far out of order.*--value-col", refusal(tmp_path, "size,time\n" + rows))
+    assert len(read_file(tmp_path, "size,time\n" + rows, time_col="time").ticks) == 60
+    assert len(read_file(tmp_path, "value,time\n" + rows).ticks) == 60
+    dated = "size,time\n" + "".join(f"{n * n}.5,2024-01-{n * 11 % 31 + 1:02}\n" for n in range(31))
+    assert len(read_file(tmp_path, dated).ticks) == 31
 
 
 @pytest.mark.parametrize(

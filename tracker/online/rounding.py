@@ -34,7 +34,7 @@ def note_small_move(state: Any, window: Floats) -> None:
 
 
 def _mostly_held(values: Floats) -> bool:
-    return 0 < np.count_nonzero(values[1:] != values[:-1]) < len(values) // 4
+    return 0 < int(np.count_nonzero(values[1:] != values[:-1])) < len(values) // 4
 
 
 def without_spikes(values: Floats) -> Floats:
