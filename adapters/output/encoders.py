@@ -144,13 +144,14 @@ class Encoder(ABC):
         return change.kind, *ids, float(change.probability), began, int(change.began_seq)
 
     def _key_column(self, codes: NDArray[np.int32], names: list[str]) -> Piece:
-        keys = [names[code] for code in codes.tolist()]
-        try:
-            return texts(map(self._key_cells.__getitem__, keys))
-        except KeyError:
-            for key in set(keys).difference(self._key_cells):
-                self._key_cells[key] = self._quote_key(key).encode(errors="backslashreplace")
-            return texts(map(self._key_cells.__getitem__, keys))
+        if len(codes) < len(names):
+            return texts(self._key_cell(names[code]) for code in codes.tolist())
+        return texts(np.array([self._key_cell(name) for name in names], object)[codes].tolist())
+
+    def _key_cell(self, key: str) -> bytes:
+        if (cell := self._key_cells.get(key)) is None:
+            cell = self._key_cells[key] = self._quote_key(key).encode(errors="backslashreplace")
+        return cell
 
     def _weave(self, pieces: list[Piece], rows: int) -> bytes:
         if rows >= _LONG_BLOCK_ROWS:

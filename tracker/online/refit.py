@@ -24,7 +24,7 @@ from tracker.model.settings import Settings
 from tracker.model.steps import CORE, LEVEL, REVERSION, SHAPE, WIDTH, ZETA, step_coefficients
 from tracker.online.merges import merge_coinciding
 from tracker.online.regimes import keep_last, living, prior_on_rates
-from tracker.online.rounding import holds_positions, without_spikes
+from tracker.online.rounding import holds_positions, mostly_held, without_spikes
 from tracker.online.splits import look_for_hidden_level
 from tracker.online.spreads import measure_spreads
 from tracker.online.state import TIME, VALUE
@@ -153,12 +153,12 @@ def refit(state: Any, window: Floats, settings: Settings, form: Form) -> None:
     if not size and state.births:
         recent = _skip_early_shift(state, window)
     values, gaps = recent[VALUE], recent[TIME, 1:] - recent[TIME, :-1]
-    calm = without_spikes(values)
+    calm = without_spikes(values) if (held := mostly_held(values)) else values
     measured = resolution(calm, np.empty(len(calm))) or state.resolution
     least = measured or max(1e-9 * abs(values[-1]), 1e-30)
     # Until a few moves have been seen, the next may be the first to show the data's true scale.
     rescaled = measured < state.finer_than or not state.resolution
-    state.positions = size and state.births and holds_positions(calm)
+    state.positions = held and size and state.births and holds_positions(calm)
     if state.positions:
         state.small_move, state.moves = 0.0, 0
     cold = _starts(state, settings, form, values, least, rescaled)

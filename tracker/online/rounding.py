@@ -33,14 +33,13 @@ def note_small_move(state: Any, window: Floats) -> None:
             state.small_move = clip(move, 0.85 * usual, 1.13 * usual) if move > 0.01 * usual > 0 else move
 
 
-def _mostly_held(values: Floats) -> bool:
+def mostly_held(values: Floats) -> bool:
+    """The two functions below are for such values."""
     return 0 < int(np.count_nonzero(values[1:] != values[:-1])) < len(values) // 4
 
 
 def without_spikes(values: Floats) -> Floats:
     """If a few values are held and the rest lie far from them all, only the former."""
-    if not _mostly_held(values):
-        return values
     runs = np.lib.stride_tricks.sliding_window_view(values, SHORTEST_RUN)
     held = np.unique(runs[runs.min(axis=1) == runs.max(axis=1), 0])
     if not 2 <= len(held) <= _MOST_POSITIONS:
@@ -51,8 +50,6 @@ def without_spikes(values: Floats) -> Floats:
 
 def holds_positions(values: Floats) -> bool:
     """Whether a few values recur, and hardly any visit is short. With two values, a quarter may be."""
-    if not _mostly_held(values):
-        return False
     starts = np.flatnonzero(values[1:] != values[:-1]) + 1
     stays = np.diff(starts)
     held = values[starts[:-1]][stays >= SHORTEST_RUN]

@@ -144,15 +144,16 @@ class RegimeTracker:
         values, times, kept = as_series(values, times)
         before = None if kept is None else self._standing()
         seq = np.arange(self._seq, self._seq + len(values))
+        fields = np.empty((len(self._answer), len(values)))
+        answers = fields.T
         if times is None:
-            times = np.arange(float(self._seq - self._origin[0]), self._seq - self._origin[0] + len(values))
+            # Fresh memory costs more than the filter, and a tick's time is read before its answer is written.
+            times = np.subtract(seq, self._origin[0], out=np.empty(len(seq)) if ranker else fields[SURPRISE])
             times *= self._dt
             times += self._origin[1]
         elif len(times):
             self._origin = (int(seq[-1]), float(times[-1]))
         self._seq += len(values)
-        fields = np.empty((len(self._answer), len(values)))
-        answers = fields.T
         workspace = batch_workspace(len(self._answer) - FIRST_P)
         changes, row = {}, 0
         while row < len(values):
@@ -164,12 +165,13 @@ class RegimeTracker:
                 ranker.rank(values[start:row], times[start:row], answers[start:row])
             if asks and (change := self._attend(asks, answers[row - 1])):
                 changes[row - 1] = change
-        regime = answers[:, REGIME].astype(np.int64)
+        if len(values):
+            self._answer[:] = answers[-1]
+        regime = fields[REGIME].view(np.int64)
+        regime[:] = fields[REGIME]
         states = States(
             seq, regime, answers[:, LEVEL_OUT], answers[:, FIRST_P:], answers[:, SURPRISE], changes
         )
-        if len(values):
-            self._answer[:] = answers[-1]
         if kept is None or before is None:
             return states
         self._counts["skipped"] += len(kept) - len(values)
