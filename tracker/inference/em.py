@@ -71,7 +71,7 @@ def run_em(
         last_rise = objective - trail[-1][1] if trail else 0.0
         trail.append((point.theta, objective))
         exposures = likelihood.exposures(rates)
-        jumps, stays = rates * exposures, exposures.diagonal()
+        jumps, stays = rates * exposures, exposures.diagonal().copy()
         if settings.m_step == "newton":
             moved, gain = newton_step(likelihood, space, point, stays, memory)
         elif settings.rho == "auto":

@@ -20,7 +20,7 @@ _LOG_T3_HEIGHT = math.log(2 / (math.pi * math.sqrt(3)))
 class Point:
     """θ, with the weights that it gives each step."""
 
-    __slots__ = ("coefficients", "theta", "weights")
+    __slots__ = ("coefficients", "left_out", "theta", "weights")
 
     def __init__(self, form: Form, sample: Sample, theta: Floats, unit: float) -> None:
         self.theta = theta
@@ -28,6 +28,8 @@ class Point:
         self.weights = np.empty((len(theta), len(sample.kinds)))
         values, kinds, lengths = sample.values, sample.kinds, sample.lengths
         fill_weights(form, values, kinds, lengths, theta, unit, self.coefficients, self.weights)
+        level_term = form.level_weight * (_LOG_T3_HEIGHT - theta.item(0, BAND))
+        self.left_out = len(kinds) * (level_term - math.log(unit))  # the constants that the weights omit
 
 
 class Likelihood:
@@ -46,16 +48,11 @@ class Likelihood:
     def at(self, theta: Floats) -> Point:
         return Point(self.form, self.sample, theta, self._unit)
 
-    def _left_out(self, point: Point) -> float:
-        """The constants that the weights omit."""
-        level_term = self.form.level_weight * (_LOG_T3_HEIGHT - point.theta.item(0, BAND))
-        return len(self._evidence) * (level_term - math.log(self._unit))
-
     def filter(self, point: Point, rates: Floats) -> float:
         """Returns the objective: the log-likelihood, with the level term if there is one."""
         fill_transitions(self.form.euler, rates, self.sample.lengths, self._scratch, self.transitions)
         total = forward(point.weights, self.transitions, self.sample.kinds, self.filtered, self._evidence)
-        return total + self._left_out(point)
+        return total + point.left_out
 
     def expect(self, point: Point, rates: Floats) -> float:
         """Filter and smooth. Returns the objective."""
@@ -82,12 +79,12 @@ class Likelihood:
         """The paper's H: the expected log-likelihood of the values and the regimes together."""
         chain = (self.flows * self.transitions * np.log(self.transitions + 1e-300)).sum()
         steps = expected_gain(self.smoothed, point.weights, np.ones(point.weights.shape))
-        return float(steps + chain) + self._left_out(point)
+        return float(steps + chain) + point.left_out
 
     def gain(self, new: Point, old: Point) -> float:
         """H(new) − H(old)."""
         steps = expected_gain(self.smoothed, new.weights, old.weights)
-        return steps + self._left_out(new) - self._left_out(old)
+        return steps + new.left_out - old.left_out
 
     def gradient(self, point: Point, first: int = 0, stop: int | None = None) -> tuple[Floats, Floats]:
         """The gradient of H by θ, (regimes, 5), and the information, (regimes, 5, 5)."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracker.inference.likelihood import Likelihood, Point
-from tracker.inference.scoring import scoring_step
+from tracker.inference.scoring import LEAST_TICKS, scoring_step
 from tracker.inference.space import Space
 from tracker.model.coordinates import to_natural, to_theta
 from tracker.model.jit import Floats
@@ -15,7 +15,6 @@ from tracker.model.noise import Form
 from tracker.model.steps import CORE, LEVEL, SHAPE
 
 _HALVINGS = 12
-_LEAST_TICKS = 1.0  # a regime with less than this of the sample keeps its own parameters
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,19 +75,20 @@ def scaled_gradient_step(
     """The default. `ticks` is each regime's share of the sample."""
     theta = point.theta
     gradient, information = likelihood.gradient(point)
-    if memory.tail_prior:
-        gradient[0, SHAPE] -= memory.tail_prior * theta[0, SHAPE]
-        information[0, SHAPE, SHAPE] += memory.tail_prior
-    damping = memory.ticks / (ticks[:, None] + 1e-9)
-    if min(ticks.tolist()) < _LEAST_TICKS:
-        absent = ticks < _LEAST_TICKS
-        gradient[absent], information[absent] = 0.0, 0.0
     box = space.box
     if space.natural_box is not None:
         box = _box_around(likelihood, space, theta)
     move, scratch = np.empty(theta.shape), np.zeros((2, space.free + 2, space.free + 1))
-    scoring_step(theta, gradient, information, damping, space.ties, box, scratch, move)
-    return _search(likelihood, space, point, lambda share: theta + share * move, memory.tail_prior)
+    scoring_step(
+        theta, gradient, information, ticks, memory.ticks, memory.tail_prior, space.ties, box, scratch, move
+    )
+    return _search(
+        likelihood,
+        space,
+        point,
+        lambda share: theta + (move if share == 1 else share * move),
+        memory.tail_prior,
+    )
 
 
 def _box_around(likelihood: Likelihood, space: Space, theta: Floats) -> Floats:
@@ -158,7 +158,7 @@ def newton_step(
     """One Newton step. Where H is not concave that leads downhill, and the scaled gradient stands in."""
     curvature = -natural_hessian(likelihood, space, point)
     diagonal = curvature.diagonal()
-    if ticks.min() >= _LEAST_TICKS and diagonal.min() > 0:
+    if ticks.min() >= LEAST_TICKS and diagonal.min() > 0:
         entries = space.gather(np.ones(point.theta.shape))
         damping = space.gather(memory.ticks / ticks[:, None]) / entries
         unit = 1 / np.sqrt(diagonal)

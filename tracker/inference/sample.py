@@ -25,7 +25,7 @@ class Sample:
 
 
 def is_even(gaps: Floats) -> bool:
-    return bool(gaps.min() >= (1 - EVEN) * gaps.max())
+    return gaps.item(gaps.argmin()) >= (1 - EVEN) * gaps.item(gaps.argmax())  # quicker than min and max
 
 
 def typical_step(gaps: Floats, fallback: float) -> float:
@@ -37,13 +37,17 @@ def typical_step(gaps: Floats, fallback: float) -> float:
     return float(np.minimum(positive, 8 * np.partition(positive, rank)[rank]).sum() / len(gaps))
 
 
+def even_sample(values: Floats, clock: Clock) -> Sample:
+    return Sample(values, np.zeros(len(values) - 1, np.int64), _ONE_KIND, clock)
+
+
 def make_sample(values: Floats, gaps: Floats, clock: Clock, per_octave: int | None = None) -> Sample:
     """Each kind of step costs a matrix exponential, so lengths are rounded to `per_octave` in a doubling.
 
     None keeps them exact while there are few kinds, and otherwise within 0.14%.
     """
     if clock.trust == 0:
-        return Sample(values, np.zeros(len(gaps), np.int64), _ONE_KIND, clock)
+        return even_sample(values, clock)
     steps = 1 - clock.trust + clock.trust * np.maximum(gaps, 0) / clock.typical
     octaves = np.log2(np.clip(steps, SHORTEST_STEP, clock.longest))
     for density in (2.0**32, 256) if per_octave is None else (per_octave,):

@@ -3,8 +3,9 @@
 import math
 
 from tracker.model.jit import Floats, Ints, inner, kernel
-from tracker.model.steps import LEVEL
+from tracker.model.steps import LEVEL, SHAPE
 
+LEAST_TICKS = 1.0  # a regime with less than this of the sample keeps its own parameters
 _LONGEST_MOVE = 1.5  # of a logarithm, in one step
 
 
@@ -30,13 +31,15 @@ def scoring_step(
     theta: Floats,
     gradient: Floats,
     information: Floats,
-    damping: Floats,
+    ticks: Floats,
+    inertia: Floats,
+    tail_prior: float,
     ties: Ints,
     box: Floats,
     scratch: Floats,
     move: Floats,
 ) -> None:
-    """Fills `move`, like θ. `damping` is each entry's added information, as a multiple of its own.
+    """Fills `move`, like θ. Each regime has `ticks` of the sample, and each entry `inertia` ticks against.
 
     A parameter that would leave its bounds, or move too far, is pinned there and the rest solved again.
     `scratch` is zeroed, of (2, free + 2, free + 1).
@@ -46,6 +49,8 @@ def scoring_step(
     lowest, highest, pinned, step = full[free], full[free + 1], system[free], system[free + 1][:free]
     for a in range(free):
         lowest[a], highest[a] = -math.inf, math.inf
+    gradient[0, SHAPE] -= tail_prior * theta[0, SHAPE]
+    information[0, SHAPE, SHAPE] += tail_prior
     for i in range(len(theta)):
         for row in range(5):
             a = ties[i, row]
@@ -54,8 +59,11 @@ def scoring_step(
             reach = math.inf if row == LEVEL else _LONGEST_MOVE
             lowest[a] = max(lowest[a], min(box[0, row] - theta[i, row], 0.0), -reach)
             highest[a] = min(highest[a], max(box[1, row] - theta[i, row], 0.0), reach)
+            if ticks[i] < LEAST_TICKS:
+                full[a, a] += 1e-300
+                continue
             full[a, free] += gradient[i, row]
-            full[a, a] += (damping[i, row] + 1e-9) * information[i, row, row] + 1e-300
+            full[a, a] += (inertia[i, row] / (ticks[i] + 1e-9) + 1e-9) * information[i, row, row] + 1e-300
             for column in range(5):
                 if ties[i, column] >= 0:
                     full[a, ties[i, column]] += information[i, row, column]

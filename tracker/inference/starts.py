@@ -8,10 +8,12 @@ from tracker.model.arithmetic import quantile
 from tracker.model.coordinates import to_theta
 from tracker.model.jit import Floats, kernel
 from tracker.model.noise import Form
+from tracker.model.settings import MOST_REGIMES
 from tracker.model.steps import BAND, CORE, LEVEL, REVERSION, SHAPE
 
 _PULLS = (0.999, 0.8, 0.6, 0.4, 0.25, 0.15, 0.08, 0.04, 0.02, 0.01)
 _MOST_TICKS = 4096
+_OFF_DIAGONAL = 1 - np.eye(MOST_REGIMES)
 PAPER_BOX = np.array([[0.0, 0.0, 0.0, 0.0, 1.0], [10.0, 10.0, 5.0, 1.0, 1.0]])
 
 
@@ -93,7 +95,7 @@ def start_at(form: Form, values: Floats, levels: Floats, resolution: float) -> F
 
 
 def starting_rates(size: int) -> Floats:
-    return (1 - np.eye(size)) / (100 * max(size - 1, 1))
+    return _OFF_DIAGONAL[:size, :size] / (100 * max(size - 1, 1))
 
 
 def data_starts(form: Form, values: Floats, size: int, resolution: float) -> list[Floats]:

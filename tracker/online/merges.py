@@ -43,6 +43,8 @@ def _one_wandering_level(values: Floats, first: Floats, second: Floats, core: fl
 
 def merge_coinciding(state: Any, ids: Ints, estimate: Estimate) -> None:
     """Of two neighbours that are really one, keep the one that has held more ticks."""
+    if state.size == 1:
+        return
     levels, spreads, ticks = (
         state.theta[ids, LEVEL].tolist(),
         state.spread[ids].tolist(),
@@ -52,7 +54,10 @@ def merge_coinciding(state: Any, ids: Ints, estimate: Estimate) -> None:
     for a, b in itertools.pairwise(sorted(range(len(ids)), key=levels.__getitem__)):
         kept, lost = (a, b) if ticks[ids[a]] >= ticks[ids[b]] else (b, a)
         gap = levels[b] - levels[a]
-        flaps, narrower = estimate.jumps[a, b] + estimate.jumps[b, a], min(spreads[a], spreads[b])
+        narrower = min(spreads[a], spreads[b])
+        if gap >= max(_SLICES * narrower, 2.5 * state.small_move):
+            continue
+        flaps = estimate.jumps[a, b] + estimate.jumps[b, a]
         quick = flaps > _FLAPS and estimate.stays[a] + estimate.stays[b] < STEADY * flaps
         flicker = narrower < 0.3 * state.small_move < gap and (
             (quick and gap < 2.5 * state.small_move)

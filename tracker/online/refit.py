@@ -11,6 +11,7 @@ from tracker.inference.msteps import Memory
 from tracker.inference.sample import (
     Sample,
     candidate_clocks,
+    even_sample,
     is_even,
     make_sample,
     resolution,
@@ -45,9 +46,14 @@ def schedule(state: Any, period: int) -> None:
     state.next_refit = state.seq - 1 + min(max(age, _SOONEST * state.size, 6), period)
 
 
+def _rows(ids: Ints) -> Any:
+    """Indexes these regimes; by a slice, which is quicker, unless one is merged away."""
+    return slice(len(ids)) if ids.item(-1) < len(ids) else ids
+
+
 def _pairs(ids: Ints) -> Any:
-    """Indexes these regimes' rows and columns; by slices, which are quicker, unless one is merged away."""
-    return np.s_[: len(ids), : len(ids)] if ids[-1] < len(ids) else np.ix_(ids, ids)
+    rows = _rows(ids)
+    return np.ix_(ids, ids) if rows is ids else (rows, rows)
 
 
 def _per_step_of(form: Form, theta: Floats, rates: Floats, step: float) -> tuple[Floats, Floats]:
@@ -72,7 +78,7 @@ def _samples(state: Any, settings: Settings, values: Floats, gaps: Floats, revie
     trust = settings.time_trust if review else state.trust
     clocks = candidate_clocks(even, typical, trust, settings.paper)
     if even and len(clocks) == 1 and abs(measured / typical - 1) < 0.02:
-        return [Sample(values, np.zeros(len(gaps), np.int64), np.ones(1), clocks[0])]
+        return [even_sample(values, clocks[0])]
     return [make_sample(values, gaps, clock, _STEPS_PER_OCTAVE) for clock in clocks]
 
 
@@ -86,9 +92,9 @@ def _memory(state: Any, settings: Settings, ids: Ints, steps: int) -> Memory:
     # A tick is in several windows, and may move a level in each.
     share = max(steps / settings.refit_every, 1.0) * (1 - steps / seen)
     most = _REMEMBERED_WINDOWS * settings.window
-    inertias = [2 + share * min(held, most) * (held > _YOUTH) for held in state.ticks[ids].tolist()]
+    inertias = [2 + share * min(held, most) * (held > _YOUTH) for held in state.ticks[_rows(ids)].tolist()]
     ticks = np.array([[inertia, lacking, lacking, lacking, lacking] for inertia in inertias])
-    return Memory(ticks, jumps + state.jumps[_pairs(ids)], stay + state.stays[ids], _TAIL_PRIOR)
+    return Memory(ticks, jumps + state.jumps[_pairs(ids)], stay + state.stays[_rows(ids)], _TAIL_PRIOR)
 
 
 def _skip_early_shift(state: Any, window: Floats) -> Floats:
@@ -178,7 +184,7 @@ def refit(state: Any, window: Floats, settings: Settings, form: Form) -> None:
         space = make_space(form, settings, len(ids), least, sample.short)
         step = float(1 - state.trust + state.trust * sample.clock.typical / state.typical)
         starts = [(theta, starting_rates(len(ids))) for theta in cold] or [
-            _per_step_of(form, state.theta[ids], state.rates[_pairs(ids)].copy(), step)
+            _per_step_of(form, state.theta[_rows(ids)], state.rates[_pairs(ids)].copy(), step)
         ]
         if state.positions:
             starts = [(start_at(form, values, _onto_position(state, ids, calm), least), starts[0][1])]
@@ -204,7 +210,7 @@ def refit(state: Any, window: Floats, settings: Settings, form: Form) -> None:
             thorough=len(ids) <= 3 and (review or age < settings.refit_every),
         )
 
-    few_moves = best.theta[0, CORE] < math.log(2 * least) and np.count_nonzero(np.diff(values)) < 4
+    few_moves = best.theta.item(0, CORE) < math.log(2 * least) and np.count_nonzero(np.diff(values)) < 4
     state.finer_than = measured / 4 * few_moves if measured else math.inf
     state.resolution, state.last_refit = measured, seq
 
@@ -216,8 +222,9 @@ def _adopt(state: Any, ids: Ints, estimate: Estimate) -> None:
         state.regime = state.p.argmax()
     theta = estimate.theta.copy()
     # On rounded data the tail's step magnifies last bits, which differ between units, from refit to refit.
-    theta[:, SHAPE] = [round(shape * 1024) / 1024 for shape in theta[:, SHAPE].tolist()]
-    state.theta[ids], state.rates[_pairs(ids)] = theta, estimate.rates
+    for regime in range(len(theta)):
+        theta[regime, SHAPE] = round(theta.item(regime, SHAPE) * 1024) / 1024
+    state.theta[_rows(ids)], state.rates[_pairs(ids)] = theta, estimate.rates
     clock = estimate.likelihood.sample.clock
     state.typical, state.trust, state.longest = clock.typical, clock.trust, clock.longest
     state.step = 0.0

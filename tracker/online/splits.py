@@ -74,15 +74,20 @@ def look_for_hidden_level(
         return
     own, likelihood = int(ids.searchsorted(regime)), estimate.likelihood
     form, sample, shares = likelihood.form, likelihood.sample, likelihood.smoothed[own]
-    level, spread, values = estimate.theta[own, LEVEL], state.spread[regime], sample.values
+    level, spread, values = estimate.theta.item(own, LEVEL), state.spread.item(regime), sample.values
     apart = _two_clusters(values[1:], shares, level, spread, found)
+    young = thorough and len(ids) == 1 and state.ticks[regime] < _SETTLED
+    if apart < _WORTH_FITTING and not young:
+        return
     # Chance makes two tight clusters of a random walk, but not many leaps between them, nor a smooth series.
     leaping = found[2] >= _LEAST_CROSSINGS and found[3] > 0.5
     plain = apart > _PLAINLY_APART and found[2] >= 3
     plain = plain and (leaping or smoothness(values) > max(3.5, 0.4 * len(values) ** 0.5))
-    if apart < _WORTH_FITTING and thorough and len(ids) == 1 and state.ticks[regime] < _SETTLED:
+    if apart < _WORTH_FITTING:
         # A modest shift shows only once the noise is averaged away.
-        smooth = np.convolve(np.clip(values, level - 4 * spread, level + 4 * spread), _AVERAGE, "valid")
+        smooth = np.correlate(
+            np.minimum(np.maximum(values, level - 4 * spread), level + 4 * spread), _AVERAGE, "valid"
+        )
         apart = 0.7 * _two_clusters(smooth, shares[len(_AVERAGE) // 2 :], level, spread, found)
     flicker = found[1] - found[0] < (3 if plain else 1.2) * state.small_move
     if apart < _WORTH_FITTING or flicker or not (plain or thorough):
