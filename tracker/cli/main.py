@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -141,3 +143,4 @@ def main() -> None:
     \b
     Try:  tracker simulate --ticks 20000 | tracker run
     """
+    atexit.register(gc.freeze)  # the collector's last passes over Numba's objects would delay the exit
