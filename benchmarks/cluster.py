@@ -45,7 +45,7 @@ def measure(command, workers, feed, keys):
         for topic in ("ticks", "regimes"):
             client.create(topic, PARTITIONS)
         arguments = [command, broker.url("ticks"), "--out", broker.url("regimes"), "--key-col", "@key"]
-        arguments += ["--live-keys", keys] if command == "cluster" else []
+        arguments += ["--live-keys" if command == "cluster" else "--max-keys", keys]
         group = [
             stack.enter_context(Process(folder / f"{n}.log", *arguments, "--state", folder / str(n)))
             for n in range(workers)
