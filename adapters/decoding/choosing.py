@@ -141,7 +141,7 @@ def _choose_value(
                 raise Undecided("The rows so far do not show whether the numbers only count them.")
             measures = [column for column in measures if not _rises(column)]
     if not measures and (switches := [column for column in free if column.kind == "boolean"]):
-        return _only_boolean(switches, free, alone=len(columns) == 1 and not bookkeeping_too)
+        return _only_boolean(switches, free, bare=len(columns) == 1 and bookkeeping_too)
     if not measures:
         raise NoData(f"No column holds numbers to track. The columns are: {listing(columns)}.")
     if len(measures) == 1:
@@ -154,11 +154,11 @@ def _choose_value(
     return found
 
 
-def _only_boolean(switches: list[Column], free: list[Column], *, alone: bool) -> Column:
+def _only_boolean(switches: list[Column], free: list[Column], *, bare: bool) -> Column:
     """Feeds open with {"success": true}, and a flag may stand beside a number that has yet to come."""
     cells = switches[0].cells
     others = {column.kind for column in free if column not in switches and column.names}
-    may_be_status = len(cells) < ENOUGH_ROWS and (alone or bool(others - {"number"}))
+    may_be_status = len(cells) < ENOUGH_ROWS and not bare
     if len(switches) > 1 and len(cells) >= ENOUGH_ROWS:
         raise _ambiguous(switches, "")
     if len(switches) > 1 or may_be_status or "missing" in others:

@@ -1,11 +1,14 @@
 """Tells 1.389 as a fraction from 1.389 as 1389, while no number has shown the decimal mark.
 
 The point is the usual reading, and is taken at once so that a live feed never waits. It falls into doubt
-when a whole number is out of scale with it: 737 belongs beside 1389, but 2 beside 1.389.
+when a whole number is out of scale with it: 737 belongs beside 1389, but 2 beside 1.389. That stops a
+table of one series in which no point has been read yet. Elsewhere the whole number may as well be a spike or
+another key's, and a feed must not stop for that, so it gets a warning.
 """
 
 from __future__ import annotations
 
+import logging
 from typing import Any
 
 from adapters.decoding.faults import Ambiguous
@@ -37,12 +40,15 @@ def note_pointed(layout: Layout, value: float) -> None:
 
 
 def _note(layout: Layout, whole: float, pointed: float) -> None:
-    if out_of_scale(whole, pointed):
-        cell = f"{pointed:.3f}"
-        raise Ambiguous(
-            f"The number format is ambiguous: beside whole numbers such as {whole:g}, {cell!r} may be "
-            f"{cell} (--decimal '.') or {cell.replace('.', '')} (--decimal ',').",
-            "decimal",
-            cell,
-        )
-    layout.largest_whole, layout.largest_pointed = whole, pointed
+    if not out_of_scale(whole, pointed):
+        layout.largest_whole, layout.largest_pointed = whole, pointed
+        return
+    cell = f"{pointed:.3f}"
+    doubt = (
+        f"The number format is ambiguous: beside whole numbers such as {whole:g}, {cell!r} may be "
+        f"{cell} (--decimal '.') or {cell.replace('.', '')} (--decimal ',')."
+    )
+    if not layout.largest_pointed and layout.key is None and layout.format != "json":
+        raise Ambiguous(doubt, "decimal", cell)
+    logging.getLogger("adapters").warning("%s Going on with the former.", doubt)
+    layout.decimal = "."

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
 
 from adapters.decoding import calendar, epochs, numbers
 from adapters.decoding.columns import VALUE_NAMES, Column, listing
@@ -21,21 +20,17 @@ def _is_named_as_value(column: Column) -> bool:
 
 
 def check_value(value: Column, time: list[Column], columns: list[Column]) -> None:
-    """Numbers that rise by one in each row only count the rows, unless they are all there is or named so.
-
-    Nor are the times of a format that is not understood something to track.
-    """
-    if len(columns) == len(time) + 1 or _is_named_as_value(value):
+    """The times of a format that is not understood are nothing to track."""
+    if time or len(columns) == 1 or value.names or not epochs.looks_like_epoch(value.first, 1e9):
         return
     counts = [int(cell) for cell in value.cells if cell.isdecimal() and len(cell) < 20]
-    steps = {later - earlier for earlier, later in pairwise(counts)}
-    if len(value.cells) != len(counts) or len(counts) < _TELLING_ROWS:
-        return
-    are_times = not time and min(steps) >= 0 < max(steps) and epochs.looks_like_epoch(value.first, 1e9)
-    if are_times or steps in ({1}, {-1}):
-        what = "seems to hold times" if are_times else "only counts the rows"
+    if (
+        len(value.cells) == len(counts) >= _TELLING_ROWS
+        and counts == sorted(counts)
+        and counts[0] < counts[-1]
+    ):
         raise Undecided(
-            f"The value column is in doubt: {value.shown} {what}. Choose one with --value-col, "
+            f"The value column is in doubt: {value.shown} seems to hold times. Choose one with --value-col, "
             f"and the time with --time-col: {listing(columns)}."
         )
 

@@ -130,7 +130,9 @@ def _with_time_of_day(day: Column, free: list[Column], options: ReadOptions) -> 
         )
     ]
     if clocks:
-        return [day, min(clocks, key=_rank)]
+        clock = min(clocks, key=_rank)
+        is_the_value = clock.kind == "number" and len(free) == 2 and not options.value_col
+        return [day] if is_the_value else [day, clock]
     hours = [c for c in free if c.bare_names & _HOUR_NAMES and (c.kind == "time of day" or _counts_to(c, 25))]
     if len(hours) != 1 or not calendar.has_part(day.first, "d", "a"):
         return [day]

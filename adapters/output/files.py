@@ -100,11 +100,8 @@ class File(Stream):
     def _was_written(self, position: Position) -> bool:
         if position["bytes"]:
             return _holds(self._file, position)
-        # Any file begins with no bytes, so only its identity can tell.
-        status = os.fstat(self._file.fileno())
-        if status.st_size and "inode" in position:
-            return position["inode"] == status.st_ino and _same_name(position["path"], self._path)
-        return position["path"] == self._path
+        # Any file begins with no bytes, so only its name can tell. The folder may have been copied.
+        return os.path.basename(position["path"]) == os.path.basename(self._path)
 
     def _refusal(self, position: Position) -> str:
         if not _same_name(position["path"], self._path):

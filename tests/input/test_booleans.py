@@ -40,8 +40,8 @@ def test_typed_booleans(tmp_path):
     pl.DataFrame({"t": range(6), "on": list(map(bool, STATES))}).write_parquet(tmp_path / "x")
     assert read_path(tmp_path / "x").values == STATES
     messages = lines("", '{{"ts": "{t}", "on": {v}}}')
-    assert read_messages(messages).values == STATES
-    with piped() as (source, pipe):
+    assert read_messages(messages, value_col="on").values == STATES
+    with piped(value_col="on") as (source, pipe):
         pipe.write(messages[2].encode())
         assert source.read(0).values.tolist() == [1]
 
@@ -67,6 +67,7 @@ def test_a_word_among_numbers_stays_malformed(tmp_path):
     "first",
     [
         {"success": True},
+        {"time": "2024-01-01", "connected": True},
         {"time": "2024-01-01", "event": "subscribe", "success": True},
         {"time": "2024-01-01", "level": None, "ok": True},
     ],

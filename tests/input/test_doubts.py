@@ -65,11 +65,11 @@ def test_only_flags_that_could_help_are_offered(tmp_path, line, flags):
 NOISE = [round(random.Random(n).gauss(10, 1), 2) for n in range(60)]
 
 
-def test_a_row_counter_is_not_tracked_unless_it_is_named(tmp_path):
+def test_a_counter_is_tracked_unless_the_time_beside_it_is_a_measurement(tmp_path):
     text = "run,time\n" + "".join(f"{n},{seconds}\n" for n, seconds in enumerate(NOISE))
     assert re.search("'time' is far out of order.*--value-col.*--time-col", refusal(tmp_path, text))
-    labelled = "run,outcome\n" + "".join(f"{n},fine\n" for n in range(60))
-    assert re.search("'run' only counts.*--value-col.*--time-col", refusal(tmp_path, labelled))
+    keyed = "t,host,requests\n" + "".join(f"{n},web,{n}\n" for n in range(60))
+    assert read_file(tmp_path, keyed, key_col="host").values == list(range(60))
     assert len(read_file(tmp_path, "t,x\n" + "".join(f"{n},{n}\n" for n in range(60))).ticks) == 60
     assert read_file(tmp_path, text, value_col="time").values == NOISE
     assert read_file(tmp_path, text, value_col="run", time_col="none").values == list(range(60))
@@ -117,3 +117,7 @@ def test_decimal_commas_between_spaces(tmp_path):
     assert "--separator space" in refusal(tmp_path, "2024-03-25 10,47\n")
     assert read_file(tmp_path, "2024-03-25 10,47\n", separator=" ").values == [10.47]
     assert read_file(tmp_path, "hour,count\n2024-03-25 10,47\n").values == [47]
+
+
+def test_a_number_called_time_is_the_value_if_nothing_else_can_be(tmp_path):
+    assert read_file(tmp_path, "date,time\n2024-01-01,123\n2024-01-02,127\n").values == [123, 127]

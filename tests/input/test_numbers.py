@@ -21,7 +21,6 @@ def table(cells, separator="\t"):
     [
         ["671", "737", "1.389", "1.402"],
         ["671"] * 400 + ["1.389"],
-        ["1.389"] * 400 + ["671"],
         ["-45", "-60", "-5.200"],
         ["671€", "1.389€"],
     ],
@@ -56,8 +55,25 @@ def test_ordinary_fractions_of_three_digits_need_no_flag(tmp_path, cells, column
 def test_a_later_comma_settles_the_points_only_if_none_was_read(tmp_path, columnar):
     with by_columns(columnar), small_reads(256):
         assert read_file(tmp_path, table(["671"] * 300 + ["1.389", "2,5"])).values[-2:] == [1389, 2.5]
-        with pytest.raises(AdapterError, match="--decimal"):
-            read_file(tmp_path, table(["1.389"] * 300 + ["671", "2,5"]))
+        late = read_file(tmp_path, table(["1.389"] * 300 + ["671", "2,5"]))
+    assert (late.values[-2:], len(late.rejects)) == ([1.389, 671], 1)
+
+
+@both_readers
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (table(["5.123"] * 300 + ["100"] + ["5.123"] * 300), {}),
+        ("k,value\n" + "damp,50\n" + "volts,3.293\ndamp,51\n" * 300, {"key_col": "k"}),
+        ('{"value": "151"}\n' + '{"value": "1.114"}\n' * 600, {}),
+    ],
+    ids=["spike", "keys", "json"],
+)
+def test_a_whole_number_that_may_be_innocent_gets_one_warning(tmp_path, caplog, text, options, columnar):
+    with by_columns(columnar), small_reads(256):
+        values = read_file(tmp_path, text, **options).values
+    assert (len(values), max(values) < 1000) == (601, True)
+    assert caplog.text.count("--decimal ','") == 1
 
 
 @both_readers
@@ -68,14 +84,14 @@ def test_bare_json_numbers_are_never_in_doubt(tmp_path, columnar):
     assert (seen.values, seen.missing) == ([671, 1.389] * 100, 100)
 
 
-def test_a_live_feed_takes_the_point_at_once_and_stops_when_it_falls_into_doubt(monkeypatch):
+def test_a_live_feed_takes_the_point_at_once_and_goes_on_when_it_falls_into_doubt(monkeypatch, caplog):
     monkeypatch.setattr(stream, "LONG_PATIENCE", (0.01, 0.01))
     with piped() as (source, pipe):
         pipe.write(b"1.389\n")
         assert source.read(0).values.tolist() == [1.389]
         pipe.write(b"737\n")
-        with pytest.raises(AdapterError, match="--decimal"):
-            source.read(0)
+        assert source.read(0).values.tolist() == [737]
+        assert "--decimal" in caplog.text
     with pytest.raises(AdapterError, match="--decimal"):
         read_messages(["737", "1.389"])
     with pytest.raises(AdapterError, match="--decimal"):

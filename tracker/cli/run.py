@@ -42,7 +42,7 @@ def _settle_output(params: dict[str, Any]) -> None:
 
 def _refuse_checkpoints_without_state(context: click.Context) -> None:
     for name in () if context.params["state"] else ("checkpoint_every", "checkpoint_interval"):
-        if context.get_parameter_source(name) is not ParameterSource.DEFAULT:
+        if context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
             raise click.UsageError(
                 f"--{name.replace('_', '-')} needs --state DIR, the folder that checkpoints are written to."
             )
