@@ -157,11 +157,11 @@ def _choose_value(
 def _only_boolean(switches: list[Column], free: list[Column], *, bare: bool) -> Column:
     """Feeds open with {"success": true}, and a flag may stand beside a number that has yet to come."""
     cells = switches[0].cells
-    others = {column.kind for column in free if column not in switches and column.names}
+    awaits_number = any(column.kind == "missing" and column.names for column in free)
     may_be_status = len(cells) < ENOUGH_ROWS and not bare
     if len(switches) > 1 and len(cells) >= ENOUGH_ROWS:
         raise _ambiguous(switches, "")
-    if len(switches) > 1 or may_be_status or "missing" in others:
+    if len(switches) > 1 or may_be_status or awaits_number:
         raise NoData(
             f"No column holds numbers to track. To read true and false as 1 and 0, give --value-col: "
             f"{listing(switches)}."

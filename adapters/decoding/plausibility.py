@@ -80,7 +80,7 @@ def _times(layout: Layout, cells: list[str]) -> dict[int, float]:
     """By row, whatever sorts as the time does."""
     times: dict[int, float] = {}
     for row, cell in enumerate(cells):
-        if layout.time_format in ("number", "epoch", "excel"):
+        if layout.time_format == "number":
             if (number := numbers.readings(cell).get(layout.decimal or ".")) is not None:
                 times[row] = number
         elif layout.time_format == "date" and (layout.date_order or not calendar.has_part(cell, "a")):

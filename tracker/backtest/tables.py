@@ -9,7 +9,7 @@ import msgspec
 from tracker.backtest.episodes import Time
 from tracker.backtest.results import Backtest, Result
 from tracker.backtest.scores import Detection
-from tracker.service.watch.wording import counted, duration, number, printable
+from tracker.service.watch.wording import counted, number, printable, time_span
 
 NONE = "–"
 MEASURE_NAMES = {
@@ -103,7 +103,7 @@ def regime_table(result: Result) -> Table:
     rows = []
     for stay in result.regimes:
         row = [regime_name(stay.regime, stay.generation), number(stay.level, spread, 4), f"{stay.episodes:,}"]
-        row += [f"{stay.ticks:,}", _share(stay.share), _span(stay.duration, result)]
+        row += [f"{stay.ticks:,}", _share(stay.share), time_span(stay.duration, result.clock)]
         if label_of is not None:
             row.append(printable(label_of.get((stay.regime, stay.generation), NONE)))
         rows.append(row)
@@ -169,7 +169,7 @@ def parameter_table(result: Result, most: int) -> Table:
         [
             _moment(point.time, dates_only),
             "  ".join(NONE if level is None else number(level, spread, 4) for level in point.levels),
-            "  ".join(_span(half_life, result) for half_life in _one_or_all(point.half_life)),
+            "  ".join(time_span(half_life, result.clock) for half_life in _one_or_all(point.half_life)),
             "  ".join(f"{scale:.3g}" for scale in _one_or_all(point.scale)),
             "  ".join(f"{tail:.3g}" for tail in _one_or_all(point.tail)) or NONE,
         ]
@@ -238,12 +238,6 @@ def _moment(time: Time, dates_only: bool) -> str:
     if not isinstance(time, str):
         return f"{time:.12g}"
     return time.removesuffix("T00:00:00") if dates_only else time.replace("T", " ")
-
-
-def _span(length: float, result: Result) -> str:
-    if not length < 1e15:
-        return "∞"
-    return duration(length) if result.clock in ("naive", "aware") else number(length, digits=4)
 
 
 def _delay(ticks: float | None) -> str:

@@ -46,27 +46,17 @@ def _only_series(file: str, params: dict[str, Any]) -> Series:
 
 def _describe(fitted: FittedModel, series: Series) -> None:
     """The file's times are bare numbers, which for calendar time are seconds."""
-    from tracker.service.watch.wording import duration, number
-
-    def span(length: float) -> str:
-        return duration(length) if series.clock in ("naive", "aware") else number(length, digits=4)
+    from tracker.service.watch.wording import number, time_span
 
     times, spread = series.times_or_steps(fitted.settings.dt), max(fitted.levels) - min(fitted.levels)
-    for regime, (level, half_life, stay) in enumerate(
-        zip(fitted.levels, fitted.half_life, fitted.mean_stay, strict=True)
-    ):
-        staying = (
-            f"mean stay {span(stay)}"
-            if stay and stay < 2 * (times.max() - times.min())
-            else "not seen to end"
-        )
-        log.info(
-            "Regime %d: level %s, half-life %s, %s.",
-            regime,
-            number(level, spread, 4),
-            span(half_life),
-            staying,
-        )
+    longest_stay = 2 * (times.max() - times.min())
+    regimes = zip(fitted.levels, fitted.half_life, fitted.mean_stay, strict=True)
+    for regime, (level, half_life, stay) in enumerate(regimes):
+        staying = "not seen to end"
+        if stay and stay < longest_stay:
+            staying = f"mean stay {time_span(stay, series.clock)}"
+        halving = time_span(half_life, series.clock)
+        log.info("Regime %d: level %s, half-life %s, %s.", regime, number(level, spread, 4), halving, staying)
 
 
 def _write_smoothed(fitted: FittedModel, series: Series, path: str) -> None:

@@ -82,13 +82,7 @@ def scaled_gradient_step(
     scoring_step(
         theta, gradient, information, ticks, memory.ticks, memory.tail_prior, space.ties, box, scratch, move
     )
-    return _search(
-        likelihood,
-        space,
-        point,
-        lambda share: theta + (move if share == 1 else share * move),
-        memory.tail_prior,
-    )
+    return _search(likelihood, space, point, lambda share: theta + share * move, memory.tail_prior)
 
 
 def _box_around(likelihood: Likelihood, space: Space, theta: Floats) -> Floats:

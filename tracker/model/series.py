@@ -44,7 +44,7 @@ def _plain(array: Any) -> Floats:
 
 def _as_values(values: Any) -> Floats:
     kind = getattr(values, "dtype", None)
-    if getattr(kind, "kind", "") == "M" or str(kind).startswith("Date"):  # NumPy's and pandas', or polars'
+    if getattr(kind, "kind", "") == "M" or type(kind).__name__ in ("Date", "Datetime"):  # the latter: polars
         raise ValueError("the values are dates: values come first, and times second")
     if hasattr(values, "isna"):
         values = values.to_numpy(dtype=float, na_value=math.nan)

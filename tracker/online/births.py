@@ -12,7 +12,7 @@ from tracker.model.arithmetic import clip, quantile
 from tracker.model.jit import Floats, inner
 from tracker.model.steps import CORE, LEVEL, trusted_step
 from tracker.online.confirmation import pooled_spread, switch_to
-from tracker.online.crowding import crowded_gap, distance_to_other
+from tracker.online.crowding import crowded_gap, distance_to_other, nearest_level
 from tracker.online.evidence import SHORTEST_RUN, pull_of, weigh_level
 from tracker.online.rescues import clean_step, new_position, reached_hidden_level
 from tracker.online.rounding import LEAST_HISTORY, note_small_move
@@ -65,12 +65,10 @@ def _try_level(state: Any, window: Floats, scale: int, level: float, scratch: Fl
     spreads = abs(shift) / max(state.spread[current], least_spread)
     if spreads < distance:
         return 0.0
-    nearest, gap, unknown = current, abs(shift), True
+    nearest, gap = nearest_level(state, level)
+    unknown = True
     for i in range(state.size):
-        apart = abs(level - state.theta[i, LEVEL])
-        unknown &= apart >= distance * max(state.spread[i], least_spread)
-        if apart < gap and state.heir[i] == i:
-            nearest, gap = i, apart
+        unknown &= abs(level - state.theta[i, LEVEL]) >= distance * max(state.spread[i], least_spread)
 
     reach = min(2 * run, state.seq - state.since + 1, min(state.filled, state.window) - 1)
     values = window[VALUE, state.filled - reach - 1 : state.filled]

@@ -13,6 +13,15 @@ _ESTABLISHED = 1.8  # for short runs, against one of two regimes that alternate
 
 
 @inner()
+def nearest_level(state: Any, value: float) -> tuple[int, float]:
+    nearest, gap = state.regime, abs(value - state.theta[state.regime, LEVEL])
+    for i in range(state.size):
+        if state.heir[i] == i and abs(value - state.theta[i, LEVEL]) < gap:
+            nearest, gap = i, abs(value - state.theta[i, LEVEL])
+    return nearest, gap
+
+
+@inner()
 def distance_to_other(state: Any, regime: int) -> float:
     gap = math.inf
     for i in range(state.size):

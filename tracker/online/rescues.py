@@ -7,7 +7,7 @@ from tracker.model.arithmetic import clip, quantile
 from tracker.model.jit import Floats, inner
 from tracker.model.steps import LEVEL
 from tracker.online.confirmation import pooled_spread, switch_to
-from tracker.online.crowding import crowded_gap
+from tracker.online.crowding import crowded_gap, nearest_level
 from tracker.online.evidence import SHORTEST_RUN, pull_of, smoothness
 from tracker.online.state import FOUND_LEVEL, SWITCHED, TIME, VALUE
 
@@ -46,15 +46,6 @@ def _centre_and_spread(values: Floats, scratch: Floats) -> tuple[float, float]:
 
 
 @inner()
-def _nearest_level(state: Any, value: float) -> tuple[int, float]:
-    nearest, gap = state.regime, abs(value - state.theta[state.regime, LEVEL])
-    for i in range(state.size):
-        if state.heir[i] == i and abs(value - state.theta[i, LEVEL]) < gap:
-            nearest, gap = i, abs(value - state.theta[i, LEVEL])
-    return nearest, gap
-
-
-@inner()
 def new_position(state: Any, window: Floats) -> int:
     """Where values are the positions of a switch, one that has just been held for a run needs no evidence."""
     values, onset = window[VALUE, : state.filled], state.filled - SHORTEST_RUN
@@ -64,7 +55,7 @@ def new_position(state: Any, window: Floats) -> int:
     for value in values[onset:]:
         if value != new:
             return 0
-    if not move or _nearest_level(state, new)[1] < max(0.3 * move, crowded_gap(state, 0, True)):
+    if not move or nearest_level(state, new)[1] < max(0.3 * move, crowded_gap(state, 0, True)):
         return 0
     state.began_seq, state.began_time = state.seq - SHORTEST_RUN + 1, window[TIME, onset]
     state.probability, state.evidence = state.threshold, 0.0
@@ -92,7 +83,7 @@ def clean_step(state: Any, window: Floats, scratch: Floats) -> int:
         return 0
     if abs(new - level) < abs(old - level) or smoothness(values[state.filled - min(held, 200) :]) > -3.0:
         return 0
-    nearest, gap = _nearest_level(state, new)
+    nearest, gap = nearest_level(state, new)
     state.began_seq, state.began_time = state.seq - _AFTER + 1, window[TIME, onset]
     state.probability, state.evidence = state.threshold, 0.0
     if gap >= max(_CLEAN * spread, crowded_gap(state, 0, True)):

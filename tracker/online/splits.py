@@ -85,9 +85,7 @@ def look_for_hidden_level(
     plain = plain and (leaping or smoothness(values) > max(3.5, 0.4 * len(values) ** 0.5))
     if apart < _WORTH_FITTING:
         # A modest shift shows only once the noise is averaged away.
-        smooth = np.correlate(
-            np.minimum(np.maximum(values, level - 4 * spread), level + 4 * spread), _AVERAGE, "valid"
-        )
+        smooth = np.convolve(np.clip(values, level - 4 * spread, level + 4 * spread), _AVERAGE, "valid")
         apart = 0.7 * _two_clusters(smooth, shares[len(_AVERAGE) // 2 :], level, spread, found)
     flicker = found[1] - found[0] < (3 if plain else 1.2) * state.small_move
     if apart < _WORTH_FITTING or flicker or not (plain or thorough):

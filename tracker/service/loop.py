@@ -38,9 +38,7 @@ class Loop:
     stopping: Event
     schedule: Schedule
     save: Callable[[], None] | None = None  # writes a checkpoint
-    holds_back: Callable[[], bool] = lambda: (
-        False
-    )  # true while the source must not be moved past what it gave
+    holds_back: Callable[[], bool] = lambda: False  # true while the source must not move past what it gave
     observers: list[Observer] = field(default_factory=list)
     pace: Pace | None = None
     strict: bool = False

@@ -70,6 +70,13 @@ def duration(seconds: float) -> str:
     return " ".join(parts)
 
 
+def time_span(length: float, clock: str) -> str:
+    """A length of time on that clock."""
+    if not length < 1e15:
+        return "∞"
+    return duration(length) if clock in ("naive", "aware") else number(length, digits=4)
+
+
 @dataclass(frozen=True, slots=True)
 class Timeline:
     """How the feed tells time. Without a time column, a time is a tick's seq."""
