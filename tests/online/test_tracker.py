@@ -14,7 +14,7 @@ from scipy import stats
 
 from tests.online.helpers import assert_same, paper_with, stairs
 from tracker import RegimeTracker, simulate
-from tracker.online.calibration import replay_with_ranks
+from tracker.online.forecasting.calibration import replay_with_ranks
 
 SETTINGS = [
     {},

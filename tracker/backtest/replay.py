@@ -13,7 +13,7 @@ from tracker.backtest.episodes import Regimes, tell_apart
 from tracker.backtest.series import Series
 from tracker.model.parameters import Model
 from tracker.model.settings import Settings
-from tracker.online.calibration import replay_with_ranks
+from tracker.online.forecasting.calibration import replay_with_ranks
 from tracker.online.results import States, Stats
 from tracker.online.tracker import RegimeTracker
 

@@ -99,7 +99,7 @@ def load_model(path: str) -> "Model":
     import json
 
     from tracker.model.parameters import Model
-    from tracker.model.settings import checked
+    from tracker.model.checking import checked
 
     try:
         fields = json.loads(Path(path).read_bytes())

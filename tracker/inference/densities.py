@@ -21,7 +21,7 @@ def end_of_run(kinds: Ints, start: int, stop: int, only_one: bool) -> int:
 @kernel
 def fill_weights(
     form: Form,
-    values: Floats,
+    paths: Floats,
     kinds: Ints,
     lengths: Floats,
     theta: Floats,
@@ -33,7 +33,7 @@ def fill_weights(
     for i in range(len(theta)):
         for kind in range(len(lengths)):
             step_coefficients(form, theta[i], lengths[kind], coefficients[i, kind])
-        level, row = theta[i, LEVEL], weights[i]
+        level, row, values = theta[i, LEVEL], weights[i], paths[min(i, len(paths) - 1)]
         start = 0
         while start < len(kinds):
             end = end_of_run(kinds, start, len(kinds), len(lengths) == 1)

@@ -16,7 +16,7 @@ from tracker.inference.msteps import (
 from tracker.inference.sample import Sample
 from tracker.inference.space import Space
 from tracker.model.coordinates import to_natural
-from tracker.model.jit import Floats
+from tracker.model.jit import Floats, Ints
 from tracker.model.noise import Form
 from tracker.model.settings import Settings
 
@@ -34,6 +34,12 @@ class Estimate:
     @property
     def objective(self) -> float:
         return self.trail[-1][1]
+
+    @property
+    def labels(self) -> Ints:
+        """For each tick, the likeliest regime to have driven the step into it."""
+        likeliest = self.likelihood.smoothed.argmax(axis=0)
+        return np.concatenate((likeliest[:1], likeliest[:-1]))
 
 
 def _change(

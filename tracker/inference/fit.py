@@ -18,7 +18,8 @@ from tracker.model.coordinates import NAMES, form_of, from_model, model_fields
 from tracker.model.jit import Floats
 from tracker.model.parameters import Model, as_model
 from tracker.model.series import LARGEST_VALUE, as_series
-from tracker.model.settings import Settings, checked
+from tracker.model.settings import Settings
+from tracker.model.checking import checked
 from tracker.model.steps import LEVEL
 
 _LEAST_TICKS = 10

@@ -30,19 +30,19 @@ def _add_step_sums(
     Beyond `spike` widths the taper is on its floor, and the density is Cauchy.
     """
     pull, sharpness, shape = step[PULL], 1.0 / step[WIDTH], step[ZETA]
-    gaussian = form.family == GAUSSIAN
+    gaussian, blur = form.family == GAUSSIAN, min(form.rounding * sharpness, FARTHEST) ** 2
     s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = s8 = s9 = 0.0
     for j in range(len(shares)):
         share = shares[j]
         z = residual(values[j], values[j + 1], level, pull, sharpness)
         gap = clip((level - values[j]) * sharpness, -FARTHEST, FARTHEST)
-        square = 1.0 + z * z
+        square = 1.0 + blur + z * z
         tapered = abs(z) < spike
         ratio = bessel_ratio(shape * math.sqrt(square))
         by_shape = shape - ratio if tapered else 0.0
         stiffness = (2.0 + (ratio if tapered else 0.0)) / square
         stiffness = 1.0 if gaussian & tapered else stiffness
-        by_width = stiffness * z * z - 1.0
+        by_width = stiffness * (z * z + blur) - 1.0
         stiffness *= share
         s0 += stiffness * z
         s1 += stiffness * z * gap
@@ -115,7 +115,7 @@ def _add_in_theta(shape: float, step: Floats, sums: Floats, gradient: Floats, in
 @kernel
 def add_gradient(
     form: Form,
-    values: Floats,
+    paths: Floats,
     kinds: Ints,
     first: int,
     stop: int,
@@ -132,7 +132,7 @@ def add_gradient(
     product for the widths. `sums` is zeroed scratch of (regimes, kinds, SUMS + 1).
     """
     for i in range(len(theta)):
-        shares, steps = smoothed[i], coefficients[i]
+        shares, steps, values = smoothed[i], coefficients[i], paths[min(i, len(paths) - 1)]
         for kind in range(len(steps)):
             sums[i, kind, SUMS] = _spike_distance(form, steps[kind, ZETA])
         start = first

@@ -10,7 +10,8 @@ from tracker.model.coordinates import clock_of, form_of, from_model
 from tracker.model.jit import Floats
 from tracker.model.parameters import Model, as_model
 from tracker.model.series import LARGEST_VALUE, as_series
-from tracker.model.settings import Settings, checked
+from tracker.model.settings import Settings
+from tracker.model.checking import checked
 
 
 def smooth(model: Model | dict[str, Any], values: Any, times: Any = None, **settings: Any) -> Floats:

@@ -26,8 +26,10 @@ class Point:
         self.theta = theta
         self.coefficients = np.empty((len(theta), len(sample.lengths), 6))
         self.weights = np.empty((len(theta), len(sample.kinds)))
-        values, kinds, lengths = sample.values, sample.kinds, sample.lengths
-        fill_weights(form, values, kinds, lengths, theta, unit, self.coefficients, self.weights)
+        paths, kinds, lengths = sample.paths, sample.kinds, sample.lengths
+        fill_weights(form, paths, kinds, lengths, theta, unit, self.coefficients, self.weights)
+        if sample.leanings is not None:
+            self.weights *= sample.leanings
         level_term = form.level_weight * (_LOG_T3_HEIGHT - theta.item(0, BAND))
         self.left_out = len(kinds) * (level_term - math.log(unit))  # the constants that the weights omit
 
@@ -92,7 +94,7 @@ class Likelihood:
         gradient, information = np.zeros((size, 5)), np.zeros((size, 5, 5))
         add_gradient(
             self.form,
-            sample.values,
+            sample.paths,
             sample.kinds,
             first,
             len(sample.kinds) if stop is None else stop,

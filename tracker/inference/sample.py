@@ -1,7 +1,7 @@
 """A series made ready for EM: its steps sorted into kinds, and the resolution of its values."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,16 @@ class Sample:
     lengths: Floats  # in typical steps
     clock: Clock
     short: float = 1.0  # the length that a tenth of the steps do not reach
+    levelled: Floats | None = None  # (regimes, n + 1): the values less each regime's slope, if any has one
+    leanings: Floats | None = None  # (regimes, n): factors on the steps' weights, from what else is known
+
+    @property
+    def paths(self) -> Floats:
+        """The series as each regime sees it, or one row for all."""
+        return self.values[None] if self.levelled is None else self.levelled
+
+    def less_slopes(self, slopes: Floats, elapsed: Floats) -> "Sample":
+        return replace(self, levelled=self.values - slopes[:, None] * elapsed) if slopes.any() else self
 
 
 def is_even(gaps: Floats) -> bool:

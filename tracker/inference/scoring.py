@@ -10,7 +10,7 @@ _LONGEST_MOVE = 1.5  # of a logarithm, in one step
 
 
 @inner()
-def _solve(system: Floats, out: Floats) -> None:
+def solve(system: Floats, out: Floats) -> None:
     """Gaussian elimination of a positive semi-definite system, its right-hand side in the last column."""
     size = len(out)
     for a in range(size):
@@ -73,7 +73,7 @@ def scoring_step(
                 system[a, b] = 0.0 if pinned[a] else full[a, b]
             if pinned[a]:
                 system[a, a], system[a, free] = 1.0, step[a]
-        _solve(system, step)
+        solve(system, step)
         worst, overshoot = -1, 1.0
         for a in range(free):
             limit = highest[a] if step[a] > 0 else lowest[a]

@@ -13,7 +13,8 @@ from tracker.inference.space import Space, make_space
 from tracker.inference.starts import data_starts, plain_counts, starting_rates
 from tracker.model.jit import Floats
 from tracker.model.noise import Form
-from tracker.model.settings import MOST_REGIMES, Settings
+from tracker.model.settings import Settings
+from tracker.model.checking import MOST_REGIMES
 from tracker.model.steps import LEVEL
 
 _TRIAL_ITERATIONS = 8

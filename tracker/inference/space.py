@@ -12,7 +12,7 @@ from tracker.model.settings import Settings
 from tracker.model.steps import BAND, CORE, LEVEL, REVERSION, SHAPE
 
 SLOWEST, FASTEST = 1e-4, 7.0  # λh of a typical step: a random walk, and independent ticks
-_LEAST_WIDTH = 1e-140
+LEAST_WIDTH = 1e-140
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,13 +39,22 @@ def _ties(size: int, each: tuple[int, ...], shared: tuple[int, ...]) -> Ints:
     return ties
 
 
-def make_space(form: Form, settings: Settings, size: int, resolution: float, short: float) -> Space:
+def make_space(
+    form: Form,
+    settings: Settings,
+    size: int,
+    resolution: float,
+    short: float,
+    own_scales: bool = False,
+    hold_levels: bool = False,
+) -> Space:
     """Even a `short` step may not be narrower than the resolution, or repeated values would win every fit."""
-    each = (LEVEL,) + (REVERSION,) * settings.reversion_per_regime + (CORE,) * settings.scale_per_regime
+    each = (LEVEL,) * (not hold_levels) + (REVERSION,) * settings.reversion_per_regime
+    each += (CORE,) * (own_scales or settings.scale_per_regime)
     shared = (REVERSION, CORE) + (SHAPE,) * (form.family == NIG) + (BAND,) * (form.level_weight > 0)
     ties = _ties(size, each, shared)
-    least = math.log(max(resolution, _LEAST_WIDTH))
+    least = math.log(max(resolution, LEAST_WIDTH))
     fastest = 1.999 if form.euler else FASTEST
     lower = (-1e150, math.log(SLOWEST), least - math.log(short), math.log(1e-6), least)
     upper = (1e150, math.log(fastest), 345.0, math.log(200.0), 345.0)
-    return Space(ties, len(shared) + size + (size - 1) * (len(each) - 1), np.array((lower, upper)))
+    return Space(ties, ties.item(ties.argmax()) + 1, np.array((lower, upper)))

@@ -14,6 +14,8 @@ from tracker.model.steps import BAND, CORE, LEVEL, LONGEST_STEP, REVERSION, SHAP
 # Columns of the natural coordinates: θ's, with the model's own numbers in place of the logarithms.
 NAMES = ("levels", "reversion", "scale", "tail", "level_width")
 
+LEAST_SHARE = 1e-6  # of the least level; under proportional noise, zero and below count as this
+
 
 @dataclass(frozen=True, slots=True)
 class Clock:
@@ -27,6 +29,10 @@ class Clock:
 def form_of(settings: Settings) -> Form:
     floor = UNDERFLOW_FLOOR if settings.paper else SPIKE_FLOOR
     return Form(FAMILIES[settings.noise or "nig"], settings.paper, settings.level_weight or 0.0, floor)
+
+
+def form_for(form: Form, wanders: bool, rounding: float = 0.0) -> Form:
+    return Form(form.family, form.euler, 0.0 if wanders else form.level_weight, form.floor, rounding)
 
 
 def clock_of(model: Model, settings: Settings) -> Clock:
@@ -75,7 +81,8 @@ def from_model(form: Form, model: Model, typical: float) -> tuple[Floats, Floats
     band = np.full_like(rate, model.level_width or resting_width.mean())
     rates = np.array(model.generator) * typical
     np.fill_diagonal(rates, 0.0)
-    return to_theta(form, np.column_stack([model.levels, rate, scale, tail, band]), typical), rates
+    levels = np.log(model.levels) if model.proportional else model.levels
+    return to_theta(form, np.column_stack([levels, rate, scale, tail, band]), typical), rates
 
 
 def one_or_each(values: Floats) -> float | list[float]:
@@ -83,10 +90,19 @@ def one_or_each(values: Floats) -> float | list[float]:
     return listed[0] if max(listed) - min(listed) <= 1e-12 * listed[0] else listed
 
 
-def model_fields(form: Form, theta: Floats, rates: Floats, clock: Clock) -> dict[str, Any]:
+def model_fields(
+    form: Form, theta: Floats, rates: Floats, clock: Clock, listed: bool = True, proportional: bool = False
+) -> dict[str, Any]:
+    """Unless scales are to be `listed`, `scale` and `tail` are the first regime's, with `relative_scales`."""
+    relative = np.exp(theta[:, CORE] - theta[0, CORE])
+    if not listed:
+        theta = theta.copy()
+        theta[:, CORE] = theta[0, CORE]
     natural = to_natural(form, theta, clock.typical)
     return {
-        "levels": natural[:, LEVEL].tolist(),
+        "levels": (np.exp(natural[:, LEVEL]) if proportional else natural[:, LEVEL]).tolist(),
+        "proportional": proportional,
+        "relative_scales": None if listed or np.ptp(relative) < 1e-12 else relative.tolist(),
         "reversion": one_or_each(natural[:, REVERSION]),
         "scale": one_or_each(natural[:, CORE]),
         "tail": one_or_each(natural[:, SHAPE]) if form.family == NIG else None,

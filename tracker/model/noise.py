@@ -27,6 +27,7 @@ class Form(NamedTuple):
     euler: bool  # the paper's first-order steps
     level_weight: float  # τ
     floor: float
+    rounding: float = 0.0  # the noise of a last digit, which every residual has on top of its own
 
 
 # Least-squares rational fits to 80-digit Bessel values over 1e-8 < y < 1e9, and right in both limits:
@@ -72,18 +73,19 @@ def step_densities(
     """Densities of the steps before → after, times `unit`, for one regime and one row of coefficients."""
     pull, sharpness, shape = step[0], 1.0 / step[1], step[2]
     height, floor = unit * sharpness / math.pi, form.floor
+    blur = min(form.rounding * sharpness, FARTHEST) ** 2
     if form.family == CAUCHY:
         for j in range(len(out)):
             z = residual(before[j], after[j], level, pull, sharpness)
-            out[j] = height / (1.0 + z * z)
+            out[j] = height / (1.0 + blur + z * z)
     elif form.family == GAUSSIAN:
         for j in range(len(out)):
             z = residual(before[j], after[j], level, pull, sharpness)
-            out[j] = height * max(math.sqrt(math.pi / 2) * exp(-0.5 * z * z), floor / (1.0 + z * z))
+            out[j] = height * max(math.sqrt(math.pi / 2) * exp(-0.5 * (z * z + blur)), floor / (1.0 + blur + z * z))
     else:
         for j in range(len(out)):
             z = residual(before[j], after[j], level, pull, sharpness)
-            square = 1.0 + z * z
+            square = 1.0 + blur + z * z
             y = shape * math.sqrt(square)
             taper = math.sqrt(polynomial(_SQUARE_ABOVE, y) / polynomial(_SQUARE_BELOW, y)) * exp(shape - y)
             out[j] = height * max(taper, floor) / square

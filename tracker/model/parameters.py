@@ -4,15 +4,15 @@ import math
 import os
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
-from tracker.model.settings import MOST_REGIMES, Noise, Positive, checked
+from tracker.model.checking import MOST_REGIMES, Growing, Noise, Positive, checked
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Tail = Annotated[float, Field(ge=0)]
 
 
-class Model(BaseModel):
+class Model(Growing):
     """dX = reversion · (levels[regime] − X) dt + dZ, with Z an NIG(tail, 0, scale, 0) Lévy process.
 
     `reversion`, `scale` and `tail` are one number, or one for each regime.
@@ -33,6 +33,11 @@ class Model(BaseModel):
     level_width: Positive | None = None  # of the level term; the process's own width if absent
     typical_step: Positive | None = None
     time_trust: float = Field(default=1.0, ge=0, le=1)
+    relative_scales: list[Positive] | None = None  # each regime's noise, as a multiple of the shared noise
+    slopes: list[float] | None = None  # of each level, per unit of time
+    origin: float | None = None  # the time at which sloping levels are as given; by default the first tick's
+    proportional: bool = False  # X is the value's logarithm; `levels` stay in the value's units
+    wanders: bool = False  # the series keeps to no level, so there is no level term
 
     @field_validator("format_version")
     @classmethod
@@ -47,6 +52,11 @@ class Model(BaseModel):
         for name in ("reversion", "scale", "tail"):
             if isinstance(values := getattr(self, name), list) and len(values) != count:
                 raise ValueError(f"{name} must be one number, or one for each of the {count} levels")
+        for name in ("relative_scales", "slopes"):
+            if (values := getattr(self, name)) is not None and len(values) != count:
+                raise ValueError(f"{name} must have one number for each of the {count} levels")
+        if self.proportional and min(self.levels) <= 0:
+            raise ValueError("proportional noise needs positive levels")
         if len(self.generator) != count or any(len(row) != count for row in self.generator):
             raise ValueError(f"generator must be {count} by {count}: a row and a column for each level")
         for i, row in enumerate(self.generator):
@@ -59,9 +69,12 @@ class Model(BaseModel):
         return self
 
     def per_regime(self, name: str) -> list[float]:
-        """`reversion`, `scale` or `tail`, as one number for each regime."""
+        """`reversion`, `scale`, `tail` or `slopes`, as one number a regime, `relative_scales` included."""
         value = getattr(self, name)
-        return value if isinstance(value, list) else [value or 0.0] * len(self.levels)
+        each = value if isinstance(value, list) else [value or 0.0] * len(self.levels)
+        if self.relative_scales and (power := {"scale": 1, "tail": -1}.get(name)):
+            return [number * times**power for number, times in zip(each, self.relative_scales, strict=True)]
+        return each
 
     @property
     def half_life(self) -> list[float]:

@@ -1,37 +1,20 @@
 """The settings that the tracker and `fit` share."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import ConfigDict, Field, field_validator
 
-if TYPE_CHECKING:
-    from tracker.model.parameters import Model
+from tracker.model.checking import MOST_REGIMES, Growing, Noise, Positive
+from tracker.model.parameters import Model
 
-MOST_REGIMES = 16
 DEFAULT_REGIMES = 8
 DEFAULT_LEVEL_WEIGHT = 0.125
 
-Noise = Literal["nig", "cauchy", "gaussian"]
-Positive = Annotated[float, Field(gt=0)]
-Checked = TypeVar("Checked", bound=BaseModel)
+Aspect = Literal["level", "volatility", "trend"]
+ASPECTS: tuple[Aspect, ...] = get_args(Aspect)
 
 
-def checked(kind: type[Checked], fields: Any, what: str) -> Checked:
-    """Validate, and turn pydantic's report into one line."""
-    try:
-        return kind.model_validate(fields)
-    except ValidationError as error:
-        faults: dict[str, str] = {}
-        for fault in error.errors():  # a union reports once for each member: keep the first
-            name = str(fault["loc"][0]) if fault["loc"] else ""
-            text = fault["msg"].removeprefix("Value error, ")
-            if fault["type"] == "extra_forbidden":
-                text = f"no such name; the names are {', '.join(kind.model_fields)}"
-            faults.setdefault(name, f"{name}: {text[0].lower()}{text[1:]}" if name else text)
-        raise ValueError(f"bad {what}: {'; '.join(faults.values())}") from None
-
-
-class Settings(BaseModel):
+class Settings(Growing):
     """None stands for a default that depends on the preset or the model; `resolved` fills it in."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
@@ -53,12 +36,22 @@ class Settings(BaseModel):
     scale_per_regime: bool = False
     reversion_per_regime: bool = False
     hold_generator: bool | None = None
+    detect: tuple[Aspect, ...] = ASPECTS
+
+    @field_validator("detect", mode="before")
+    @classmethod
+    def _listed(cls, given: Any) -> tuple[Aspect, ...]:
+        parts = given if isinstance(given, list | tuple | set | frozenset) else str(given).split(",")
+        names = {str(part).strip().lower() for part in parts}
+        if not names or not names <= set(ASPECTS):
+            raise ValueError(f"give one or more of {','.join(ASPECTS)}, not {given!r}")
+        return tuple(aspect for aspect in ASPECTS if aspect in names)
 
     @property
     def paper(self) -> bool:
         return self.preset == "paper"
 
-    def resolved(self, model: "Model | None") -> Self:
+    def resolved(self, model: Model | None) -> Self:
         """Fill in what the preset and the starting model decide."""
         defaults = {
             "noise": "cauchy" if self.paper else (model and model.noise) or "nig",

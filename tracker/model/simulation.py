@@ -74,8 +74,9 @@ def simulate(
     >>> len(path.values), int(path.regimes[0])
     (1000, 0)
     """
-    value = 0.0 if model is None else as_model(model).levels[0]
-    model = paper_model() if model is None else as_model(model)
+    given, model = model is not None, paper_model() if model is None else as_model(model)
+    levels = np.log(model.levels) if model.proportional else np.array(model.levels)
+    value, slopes = float(levels[0]) if given else 0.0, np.array(model.per_regime("slopes"))
     dt = (model.typical_step or 0.1) if dt is None else dt
     if ticks < 1 or substeps < 1 or not 0 < dt < math.inf:
         raise ValueError("ticks, substeps and dt must be positive")
@@ -96,7 +97,8 @@ def simulate(
         regime = _walk_chain(np.array(model.generator), regime, steps, chain.random(len(steps)), regimes)
         noise = _noise(model, regimes, steps, shocks.standard_normal((len(steps), 4)))
         pulls = np.minimum(reversion[regimes] * steps, 1.0)
-        value = _walk_value(value, np.array(model.levels)[regimes], pulls, noise, values)
+        lines = levels[regimes] + slopes[regimes] * (times[start] + steps.cumsum() - steps)
+        value = _walk_value(value, lines, pulls, noise + slopes[regimes] * steps, values)
         path.values[start : start + chunk] = values[::substeps]
         path.regimes[start : start + chunk] = regimes[::substeps]
-    return path
+    return path._replace(values=np.exp(path.values)) if model.proportional else path

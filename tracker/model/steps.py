@@ -28,6 +28,12 @@ def trusted_step(gap: float, typical: float, trust: float, longest: float) -> fl
 
 
 @kernel
+def usual_noise(family: int, zeta: float) -> float:
+    """The half-width of the middle 68% of the noise, in cores, to within 2%: 1 for Gaussian noise."""
+    return 1.0 if family == GAUSSIAN else 1.0 + 0.8373 / (1.0 + 3.5 * zeta)
+
+
+@kernel
 def step_coefficients(form: Form, theta: Floats, step: float, out: Floats) -> None:
     """Fill `out` for one regime and a step of this many typical steps."""
     rate = math.exp(theta[REVERSION])

@@ -9,6 +9,8 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from tracker.model.settings import Aspect
+
 EventKind = Literal["switch", "new_regime"]
 
 
@@ -22,6 +24,8 @@ class Change(msgspec.Struct, frozen=True):
     probability: float
     began: float  # estimated time at which the change began, on the tracker's clock
     began_seq: int
+    changed: list[Aspect] = []
+    from_level: float | None = None  # where the regime that was left stood when the change began
 
 
 class State(msgspec.Struct, frozen=True, gc=False):
@@ -34,6 +38,8 @@ class State(msgspec.Struct, frozen=True, gc=False):
     surprise: float | None
     event: EventKind | None = None
     change: Change | None = None
+    volatility: float | None = None  # the usual size of a tick's noise, in the value's units
+    slope: float | None = None  # in the value's units a unit of time
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +52,8 @@ class States:
     p: NDArray[np.float64]  # (n, regimes)
     surprise: NDArray[np.float64]
     changes: dict[int, Change]  # by row
+    volatility: NDArray[np.float64]
+    slope: NDArray[np.float64]
     _index: Any = field(default=None, repr=False)  # of the pandas series that these answer
 
     @property
@@ -62,7 +70,7 @@ class States:
         """A pandas data frame with one row a tick, under the input's index, and `p` as columns p0, p1, ..."""
         import pandas
 
-        frame = pandas.DataFrame({**self._columns(), "event": self.event}, index=self._index)
+        frame = pandas.DataFrame(self._columns(self.event), index=self._index)
         frame["regime"] = frame["regime"].astype("Int64").mask(self.regime < 0)
         return frame
 
@@ -70,15 +78,14 @@ class States:
         """A polars data frame with one row a tick, and `p` as columns p0, p1, ..."""
         import polars
 
-        frame = polars.DataFrame(self._columns(), nan_to_null=True)
-        return frame.with_columns(
-            polars.col("regime").replace(-1, None),
-            event=polars.Series(self.event.tolist(), dtype=polars.String),
-        )
+        events = polars.Series(self.event.tolist(), dtype=polars.String)
+        frame = polars.DataFrame(self._columns(events), nan_to_null=True)
+        return frame.with_columns(polars.col("regime").replace(-1, None))
 
-    def _columns(self) -> dict[str, NDArray[Any]]:
+    def _columns(self, events: Any) -> dict[str, Any]:
         p = {f"p{regime}": column for regime, column in enumerate(self.p.T)}
-        return {"seq": self.seq, "regime": self.regime, "level": self.level, **p, "surprise": self.surprise}
+        first = {"seq": self.seq, "regime": self.regime, "level": self.level, **p, "surprise": self.surprise}
+        return first | {"event": events, "volatility": self.volatility, "slope": self.slope}
 
 
 def spread_over(states: States, kept: NDArray[np.bool_], before: State) -> States:
@@ -97,6 +104,8 @@ def spread_over(states: States, kept: NDArray[np.bool_], before: State) -> State
         repeated(states.p, before.p, np.nan),
         np.where(kept, repeated(states.surprise, None, np.nan), np.nan),
         {int(rows[row]): change for row, change in states.changes.items()},
+        repeated(states.volatility, before.volatility, np.nan),
+        repeated(states.slope, before.slope, np.nan),
     )
 
 

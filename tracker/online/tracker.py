@@ -10,32 +10,22 @@ from typing import Any, Self
 
 import numpy as np
 
-from tracker.model.coordinates import Clock, clock_of, form_of, from_model, model_fields
+from tracker.model import rule
+from tracker.model.checking import checked
+from tracker.model.coordinates import form_of
 from tracker.model.jit import Floats
 from tracker.model.parameters import Model, as_model
 from tracker.model.series import as_seconds, as_series, index_of
-from tracker.model.settings import DEFAULT_REGIMES, Settings, checked
-from tracker.model.steps import LEVEL
-from tracker.online import snapshots
-from tracker.online.refit import WARM_UP, refit, schedule
-from tracker.online.regimes import add_regime, believe_event, follow_arrival
-from tracker.online.results import Change, EventKind, Forecast, State, States, Stats, spread_over
-from tracker.online.state import (
-    FIRST_P,
-    FOUND_LEVEL,
-    LEVEL_OUT,
-    RECORD,
-    REDIRECTED,
-    REFIT_DUE,
-    REGIME,
-    STILL_ARRIVING,
-    SURPRISE,
-    SWITCHED,
-    WINDOW_SLACK,
-    fields_of,
-)
-from tracker.online.ticking import advance
-from tracker.online.workspace import advance_one, batch_workspace, single_workspace
+from tracker.model.settings import DEFAULT_REGIMES, Settings
+from tracker.online.deciding.events import attend
+from tracker.online.filtering.ticking import advance
+from tracker.online.filtering.workspace import advance_one, batch_workspace, single_workspace
+from tracker.online.learning.refit import refit, schedule
+from tracker.online.results import Change, Forecast, State, States, Stats, spread_over
+from tracker.online.state import snapshots
+from tracker.online.state.models import configure, model_of, start_cold, start_from
+from tracker.online.state.record import (FIRST_P, LEVEL_OUT, RECORD, REFIT_DUE, REGIME, SLOPE, SURPRISE, VOLATILITY, TrackerState)
+from tracker.online.state.window import ROWS, SLACK
 
 logger = logging.getLogger("tracker")
 
@@ -68,30 +58,16 @@ class RegimeTracker:
     def __init__(self, *, model: Model | dict[str, Any] | None = None, **settings: Any) -> None:
         start = None if model is None else as_model(model)
         self._set_up(_resolve(settings, start))
-        state = self._state
-        state.latest_time, state.odds[:], state.typical = -math.inf, 1.0, self._settings.dt
-        state.next_refit = min(WARM_UP, self._settings.window) - 1
-        state.heir[:], state.newest, state.hidden_in = range(len(state.heir)), -1, -1
+        start_cold(self._state, self._settings)
         if start:
-            clock, size = clock_of(start, self._settings), len(start.levels)
-            state.theta[:size], state.rates[:size, :size] = from_model(self._form, start, clock.typical)
-            state.typical, state.trust, state.longest = clock.typical, clock.trust, clock.longest
-            state.size, state.p[:size], state.head_start = size, 1 / size, self._settings.window
-            state.ticks[:size] = self._settings.window / size
-            if self._settings.paper:
-                state.next_refit = max(self._settings.refit_every, WARM_UP) - 1
+            start_from(self._state, self._settings, start)
 
     def _set_up(self, settings: Settings) -> None:
         self._settings, self._form, self._dt = settings, form_of(settings), settings.dt
         self._record = np.zeros(RECORD.itemsize // 8)  # Numba takes plain floats faster than a record
-        self._state = state = fields_of(self._record)
-        state.family, state.euler, state.level_weight, state.floor = self._form
-        state.capacity = capacity = settings.regimes or 0
-        state.window = settings.window if settings.refit_every else 0
-        state.births = state.window and capacity > 1 and not (settings.paper or settings.hold_generator)
-        state.caution = caution = 4 ** (0.5 - settings.sensitivity)
-        state.threshold = 1 / (1 + 19 ** -(caution**1.5))
-        self._window = np.zeros((2, settings.window + WINDOW_SLACK if settings.refit_every else 0))
+        self._state, capacity = TrackerState.over(self._record), settings.regimes or 0
+        configure(self._state, settings)
+        self._window = np.zeros((ROWS, settings.window + SLACK if settings.refit_every else 0))
         self._work = single_workspace(capacity)
         self._answer = self._work[: FIRST_P + capacity]
         self._answer_bytes, self._unpack = self._answer.data, struct.Struct(f"{len(self._answer)}d").unpack
@@ -131,7 +107,7 @@ class RegimeTracker:
             return State(seq, None, None, None, None)
         event = change.kind if change else None
         return State(
-            seq, int(answer[REGIME]), answer[LEVEL_OUT], answer[FIRST_P:], answer[SURPRISE], event, change
+            seq, int(answer[REGIME]), answer[LEVEL_OUT], answer[FIRST_P:], answer[SURPRISE], event, change, answer[VOLATILITY], answer[SLOPE]
         )
 
     def update_many(self, values: Any, times: Any = None) -> States:
@@ -170,7 +146,7 @@ class RegimeTracker:
         regime = fields[REGIME].view(np.int64)
         regime[:] = fields[REGIME]
         states = States(
-            seq, regime, answers[:, LEVEL_OUT], answers[:, FIRST_P:], answers[:, SURPRISE], changes
+            seq, regime, answers[:, LEVEL_OUT], answers[:, FIRST_P:], answers[:, SURPRISE], changes, fields[VOLATILITY], fields[SLOPE]
         )
         if kept is None or before is None:
             return states
@@ -179,23 +155,8 @@ class RegimeTracker:
 
     def _attend(self, asks: int, answer: Floats) -> Change | None:
         """Do what the last tick left to Python."""
-        state, change = self._state, None
-        if asks & (FOUND_LEVEL | STILL_ARRIVING):
-            if asks & FOUND_LEVEL:
-                add_regime(state, self._window)
-            else:
-                follow_arrival(state)
-            schedule(state, self._settings.refit_every)
-        if asks & REDIRECTED:
-            if asks & SWITCHED:
-                believe_event(state)
-            answer[REGIME], answer[LEVEL_OUT] = state.regime, state.theta[state.regime, LEVEL]
-            answer[FIRST_P:] = state.p[: len(answer) - FIRST_P]
-        if asks & (FOUND_LEVEL | SWITCHED):
-            kind: EventKind = "new_regime" if asks & FOUND_LEVEL else "switch"
-            onset = state.began_time, state.began_seq
-            change = Change(kind, state.seq - 1, state.from_regime, state.regime, state.probability, *onset)
-            self._counts["events"] += 1
+        change = attend(self._state, self._window, self._settings, asks, answer)
+        self._counts["events"] += change is not None
         if asks & REFIT_DUE:
             self._refit()
         return change
@@ -215,10 +176,10 @@ class RegimeTracker:
         self._refit_seconds += perf_counter() - started
 
     def _standing(self) -> State:
-        regime, level, _, *p = self._answer.tolist()
+        regime, level, volatility, slope, _, *p = self._answer.tolist()
         if not self._seq or regime < 0:
             return State(self._seq - 1, None, None, None, None)
-        return State(self._seq - 1, int(regime), level, tuple(p), None)
+        return State(self._seq - 1, int(regime), level, tuple(p), None, volatility=volatility, slope=slope)
 
     def _trial(self, value: float, time: Any) -> State:
         """The filter's answer for a tick, from a frozen copy."""
@@ -226,7 +187,7 @@ class RegimeTracker:
             return self._standing()
         twin = object.__new__(type(self))
         twin.__dict__.update(self.__dict__, _record=self._record.copy(), _work=self._work.copy())
-        twin._state, twin._answer = fields_of(twin._record), twin._work[: len(self._answer)]
+        twin._state, twin._answer = TrackerState.over(twin._record), twin._work[: len(self._answer)]
         twin._counts, twin._answer_bytes = dict(self._counts), twin._answer.data
         twin._state.window, twin._state.next_refit = 0, 2**62
         return twin.update(value, time)
@@ -241,10 +202,10 @@ class RegimeTracker:
 
     def forecast(self, horizon: float, quantiles: Sequence[float] = (0.05, 0.5, 0.95)) -> Forecast:
         """The value and the regime `horizon` after the last tick: in seconds, for calendar time."""
-        from tracker.online.forecast import forecast
+        from tracker.online.forecasting.forecast import forecast
 
         if not self._state.size or not self._seq:
-            raise ValueError(f"no forecast yet: it needs one tick with a given model, else {WARM_UP}")
+            raise ValueError(f"no forecast yet: it needs one tick with a given model, else {rule.WARM_UP}")
         return forecast(self._state, self._form, as_seconds(horizon), quantiles)
 
     @property
@@ -254,11 +215,7 @@ class RegimeTracker:
     @property
     def model(self) -> Model | None:
         """The parameters in use, by regime id; None in warm-up."""
-        state, size = self._state, self._state.size
-        if not size:
-            return None
-        clock = Clock(state.typical, state.trust, state.longest)
-        return Model(**model_fields(self._form, state.theta[:size], state.rates[:size, :size], clock))
+        return model_of(self._state, self._settings) if self._state.size else None
 
     @property
     def last_time(self) -> float | None:

@@ -8,11 +8,12 @@ import msgspec
 import numpy as np
 
 from tracker.model.jit import Floats
-from tracker.model.settings import MOST_REGIMES, Settings, checked
-from tracker.online.state import RECORD, STORED
+from tracker.model.checking import MOST_REGIMES, checked
+from tracker.model.settings import Settings
+from tracker.online.state.record import RECORD, STORED, TrackerState
 
 FORMAT_VERSION = 1
-_FIELDS = [(field[0], tuple(length == MOST_REGIMES for length in RECORD[field[0]].shape)) for field in STORED]
+_FIELDS = [(name, tuple(length == MOST_REGIMES for length in RECORD[name].shape)) for name in STORED]
 
 
 @functools.cache
@@ -29,7 +30,7 @@ def size_limit(window: Floats) -> int:
     return window.nbytes + RECORD.itemsize + 4096
 
 
-def encode(settings: Settings, state: Any, window: Floats, extras: dict[str, Any]) -> bytes:
+def encode(settings: Settings, state: TrackerState, window: Floats, extras: dict[str, Any]) -> bytes:
     capacity = state.capacity
     fields = {
         name: getattr(state, name)[_used(shape, capacity)].tobytes() if shape else getattr(state, name)
@@ -56,7 +57,7 @@ class Stored:
     window: bytes
     extras: dict[str, Any]
 
-    def load_into(self, state: Any, window: Floats) -> None:
+    def load_into(self, state: TrackerState, window: Floats) -> None:
         capacity = state.capacity
         try:
             for name, shape in _FIELDS:
@@ -65,7 +66,7 @@ class Stored:
                     target[...] = np.frombuffer(self.fields[name], target.dtype).reshape(target.shape)
                 else:
                     setattr(state, name, self.fields[name])
-            window[:, : state.filled] = np.frombuffer(self.window, "<f8").reshape(2, state.filled)
+            window[:, : state.filled] = np.frombuffer(self.window, "<f8").reshape(len(window), state.filled)
             # The kernels index with these unchecked.
             if not 0 <= state.regime < max(state.size, 1) <= capacity or state.size < 0:
                 raise ValueError("the regime is out of range")

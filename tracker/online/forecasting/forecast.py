@@ -10,7 +10,7 @@ from scipy import linalg, optimize
 from tracker.model.jit import Floats, Ints
 from tracker.model.noise import Form
 from tracker.model.steps import LEVEL, REVERSION, WIDTH, ZETA, step_coefficients
-from tracker.online.predictive import noise_cdf
+from tracker.online.forecasting.predictive import noise_cdf
 from tracker.online.results import Forecast
 
 _PATHS = 4000

@@ -9,9 +9,9 @@ from tracker.model.coordinates import Clock
 from tracker.model.jit import Floats
 from tracker.model.series import as_series
 from tracker.model.steps import LEVEL, PULL, WIDTH, ZETA, step_coefficients
-from tracker.online.predictive import noise_cdf
+from tracker.online.forecasting.predictive import noise_cdf
 from tracker.online.results import States
-from tracker.online.state import FIRST_P, REGIME
+from tracker.online.state.record import FIRST_P, REGIME
 from tracker.online.tracker import RegimeTracker
 
 

@@ -1,0 +1,142 @@
+"""The one comparison: does a stretch of ticks fit better with one more regime than without?
+
+Births, splits, merges and the count in `fit` each describe the stretch in two ways, and ask for their scores.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tracker.inference import robust
+from tracker.inference.regression import SPARE_ROWS, regress
+from tracker.model import rule
+from tracker.model.jit import Floats, Ints
+
+_FARTHEST = 1e8  # usual moves; keeps the regression's sums of squares exact enough
+_WEAK_MEMORY = 0.5  # below this, the past may not be worth its two coefficients
+
+
+class Profile(NamedTuple):
+    """What a run of ticks is like."""
+
+    level: float
+    spread: float  # of the values about the level
+    noise: float  # the size of a move from one tick to the next
+    count: float
+
+
+def profile(values: Floats, floor: float) -> Profile:
+    level, spread, noise = robust.summarise(values, rule.TRIM, rule.LASTING - 1, np.empty(len(values)))
+    return Profile(level, math.hypot(spread, floor), math.hypot(noise, floor, floor), len(values))
+
+
+def slope_of(values: Floats, times: Floats, floor: float) -> tuple[float, float]:
+    """The slope, and the nats that speak for its being steady."""
+    return robust.steady_slope(values, times, floor, np.empty(len(values) + 2 * robust.BLOCKS))
+
+
+def bar(caution: float) -> float:
+    return rule.BAR * caution
+
+
+def differ_in_level(gap: float, spread: float) -> bool:
+    return abs(gap) > rule.LEVEL_MATTERS * spread
+
+
+def differ_in_volatility(one: float, other: float) -> bool:
+    return max(one, other) > rule.VOLATILITY_MATTERS * min(one, other)
+
+
+@dataclass(frozen=True, slots=True)
+class Stretch:
+    """Consecutive ticks, less `centre` and in units of a usual move, so that no unit of the data matters."""
+
+    values: Floats
+    clean: Floats  # without spikes
+    floor: float  # the noise of rounding
+    centre: float
+    unit: float
+
+    @classmethod
+    def of(cls, values: Floats, rounding: float = 0.0) -> "Stretch | None":
+        """None if the values never move. `rounding` is that seen in other ticks of the series."""
+        smallest, floor = robust.rounding(values, rule.LASTING)
+        if not smallest:
+            return None
+        clean = np.empty(len(values))
+        unit = max(robust.usual_move(values, rule.TRIM, clean), smallest)
+        robust.remove_spikes(values, rule.SPIKE * unit, rule.LASTING, clean)
+        centre = clean.item(len(values) // 2)
+        both = np.array((values, clean))
+        both -= centre
+        both /= unit
+        np.minimum(np.maximum(both, -_FARTHEST, out=both), _FARTHEST, out=both)
+        return cls(both[0], both[1], max(floor, rounding, unit / _FARTHEST) / unit, centre, unit)
+
+    def score(
+        self,
+        pulls: tuple[Floats, ...] = (),
+        jumps: tuple[Floats, ...] = (),
+        guesses: tuple[float, ...] = (),
+        groups: Floats | None = None,
+    ) -> float:
+        """The log-likelihood of the generous model, less ½ log n a parameter.
+
+        The series is pulled towards the features in `pulls`, and moves at once with those in `jumps`, by
+        about `guesses`. Each row of `groups` marks ticks with a scale of their own.
+        """
+        steps, count = len(self.values) - 1, 1 + len(pulls) + len(jumps)
+        features = np.array((np.ones(steps + 1), *pulls, *jumps), float)
+        groups = features[:1] if groups is None else groups
+        work = np.empty((2 * count + SPARE_ROWS, steps))
+        system = np.empty((count + 4 + len(groups), count + 3))
+        price, best = 0.5 * math.log(steps), -math.inf
+        for remembers in (True, False):
+            beta = np.array([0.0] * (1 + len(pulls)) + [*guesses, 0.0, 0.0])
+            model = (features, len(jumps), groups, remembers, self.floor, rule.SLOW_MEAN)
+            fitted = regress(self.values, self.clean, *model, work, system, beta)
+            best = max(best, fitted - price * (count + len(groups) + 2 * remembers))
+            if not abs(beta.item(count) + beta.item(count + 1)) < _WEAK_MEMORY:
+                break
+        return best
+
+    def score_labels(self, labels: Ints, levels: bool, scales: bool) -> float:
+        """The score if each label has its own level, or scale, or both; less the cost of the labels."""
+        counts = np.bincount(labels)
+        members = 1.0 * (labels == np.flatnonzero(counts)[:, None])
+        groups = members if scales else None
+        if len(members) == 1:
+            return max(self.score(), self.score((np.linspace(0.0, 1.0, len(labels)),)))
+        if not levels:
+            return self.score(groups=groups) - cost_of(labels)
+        means = members @ self.clean / members.sum(axis=1)
+        others, guesses = tuple(members[1:]), tuple(means[1:] - means[0])
+        shapes = self.score(others, groups=groups), self.score((), others, guesses, groups)
+        return max(shapes) - cost_of(labels)
+
+
+def _entropy(counts: Floats) -> float:
+    """The nats that it takes to tell draws with these counts, row by row."""
+    shares = counts / np.maximum(counts.sum(axis=-1, keepdims=True), 1)
+    return -float((counts * np.log(shares + (counts == 0))).sum())
+
+
+def moves_between(labels: Ints, size: int = 0) -> Floats:
+    """(size, size): how often each label follows each."""
+    size = size or int(labels.max()) + 1
+    return 1.0 * np.bincount(labels[:-1] * size + labels[1:], minlength=size * size).reshape(size, size)
+
+
+def cost_of(labels: Ints) -> float:
+    """The nats that it takes to say when each label holds, as a Markov chain."""
+    return _entropy(moves_between(labels))
+
+
+def persistence_of(labels: Ints) -> float:
+    """The nats by which labels stay longer than chance. Without any they are one noise with several modes."""
+    moves = moves_between(labels)
+    totals = moves.sum(axis=0)
+    stays_more = moves.trace() > (totals**2).sum() / totals.sum()
+    return (_entropy(totals) - _entropy(moves)) * stays_more

@@ -1,0 +1,124 @@
+"""Summaries of a run of ticks that spikes do not move."""
+
+import math
+
+from tracker.model.arithmetic import clip, quantile
+from tracker.model.jit import Floats, inner, kernel
+
+BLOCKS = 12  # a slope is read off this many medians
+_CUT = 0.87  # cutting down a share of Gaussian deviations lowers their size by about this times as much
+_DUST = 1e-13  # a relative move this small is floating-point error
+_FLICKERS = 4  # if one small move in this many is soon followed by another, it is the last digit's
+_EXACT = 1e-4  # of the smallest move: the noise of values that are exact
+
+
+@inner()
+def _trimmed_share(count: int, share: float, spike: int) -> float:
+    return min(max(spike, share * count) / max(count - 1, 1), 0.5)
+
+
+@inner()
+def trimmed_size(deviations: Floats, count: int, share: float) -> float:
+    """The root mean square, with the largest `share` cut down. Overwrites the deviations."""
+    for j in range(count):
+        deviations[j] = abs(deviations[j])
+    limit, total = quantile(deviations, count, 1.0 - share), 0.0
+    for j in range(count):
+        total += min(deviations[j], limit) ** 2
+    return math.sqrt(total / count) / (1.0 - _CUT * share)
+
+
+@kernel
+def summarise(values: Floats, trim: float, spike: int, scratch: Floats) -> tuple[float, float, float]:
+    """The winsorised mean, standard deviation and size of a move; `spike` ticks are always cut down."""
+    count = len(values)
+    for j in range(count):
+        scratch[j] = values[j]
+    share = _trimmed_share(count, trim / 2, spike)
+    low, high, total = quantile(scratch, count, share), quantile(scratch, count, 1.0 - share), 0.0
+    for j in range(count):
+        total += clip(values[j], low, high) - low
+    level = low + total / count
+    for j in range(count):
+        scratch[j] = values[j] - level
+    share = _trimmed_share(count, trim, spike)
+    spread = trimmed_size(scratch, count, share)
+    for j in range(count - 1):
+        scratch[j] = values[j + 1] - values[j]
+    return level, spread, trimmed_size(scratch, count - 1, share) if count > 1 else 0.0
+
+
+@kernel
+def rounding(values: Floats, lasting: int) -> tuple[float, float]:
+    """The smallest move, and the noise that rounding to it adds.
+
+    Values that are held, and change for good, are exact. Those that flicker are rounded.
+    """
+    smallest, moves, flickers, moved = math.inf, 0, 0, -lasting
+    for j in range(1, len(values)):
+        move = abs(values[j] - values[j - 1])
+        if _DUST * abs(values[j]) < move < smallest:
+            smallest = move
+    if smallest == math.inf:
+        return 0.0, 0.0
+    for j in range(1, len(values)):
+        if 0.5 * smallest < abs(values[j] - values[j - 1]) < 2.5 * smallest:
+            moves, flickers, moved = moves + 1, flickers + (j - moved < lasting), j
+    return smallest, smallest * clip(_FLICKERS * flickers / moves, _EXACT, 1.0) / math.sqrt(12.0)
+
+
+@kernel
+def usual_move(values: Floats, trim: float, scratch: Floats) -> float:
+    for j in range(len(values) - 1):
+        scratch[j] = abs(values[j + 1] - values[j])
+    return quantile(scratch, len(values) - 1, 1.0 - trim)
+
+
+@kernel
+def remove_spikes(values: Floats, limit: float, lasting: int, out: Floats) -> None:
+    """Ticks that leap by more than `limit` and come straight back take the value before them."""
+    count = len(values)
+    for j in range(count):
+        out[j] = values[j]
+    head = min(2 * lasting - 1, count)
+    last = quantile(out, head, 0.5)
+    for j in range(count):
+        out[j] = values[j]
+        leap = values[j] - last
+        if abs(leap) > limit:
+            for k in range(j + 1, min(j + lasting, count)):
+                if (values[k] - last) / leap < 1 / lasting:
+                    out[j] = last
+        last = out[j]
+
+
+@kernel
+def steady_slope(values: Floats, times: Floats, floor: float, scratch: Floats) -> tuple[float, float]:
+    """The slope through the medians of a few blocks, and the nats that it gains on the moves between them.
+
+    Only a steady drift gains much: a step, a random walk and the approach to a level do not.
+    """
+    blocks = min(BLOCKS, len(values) // 2)
+    middles, moments, part = scratch[:BLOCKS], scratch[BLOCKS : 2 * BLOCKS], scratch[2 * BLOCKS :]
+    mean_time = 0.0
+    for block in range(blocks):
+        start, stop = block * len(values) // blocks, (block + 1) * len(values) // blocks
+        moments[block] = 0.0
+        for j in range(start, stop):
+            part[j - start] = values[j]
+            moments[block] += (times[j] - times[0]) / (stop - start)
+        below = quantile(part, stop - start, 0.5 - 1e-9)
+        middles[block] = 0.5 * (below + quantile(part, stop - start, 0.5))
+        mean_time += moments[block] / blocks
+    rise = run = 0.0
+    for block in range(blocks):
+        rise += (moments[block] - mean_time) * (middles[block] - middles[0])
+        run += (moments[block] - mean_time) ** 2
+    if run == 0.0:
+        return 0.0, 0.0
+    slope, without, within = rise / run, 1e-300, 1e-300
+    for block in range(1, blocks):
+        move = middles[block] - middles[block - 1]
+        without += move * move + floor * floor
+        within += (move - slope * (moments[block] - moments[block - 1])) ** 2 + floor * floor
+    return slope, 0.5 * (blocks - 1) * (math.log(without) - math.log(within))

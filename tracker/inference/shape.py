@@ -1,0 +1,43 @@
+"""Two questions about a series as a whole: does it wander, and is its noise proportional to its value?"""
+
+import math
+
+import numpy as np
+
+from tracker.inference.comparison import Stretch
+from tracker.model import rule
+from tracker.model.jit import Floats, Ints
+
+_LAGS = 30  # in a window
+
+
+def _bulk(values: Floats) -> tuple[float, float]:
+    edge = int(len(values) * rule.TRIM / 2)
+    ordered = np.sort(values)
+    return ordered.item(edge), ordered.item(-1 - edge)
+
+
+def wanders(values: Floats) -> bool:
+    deviations = values.clip(*_bulk(values))
+    deviations -= deviations.mean()
+    deviations /= np.abs(deviations).max() or 1.0
+    lag = max(len(values) // _LAGS, rule.LASTING)
+    return bool(deviations[lag:] @ deviations[:-lag] > rule.WANDERING * (deviations @ deviations))
+
+
+def gain_of_proportion(values: Floats, labels: Ints) -> float | None:
+    """The nats by which the logarithms fit better than the values; None over a range too narrow to matter."""
+    values, labels = values[values > 0], labels[values > 0]
+    if len(values) < rule.WARM_UP // 2:
+        return None
+    low, high = _bulk(values)
+    plain = Stretch.of(values) if high > low * math.sqrt(rule.VOLATILITY_MATTERS) else None
+    logs = np.log(values)
+    relative = plain and Stretch.of(logs, plain.floor * plain.unit / math.exp(logs.mean()))
+    if not (plain and relative):
+        return None
+    stretching = (len(values) - 1) * (math.log(plain.unit) - math.log(relative.unit)) - logs[1:].sum()
+    gain = relative.score() - plain.score()
+    if labels.min() < labels.max():  # regimes can hide the proportion, and can also mimic its absence
+        gain = max(gain, relative.score_labels(labels, True, True) - plain.score_labels(labels, True, True))
+    return gain + float(stretching)

@@ -1,0 +1,1 @@
+"""Births, splits and merges, each by the one comparison, and the book of regimes that they change."""

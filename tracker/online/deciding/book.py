@@ -1,0 +1,150 @@
+"""The book of regimes: which ids are in use, and what each one stands for."""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+
+from tracker.inference import robust
+from tracker.inference.space import LEAST_WIDTH
+from tracker.model import rule
+from tracker.model.jit import Floats, Ints
+from tracker.model.settings import Aspect
+from tracker.model.steps import BAND, CORE, LEVEL, REVERSION
+from tracker.online.deciding.recognition import Visit, as_visit, differences
+from tracker.online.proposing.watch import FIRST_SCORES
+from tracker.online.state.record import TrackerState
+from tracker.online.state.window import keep_last, latest
+
+
+@functools.cache
+def first_jumps(size: int) -> Floats:
+    """Half a jump that every regime is credited with, so that no switch is ever ruled out."""
+    return (1 - np.eye(size)) * (0.5 / max(size - 1, 1))
+
+
+def living(state: TrackerState) -> Ints:
+    """The ids that have not been merged away."""
+    size = state.size
+    return np.array([regime for regime, heir in enumerate(state.heir[:size].tolist()) if heir == regime])
+
+
+def rounding_of(state: TrackerState, window: Floats) -> float:
+    """The noise that rounding adds, as the whole window shows it."""
+    values, _ = latest(state, window, state.window)
+    return max(robust.rounding(values, rule.LASTING)[1], LEAST_WIDTH)
+
+
+def least_drift(state: TrackerState, regime: int) -> float:
+    """Beside a level that is plainly another, a regime may drift a good way and still be itself."""
+    if state.wanders or state.size < 2:
+        return 0.0
+    levels, spreads = state.theta[: state.size, LEVEL].tolist(), state.spread.tolist()
+    level, spread = levels[regime], spreads[regime]
+    gaps = ((abs(other - level), max(spread, wide)) for other, wide in zip(levels, spreads, strict=False))
+    return rule.DRIFT * min((gap for gap, wide in gaps if gap > rule.PLAIN * wide), default=0.0)
+
+
+def free_slot(state: TrackerState, visit: Visit, detect: tuple[Aspect, ...]) -> int | None:
+    """An unused id; failing that a merged one; failing that, the one longest without a visit.
+
+    A regime in recent use gives way only to one that stands as far apart as the known ones do.
+    """
+    size, ids = state.size, living(state).tolist()
+    if size < state.capacity:
+        return size
+    if len(ids) < size:
+        return min(set(range(size)) - set(ids))
+    stalest = min((i for i in ids if i != state.regime), key=state.last_seen.item)
+    known = [as_visit(state, i) for i in ids]
+    known = [each._replace(level=visit.level) if each.slope and i != state.regime else each for i, each in zip(ids, known, strict=True)]
+
+    def apart(one: Visit, other: Visit) -> tuple[float, float]:
+        found = differences(one, other._replace(heading=other.level), not state.wanders)
+        return abs(one.level - other.level) * (found["level"] > 1), max(found["volatility"], found["trend"])
+
+    closest = min(itertools.starmap(apart, itertools.combinations(known, 2)))  # level outranks the rest
+    distinct = min(apart(each, visit) for each in known) > tuple((1 - rule.DRIFT) * gap for gap in closest)
+    forgotten = size > 2 and state.seq - state.last_seen[stalest] > state.window
+    return stalest if distinct or forgotten else None
+
+
+def describe(state: TrackerState, regime: int, visit: Visit, own_scale: bool = True) -> None:
+    """Make the regime what the visit is like. The next refit takes it from there."""
+    theta = state.theta[regime]
+    theta[LEVEL], state.slope[regime] = visit.level, visit.slope
+    if own_scale:
+        pull = -math.expm1(-math.exp(theta[REVERSION]))
+        theta[CORE] = math.log(visit.noise * math.sqrt(1 - pull / 2))
+        state.noise[regime] = visit.noise
+    state.spread[regime], state.step = max(visit.spread, state.noise[regime] / math.sqrt(2)), 0.0
+
+
+def open_slot(state: TrackerState, slot: int, parent: int) -> None:
+    """Start a regime that has not been announced yet, as a copy of its parent."""
+    size = state.size = max(state.size, slot + 1)
+    state.heir[state.heir == slot] = parent
+    state.heir[slot] = slot
+    for field in (state.theta, state.slope, state.spread, state.noise):
+        field[slot] = field[parent]
+    state.scores[slot], state.last_seen[slot] = FIRST_SCORES, state.seq
+    state.jumps[slot] = state.jumps[:, slot] = state.stays[slot] = state.ticks[slot] = 0.0
+    state.visits[slot] = state.largest_jump[slot] = state.support[slot] = 0
+    jumps = first_jumps(size)
+    state.rates[slot, :size] = jumps[slot] / rule.FIRST_STAY
+    state.rates[:size, slot] = jumps[:, slot] / (rule.FIRST_STAY + state.stays[:size])
+    state.p[slot], state.odds[slot], state.last_birth, state.step = 0.0, 1.0, state.seq, 0.0
+    shadow_heirs(state)
+
+
+def add_regime(state: TrackerState, window: Floats, slot: int, visit: Visit, detect: tuple[Aspect, ...]) -> None:
+    parent = state.regime
+    if slot < state.size and state.heir[slot] == slot:
+        # With no regime left to explain them, its ticks would drag another's level.
+        keep_last(state, window, int(state.seq - state.last_seen[slot]) + rule.LASTING)
+    open_slot(state, slot, parent)
+    doubt = rule.DOUBT * (visit.count < rule.VOLATILITY_STAY)
+    other_scale = differences(as_visit(state, parent), visit, False, doubt)["volatility"] > 1
+    describe(state, slot, visit, other_scale and "volatility" in detect)
+    if not other_scale:
+        state.spread[slot] = max(visit.spread, state.spread[parent])
+    state.theta[: state.size, BAND] = min(state.theta[slot, BAND], math.log(state.spread[: state.size].max()))
+
+
+def restart_line(state: TrackerState, window: Floats, regime: int, visit: Visit) -> None:
+    """A known slope has set out again from somewhere else. Its earlier ticks are off the new line."""
+    state.theta[regime, LEVEL], state.slope[regime], state.step = visit.level, visit.slope, 0.0
+    keep_last(state, window, max(state.seq - state.began_seq, rule.LASTING))
+    state.last_birth = state.seq
+
+
+def enter(state: TrackerState, regime: int, probability: float | None) -> None:
+    """Confirm a regime. A comparison has seen more than the filter, and brings its own `probability`."""
+    left, length = state.regime, state.seq - state.began_seq
+    state.ticks[left] = max(state.ticks[left] - length, 1.0)
+    state.ticks[regime] += length
+    state.visits[regime] += 1
+    state.from_regime, state.regime = left, regime
+    state.since, state.last_seen[left] = state.began_seq, state.seq
+    state.odds[:], state.support[:], state.leading, state.sums[:] = 1.0, 0, 0, 0.0
+    if probability is None:
+        return
+    p, state.probability = state.p[: state.size], probability
+    p += 1e-15
+    p[regime] = 0.0
+    p *= (1 - probability) / p.sum()
+    p[regime] = probability
+
+
+def shadow_heirs(state: TrackerState) -> None:
+    """A merged id stays in the model as a twin of its heir that nothing leads to."""
+    size = state.size
+    for regime, heir in enumerate(state.heir[:size].tolist()):
+        if heir != regime:
+            for field in (state.theta, state.slope, state.spread, state.noise):
+                field[regime] = field[heir]
+            state.rates[:, regime] = state.rates[regime] = 0.0
+            state.rates[regime, heir] = 1.0
+            state.p[heir] += state.p[regime]
+            state.p[regime] = 0.0

@@ -1,0 +1,52 @@
+"""Two regimes that are really one."""
+
+import itertools
+
+import numpy as np
+
+from tracker.inference.comparison import Stretch, moves_between, persistence_of
+from tracker.model import rule
+from tracker.model.jit import Floats, Ints
+from tracker.model.settings import Aspect
+from tracker.online.deciding.book import shadow_heirs
+from tracker.online.deciding.recognition import as_visit, differences
+from tracker.online.state.record import TrackerState
+
+
+def merge(
+    state: TrackerState, ids: Ints, values: Floats, labels: Ints, floor: float, detect: tuple[Aspect, ...]
+) -> bool:
+    """Merge a pair that differs by half of what matters, or that takes turns and loses the comparison.
+
+    `labels` index `ids`.
+    """
+    visits, apart = [as_visit(state, regime) for regime in ids.tolist()], {}
+    for a, b in itertools.combinations(range(len(ids)), 2):
+        found = differences(visits[a]._replace(spread=(visits[a].spread + visits[b].spread) / 2), visits[b], not state.wanders)
+        apart[a, b] = max(found[aspect] for aspect in detect)
+    pairs = sorted(apart, key=apart.__getitem__)
+    if apart[pairs[0]] < 0.5:
+        _join(state, *ids[list(pairs[0])].tolist())
+        return True
+    moves = moves_between(labels, len(ids))
+    busy = [(a, b) for a, b in pairs if moves[a, b] + moves[b, a] > rule.PATIENCE]
+    if not busy or state.slope[ids].any() or not (stretch := Stretch.of(values, floor)):
+        return False
+    a, b = busy[0]
+    joined, kinds = np.where(labels == b, a, labels), (not state.wanders, "volatility" in detect)
+    if persistence_of(labels) <= persistence_of(joined) or stretch.score_labels(labels, *kinds) < stretch.score_labels(joined, *kinds):
+        _join(state, ids.item(a), ids.item(b))
+        return True
+    return False
+
+
+def _join(state: TrackerState, *pair: int) -> None:
+    """The confirmed regime keeps its id, so that a merge is no event; otherwise the commoner does."""
+    lost, heir = sorted(pair, key=lambda regime: (regime == state.regime, state.ticks[regime]))
+    share = (state.ticks[lost] + 1) / (state.ticks[lost] + state.ticks[heir] + 2)
+    for field in (state.theta, state.spread, state.noise):
+        field[heir] += share * (field[lost] - field[heir])
+    state.heir[state.heir == lost] = heir
+    state.ticks[heir] += state.ticks[lost]
+    state.last_seen[heir] = max(state.last_seen[heir], state.last_seen[lost])
+    shadow_heirs(state)

@@ -1,0 +1,72 @@
+"""Levels that a series visits too briefly for any one visit to show them."""
+
+import math
+
+import numpy as np
+
+from tracker.inference.clusters import nearest, plain_levels
+from tracker.inference.comparison import Stretch, bar, persistence_of, profile
+from tracker.inference.starts import start_at
+from tracker.model import rule
+from tracker.model.jit import Floats, Ints
+from tracker.model.noise import Form
+from tracker.model.steps import BAND, CORE, LEVEL, REVERSION, SHAPE
+from tracker.online.deciding import book
+from tracker.online.state.record import TrackerState
+from tracker.online.state.window import confirmed, latest
+
+
+def split(state: TrackerState, window: Floats, form: Form, labels: Ints, floor: float) -> None:
+    """Divide a regime whose values fall into clusters, if the comparison says so. `labels` are ids.
+
+    Each new regime is announced on its first visit.
+    """
+    ids = book.living(state).tolist()
+    slots = [slot for slot in range(state.capacity) if slot not in ids]
+    values, _ = latest(state, window, state.window)
+    needed = bar(state.caution) + math.log(state.seq)
+    for regime in ids if slots and not state.slope[ids].any() else ():
+        rows = np.flatnonzero(labels == regime)
+        if len(rows) < rule.WARM_UP:
+            continue
+        levels, spreads = plain_levels(values[rows], floor)
+        parts = nearest(values[rows], levels)
+        if not len(levels) or persistence_of(parts) < needed or np.ptp(levels) < book.least_drift(state, regime):
+            continue
+        owners = _owners(state, regime, levels, spreads, np.bincount(parts), slots)
+        finer = labels.copy()
+        finer[rows] = owners[parts]
+        if set(owners.tolist()) <= set(ids) or not (stretch := Stretch.of(values, floor)):
+            continue
+        scales = bool(np.ptp(state.theta[ids, CORE]) > math.log(rule.VOLATILITY_MATTERS))
+        if stretch.score_labels(finer, True, scales) - stretch.score_labels(labels, not state.wanders, scales) > needed:
+            _divide(state, form, regime, values[rows], finer[rows], floor)
+            confirmed(state, window)[:] = finer
+            return
+
+
+def _owners(state: TrackerState, regime: int, levels: Floats, spreads: Floats, counts: Ints, slots: list[int]) -> Ints:
+    """The regime keeps its commonest cluster. Others go to a known regime that stands there, or to a free id."""
+    owners, free = np.full(len(levels), regime), iter(slots)
+    others = [other for other in book.living(state).tolist() if other != regime and not state.wanders]
+    for part in np.argsort(-counts, kind="stable")[1:]:
+        near = (i for i in others if abs(state.theta[i, LEVEL] - levels[part]) < rule.PLAIN / 2 * spreads[part])
+        known = next(near, None)
+        owners[part] = next(free, regime) if known is None else known
+    return owners
+
+
+def _divide(state: TrackerState, form: Form, regime: int, values: Floats, owners: Ints, floor: float) -> None:
+    ids = book.living(state)
+    parts = [owner for owner in np.unique(owners).tolist() if owner == regime or owner not in ids]
+    profiles = [profile(values[owners == owner], max(floor, state.resolution)) for owner in parts]
+    levels = np.array([each.level for each in profiles])
+    fresh = start_at(form, values, levels, max(floor, state.resolution))
+    for owner, each, theta in zip(parts, profiles, fresh, strict=True):
+        if owner != regime:
+            book.open_slot(state, owner, regime)
+        state.theta[owner, [LEVEL, CORE]] = theta[[LEVEL, CORE]]
+        state.spread[owner], state.noise[owner], state.ticks[owner] = each.spread, each.noise, each.count
+    shared = [REVERSION, SHAPE, BAND]
+    state.theta[:, shared] = fresh[0, shared]
+    state.leap, state.wanders = max(state.leap, float(np.ptp(levels))), False

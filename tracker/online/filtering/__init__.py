@@ -1,0 +1,1 @@
+"""The work of every tick: the forward filter, and switches between known regimes."""

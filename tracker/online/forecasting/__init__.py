@@ -1,0 +1,1 @@
+"""The distribution of ticks to come."""

@@ -1,0 +1,92 @@
+"""The form of the series, which EM takes as given: proportional noise, a slope, and whether it wanders."""
+
+import math
+
+import numpy as np
+
+from tracker.inference.comparison import Stretch, profile, slope_of
+from tracker.inference.shape import gain_of_proportion, wanders
+from tracker.model import rule
+from tracker.model.jit import Floats, Ints
+from tracker.model.coordinates import LEAST_SHARE
+from tracker.model.steps import BAND, CORE, LEVEL
+from tracker.online.deciding.book import least_drift
+from tracker.online.state.record import TrackerState
+from tracker.online.state.window import VALUE, confirmed, latest
+
+
+def review_proportion(state: TrackerState, window: Floats) -> bool:
+    """Work in logarithms while the ticks so far speak for that. True if the units have changed."""
+    values = window[VALUE, max(state.filled - state.window, 0) : state.filled]
+    share = min((state.seq - state.proportion_seq) / len(values), 1.0)
+    if np.count_nonzero(values <= 0) >= rule.LASTING:
+        proportional, state.proportion = False, 0.0
+    elif share < 1 / 3 or (gain := gain_of_proportion(values, state.heir[confirmed(state, window).astype(np.int64)])) is None:
+        return False
+    else:
+        state.proportion = state.proportion * (1 - 1 / rule.MEMORY) + gain * share
+        # What wanders and stays positive is most often a price, so there the burden of proof is reversed.
+        proportional = state.proportion > (-rule.BAR if state.least_value or state.wanders else rule.BAR)
+    state.proportion_seq = state.seq
+    levels = state.theta[: state.size, LEVEL]
+    if proportional == bool(state.least_value) or (proportional and (levels <= 0).any()):
+        return False
+    if proportional:
+        state.least_value = LEAST_SHARE * values[values > 0].min()
+        _rescale(state, 1 / levels)
+        levels[:] = np.log(levels)
+        state.onset_value[:] = np.log(np.maximum(state.onset_value, state.least_value))
+    else:
+        state.least_value, levels[:], state.onset_value[:] = 0.0, np.exp(levels), np.exp(state.onset_value)
+        _rescale(state, levels)
+    return True
+
+
+def _rescale(state: TrackerState, factors: Floats) -> None:
+    size = state.size
+    if size:
+        for field in (state.slope, state.spread, state.noise):
+            field[:size] *= factors
+        state.theta[:size, CORE] += np.log(factors)
+        state.theta[:size, BAND] += np.log(factors[state.regime])
+        state.leap *= factors[state.regime]
+    state.largest_jump[:], state.step = 0.0, 0.0
+
+
+def review_slope(state: TrackerState, window: Floats, floor: float) -> None:
+    """Fit the confirmed regime's line to its stay. A first visit settles whether it has a slope at all."""
+    regime = state.regime
+    sloped, first = bool(state.slope[regime]), state.visits[regime] <= 1
+    values, times = latest(state, window, state.seq - state.since)
+    if not (sloped or first) or len(values) < 2 * rule.LASTING:
+        return
+    slope, gain = slope_of(values, times, floor)
+    if rule.BAR / 3 < gain < rule.BAR and not (sloped or state.wanders) and (stretch := Stretch.of(values, floor)):
+        gain = stretch.score((np.linspace(0.0, 1.0, len(values)),)) - stretch.score()
+    if not (sloped or gain > rule.BAR):
+        return
+    choices = [(slope, rule.BAR)]
+    if gain < rule.BAR:  # the stay alone cannot vouch for a slope, so the one in use or none may do as well
+        choices += [(state.slope.item(regime), 0.0)] + [(0.0, rule.BAR / 2)]
+        if first and state.wanders and gain < rule.BAR / 3 and len(values) > 2 * rule.VOLATILITY_STAY:
+            choices = choices[-1:]
+    lines = [(profile(values - each * (times - state.origin), floor), each, cost) for each, cost in choices]
+    line, slope, _ = min(lines, key=lambda line: len(values) * math.log(line[0].spread) + line[2])
+    if not sloped and abs(slope * (times[-1] - times[0])) < least_drift(state, regime):
+        return
+    state.theta[regime, LEVEL], state.slope[regime], state.spread[regime] = line.level, slope, line.spread
+
+
+def review_wandering(state: TrackerState, ids: Ints, paths: Floats, labels: Ints, floor: float) -> None:
+    """A series wanders if it stays long on one side of its levels, and has made no step that dwarfs that."""
+    astray = paths[np.minimum(labels, len(paths) - 1), np.arange(len(labels))] - state.theta[ids[labels], LEVEL]
+    state.wanders = state.leap < rule.PLAIN * profile(astray, floor).spread and wanders(astray)
+    if state.wanders:
+        state.leap = 0.0
+
+
+def hold_levels(state: TrackerState, window: Floats) -> None:
+    """The regimes of a series that wanders all stand where it has lately been."""
+    values, times = latest(state, window, min(state.seq - state.since, rule.LOOK_BACK))
+    levelled = values - state.slope[state.regime] * (times - state.origin)
+    state.theta[: state.size, LEVEL] = profile(levelled, 0.0).level

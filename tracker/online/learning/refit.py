@@ -1,0 +1,225 @@
+"""The windowed EM: when it runs, what it starts from, and what is remembered beyond the window."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tracker.inference.em import Estimate, run_em
+from tracker.inference.msteps import Memory
+from tracker.inference.sample import (
+    Sample,
+    candidate_clocks,
+    even_sample,
+    is_even,
+    make_sample,
+    resolution,
+    typical_step,
+)
+from tracker.inference.space import make_space
+from tracker.inference.starts import data_starts, one_regime_start, start_at, starting_rates
+from tracker.model import rule
+from tracker.model.coordinates import form_for
+from tracker.model.jit import Floats, Ints
+from tracker.model.noise import Form
+from tracker.model.settings import Settings
+from tracker.model.steps import CORE, LEVEL, REVERSION, SHAPE, WIDTH, ZETA, step_coefficients
+from tracker.online.deciding.book import first_jumps, living, rounding_of, shadow_heirs
+from tracker.online.deciding.merges import merge
+from tracker.online.deciding.splits import split
+from tracker.online.learning.form import hold_levels, review_proportion, review_slope, review_wandering
+from tracker.online.learning.spreads import update_spreads
+from tracker.online.state.record import TrackerState
+from tracker.online.state.units import move_origin
+from tracker.online.state.window import confirmed, latest
+
+_SOONEST = 4  # ticks from a birth to the next refit, for each regime: a refit costs in proportion
+_YOUTH = 100  # ticks; until then a regime has no inertia, and a start from scratch beats a warm one
+_TAIL_PRIOR = 0.25
+_STEPS_PER_OCTAVE = 4
+_TOLERANCE = 0.5  # nats: the next refit carries on from here anyway
+
+
+def schedule(state: TrackerState, period: int) -> None:
+    """Refit often after the start or a birth, then settle to the period."""
+    age = int(state.seq - state.last_birth)
+    state.next_refit = state.seq - 1 + min(max(age, _SOONEST * state.size, 6), period)
+
+
+def _rows(ids: Ints) -> Any:
+    """Indexes these regimes; by a slice, which is quicker, unless one is merged away."""
+    return slice(len(ids)) if ids.item(-1) < len(ids) else ids
+
+
+def _pairs(ids: Ints) -> Any:
+    rows = _rows(ids)
+    return np.ix_(ids, ids) if rows is ids else (rows, rows)
+
+
+def _per_step_of(form: Form, theta: Floats, rates: Floats, step: float) -> tuple[Floats, Floats]:
+    """The same model, with `step` of its typical steps as the new typical step."""
+    if step == 1.0:
+        return theta, rates
+    theta, coefficients = theta.copy(), np.empty(6)
+    for row in theta:
+        step_coefficients(form, row, step, coefficients)
+        row[CORE] = math.log(coefficients[WIDTH] / math.sqrt(1 + coefficients[ZETA]))
+        row[SHAPE] = math.log(coefficients[ZETA] + 1e-100)
+        row[REVERSION] += math.log(step)
+    return theta, rates * step
+
+
+def _samples(state: TrackerState, settings: Settings, values: Floats, gaps: Floats, review: bool) -> list[Sample]:
+    """The window under the clock in use, or under each candidate when that is up for review."""
+    typical, even = state.typical, is_even(gaps)
+    measured = (float(gaps[len(gaps) // 2]) or settings.dt) if even else typical_step(gaps, typical)
+    if not state.spread[0] or not 0.93 < measured / typical < 1.07:
+        typical = measured
+    trust = settings.time_trust if review else state.trust
+    clocks = candidate_clocks(even, typical, trust, settings.paper)
+    if even and len(clocks) == 1 and abs(measured / typical - 1) < 0.02:
+        return [even_sample(values, clocks[0])]
+    return [make_sample(values, gaps, clock, _STEPS_PER_OCTAVE) for clock in clocks]
+
+
+def _memory(state: TrackerState, settings: Settings, ids: Ints, steps: int) -> Memory:
+    jumps, stay = first_jumps(len(ids)), float(rule.FIRST_STAY)
+    if settings.paper:
+        return Memory(np.zeros((len(ids), 5)), jumps, np.full(len(ids), stay))
+    seen = state.seq + state.head_start
+    # A window that is short of ticks, after a given model or a forgotten regime, must not undo what is known.
+    lacking = max(min(seen, settings.window / 4) - steps - rule.WARM_UP, 0.0) / len(ids)
+    # A tick is in several windows, and may move a level in each.
+    share = max(steps / settings.refit_every, 1.0) * (1 - steps / seen)
+    most = rule.MEMORY * settings.window
+    inertias = [2 + share * min(held, most) * (held > _YOUTH) for held in state.ticks[_rows(ids)].tolist()]
+    ticks = np.array([[inertia, lacking, lacking, lacking, lacking] for inertia in inertias])
+    if len(ids) > 1 and state.births and "volatility" in settings.detect:
+        ticks[:, CORE] += ticks[:, LEVEL] + 2 * rule.VOLATILITY_STAY  # an absent regime remembers its scale as it does its level
+    return Memory(ticks, jumps + state.jumps[_pairs(ids)], stay + state.stays[_rows(ids)], _TAIL_PRIOR)
+
+
+def _fresh_starts(
+    state: TrackerState, settings: Settings, form: Form, values: Floats, least: float, rescaled: bool
+) -> list[Floats]:
+    """Starts from scratch; none if the model in use is the start."""
+    size = state.size
+    if state.head_start:
+        return []
+    if settings.paper:
+        return [] if size else data_starts(form, values, state.capacity, least)
+    if size > 1 or (size and state.seq > _YOUTH and not rescaled):
+        return []
+    theta = np.empty((1, 5))
+    one_regime_start(form.euler, values, least, np.empty(len(values)), theta[0])
+    return [theta]
+
+
+def _leanings(state: TrackerState, window: Floats, ids: Ints, paths: Floats) -> Floats:
+    """A refit leans to the regime that was announced, and never lets a louder one take another level's ticks."""
+    named = state.heir[confirmed(state, window)[1:].astype(np.int64)]
+    levels, spreads = state.theta[:, LEVEL], state.spread
+    own, astray = named == ids[:, None], np.abs(paths[:, 1:] - levels[ids, None])
+    elsewhere = np.abs(levels[ids, None] - levels) > rule.LEVEL_MATTERS * np.maximum(spreads[ids, None], spreads)
+    leanings = np.where(own, 1.0, math.exp(-rule.LOYALTY))
+    if not state.wanders:
+        leanings[elsewhere[:, named] & (astray > (astray * own).sum(axis=0) + rule.PLAIN * spreads[named])] = 1e-6
+    return leanings
+
+
+def _estimate(
+    state: TrackerState, settings: Settings, form: Form, window: Floats, least: float, cold: bool, review: bool
+) -> tuple[Ints, Estimate]:
+    """The best of a few iterations from each start and under each clock, and the ids that it is of."""
+    values, times = latest(state, window, state.window)
+    elapsed = times - state.origin
+    fresh = _fresh_starts(state, settings, form, values - state.slope[0] * elapsed, least, cold)
+    ids = np.arange(len(fresh[0])) if fresh else living(state)
+    memory = _memory(state, settings, ids, len(values) - 1)
+    tolerance = settings.tol or (_TOLERANCE if settings.stop == "gain" else 1e-3)
+    own_scales = state.births and "volatility" in settings.detect
+    young = state.seq - state.last_birth < 256
+    trials = []
+    for sample in (samples := _samples(state, settings, values, times[1:] - times[:-1], review)):
+        iterations = settings.max_iter or (
+            (12 if settings.paper else 4) if fresh else 4 if len(samples) > 1 else 2 if young else 1
+        )
+        space = make_space(form, settings, len(ids), least, sample.short, own_scales, state.wanders)
+        step = float(1 - state.trust + state.trust * sample.clock.typical / state.typical)
+        starts = [(theta, starting_rates(len(ids))) for theta in fresh] or [
+            _per_step_of(form, state.theta[_rows(ids)], state.rates[_pairs(ids)].copy(), step)
+        ]
+        sample = sample.less_slopes(state.slope[_rows(ids)], elapsed)
+        if state.births and len(ids) > 1:
+            sample = replace(sample, leanings=_leanings(state, window, ids, sample.paths))
+        trials += [
+            run_em(form, sample, space, *start, settings, memory, iterations, tolerance) for start in starts
+        ]
+    return ids, max(trials, key=lambda trial: trial.objective)
+
+
+def refit(state: TrackerState, window: Floats, settings: Settings, form: Form) -> None:
+    """Refresh the model from the window. If EM raises, the parameters are as they were."""
+    seq, detect = state.seq, settings.detect
+    move_origin(state)
+    rescaled = state.births and "volatility" in detect and review_proportion(state, window)
+    values, times = latest(state, window, state.window)
+    measured = resolution(values, np.empty(len(values))) or state.resolution * (not rescaled)
+    least = measured or max(1e-9 * abs(values[-1]), 1e-30)
+    # Until a few moves have been seen, the next may be the first to show the data's true scale.
+    rescaled = rescaled or measured < state.finer_than or not state.resolution
+    floor = rounding_of(state, window)
+    state.rounding = floor * state.births
+    if state.births and "trend" in detect:
+        review_slope(state, window, floor)
+    if state.wanders:
+        hold_levels(state, window)
+    # The clock is reviewed each time the count of ticks doubles, and at least once in four windows.
+    span = min(1 << (seq.bit_length() - 1), 4 * settings.window)
+    review = not state.size or (seq // span != state.last_refit // span and seq > state.head_start / 4)
+    ids, best = _estimate(state, settings, form_for(form, state.wanders, state.rounding), window, least, rescaled, review)
+    _adopt(state, ids, best)
+    _remember_rates(state, ids, best, settings.window)
+    few_moves = best.theta.item(0, CORE) < math.log(2 * least) and np.count_nonzero(np.diff(values)) < 4
+    state.finer_than = measured / 4 * few_moves if measured else math.inf
+    state.resolution, state.last_refit = measured, seq
+    if rescaled and len(ids) == 1:
+        state.spread[:] = 0.0
+    labels, paths = best.labels, best.likelihood.sample.paths
+    update_spreads(state, ids, paths, labels, max(floor, least))
+    if state.births:
+        review_wandering(state, ids, paths, labels, floor)
+        merged = False
+        if len(ids) > 1:
+            merged = merge(state, ids, values, labels, floor, detect)
+        if "level" in detect and not merged and (review or seq - state.last_birth < settings.refit_every):
+            split(state, window, form, ids[labels], floor)
+        shadow_heirs(state)
+        state.next_look = seq
+
+
+def _adopt(state: TrackerState, ids: Ints, estimate: Estimate) -> None:
+    if not state.size:
+        state.size = len(ids)
+        state.p[ids], state.ticks[ids] = estimate.likelihood.filtered[:, -1], estimate.stays
+        state.regime = int(state.p.argmax())
+        state.visits[ids] = 1
+    theta = estimate.theta.copy()
+    # On rounded data the tail's step magnifies last bits, which differ between units, from refit to refit.
+    for regime in range(len(theta)):
+        theta[regime, SHAPE] = round(theta.item(regime, SHAPE) * 1024) / 1024
+    state.theta[_rows(ids)], state.rates[_pairs(ids)] = theta, estimate.rates
+    clock = estimate.likelihood.sample.clock
+    state.typical, state.trust, state.longest = clock.typical, clock.trust, clock.longest
+    state.step = 0.0
+
+
+def _remember_rates(state: TrackerState, ids: Ints, estimate: Estimate, window: int) -> None:
+    """Ticks that have left the window since the last refit pass their share of its counts to the memory."""
+    steps = len(estimate.likelihood.sample.kinds)
+    if left := min(max(state.seq - max(state.last_refit, window), 0) / steps, 1.0):
+        fading = 1 - np.minimum(estimate.stays, steps) * (left / steps / rule.MEMORY)
+        pairs = _pairs(ids)
+        state.jumps[pairs] = state.jumps[pairs] * fading[:, None] + left * estimate.jumps
+        state.stays[ids] = state.stays[ids] * fading + left * estimate.stays

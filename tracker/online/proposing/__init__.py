@@ -1,0 +1,1 @@
+"""Where a change may have begun. Nothing here raises an event."""

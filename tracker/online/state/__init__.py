@@ -1,0 +1,1 @@
+"""What a tracker holds, and how it is stored."""
