@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tracker.inference import robust
-from tracker.inference.regression import SPARE_ROWS, regress
+from tracker.inference.regression import FREE, NONE, SPARE_ROWS, WALK, regress
 from tracker.model import rule
 from tracker.model.jit import Floats, Ints
 
@@ -27,8 +27,8 @@ class Profile(NamedTuple):
     count: float
 
 
-def profile(values: Floats, floor: float) -> Profile:
-    level, spread, noise = robust.summarise(values, rule.TRIM, rule.LASTING - 1, np.empty(len(values)))
+def profile(values: Floats, floor: float, trim: float | None = None) -> Profile:
+    level, spread, noise = robust.summarise(values, trim or rule.TRIM, rule.BURST, rule.LASTING - 1, np.empty(len(values)))
     return Profile(level, math.hypot(spread, floor), math.hypot(noise, floor, floor), len(values))
 
 
@@ -81,6 +81,7 @@ class Stretch:
         jumps: tuple[Floats, ...] = (),
         guesses: tuple[float, ...] = (),
         groups: Floats | None = None,
+        walks: bool = False,
     ) -> float:
         """The log-likelihood of the generous model, less ½ log n a parameter.
 
@@ -93,14 +94,19 @@ class Stretch:
         work = np.empty((2 * count + SPARE_ROWS, steps))
         system = np.empty((count + 4 + len(groups), count + 3))
         price, best = 0.5 * math.log(steps), -math.inf
-        for remembers in (True, False):
+        for memory in (WALK,) if walks else (FREE, NONE):
             beta = np.array([0.0] * (1 + len(pulls)) + [*guesses, 0.0, 0.0])
-            model = (features, len(jumps), groups, remembers, self.floor, rule.SLOW_MEAN)
+            model = (features, len(jumps), groups, memory, self.floor, rule.SLOW_MEAN)
             fitted = regress(self.values, self.clean, *model, work, system, beta)
-            best = max(best, fitted - price * (count + len(groups) + 2 * remembers))
+            used = count + len(groups) + memory
+            best = max(best, fitted - used * (price + (used + 1) / max(steps - used - 1, 1)))
             if not abs(beta.item(count) + beta.item(count + 1)) < _WEAK_MEMORY:
                 break
         return best
+
+    def reverts(self) -> bool:
+        """Whether the values are pulled back to a level by more than a random walk would seem to be."""
+        return self.score() - self.score(walks=True) > rule.BAR
 
     def score_labels(self, labels: Ints, levels: bool, scales: bool) -> float:
         """The score if each label has its own level, or scale, or both; less the cost of the labels."""

@@ -10,6 +10,7 @@ from tracker.inference.likelihood import Likelihood
 from tracker.inference.space import Space
 from tracker.model.coordinates import NAMES, to_natural
 from tracker.model.jit import Floats
+from tracker.model.steps import LEVEL
 
 _BLOCKS = 100
 _LEAST_BLOCK = 50
@@ -65,7 +66,9 @@ def standard_errors(estimate: Estimate, space: Space, fields: dict[str, Any], he
     probes = theta + 1e-30j * np.array([space.scatter(direction) for direction in np.eye(space.free)])
     slopes = np.array([to_natural(form, probe, typical).imag for probe in probes]) / 1e-30
     natural = np.sqrt(np.einsum("aic,ab,bic->ic", slopes, np.nan_to_num(covariance), slopes))
-    natural[np.isnan(space.scatter(covariance.diagonal()))] = np.nan
+    natural[np.isnan(space.scatter(covariance.diagonal())) | (space.ties < 0)] = np.nan
+    if fields["proportional"]:
+        natural[:, LEVEL] *= fields["levels"]
 
     errors: dict[str, Any] = {}
     for column, name in enumerate(NAMES[:4]):

@@ -9,18 +9,19 @@ import numpy as np
 from pydantic import Field, computed_field
 
 from tracker.inference import starts
+from tracker.inference.choice import choose
 from tracker.inference.em import Estimate
 from tracker.inference.errors import standard_errors
 from tracker.inference.hindsight import smooth
 from tracker.inference.sample import candidate_clocks, is_even, make_sample, resolution, typical_step
 from tracker.inference.search import Search, predictive_log_likelihood
-from tracker.model.coordinates import NAMES, form_of, from_model, model_fields
+from tracker.model.coordinates import NAMES, as_working, form_for, form_of, from_model, model_fields
 from tracker.model.jit import Floats
 from tracker.model.parameters import Model, as_model
 from tracker.model.series import LARGEST_VALUE, as_series
 from tracker.model.settings import Settings
 from tracker.model.checking import checked
-from tracker.model.steps import LEVEL
+from tracker.model.steps import CORE, LEVEL
 
 _LEAST_TICKS = 10
 _MOST_ITERATIONS = 300  # as in the paper
@@ -63,8 +64,8 @@ def _natural_box(bounds: dict[str, tuple[float, float]], default: Floats) -> Flo
     return box
 
 
-def _in_order_of_level(estimate: Estimate) -> Estimate:
-    order = np.argsort(estimate.theta[:, LEVEL], kind="stable")
+def _in_order_of(column: int, estimate: Estimate) -> Estimate:
+    order = np.argsort(estimate.theta[:, column], kind="stable")
     pairs = np.ix_(order, order)
     return replace(
         estimate,
@@ -76,11 +77,12 @@ def _in_order_of_level(estimate: Estimate) -> Estimate:
     )
 
 
-def _prepare(values: Any, times: Any, settings: Settings, bounds: dict[str, tuple[float, float]]) -> Search:
+def _prepare(values: Any, times: Any, settings: Settings, bounds: dict[str, tuple[float, float]], start: Model | None) -> Search:
     values, times, _ = as_series(values, times)
     if len(values) < (needed := max(_LEAST_TICKS, 3 * (settings.regimes or 1))):
         raise ValueError(f"a fit needs at least {needed} valid ticks, and there are {len(values)}")
     values = np.clip(values, -LARGEST_VALUE, LARGEST_VALUE)
+    values = as_working(start, values) if start else values
     moves = np.abs(np.diff(values))
     if not moves.any():
         raise ValueError(f"every value is {values[0]:g}, so there is nothing to fit: check the column")
@@ -96,13 +98,16 @@ def _prepare(values: Any, times: Any, settings: Settings, bounds: dict[str, tupl
     )
     open_box = np.array([[-math.inf] * 5, [math.inf] * 5])
     return Search(
-        form_of(settings),
+        form_for(form_of(settings), bool(start and start.wanders)),
         settings,
         [make_sample(values, gaps, clock) for clock in clocks],
         least_width,
         settings.max_iter or _MOST_ITERATIONS,
         settings.tol or _TOLERANCES[settings.stop or "gain"],
         _natural_box(bounds, open_box) if bounds else None,
+        own_scales=bool(start and start.relative_scales),
+        wanders=bool(start and start.wanders),
+        proportional=bool(start and start.proportional),
     )
 
 
@@ -120,7 +125,7 @@ def fit(
     """Fit a whole series by EM. No starting values are needed.
 
     `regimes` is a count (by default the model's, else 2) or "auto". With `model` the fit starts there and
-    keeps its order of regimes; otherwise they come in rising order of level. `random_starts` draws that many
+    keeps its order of regimes; otherwise they come in rising order of level, or of volatility if that is what sets them apart. `random_starts` draws that many
     starts as the paper does, within `bounds` where those are given, as in {"reversion": (0, 10)}.
 
     >>> from tracker import simulate
@@ -136,33 +141,41 @@ def fit(
     size = None if regimes == "auto" else len(start.levels) if start else 2 if regimes is None else regimes
     chosen = checked(Settings, settings | {"regimes": size}, "settings")
     chosen = chosen.resolved(start)
-    search = _prepare(values, times, chosen, bounds or {})
+    search = _prepare(values, times, chosen, bounds or {}, start)
     form, typical = search.form, search.samples[0].clock.typical
 
     try:
-        if chosen.regimes is None:
-            estimate = search.best_of_any_size()
-        elif start or random_starts:
+        if chosen.regimes and (start or random_starts):
             theta, rates = from_model(form, start, typical) if start else (None, None)
             box = _natural_box(bounds or {}, starts.PAPER_BOX)
             drawn = starts.random_starts(form, chosen.regimes, random_starts, seed, box, typical)
             rates = starts.starting_rates(chosen.regimes) if rates is None else rates
             estimate = search.best_from(drawn or [theta], rates, trial=search.iterations)  # type: ignore[list-item]
         else:
-            estimate = search.best_of_size(chosen.regimes)
+            search, estimate = choose(search, chosen.regimes)
     except FloatingPointError as error:
         raise ValueError(f"the fit diverged ({error}): use a smaller rho, or rho='auto'") from None
     if start is None:
-        estimate = _in_order_of_level(estimate)
+        estimate = _in_order_of(CORE if search.own_scales else LEVEL, estimate)
 
-    clock = estimate.likelihood.sample.clock
-    fields = model_fields(form, estimate.theta, estimate.rates, clock)
-    history = []
+    return _account(search, estimate)
+
+
+def _account(search: Search, estimate: Estimate) -> FittedModel:
+    clock, chosen = estimate.likelihood.sample.clock, search.settings
+    listed = chosen.scale_per_regime or not search.own_scales
+
+    def fields_at(theta: Floats) -> dict[str, Any]:
+        return model_fields(search.form, theta, estimate.rates, clock, listed, search.proportional)
+
+    fields, history = fields_at(estimate.theta), []
     for theta, objective in estimate.trail:
-        then = model_fields(form, theta, estimate.rates, clock)
+        then = fields_at(theta)
         history.append({name: then[name] for name in NAMES[:4]} | {"log_likelihood": objective})
+    stretching = search.samples[0].values[1:].sum() if search.proportional else 0.0
     return FittedModel(
         **fields,
+        wanders=search.wanders,
         stderr=standard_errors(
             estimate,
             search.space(estimate.likelihood.sample, len(estimate.theta)),
@@ -171,7 +184,7 @@ def fit(
         ),
         converged=estimate.converged,
         iterations=len(estimate.trail),
-        log_likelihood=predictive_log_likelihood(estimate),
+        log_likelihood=predictive_log_likelihood(estimate) - stretching,
         ticks=len(search.samples[0].values),
         settings=chosen.model_copy(update={"regimes": len(estimate.theta)}),
         history=history,

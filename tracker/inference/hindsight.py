@@ -6,7 +6,7 @@ import numpy as np
 
 from tracker.inference.likelihood import Likelihood
 from tracker.inference.sample import make_sample
-from tracker.model.coordinates import clock_of, form_of, from_model
+from tracker.model.coordinates import as_working, clock_of, form_for, form_of, from_model
 from tracker.model.jit import Floats
 from tracker.model.parameters import Model, as_model
 from tracker.model.series import LARGEST_VALUE, as_series
@@ -27,16 +27,20 @@ def smooth(model: Model | dict[str, Any], values: Any, times: Any = None, **sett
     )
     chosen = checked(Settings, fitted_with | settings, "settings").resolved(model)
     values, times, kept = as_series(values, times)
-    form, clock = form_of(chosen), clock_of(model, chosen)
+    form, clock = form_for(form_of(chosen), model.wanders), clock_of(model, chosen)
     theta, rates = from_model(form, model, clock.typical)
     smoothed = np.full((len(values), len(theta)), 1 / len(theta))
     if len(values) > 1:
         gaps = np.full(len(values) - 1, chosen.dt) if times is None else np.diff(times)
-        sample = make_sample(np.clip(values, -LARGEST_VALUE, LARGEST_VALUE), gaps, clock)
+        sample = make_sample(as_working(model, np.clip(values, -LARGEST_VALUE, LARGEST_VALUE)), gaps, clock)
+        if model.slopes:
+            times = np.arange(len(values)) * chosen.dt if times is None else times
+            origin = times[0] if model.origin is None else model.origin
+            sample = sample.less_slopes(np.array(model.slopes), times - origin)
         likelihood = Likelihood(form, sample, theta)
         likelihood.expect(likelihood.at(theta), rates)
         smoothed = likelihood.smoothed.T
-        if form.level_weight:
+        if chosen.level_weight:
             smoothed = np.vstack([smoothed[:1], smoothed[:-1]])
         smoothed = smoothed / smoothed.sum(axis=1, keepdims=True)
     if kept is None:

@@ -9,6 +9,7 @@ from tracker.inference.scoring import solve
 from tracker.model.arithmetic import clip, log
 from tracker.model.jit import Floats, inner, kernel
 
+NONE, WALK, FREE = range(3)  # the coefficients that the past gets; a walk's two add up to one
 SPARE_ROWS = 6
 _ITERATIONS = 12
 _CONVERGED = 0.1  # nats
@@ -115,7 +116,7 @@ def regress(
     features: Floats,
     jumps: int,
     groups: Floats,
-    remembers: bool,
+    memory: int,
     floor: float,
     slow_weight: float,
     work: Floats,
@@ -127,25 +128,25 @@ def regress(
     clean      (n,)                      the values without spikes, which the next is regressed on
     features   (p, n)                    the series is pulled towards each, but jumps with the last `jumps`
     groups     (g, n)                    1 for the ticks that share a scale, else 0
-    remembers                            whether the past is used at all
+    memory                               how much of the past is used: NONE, WALK or FREE
     floor                                noise that no fit can explain
     work       (2 p + SPARE_ROWS, n − 1) and system (p + 4 + g, p + 3): scratch
     beta       (p + 2,)                  out: the coefficients; in: a guess at the jumps' and zeros
     """
     count, steps = len(features), len(values) - 1
     misses, squares, weights = work[count + 3], work[count + 4], work[count + 5]
-    move, scales = system[count + 2, : count + 2 * remembers], system[count + 3 :, 0]
+    move, scales = system[count + 2, : count + memory], system[count + 3 :, 0]
     _slow_mean(clean, slow_weight, work[count + 2])
     for p in range(count - jumps, count):
         _slow_mean(features[p], slow_weight, work[count + SPARE_ROWS + p])
     for j in range(steps):
-        weights[j] = 1.0
+        weights[j] = 1.0 / (1.0 + (values[j + 1] - clean[j]) ** 2)
     for g in range(len(groups)):
         scales[g] = 1.0
-    freedom, best = 4.0, -math.inf
+    freedom, best, beta[count] = 4.0, -math.inf, 1.0 * (memory == WALK)
     for iteration in range(_ITERATIONS + 1):
         _fill_columns(clean, features, jumps, beta, work)
-        _copy(misses, values[1:] if iteration else clean[1:])
+        _copy(misses, values[1:])
         _add(misses, -beta[count], clean)
         _add(misses, -beta[count + 1], work[count + 2])
         for p in range(count):
@@ -158,8 +159,12 @@ def regress(
         else:  # the guess at the jumps stands until the past has its coefficients
             for p in range(count - jumps, count):
                 _add(work[p], -1.0, work[p])
+        if memory == WALK:
+            _add(work[count], -1.0, work[count + 1])
         _least_squares(work, misses, weights, system, move)
         _add(beta[: len(move)], 1.0, move)
+        if memory == WALK:
+            beta[count + 1] = 1.0 - beta[count]
     return best
 
 

@@ -29,7 +29,7 @@ def trimmed_size(deviations: Floats, count: int, share: float) -> float:
 
 
 @kernel
-def summarise(values: Floats, trim: float, spike: int, scratch: Floats) -> tuple[float, float, float]:
+def summarise(values: Floats, trim: float, burst: float, spike: int, scratch: Floats) -> tuple[float, float, float]:
     """The winsorised mean, standard deviation and size of a move; `spike` ticks are always cut down."""
     count = len(values)
     for j in range(count):
@@ -45,26 +45,32 @@ def summarise(values: Floats, trim: float, spike: int, scratch: Floats) -> tuple
     spread = trimmed_size(scratch, count, share)
     for j in range(count - 1):
         scratch[j] = values[j + 1] - values[j]
-    return level, spread, trimmed_size(scratch, count - 1, share) if count > 1 else 0.0
+    return level, spread, trimmed_size(scratch, count - 1, max(share, burst)) if count > 1 else 0.0
 
 
 @kernel
 def rounding(values: Floats, lasting: int) -> tuple[float, float]:
-    """The smallest move, and the noise that rounding to it adds.
+    """The smallest move, and the noise that rounding adds.
 
-    Values that are held, and change for good, are exact. Those that flicker are rounded.
+    Values that are held, and change for good, are exact. Those that flicker are rounded: to the smallest
+    move, or to twice that if it is the commoner, as in the mean of two quotes.
     """
-    smallest, moves, flickers, moved = math.inf, 0, 0, -lasting
+    smallest, singles, doubles, flickers, moved = math.inf, 0, 0, 0, -lasting
     for j in range(1, len(values)):
         move = abs(values[j] - values[j - 1])
         if _DUST * abs(values[j]) < move < smallest:
             smallest = move
     if smallest == math.inf:
         return 0.0, 0.0
+    held = 0
     for j in range(1, len(values)):
-        if 0.5 * smallest < abs(values[j] - values[j - 1]) < 2.5 * smallest:
-            moves, flickers, moved = moves + 1, flickers + (j - moved < lasting), j
-    return smallest, smallest * clip(_FLICKERS * flickers / moves, _EXACT, 1.0) / math.sqrt(12.0)
+        digits = abs(values[j] - values[j - 1]) / smallest
+        held += digits < 0.5
+        if 0.5 < digits < 2.5:
+            singles, doubles = singles + (digits < 1.5), doubles + (digits >= 1.5)
+            flickers, moved = flickers + (j - moved < lasting), j
+    digit = smallest * (2.0 if 2 * doubles > singles and 2 * held > len(values) else 1.0)
+    return smallest, digit * clip(_FLICKERS * flickers / (singles + doubles), _EXACT, 1.0) / math.sqrt(12.0)
 
 
 @kernel

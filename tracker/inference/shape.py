@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tracker.inference.comparison import Stretch
+from tracker.inference.comparison import Stretch, slope_of
 from tracker.model import rule
 from tracker.model.jit import Floats, Ints
 
@@ -17,15 +17,26 @@ def _bulk(values: Floats) -> tuple[float, float]:
     return ordered.item(edge), ordered.item(-1 - edge)
 
 
-def wanders(values: Floats) -> bool:
+def wanders(values: Floats, floor: float, alike: float) -> bool:
     deviations = values.clip(*_bulk(values))
     deviations -= deviations.mean()
     deviations /= np.abs(deviations).max() or 1.0
     lag = max(len(values) // _LAGS, rule.LASTING)
-    return bool(deviations[lag:] @ deviations[:-lag] > rule.WANDERING * (deviations @ deviations))
+    slow = deviations[lag:] @ deviations[:-lag] > alike * (deviations @ deviations)
+    return bool(slow) and not ((stretch := Stretch.of(values, floor)) and stretch.reverts())
 
 
-def gain_of_proportion(values: Floats, labels: Ints) -> float | None:
+def trend_of(values: Floats, times: Floats, floor: float) -> tuple[float, float]:
+    """The slope, and the nats for it: as a line that the values keep to, or as the drift of a walk."""
+    slope, steady = slope_of(values, times, floor)
+    if steady < rule.BAR / 3 or not (stretch := Stretch.of(values, floor)):
+        return slope, 0.0
+    level = stretch.score()
+    line = stretch.score((np.linspace(0.0, 1.0, len(values)),)) - level
+    return slope, line if level - stretch.score(walks=True) > rule.BAR else max(line, steady / 2)
+
+
+def gain_of_proportion(values: Floats, labels: Ints, lenient: bool) -> float | None:
     """The nats by which the logarithms fit better than the values; None over a range too narrow to matter."""
     values, labels = values[values > 0], labels[values > 0]
     if len(values) < rule.WARM_UP // 2:
@@ -37,7 +48,7 @@ def gain_of_proportion(values: Floats, labels: Ints) -> float | None:
     if not (plain and relative):
         return None
     stretching = (len(values) - 1) * (math.log(plain.unit) - math.log(relative.unit)) - logs[1:].sum()
-    gain = relative.score() - plain.score()
-    if labels.min() < labels.max():  # regimes can hide the proportion, and can also mimic its absence
-        gain = max(gain, relative.score_labels(labels, True, True) - plain.score_labels(labels, True, True))
+    gain = relative.score_labels(labels, True, True) - plain.score_labels(labels, True, True)
+    if lenient:  # regimes of volatility can hide the proportion, and can also mimic its absence
+        gain = max(gain, relative.score() - plain.score())
     return gain + float(stretching)

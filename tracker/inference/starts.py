@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from tracker.inference.clusters import modes, nearest
+from tracker.model import rule
 from tracker.model.arithmetic import quantile
 from tracker.model.coordinates import to_theta
 from tracker.model.jit import Floats, kernel
@@ -67,21 +69,6 @@ def _level_sets(ordered: Floats, size: int) -> list[Floats]:
     return list(np.unique([_k_medians(ordered, levels) for levels in seeds], axis=0))
 
 
-def plain_counts(values: Floats, most: int, apart: float) -> list[int]:
-    """The counts of levels at which the values fall into clusters that are `apart` of their spreads apart."""
-    ordered, counts = np.sort(_running_median(values)), []
-    for size in range(2, most + 1):
-        for levels in _level_sets(ordered, size):
-            clusters = np.split(ordered, np.searchsorted(ordered, (levels[1:] + levels[:-1]) / 2))
-            if min(map(len, clusters)) < 3:
-                continue
-            spreads = np.array([cluster.std() for cluster in clusters])
-            if (np.diff(levels) > apart * np.maximum(spreads[1:], spreads[:-1])).all():
-                counts.append(size)
-                break
-    return counts
-
-
 def start_at(form: Form, values: Floats, levels: Floats, resolution: float) -> Floats:
     stride = 1 + len(values) // _MOST_TICKS
     before, after = values[:-1:stride], values[1::stride]
@@ -100,7 +87,24 @@ def starting_rates(size: int) -> Floats:
 
 def data_starts(form: Form, values: Floats, size: int, resolution: float) -> list[Floats]:
     ordered = np.sort(_running_median(values))
-    return [start_at(form, values, levels, resolution) for levels in _level_sets(ordered, size)]
+    level_sets = _level_sets(ordered, size)
+    if size > 2 and not form.euler and len(peaks := modes(values)) >= size:
+        crowded = np.argsort(-np.bincount(nearest(values, peaks), minlength=len(peaks)), kind="stable")
+        level_sets.append(np.sort(peaks[crowded[:size]]))
+    return [start_at(form, values, levels, resolution) for levels in level_sets]
+
+
+def volatility_starts(form: Form, values: Floats, size: int, resolution: float) -> list[Floats]:
+    """One level, with noises spread over those that short stretches of the series show."""
+    theta = np.empty((size, 5))
+    thinned = values[: 4 * _MOST_TICKS]
+    one_regime_start(form.euler, thinned, resolution, np.empty(len(thinned)), theta[0])
+    theta[1:] = theta[0]
+    moves, length = np.abs(np.diff(values)), min(rule.VOLATILITY_STAY, len(values) // 3)
+    local = np.log(moves[: len(moves) // length * length].reshape(-1, length).mean(axis=1) + resolution)
+    shares = (np.arange(size) + 0.5) / size
+    theta[:, CORE] += np.quantile(local, shares) - np.median(local) + (shares - 0.5) / 2
+    return [theta]
 
 
 def random_starts(form: Form, size: int, count: int, seed: int, box: Floats, typical: float) -> list[Floats]:

@@ -35,6 +35,11 @@ def form_for(form: Form, wanders: bool, rounding: float = 0.0) -> Form:
     return Form(form.family, form.euler, 0.0 if wanders else form.level_weight, form.floor, rounding)
 
 
+def as_working(model: Model, values: Floats) -> Floats:
+    """The values as the model's X."""
+    return np.log(np.maximum(values, LEAST_SHARE * min(model.levels))) if model.proportional else values
+
+
 def clock_of(model: Model, settings: Settings) -> Clock:
     """A model that names no typical step is taken at its word, for steps of any length."""
     if model.typical_step is None or settings.paper:

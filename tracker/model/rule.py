@@ -26,9 +26,10 @@ CONFIRMING_ODDS = 19.0  # the filter's odds, 95%, that confirm a switch
 LEVEL_MATTERS = 0.7  # spreads
 VOLATILITY_MATTERS = 1.6  # a ratio
 PLAIN = 3.0  # spreads; levels this far apart are told apart by single ticks
-DRIFT = 0.3  # of the way to a plainly different level; a regime that creeps less is still itself
+DRIFT = 0.25  # of the way to a plainly different level; a regime that creeps less is still itself
 DOUBT = 3.0  # standard errors by which a visit may differ from its regime and still be known again
-TRIM = 0.1  # the share of ticks that may be spikes or bursts without moving a level or a spread
+TRIM = 0.1  # the share of ticks that may be spikes without moving a level or a spread
+BURST = 1 / 3  # the share that may be bursts without moving a volatility
 SPIKE = 4.0  # usual moves; a tick this far out that comes straight back says nothing of the next
 WANDERING = 0.6  # a series this alike to itself a thirtieth of the window earlier keeps to no level
 

@@ -11,7 +11,7 @@ from tracker.inference.space import LEAST_WIDTH
 from tracker.model import rule
 from tracker.model.jit import Floats, Ints
 from tracker.model.settings import Aspect
-from tracker.model.steps import BAND, CORE, LEVEL, REVERSION
+from tracker.model.steps import BAND, CORE, LEVEL, REVERSION, SHAPE, usual_noise
 from tracker.online.deciding.recognition import Visit, as_visit, differences
 from tracker.online.proposing.watch import FIRST_SCORES
 from tracker.online.state.record import TrackerState
@@ -36,16 +36,6 @@ def rounding_of(state: TrackerState, window: Floats) -> float:
     return max(robust.rounding(values, rule.LASTING)[1], LEAST_WIDTH)
 
 
-def least_drift(state: TrackerState, regime: int) -> float:
-    """Beside a level that is plainly another, a regime may drift a good way and still be itself."""
-    if state.wanders or state.size < 2:
-        return 0.0
-    levels, spreads = state.theta[: state.size, LEVEL].tolist(), state.spread.tolist()
-    level, spread = levels[regime], spreads[regime]
-    gaps = ((abs(other - level), max(spread, wide)) for other, wide in zip(levels, spreads, strict=False))
-    return rule.DRIFT * min((gap for gap, wide in gaps if gap > rule.PLAIN * wide), default=0.0)
-
-
 def free_slot(state: TrackerState, visit: Visit, detect: tuple[Aspect, ...]) -> int | None:
     """An unused id; failing that a merged one; failing that, the one longest without a visit.
 
@@ -61,7 +51,7 @@ def free_slot(state: TrackerState, visit: Visit, detect: tuple[Aspect, ...]) -> 
     known = [each._replace(level=visit.level) if each.slope and i != state.regime else each for i, each in zip(ids, known, strict=True)]
 
     def apart(one: Visit, other: Visit) -> tuple[float, float]:
-        found = differences(one, other._replace(heading=other.level), not state.wanders)
+        found = differences(one, other, not state.wanders)
         return abs(one.level - other.level) * (found["level"] > 1), max(found["volatility"], found["trend"])
 
     closest = min(itertools.starmap(apart, itertools.combinations(known, 2)))  # level outranks the rest
@@ -75,8 +65,7 @@ def describe(state: TrackerState, regime: int, visit: Visit, own_scale: bool = T
     theta = state.theta[regime]
     theta[LEVEL], state.slope[regime] = visit.level, visit.slope
     if own_scale:
-        pull = -math.expm1(-math.exp(theta[REVERSION]))
-        theta[CORE] = math.log(visit.noise * math.sqrt(1 - pull / 2))
+        theta[CORE] = math.log(visit.noise * math.sqrt(1 + math.expm1(-math.exp(theta[REVERSION])) / 2) / usual_noise(state.family, math.exp(theta[SHAPE])))
         state.noise[regime] = visit.noise
     state.spread[regime], state.step = max(visit.spread, state.noise[regime] / math.sqrt(2)), 0.0
 
@@ -104,7 +93,7 @@ def add_regime(state: TrackerState, window: Floats, slot: int, visit: Visit, det
         # With no regime left to explain them, its ticks would drag another's level.
         keep_last(state, window, int(state.seq - state.last_seen[slot]) + rule.LASTING)
     open_slot(state, slot, parent)
-    doubt = rule.DOUBT * (visit.count < rule.VOLATILITY_STAY)
+    doubt = rule.DOUBT * (visit.count < rule.VOLATILITY_STAY and visit.noise < state.noise[parent])
     other_scale = differences(as_visit(state, parent), visit, False, doubt)["volatility"] > 1
     describe(state, slot, visit, other_scale and "volatility" in detect)
     if not other_scale:

@@ -1,6 +1,7 @@
 """Whether the present stay holds a change: a proposal must matter, and then win the comparison."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,14 +15,25 @@ from tracker.model.settings import Aspect
 from tracker.online.proposing.onsets import Onset, Shape
 
 ASPECT_OF: dict[Shape, Aspect] = {"jump": "level", "pull": "level", "ramp": "trend", "scale": "volatility"}
+STEPS: frozenset[Shape] = frozenset(["jump", "pull"])
 
 
 class Break(NamedTuple):
-    gain: float
     at: int
     shapes: frozenset[Shape]
     trending: bool  # before it
+    leap: float = 0.0  # how far the series leapt in one tick, in spreads of the stay before
+    gain: float = 0.0
     may_be_step: bool = False  # it looks like a ramp, but a step would do nearly as well
+
+    @property
+    def parts(self) -> int:
+        return len(self.shapes) + self.trending
+
+    @property
+    def far(self) -> bool:
+        """Whether it is a jump far beyond anything that the stay had shown."""
+        return self.leap > 2 * rule.PLAIN
 
 
 @dataclass
@@ -42,46 +54,66 @@ class Trial:
         self._clock = np.arange(len(self.times)) / len(gaps) if even else (self.times - self.times[0]) / span
         self._trend = (self._clock,) if even else (self._clock, np.append(0.0, gaps / span))
         self._slopes: dict[int, float] = {}
+        self._unchanged = 0.0
 
-    def best_break(self, onsets: list[Onset]) -> Break | None:
+    def passes(self, found: Break) -> bool:
+        """Any noise has some tail that excuses one leap, so a far jump needs only half the bar."""
+        return found.gain > self.bar / (1 + found.far)
+
+    def best_break(self, proposed: list[Onset]) -> Break | None:
         """The proposal that gains most, with whatever else pays for itself at that onset."""
-        onsets = [onset for onset in onsets if self._matters(*onset)]
-        if not onsets:
+        starts = [self._start(onset) for onset in proposed if self._matters(*onset)]
+        if not starts:
             return None
-        unchanged = max(self.stretch.score(), self.stretch.score(self._trend))
-        starts = (Break(0.0, at, frozenset([shape]), bool(self._slope_before(at))) for at, shape, _ in onsets)
-        tried = [self._scored(start, unchanged) for start in starts]
+        self._unchanged = max(self.stretch.score(), self.stretch.score(self._trend))
+        tried = [self._scored(start) for start in starts]
         best = max(tried, key=lambda found: found.gain)
-        if best.gain < self.bar / 2:
+        finalists = [found for found in tried if found.far or (found is best and best.gain > self.bar / 2)]
+        best = max([best, *map(self._improved, finalists)], key=lambda found: (self.passes(found), found.gain))
+        if not self.passes(best) or best.shapes & STEPS or "level" not in self.detect:
             return best
-        for variant in (self._other_step, self._with_scale, self._with_ramp, self._other_trend):
-            if (other := variant(best)) and (other := self._scored(other, unchanged)).gain > best.gain + rule.BAR / 3 * (len(other.shapes) + other.trending > len(best.shapes) + best.trending):
-                best = other
-        if best.shapes == {"ramp"} and best.gain > self.bar and "level" in self.detect:
-            steps = [found for found in tried if "ramp" not in found.shapes]
-            for at in (best.at, (best.at + len(self.times)) // 2):
-                steps.append(self._scored(Break(0.0, at, frozenset(["jump"]), bool(self._slope_before(best.at))), unchanged))
-            return best._replace(may_be_step=best.gain - max(step.gain for step in steps) < rule.BAR)
-        return best
+        # The start of a pull towards another level looks like a ramp, or like louder noise.
+        steps = [self._start(onset) for onset in proposed if onset.shape in STEPS]
+        if "ramp" in best.shapes:
+            steps += [self._start(Onset(at, "jump")) for at in (best.at, (best.at + len(self.times)) // 2)]
+        scale = best.shapes - {"ramp"} if "ramp" in best.shapes else frozenset()
+        rival = max((self._scored(step._replace(shapes=step.shapes | scale)).gain for step in steps), default=-math.inf)
+        if "ramp" in best.shapes:
+            return best._replace(may_be_step=best.gain - rival < rule.BAR)
+        return best._replace(gain=min(best.gain, self.bar)) if rival > best.gain else best
 
-    def _other_step(self, found: Break) -> Break | None:
-        if found.shapes & {"jump", "pull"}:
-            return found._replace(shapes=found.shapes ^ {"jump", "pull"})
-        return found._replace(shapes=found.shapes | {"jump"}) if self._matters(found.at, "jump") else None
+    def _start(self, onset: Onset) -> Break:
+        at, clean, leap = onset.at, self.stretch.clean, 0.0
+        if onset.abrupt:
+            before = profile(clean[:at] - self._slope_before(at) * self._clock[:at], self.stretch.floor)
+            leap = abs(clean.item(at) - clean.item(at - 1)) / before.spread * (at >= 2 * rule.LASTING)
+        return Break(at, frozenset([onset.shape]), bool(self._slope_before(at)), leap)
 
-    def _with_scale(self, found: Break) -> Break | None:
-        """Ticks that are too few to show a volatility may still be louder at their new level."""
-        before, after = (profile(part, self.stretch.floor) for part in np.split(self.stretch.values, [found.at]))
-        louder = after.noise > rule.VOLATILITY_MATTERS * before.noise
-        fits = "scale" not in found.shapes and (louder or min(before.count, after.count) >= self.least_stay)
-        return found._replace(shapes=found.shapes | {"scale"}) if fits else None
+    def _improved(self, found: Break) -> Break:
+        """Try each variant in turn. One more part must gain a third of the bar beyond its price."""
+        for change in ("shape", "scale", "ramp", "trend"):
+            for other in map(self._scored, self._variants(found, change)):
+                if other.gain > found.gain + rule.BAR / 3 * (other.parts > found.parts):
+                    found = other
+        return found
 
-    def _with_ramp(self, found: Break) -> Break | None:
-        fits = "ramp" not in found.shapes and self._matters(found.at, "ramp")
-        return found._replace(shapes=found.shapes | {"ramp"}) if fits else None
-
-    def _other_trend(self, found: Break) -> Break:
-        return found._replace(trending=not found.trending)
+    def _variants(self, found: Break, change: str) -> Iterator[Break]:
+        at, shapes, clean = found.at, found.shapes, self.stretch.clean
+        if change == "trend":
+            yield found._replace(trending=not found.trending)
+        elif change == "ramp" and "ramp" not in shapes and self._matters(at, "ramp"):
+            yield found._replace(shapes=shapes | {"ramp"})
+        elif change == "scale" and "scale" not in shapes:
+            before, after = (profile(part, self.stretch.floor) for part in np.split(self.stretch.values, [at]))
+            # Ticks that are too few to show a volatility may still be louder at their new level.
+            if after.noise > rule.VOLATILITY_MATTERS * before.noise or min(at, after.count) >= self.least_stay:
+                yield found._replace(shapes=shapes | {"scale"})
+        elif change == "shape" and shapes & STEPS:
+            yield found._replace(shapes=shapes ^ STEPS)
+            if found.far and (clean[-1] - clean[at]) * (clean[at] - clean[at - 1]) > 0:  # and it carried on
+                yield found._replace(shapes=shapes | STEPS)
+        elif change == "shape" and self._matters(at, "jump"):
+            yield found._replace(shapes=shapes | {"jump"})
 
     def _slope_before(self, at: int) -> float:
         if at not in self._slopes:
@@ -98,20 +130,22 @@ class Trial:
         if shape == "scale":
             lasted = min(at, len(after)) >= self.least_stay
             return lasted and differ_in_volatility(before.noise, profile(after, floor).noise)
-        if shape == "ramp" and min(at, len(after)) < 2 * rule.LASTING:
+        if not abrupt and min(at, len(after) if shape == "ramp" else at) < 2 * rule.LASTING:
             return False
-        gradual = shape != "jump"
         start = profile(values[at - rule.LASTING : at], floor).level if abrupt else before.level
-        shift = profile(after[gradual * min(len(after) // 2, len(after) - rule.LASTING) :], floor).level - start
+        arrived = profile(after[(shape != "jump") * min(len(after) // 2, len(after) - rule.LASTING) :], floor)
+        shift = arrived.level - start
         if not differ_in_level(shift, before.spread):
             return False
-        travel = self.stretch.clean[-rule.LASTING :].mean() - self.stretch.clean[:at].mean()
-        if not abrupt and (at < 2 * rule.LASTING or abs(travel) < self.least_drift):
-            return False
         moved = (after - start) / shift > 0.5
-        return bool(moved.item(-1) and np.count_nonzero(moved) >= rule.LASTING)
+        if not moved.item(-1) or np.count_nonzero(moved) < rule.LASTING:
+            return False
+        if not self.least_drift or (abrupt and abs(values[at] - values[at - 1]) > rule.PLAIN * max(before.spread, arrived.spread)):
+            return True
+        clean = self.stretch.clean
+        return abs(profile(clean[-rule.LASTING :], floor).level - clean[:at].mean()) > self.least_drift
 
-    def _scored(self, found: Break, unchanged: float) -> Break:
+    def _scored(self, found: Break) -> Break:
         at, clean, clock = found.at, self.stretch.clean, self._clock
         step = np.zeros(len(clean))
         step[at:] = 1.0
@@ -119,11 +153,10 @@ class Trial:
         jumps: tuple[Floats, ...] = ()
         guesses: tuple[float, ...] = ()
         if "jump" in found.shapes:
-            near = np.sort(clean[at - rule.LASTING : at + rule.LASTING].reshape(2, -1))[:, rule.LASTING // 2]
-            jumps, guesses = (step,), (near.item(1) - near.item(0),)
+            jumps, guesses = (step,), (clean.item(at) - clean.item(at - 1),)
         if "ramp" in found.shapes:
             slope = slope_of(clean[at:], clock[at:], self.stretch.floor)[0] - self._slope_before(at)
             jumps, guesses = (*jumps, step * (clock - clock[at - 1])), (*guesses, slope)
         groups = np.array((1.0 - step, step)) if "scale" in found.shapes else None
-        gain = self.stretch.score(pulls, jumps, guesses, groups) - unchanged
+        gain = self.stretch.score(pulls, jumps, guesses, groups) - self._unchanged
         return found._replace(gain=gain if math.isfinite(gain) else -math.inf)

@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
+from tracker.inference.shape import trend_of
 from tracker.inference.space import LEAST_WIDTH
-from tracker.inference.comparison import Stretch, bar, differ_in_volatility, slope_of
+from tracker.inference.comparison import Stretch, bar, profile, slope_of
 from tracker.model import rule
 from tracker.model.jit import Floats
 from tracker.model.settings import ASPECTS, Aspect
 from tracker.online.deciding import book
 from tracker.online.deciding.breaks import ASPECT_OF, Break, Trial
-from tracker.online.deciding.recognition import Visit, as_visit, distance, suits_better, what_changed, visit_of
+from tracker.online.deciding.recognition import Visit, as_visit, distance, least_drift, suits_better, what_changed, visit_of
 from tracker.online.proposing.onsets import Onset, propose
 from tracker.online.proposing.watch import stand_down
 from tracker.online.state.record import TrackerState
@@ -19,12 +20,23 @@ from tracker.online.state.units import as_value, move_origin
 from tracker.online.state.window import latest
 
 
-def _trial(state: TrackerState, window: Floats, detect: tuple[Aspect, ...], needed: float, least_stay: int) -> Trial | None:
+def _stay(state: TrackerState, window: Floats) -> tuple[Floats, Floats]:
+    """The ticks since the last change, less the first few if they were still on their way."""
     values, times = latest(state, window, min(state.seq - state.since, rule.LOOK_BACK))
+    late = 0
+    if rule.WARM_UP < len(values) < rule.LOOK_BACK:
+        level, spread, *_ = profile(values[: rule.WARM_UP], _floor(state))
+        astray = np.abs(values[: rule.LASTING] - level) > rule.PLAIN * spread
+        late = int(astray.argmin())
+    return values[late:], times[late:]
+
+
+def _trial(state: TrackerState, window: Floats, detect: tuple[Aspect, ...], needed: float, least_stay: int) -> Trial | None:
+    values, times = _stay(state, window)
     move_origin(state)
     if len(values) < 2 * rule.LASTING or not (stretch := Stretch.of(values, state.rounding)):
         return None
-    return Trial(stretch, times, detect, needed, book.least_drift(state, state.regime) / stretch.unit, least_stay)
+    return Trial(stretch, times, detect, needed, least_drift(state, state.regime) / stretch.unit, least_stay)
 
 
 def hear_challenge(state: TrackerState, window: Floats, detect: tuple[Aspect, ...]) -> bool:
@@ -41,12 +53,13 @@ def hear_challenge(state: TrackerState, window: Floats, detect: tuple[Aspect, ..
     here, there = (visit_of(state, values, times, state.slope.item(i), _floor(state)) for i in (current, rival))
     if not suits_better(state, (rival, there), (current, here), detect):
         return False
-    if distance(state, current, here, detect, rule.DOUBT * state.caution) < 1:
+    arrived = distance(state, rival, there, ("level",), creep=state.ticks[rival] > state.ticks[current]) < 1
+    if not (arrived and distance(state, current, here, detect, rule.DOUBT * state.caution) > 1):
         if not trial or (at := len(trial.times) - len(values)) < rule.LASTING:
             return False
         shapes = [shape for shape, aspect in ASPECT_OF.items() if aspect in what_changed(state, current, rival, detect)]
         found = trial.best_break([Onset(at, shape) for shape in shapes])
-        if not found or found.gain < trial.bar:
+        if not found or not trial.passes(found):
             return False
     _began(state, len(values), times.item(0), state.onset_value.item(rival))
     book.enter(state, rival, None)
@@ -59,10 +72,10 @@ def _floor(state: TrackerState) -> float:
 
 def look(state: TrackerState, window: Floats, detect: tuple[Aspect, ...]) -> list[Aspect] | None:
     """None if the confirmed regime stands. Otherwise it has changed, and these aspects showed it."""
-    needed, found = bar(state.caution) + math.log(state.seq), None
+    needed, found = bar(state.caution) + math.log(max(state.seq, 4 * rule.WARM_UP)), None
     if trial := _trial(state, window, detect, needed, rule.VOLATILITY_STAY):
         found = trial.best_break(propose(trial.stretch, needed, state.wanders))
-        if found and found.gain > needed:
+        if found and trial.passes(found):
             return _follow(state, window, detect, found, max(_floor(state), trial.stretch.floor * trial.stretch.unit))
     length = state.seq - state.since
     stand_down(state, 1 - found.gain / needed if found else 0.6, length)
@@ -82,8 +95,8 @@ def _began(state: TrackerState, ago: int, time: float, value: float) -> None:
 
 def _slopes(state: TrackerState, values: Floats, times: Floats, found: Break, floor: float) -> tuple[float, float]:
     """Before and after the break."""
-    old, gain = slope_of(values[: found.at], times[: found.at], floor)
-    if gain < rule.BAR / (1 + (found.trending and not state.wanders)):
+    old, gain = trend_of(values[: found.at], times[: found.at], floor)
+    if gain < rule.BAR:
         old = state.slope.item(state.regime)
     if "ramp" not in found.shapes or found.may_be_step:
         return old, old
@@ -94,27 +107,27 @@ def _slopes(state: TrackerState, values: Floats, times: Floats, found: Break, fl
 def _follow(
     state: TrackerState, window: Floats, detect: tuple[Aspect, ...], found: Break, floor: float
 ) -> list[Aspect] | None:
-    values, times = latest(state, window, min(state.seq - state.since, rule.LOOK_BACK))
+    values, times = _stay(state, window)
     at, current = found.at, state.regime
     old, new = _slopes(state, values, times, found, floor) if "trend" in detect else (0.0, 0.0)
     before = visit_of(state, values[:at], times[:at], old, floor)
-    arrived = max(min((len(values) + at) // 2, len(values) - rule.LASTING) * ("pull" in found.shapes or found.may_be_step), at)
+    arrived = max(min((len(values) + at) // 2, len(values) - rule.LASTING) * found.may_be_step, at)
     after = visit_of(state, values[arrived:], times[arrived:], new, floor)
     stepped = bool(found.shapes & {"jump", "pull"})
     start, end = (np.median(part) for part in (values[at - rule.LASTING : at], values[at : at + rule.LASTING]))
     leap = abs(end - start) if state.wanders else abs(after.level - before.level)
     plain = stepped and leap > rule.PLAIN * before.spread
-    if state.visits[current] == 1 and state.since and state.seq - state.since == len(values) and at < rule.VOLATILITY_STAY and not (plain and "jump" in found.shapes):
+    if state.visits[current] == 1 and state.since and state.seq - len(values) + at - state.since < rule.VOLATILITY_STAY and not (plain and "jump" in found.shapes):
         book.describe(state, current, after)  # the change that it was born of was not over
-        state.since, state.last_birth = state.since + at, state.seq
+        state.since, state.last_birth = state.seq - len(values) + at, state.seq
         return None
     if state.wanders or (state.visits[current] == 1 and state.ticks[current] <= rule.LOOK_BACK):
         book.describe(state, current, before)  # a young regime has been fitted to the change as well
-    if plain:
+    if plain or (stepped and not state.wanders):
         state.leap, state.wanders = max(state.leap, leap), False
     _began(state, len(values) - at, times.item(at), values.item(at - 1))
     state.since, state.sums[:] = state.began_seq, 0.0
-    if not (stepped and state.wanders) and distance(state, current, after._replace(heading=after.level), detect) < 1:
+    if not (stepped and state.wanders) and distance(state, current, after, detect, creep=found.leap < rule.PLAIN) < 1:
         return None  # the stay had strayed, and has come back to its regime
     if not _settle(state, window, after, detect, found.gain):
         return None
@@ -127,7 +140,8 @@ def _settle(state: TrackerState, window: Floats, visit: Visit, detect: tuple[Asp
     doubt, current = rule.DOUBT * state.caution, state.regime
     apart = {i: distance(state, i, visit, detect, doubt) for i in book.living(state).tolist() if i != current}
     jumped = state.wanders and distance(state, current, visit, detect) < 1  # it is as before, somewhere else
-    better = [i for i in apart if jumped or suits_better(state, (i, visit), (current, visit), detect)]
+    here = distance(state, current, visit, detect, doubt)
+    better = [i for i in apart if (apart[i] < min(here, 1) or jumped) or suits_better(state, (i, visit), (current, visit), detect)]
     nearest = min(better, key=apart.__getitem__, default=None)
     if nearest is None or apart[nearest] > 1:
         if (slot := book.free_slot(state, visit, detect)) is not None:

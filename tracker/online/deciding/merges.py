@@ -9,7 +9,7 @@ from tracker.model import rule
 from tracker.model.jit import Floats, Ints
 from tracker.model.settings import Aspect
 from tracker.online.deciding.book import shadow_heirs
-from tracker.online.deciding.recognition import as_visit, differences
+from tracker.online.deciding.recognition import as_visit, differences, least_drift
 from tracker.online.state.record import TrackerState
 
 
@@ -21,15 +21,18 @@ def merge(
     `labels` index `ids`.
     """
     visits, apart = [as_visit(state, regime) for regime in ids.tolist()], {}
+    drifts = [least_drift(state, regime) for regime in ids.tolist()]
     for a, b in itertools.combinations(range(len(ids)), 2):
-        found = differences(visits[a]._replace(spread=(visits[a].spread + visits[b].spread) / 2), visits[b], not state.wanders)
+        found = differences(visits[a]._replace(spread=(visits[a].spread + visits[b].spread) / 2), visits[b], not state.wanders, 0.0, max(drifts[a], drifts[b]))
         apart[a, b] = max(found[aspect] for aspect in detect)
     pairs = sorted(apart, key=apart.__getitem__)
     if apart[pairs[0]] < 0.5:
         _join(state, *ids[list(pairs[0])].tolist())
         return True
     moves = moves_between(labels, len(ids))
-    busy = [(a, b) for a, b in pairs if moves[a, b] + moves[b, a] > rule.PATIENCE]
+    # The window cannot speak against a regime that it holds little of.
+    seen = moves.sum(axis=0) > rule.DRIFT * np.minimum(state.ticks[ids], len(labels))
+    busy = [(a, b) for a, b in pairs if moves[a, b] + moves[b, a] > rule.PATIENCE and seen[a] and seen[b] and (state.wanders or abs(visits[a].level - visits[b].level) < 0.75 * rule.PLAIN * (visits[a].spread + visits[b].spread))]
     if not busy or state.slope[ids].any() or not (stretch := Stretch.of(values, floor)):
         return False
     a, b = busy[0]

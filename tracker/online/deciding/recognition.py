@@ -21,48 +21,64 @@ class Visit(NamedTuple):
     noise: float
     count: float
     slope: float
-    heading: float  # the level that the pull is taking them to
+
+
+def _pull(state: TrackerState) -> float:
+    return -math.expm1(-math.exp(state.theta.item(state.regime, REVERSION)))
 
 
 def visit_of(state: TrackerState, values: Floats, times: Floats, slope: float, floor: float) -> Visit:
-    levelled = values - slope * (times - state.origin)
-    pull = -math.expm1(-math.exp(state.theta.item(state.regime, REVERSION)))
-    heading = profile(levelled[:-1] + np.diff(levelled) / pull, floor).level
-    return Visit(*profile(levelled, floor), slope, heading)
+    """Its level is where the pull is taking the ticks, if their moves tell that better than their values."""
+    levelled, pull = values - slope * (times - state.origin), _pull(state)
+    level, spread, noise, count = profile(levelled, floor)
+    usual = math.exp(state.theta.item(state.regime, CORE))
+    if pull < 0.5 and usual / pull / math.sqrt(count) < state.spread[state.regime] and not state.wanders:
+        headings = profile(levelled[:-1] + (levelled[1:] - levelled[:-1]) / pull, floor / pull, rule.BURST)
+        level, noise = headings.level, min(noise, pull * headings.spread / math.sqrt(1 - pull / 2))
+    return Visit(level, spread, noise, count, slope)
+
+
+def _freshness(visit: Visit) -> float:
+    """The share of a tick's deviation that is news: 1 for independent ticks, and near 0 for slow ones."""
+    return min(visit.noise / visit.spread / math.sqrt(2), 1.0) ** 2
+
+
+def least_drift(state: TrackerState, regime: int) -> float:
+    """Beside a level that is plainly another, a slow regime may creep a good way and still be itself."""
+    if state.wanders or state.size < 2:
+        return 0.0
+    levels, spreads = state.theta[: state.size, LEVEL].tolist(), state.spread.tolist()
+    level, spread = levels[regime], spreads[regime]
+    gaps = ((abs(other - level), (spread + wide) / 2) for other, wide in zip(levels, spreads, strict=False))
+    return rule.DRIFT * min(2 - 2 * _freshness(as_visit(state, regime)), 1.0) * min((gap for gap, wide in gaps if gap > rule.PLAIN * wide), default=0.0)
 
 
 def as_visit(state: TrackerState, regime: int) -> Visit:
-    level = state.theta.item(regime, LEVEL)
     spread, noise = (max(field.item(regime), state.resolution) for field in (state.spread, state.noise))
-    return Visit(level, spread, noise, math.inf, state.slope.item(regime), level)
+    return Visit(state.theta.item(regime, LEVEL), spread, noise, math.inf, state.slope.item(regime))
 
 
-def _gaps(known: Visit, visit: Visit, levels: bool) -> dict[Aspect, tuple[float, float, float]]:
-    """In each aspect: the difference, the difference that matters, and its standard error."""
+def differences(known: Visit, visit: Visit, levels: bool, doubt: float = 0.0, drift: float = 0.0) -> dict[Aspect, float]:
+    """How far they are apart in each aspect, where 1 is what matters plus `doubt` standard errors."""
     ratio = math.log(rule.VOLATILITY_MATTERS)
-    gap = min(abs(visit.level - known.level), abs(visit.heading - known.level)) * levels
-    fresh = min(known.noise / known.spread / math.sqrt(2), 1.0) ** 2  # the share of a tick that is news
+    fresh = _freshness(known)
     error = max(known.spread, visit.spread) / math.sqrt(max(fresh / (2 - fresh) * visit.count, 1.0))
-    louder = abs(math.log(visit.noise) - math.log(known.noise))
+    matters = max(rule.LEVEL_MATTERS * known.spread + doubt * error, drift)
+    louder = math.log(visit.noise) - math.log(known.noise)
     steeper = abs(math.log(visit.slope / known.slope)) if visit.slope * known.slope > 0 else 2 * ratio
     return {
-        "level": (gap, rule.LEVEL_MATTERS * known.spread, error),
-        "volatility": (louder, ratio, 1 / math.sqrt(visit.count)),
-        "trend": (steeper if visit.slope or known.slope else 0.0, ratio, 0.0),
+        "level": abs(visit.level - known.level) / matters * levels,
+        "volatility": abs(louder) / (ratio + doubt * (2 if louder < 0 and visit.count < 2 * rule.LASTING else 1) / math.sqrt(visit.count)),
+        "trend": steeper / ratio if visit.slope or known.slope else 0.0,
     }
 
 
-def differences(known: Visit, visit: Visit, levels: bool, doubt: float = 0.0) -> dict[Aspect, float]:
-    """How far they are apart in each aspect, where 1 is what matters plus `doubt` standard errors."""
-    return {a: gap / (matters + doubt * error) for a, (gap, matters, error) in _gaps(known, visit, levels).items()}
-
-
 def distance(
-    state: TrackerState, regime: int, visit: Visit, detect: tuple[Aspect, ...], doubt: float = 0.0
+    state: TrackerState, regime: int, visit: Visit, detect: tuple[Aspect, ...], doubt: float = 0.0, creep: bool = True
 ) -> float:
     """Below 1, they are the same. A line that is not the present one may start again anywhere."""
     levels = not state.wanders and (regime == state.regime or not state.slope.item(regime))
-    apart = differences(as_visit(state, regime), visit, levels, doubt)
+    apart = differences(as_visit(state, regime), visit, levels, doubt, creep * least_drift(state, regime))
     return max(apart[aspect] for aspect in detect)
 
 
@@ -77,7 +93,7 @@ def suits_better(
         return math.hypot(gap, visit.spread) < math.hypot(rival_gap, rival_visit.spread)
     narrower = min(known.spread, rival_known.spread)
     if not (state.wanders or known.slope) and differ_in_level(known.level - rival_known.level, rule.PLAIN * narrower):
-        return gap < rival_gap
+        return gap < (0.5 if state.ticks[regime] > 2 * state.ticks[rival] else rule.DRIFT) * (gap + rival_gap)
     return distance(state, regime, visit, detect) < distance(state, rival, rival_visit, detect)
 
 
@@ -87,7 +103,7 @@ def what_changed(state: TrackerState, old: int, new: int, detect: tuple[Aspect, 
     for regime in (old, new):
         core = math.exp(state.theta.item(regime, CORE))
         level = state.theta.item(regime, LEVEL) + state.slope.item(regime) * (state.began_time - state.origin)
-        visits.append(Visit(level, state.spread.item(regime) or core, core, 1, state.slope.item(regime), level))
+        visits.append(Visit(level, state.spread.item(regime) or core, core, 1, state.slope.item(regime)))
     calm, loud = sorted(visits, key=lambda visit: visit.spread)
     apart = differences(loud, calm, not state.wanders)
     return [a for a in ASPECTS if a in detect and apart[a] > 1] or [max(detect, key=apart.__getitem__)]

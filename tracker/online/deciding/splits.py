@@ -12,6 +12,7 @@ from tracker.model.jit import Floats, Ints
 from tracker.model.noise import Form
 from tracker.model.steps import BAND, CORE, LEVEL, REVERSION, SHAPE
 from tracker.online.deciding import book
+from tracker.online.deciding.recognition import least_drift
 from tracker.online.state.record import TrackerState
 from tracker.online.state.window import confirmed, latest
 
@@ -31,7 +32,7 @@ def split(state: TrackerState, window: Floats, form: Form, labels: Ints, floor: 
             continue
         levels, spreads = plain_levels(values[rows], floor)
         parts = nearest(values[rows], levels)
-        if not len(levels) or persistence_of(parts) < needed or np.ptp(levels) < book.least_drift(state, regime):
+        if np.count_nonzero(np.diff(parts)) < rule.PATIENCE * len(levels) or not len(levels) or persistence_of(parts) < needed or np.ptp(levels) < least_drift(state, regime):
             continue
         owners = _owners(state, regime, levels, spreads, np.bincount(parts), slots)
         finer = labels.copy()

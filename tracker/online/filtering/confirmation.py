@@ -1,8 +1,10 @@
 """When a rise in another regime's probability counts as a switch."""
 
+import math
+
 from tracker.model.arithmetic import clip
 from tracker.model.jit import Floats, inner
-from tracker.model.steps import LONGEST_STEP, PULL
+from tracker.model.steps import LONGEST_STEP, PULL, REVERSION
 from tracker.online.state.record import CHALLENGED, SWITCHED, TrackerState
 from tracker.online.state.units import level_at
 
@@ -10,7 +12,9 @@ from tracker.online.state.units import level_at
 @inner(inline=True)
 def _plainly_apart(state: TrackerState, regime: int, time: float) -> bool:
     gap = abs(level_at(state, regime, time) - level_at(state, state.regime, time))
-    return not state.wanders and gap > state.plain * (state.spread[regime] + state.spread[state.regime]) / 2
+    spread = max(state.spread[regime], state.spread[state.regime])
+    felt = max(state.volatility[regime], state.volatility[state.regime]) / -math.expm1(-math.exp(state.theta[regime, REVERSION]))
+    return not state.wanders and gap > state.plain * min(spread, felt)
 
 
 @inner()
@@ -31,7 +35,7 @@ def _patience(state: TrackerState, regime: int) -> int:
 def _bound_for(state: TrackerState, regime: int, before: float, after: float, time: float) -> bool:
     """Whether this tick is at the regime's level or on its way there, rather than at some unknown level."""
     level, own = level_at(state, regime, time), level_at(state, state.regime, time)
-    if abs(after - level) <= min(state.plain * state.spread[regime], abs(after - own) / 2):
+    if abs(after - level) <= min(state.plain * state.spread[regime], abs(after - own) * state.drift / (1.0 - state.drift)):
         return True
     expected = state.coefficients[regime, PULL] * (level - before)
     onward = (expected > 0) == (level > own)  # not falling back from a spike
@@ -93,8 +97,8 @@ def weigh_cases(
     state.probability = min(filtered[leader, j] * weights[leader, j] / total, 1.0)
     speaks, learning = weights[leader, j] > weights[current, j], state.births and state.spread[leader] > 0.0
     supported = speaks and state.support[leader] >= _patience(state, leader)
-    if learning and not (supported and _plainly_apart(state, leader, time)):
-        length, state.challenger = state.seq + 1 - state.onset_seq[leader], leader
+    length, state.challenger = state.seq + 1 - state.onset_seq[leader], leader
+    if learning and not (supported and length < state.volatility_stay and _plainly_apart(state, leader, time)):
         due = length >= 2 * state.lasting and state.leading % (1 + length // state.volatility_stay) == 0
         return CHALLENGED * (due and speaks)
     if not (supported or state.leading >= (state.lasting + state.patience) * max(state.caution, 1.0)):

@@ -4,29 +4,30 @@ import math
 
 import numpy as np
 
-from tracker.inference.comparison import Stretch, profile, slope_of
-from tracker.inference.shape import gain_of_proportion, wanders
+from tracker.inference.comparison import profile
+from tracker.inference.shape import gain_of_proportion, trend_of, wanders
 from tracker.model import rule
 from tracker.model.jit import Floats, Ints
 from tracker.model.coordinates import LEAST_SHARE
 from tracker.model.steps import BAND, CORE, LEVEL
-from tracker.online.deciding.book import least_drift
+from tracker.online.deciding.recognition import least_drift
 from tracker.online.state.record import TrackerState
 from tracker.online.state.window import VALUE, confirmed, latest
 
 
-def review_proportion(state: TrackerState, window: Floats) -> bool:
+def review_proportion(state: TrackerState, window: Floats, thorough: bool) -> bool:
     """Work in logarithms while the ticks so far speak for that. True if the units have changed."""
     values = window[VALUE, max(state.filled - state.window, 0) : state.filled]
     share = min((state.seq - state.proportion_seq) / len(values), 1.0)
+    settled = abs(state.proportion) >= rule.BAR * rule.MEMORY
     if np.count_nonzero(values <= 0) >= rule.LASTING:
-        proportional, state.proportion = False, 0.0
-    elif share < 1 / 3 or (gain := gain_of_proportion(values, state.heir[confirmed(state, window).astype(np.int64)])) is None:
+        proportional, state.proportion = False, min(state.proportion, -rule.BAR * rule.MEMORY)
+    elif share < 1 / 3 or (settled and not thorough) or (gain := gain_of_proportion(values, state.heir[confirmed(state, window).astype(np.int64)], state.wanders)) is None:
         return False
     else:
         state.proportion = state.proportion * (1 - 1 / rule.MEMORY) + gain * share
         # What wanders and stays positive is most often a price, so there the burden of proof is reversed.
-        proportional = state.proportion > (-rule.BAR if state.least_value or state.wanders else rule.BAR)
+        proportional = state.proportion > (-rule.BAR if state.least_value or state.wanders else rule.BAR + math.log(state.seq))
     state.proportion_seq = state.seq
     levels = state.theta[: state.size, LEVEL]
     if proportional == bool(state.least_value) or (proportional and (levels <= 0).any()):
@@ -60,15 +61,13 @@ def review_slope(state: TrackerState, window: Floats, floor: float) -> None:
     values, times = latest(state, window, state.seq - state.since)
     if not (sloped or first) or len(values) < 2 * rule.LASTING:
         return
-    slope, gain = slope_of(values, times, floor)
-    if rule.BAR / 3 < gain < rule.BAR and not (sloped or state.wanders) and (stretch := Stretch.of(values, floor)):
-        gain = stretch.score((np.linspace(0.0, 1.0, len(values)),)) - stretch.score()
+    slope, gain = trend_of(values, times, floor)
     if not (sloped or gain > rule.BAR):
         return
     choices = [(slope, rule.BAR)]
     if gain < rule.BAR:  # the stay alone cannot vouch for a slope, so the one in use or none may do as well
         choices += [(state.slope.item(regime), 0.0)] + [(0.0, rule.BAR / 2)]
-        if first and state.wanders and gain < rule.BAR / 3 and len(values) > 2 * rule.VOLATILITY_STAY:
+        if gain < rule.BAR / 3 and len(values) > 2 * rule.VOLATILITY_STAY and (state.wanders or len(values) > rule.LOOK_BACK / 2 or state.noise[regime] < state.spread[regime] / 2):
             choices = choices[-1:]
     lines = [(profile(values - each * (times - state.origin), floor), each, cost) for each, cost in choices]
     line, slope, _ = min(lines, key=lambda line: len(values) * math.log(line[0].spread) + line[2])
@@ -79,8 +78,14 @@ def review_slope(state: TrackerState, window: Floats, floor: float) -> None:
 
 def review_wandering(state: TrackerState, ids: Ints, paths: Floats, labels: Ints, floor: float) -> None:
     """A series wanders if it stays long on one side of its levels, and has made no step that dwarfs that."""
-    astray = paths[np.minimum(labels, len(paths) - 1), np.arange(len(labels))] - state.theta[ids[labels], LEVEL]
-    state.wanders = state.leap < rule.PLAIN * profile(astray, floor).spread and wanders(astray)
+    if state.leap > rule.PLAIN * state.spread[ids] @ np.bincount(labels, minlength=len(ids)) / len(labels):
+        state.wanders = False
+        return
+    astray = paths[np.minimum(labels, len(paths) - 1), np.arange(len(labels))]
+    if state.leap or len(paths) > 1:  # otherwise levels that were fitted to a walk would vouch for themselves
+        astray -= state.theta[ids[labels], LEVEL]
+    alike = rule.WANDERING * (2 / 3 if state.wanders else 1.0)
+    state.wanders = wanders(astray, floor, alike)
     if state.wanders:
         state.leap = 0.0
 

@@ -29,6 +29,7 @@ from tracker.online.deciding.book import first_jumps, living, rounding_of, shado
 from tracker.online.deciding.merges import merge
 from tracker.online.deciding.splits import split
 from tracker.online.learning.form import hold_levels, review_proportion, review_slope, review_wandering
+from tracker.online.learning.loyalty import leanings
 from tracker.online.learning.spreads import update_spreads
 from tracker.online.state.record import TrackerState
 from tracker.online.state.units import move_origin
@@ -116,18 +117,6 @@ def _fresh_starts(
     return [theta]
 
 
-def _leanings(state: TrackerState, window: Floats, ids: Ints, paths: Floats) -> Floats:
-    """A refit leans to the regime that was announced, and never lets a louder one take another level's ticks."""
-    named = state.heir[confirmed(state, window)[1:].astype(np.int64)]
-    levels, spreads = state.theta[:, LEVEL], state.spread
-    own, astray = named == ids[:, None], np.abs(paths[:, 1:] - levels[ids, None])
-    elsewhere = np.abs(levels[ids, None] - levels) > rule.LEVEL_MATTERS * np.maximum(spreads[ids, None], spreads)
-    leanings = np.where(own, 1.0, math.exp(-rule.LOYALTY))
-    if not state.wanders:
-        leanings[elsewhere[:, named] & (astray > (astray * own).sum(axis=0) + rule.PLAIN * spreads[named])] = 1e-6
-    return leanings
-
-
 def _estimate(
     state: TrackerState, settings: Settings, form: Form, window: Floats, least: float, cold: bool, review: bool
 ) -> tuple[Ints, Estimate]:
@@ -152,7 +141,7 @@ def _estimate(
         ]
         sample = sample.less_slopes(state.slope[_rows(ids)], elapsed)
         if state.births and len(ids) > 1:
-            sample = replace(sample, leanings=_leanings(state, window, ids, sample.paths))
+            sample = replace(sample, leanings=leanings(state, window, ids, sample.paths))
         trials += [
             run_em(form, sample, space, *start, settings, memory, iterations, tolerance) for start in starts
         ]
@@ -163,7 +152,10 @@ def refit(state: TrackerState, window: Floats, settings: Settings, form: Form) -
     """Refresh the model from the window. If EM raises, the parameters are as they were."""
     seq, detect = state.seq, settings.detect
     move_origin(state)
-    rescaled = state.births and "volatility" in detect and review_proportion(state, window)
+    # What seldom changes is reviewed each time the count of ticks doubles, and at least once in four windows.
+    span = min(1 << (seq.bit_length() - 1), 4 * settings.window)
+    review = not state.size or (seq // span != state.last_refit // span and seq > state.head_start / 4)
+    rescaled = state.births and "volatility" in detect and review_proportion(state, window, review)
     values, times = latest(state, window, state.window)
     measured = resolution(values, np.empty(len(values))) or state.resolution * (not rescaled)
     least = measured or max(1e-9 * abs(values[-1]), 1e-30)
@@ -175,9 +167,6 @@ def refit(state: TrackerState, window: Floats, settings: Settings, form: Form) -
         review_slope(state, window, floor)
     if state.wanders:
         hold_levels(state, window)
-    # The clock is reviewed each time the count of ticks doubles, and at least once in four windows.
-    span = min(1 << (seq.bit_length() - 1), 4 * settings.window)
-    review = not state.size or (seq // span != state.last_refit // span and seq > state.head_start / 4)
     ids, best = _estimate(state, settings, form_for(form, state.wanders, state.rounding), window, least, rescaled, review)
     _adopt(state, ids, best)
     _remember_rates(state, ids, best, settings.window)
@@ -196,7 +185,8 @@ def refit(state: TrackerState, window: Floats, settings: Settings, form: Form) -
         if "level" in detect and not merged and (review or seq - state.last_birth < settings.refit_every):
             split(state, window, form, ids[labels], floor)
         shadow_heirs(state)
-        state.next_look = seq
+        if state.ticks[state.regime] < 2 * rule.LOOK_BACK:  # it may have learned a change as well
+            state.next_look = seq
 
 
 def _adopt(state: TrackerState, ids: Ints, estimate: Estimate) -> None:

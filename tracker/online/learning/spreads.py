@@ -7,28 +7,29 @@ import numpy as np
 from tracker.inference.robust import trimmed_size
 from tracker.model import rule
 from tracker.model.jit import Floats, Ints, kernel
-from tracker.model.steps import LEVEL
+from tracker.model.steps import LEVEL, REVERSION
 from tracker.online.state.record import TrackerState
 
 
 @kernel
-def _measure(paths: Floats, theta: Floats, labels: Ints, trim: float, scratch: Floats, out: Floats) -> None:
+def _measure(paths: Floats, theta: Floats, labels: Ints, trim: float, burst: float, scratch: Floats, out: Floats) -> None:
     for i in range(len(theta)):
         values, level, count = paths[min(i, len(paths) - 1)], theta[i, LEVEL], 0
+        pull = -math.expm1(-math.exp(theta[i, REVERSION]))
         for j in range(1, len(values)):
             if labels[j] == i:
-                move, scratch[0, count] = values[j] - values[j - 1], values[j] - level
-                scratch[1, count] = move if labels[j - 1] == i else 1.5 * scratch[0, count]
+                scratch[0, count] = values[j] - level
+                scratch[1, count] = values[j] - level - (1.0 - pull) * (values[j - 1] - level)
                 count += 1
-        for row in range(2):
-            out[i, row] = trimmed_size(scratch[row], count, trim) if count else 0.0
+        out[i, 0] = trimmed_size(scratch[0], count, trim) if count else 0.0
+        out[i, 1] = trimmed_size(scratch[1], count, burst) / math.sqrt(1.0 - pull / 2.0) if count else 0.0
         out[i, 2] = count
 
 
 def update_spreads(state: TrackerState, ids: Ints, paths: Floats, labels: Ints, floor: float) -> None:
     """Blend what the window shows of each regime with what is remembered of it. `labels` index `ids`."""
     measured = np.empty((len(ids), 3))
-    _measure(paths, state.theta[ids], labels, rule.TRIM, np.empty((2, len(labels))), measured)
+    _measure(paths, state.theta[ids], labels, rule.TRIM, rule.BURST, np.empty((2, len(labels))), measured)
     for regime, (spread, noise, count) in zip(ids.tolist(), measured.tolist(), strict=True):
         earlier = min(max(state.ticks.item(regime) - count, rule.LASTING), len(labels))
         share = count / (count + earlier) if state.spread[regime] else 1.0

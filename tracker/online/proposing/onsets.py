@@ -91,22 +91,32 @@ def _best_bend(scores: Floats, shortest: int) -> tuple[int, float]:
     return at, best
 
 
+@inner()
+def _nats(scores: Floats, variance: float, explained: float) -> float:
+    """What a change that explains this sum of squares gains, when alike neighbours count as fewer ticks."""
+    moves = 0.0
+    for j in range(1, len(scores)):
+        moves += (scores[j] - scores[j - 1]) ** 2
+    unexplained = max(variance * len(scores) - explained, 1e-9)
+    return explained / variance / 2.0 * min(moves / unexplained / 2.0, 1.0)
+
+
 @kernel
 def _scan(views: Floats, orders: Ints, lasting: int, found: Floats) -> None:
     """found (5, 2): the onset and its nats for a step in each view, then for a bend."""
     for view in range(len(views)):
         variance = _rank(views[view], orders[view])
-        at, gain = _best_step(views[view], lasting)
-        found[view, 0], found[view, 1] = at, gain / variance / 2
+        at, explained = _best_step(views[view], lasting)
+        found[view, 0], found[view, 1] = at, _nats(views[view], variance, explained)
         if view == _DETRENDED:
-            at, gain = _best_bend(views[view], 2 * lasting)
-            found[len(views), 0], found[len(views), 1] = at, gain / variance / 2
+            at, explained = _best_bend(views[view], 2 * lasting)
+            found[len(views), 0], found[len(views), 1] = at, _nats(views[view], variance, explained)
 
 
 @kernel
-def _largest_jump(clean: Floats, lasting: int, trend: float) -> tuple[int, float]:
+def _largest_jump(clean: Floats, lasting: int, recent: int, trend: float) -> tuple[int, float]:
     at, best = 0, 0.0
-    for onset in range(lasting, len(clean) - lasting + 1):
+    for onset in range(max(lasting, len(clean) - recent), len(clean) - lasting + 1):
         jump = lasting_jump(clean, onset, lasting, trend)
         if jump > best:
             at, best = onset, jump
@@ -124,7 +134,7 @@ def propose(stretch: Stretch, bar: float, wanders: bool) -> list[Onset]:
         for (at, gain), shape in zip(found.tolist(), shapes, strict=True)
         if gain > rule.RANK_SHARE * bar and not (wanders and shape == "jump")
     ]
-    at, jump = _largest_jump(stretch.clean, rule.LASTING, trend * (abs(trend) > 1 / rule.SPIKE))
-    if jump > 0.5:
+    at, jump = _largest_jump(stretch.clean, rule.LASTING, 2 * rule.VOLATILITY_STAY, trend * (abs(trend) > 1 / rule.SPIKE))
+    if jump > 1.0:
         onsets = [Onset(at, "jump", True)] + [onset for onset in onsets if onset[:2] != (at, "jump")]
     return list(dict.fromkeys(onsets))

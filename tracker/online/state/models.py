@@ -22,7 +22,7 @@ def configure(state: TrackerState, settings: Settings) -> None:
     state.caution = rule.caution(settings.sensitivity)
     state.threshold = 1 / (1 + rule.CONFIRMING_ODDS ** -(state.caution**1.5))
     state.lasting, state.patience, state.volatility_stay = rule.LASTING, rule.PATIENCE, rule.VOLATILITY_STAY
-    state.look_back, state.level_matters, state.plain = rule.LOOK_BACK, rule.LEVEL_MATTERS, rule.PLAIN
+    state.look_back, state.drift, state.plain = rule.LOOK_BACK, rule.DRIFT, rule.PLAIN
     state.allowance, state.alarm = rule.WATCH_ALLOWANCE, rule.WATCH_ALARM * min(state.caution, 1.0)
 
 

@@ -104,7 +104,7 @@ class TrackerState(Stored):
     patience: int
     volatility_stay: int
     look_back: int
-    level_matters: float
+    drift: float
     plain: float
     allowance: float
     alarm: float

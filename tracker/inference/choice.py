@@ -1,0 +1,124 @@
+"""What kind of regimes a whole series has, and how many: EM proposes, and the one comparison decides."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tracker.inference.clusters import plain_levels
+from tracker.inference.comparison import (
+    Stretch,
+    bar,
+    differ_in_level,
+    differ_in_volatility,
+    persistence_of,
+    profile,
+)
+from tracker.inference.em import Estimate
+from tracker.inference.sample import resolution
+from tracker.inference.search import Search
+from tracker.inference.shape import gain_of_proportion, wanders
+from tracker.model import rule
+from tracker.model.checking import MOST_REGIMES
+from tracker.model.coordinates import form_for
+from tracker.model.jit import Ints
+
+_GLIMPSE = 8  # EM iterations; enough to say which ticks belong to which regime
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    search: Search
+    estimate: Estimate
+    score: float
+    apart: float  # in spreads
+
+
+def _of_volatility(search: Search) -> Search:
+    """The same search, for regimes that differ in their noise."""
+    values = search.samples[0].values
+    recent = values[-search.settings.window :]
+    walks = wanders(recent, search.resolution, rule.WANDERING)
+    gain = gain_of_proportion(values, np.zeros(len(values), np.int64), False) if walks and values.min() > 0 else None
+    search = replace(search, form=form_for(search.form, walks), own_scales=True, wanders=walks)
+    if gain is None or gain < -rule.BAR:
+        return search
+    logs = np.log(values)
+    samples = [replace(sample, values=logs) for sample in search.samples]
+    least = resolution(logs, np.empty(len(logs))) or search.resolution / values.max()
+    return replace(search, samples=samples, resolution=least, proportional=True)
+
+
+def _apart(stretch: Stretch, labels: Ints, size: int, by_volatility: bool) -> float:
+    """How many spreads lie between the nearest levels. 0 unless every regime lasts and matters."""
+    counts = np.bincount(labels, minlength=size)
+    visits = np.bincount(labels[np.r_[True, np.diff(labels) != 0]], minlength=size)
+    if (counts < np.maximum(rule.LASTING, 2 * visits)).any() or persistence_of(labels) < rule.BAR:
+        return 0.0
+    profiles = [profile(stretch.values[labels == regime], stretch.floor) for regime in range(size)]
+    if by_volatility:
+        return 1.0 * all(differ_in_volatility(a.noise, b.noise) for a, b in itertools.combinations(profiles, 2))
+    pairs = list(itertools.pairwise(sorted(profiles)))
+    widest = max(b.level - a.level for a, b in pairs)
+    for a, b in pairs:
+        creeps = b.level - a.level < rule.DRIFT * widest and (a.noise < a.spread or b.noise < b.spread)
+        if creeps or not differ_in_level(b.level - a.level, max(a.spread, b.spread)):
+            return 0.0
+    return min((b.level - a.level) / max(a.spread, b.spread) for a, b in pairs)
+
+
+def _candidate(search: Search, size: int, stretch: Stretch, own_scales: bool) -> _Candidate:
+    estimate = replace(search, iterations=min(search.iterations, _GLIMPSE * size)).best_of_size(size)
+    labels = estimate.labels
+    if not (apart := _apart(stretch, labels, size, search.own_scales)):
+        return _Candidate(search, estimate, -math.inf, 0.0)
+    kinds = [(False, True)] if search.own_scales else [(True, False)] + [(True, True)] * (own_scales and apart < rule.PLAIN)
+    return _Candidate(search, estimate, max(stretch.score_labels(labels, *kind) for kind in kinds), apart)
+
+
+def _grown(search: Search, first: _Candidate, stretch: Stretch, own_scales: bool, needed: float) -> _Candidate:
+    """Try the next two counts beyond the best so far, and on to that of the values' clusters.
+
+    With many levels, the counts short of the true one can all be about as bad.
+    """
+    values, best = search.samples[0].values, first
+    clusters = 0 if search.own_scales else len(plain_levels(values, stretch.floor * stretch.unit)[0])
+    for size in range(2, min(MOST_REGIMES, len(values) // 10) + 1):
+        if size <= len(best.estimate.theta) + 2 or size == clusters:
+            rival = _candidate(search, size, stretch, own_scales)
+            if rival.score > best.score + needed * (size - len(best.estimate.theta)):
+                best = rival
+    return best
+
+
+def choose(search: Search, size: int | None) -> tuple[Search, Estimate]:
+    """The best fit with `size` regimes, or with as many as the comparison allows.
+
+    Levels that are plainly apart, and win the comparison, outrank regimes of volatility.
+    """
+    settings = search.settings
+    scales = "volatility" in settings.detect and not settings.paper and search.natural_box is None
+    if size == 1 or (size and not scales):
+        return search, search.best_of_size(size)
+    louder = _of_volatility(search) if scales else search
+    stretch = Stretch.of(louder.samples[0].values)
+    assert stretch
+    # One look at a whole file is one test, where a tracker makes one on every tick: half the bar will do.
+    needed = bar(rule.caution(settings.sensitivity)) / 2
+    unchanged = stretch.score_labels(np.zeros(len(stretch.values), np.int64), False, False)
+    single = None if size else _Candidate(search, search.best_of_size(1), unchanged, 0.0)
+
+    def best_of(kind: Search) -> _Candidate:
+        own_scales = scales and not louder.wanders
+        if single:
+            return _grown(kind, single, stretch, own_scales, needed)
+        return _candidate(kind, size or 0, stretch, own_scales)
+
+    best = best_of(search if "level" in settings.detect or not scales else louder)
+    stands = best.score > unchanged + needed
+    if scales and not (best.search.own_scales or (stands and best.apart > rule.PLAIN)):
+        rival = best_of(louder)
+        if rival.score > max(best.score, unchanged) + needed or (louder.wanders and not stands and not single):
+            best = rival
+    return best.search, best.search.finish(best.estimate)
