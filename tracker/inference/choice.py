@@ -65,7 +65,7 @@ def _apart(stretch: Stretch, labels: Ints, size: int, by_volatility: bool) -> fl
         creeps = b.level - a.level < rule.DRIFT * widest and (a.noise < a.spread or b.noise < b.spread)
         if creeps or not differ_in_level(b.level - a.level, max(a.spread, b.spread)):
             return 0.0
-    return min((b.level - a.level) / max(a.spread, b.spread) for a, b in pairs)
+    return min((b.level - a.level) / (a.spread + b.spread) * 2 for a, b in pairs)
 
 
 def _candidate(search: Search, size: int, stretch: Stretch, own_scales: bool) -> _Candidate:
@@ -73,11 +73,11 @@ def _candidate(search: Search, size: int, stretch: Stretch, own_scales: bool) ->
     labels = estimate.labels
     if not (apart := _apart(stretch, labels, size, search.own_scales)):
         return _Candidate(search, estimate, -math.inf, 0.0)
-    kinds = [(False, True)] if search.own_scales else [(True, False)] + [(True, True)] * (own_scales and apart < rule.PLAIN)
+    kinds = [(False, True)] + [(True, True)] * own_scales if search.own_scales else [(True, False)] + [(True, True)] * (own_scales and apart < rule.PLAIN)
     return _Candidate(search, estimate, max(stretch.score_labels(labels, *kind) for kind in kinds), apart)
 
 
-def _grown(search: Search, first: _Candidate, stretch: Stretch, own_scales: bool, needed: float) -> _Candidate:
+def _grown(search: Search, first: _Candidate, stretch: Stretch, own_scales: bool, needed: float, beyond_doubt: float) -> _Candidate:
     """Try the next two counts beyond the best so far, and on to that of the values' clusters.
 
     With many levels, the counts short of the true one can all be about as bad.
@@ -87,7 +87,7 @@ def _grown(search: Search, first: _Candidate, stretch: Stretch, own_scales: bool
     for size in range(2, min(MOST_REGIMES, len(values) // 10) + 1):
         if size <= len(best.estimate.theta) + 2 or size == clusters:
             rival = _candidate(search, size, stretch, own_scales)
-            if rival.score > best.score + needed * (size - len(best.estimate.theta)):
+            if rival.apart > beyond_doubt or rival.score > best.score + needed * (size - len(best.estimate.theta)):
                 best = rival
     return best
 
@@ -109,14 +109,17 @@ def choose(search: Search, size: int | None) -> tuple[Search, Estimate]:
     unchanged = stretch.score_labels(np.zeros(len(stretch.values), np.int64), False, False)
     single = None if size else _Candidate(search, search.best_of_size(1), unchanged, 0.0)
 
+    # Slices of one slow series lie 3.5 spreads apart. Gaps well beyond that need no jump to show them.
+    beyond_doubt = rule.PLAIN * (2.0 if louder.wanders else 1.5)
+
     def best_of(kind: Search) -> _Candidate:
         own_scales = scales and not louder.wanders
         if single:
-            return _grown(kind, single, stretch, own_scales, needed)
+            return _grown(kind, single, stretch, own_scales, needed, beyond_doubt)
         return _candidate(kind, size or 0, stretch, own_scales)
 
     best = best_of(search if "level" in settings.detect or not scales else louder)
-    stands = best.score > unchanged + needed
+    stands = best.score > unchanged + needed or best.apart > beyond_doubt
     if scales and not (best.search.own_scales or (stands and best.apart > rule.PLAIN)):
         rival = best_of(louder)
         if rival.score > max(best.score, unchanged) + needed or (louder.wanders and not stands and not single):

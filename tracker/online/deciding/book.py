@@ -79,7 +79,7 @@ def open_slot(state: TrackerState, slot: int, parent: int) -> None:
         field[slot] = field[parent]
     state.scores[slot], state.last_seen[slot] = FIRST_SCORES, state.seq
     state.jumps[slot] = state.jumps[:, slot] = state.stays[slot] = state.ticks[slot] = 0.0
-    state.visits[slot] = state.largest_jump[slot] = state.support[slot] = 0
+    state.shares_scale[slot] = state.visits[slot] = state.largest_jump[slot] = state.support[slot] = 0
     jumps = first_jumps(size)
     state.rates[slot, :size] = jumps[slot] / rule.FIRST_STAY
     state.rates[:size, slot] = jumps[:, slot] / (rule.FIRST_STAY + state.stays[:size])

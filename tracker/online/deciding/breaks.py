@@ -44,6 +44,7 @@ class Trial:
     times: Floats
     detect: tuple[Aspect, ...]
     bar: float
+    slow_bar: float  # for a slow stay, whose few ticks say less than their number
     least_drift: float  # a gradual move of less than this, in the stretch's units, does not matter
     least_stay: int  # of a change of volatility
 
@@ -58,7 +59,10 @@ class Trial:
 
     def passes(self, found: Break) -> bool:
         """Any noise has some tail that excuses one leap, so a far jump needs only half the bar."""
-        return found.gain > self.bar / (1 + found.far)
+        if found.gain < self.bar / 2 or found.far:
+            return found.gain > self.bar / 2
+        before = profile(self.stretch.values[: found.at] - self._slope_before(found.at) * self._clock[: found.at], self.stretch.floor)
+        return found.gain > (self.slow_bar if before.noise < before.spread else self.bar)
 
     def best_break(self, proposed: list[Onset]) -> Break | None:
         """The proposal that gains most, with whatever else pays for itself at that onset."""
@@ -86,7 +90,9 @@ class Trial:
         at, clean, leap = onset.at, self.stretch.clean, 0.0
         if onset.abrupt:
             before = profile(clean[:at] - self._slope_before(at) * self._clock[:at], self.stretch.floor)
-            leap = abs(clean.item(at) - clean.item(at - 1)) / before.spread * (at >= 2 * rule.LASTING)
+            first, last = (abs(clean.item(tick) - clean.item(at - 1)) for tick in (at, -1))
+            leap = first / before.spread * (at >= 2 * rule.LASTING and last > first - 1)
+            leap = min(leap, 2 * first / (np.abs(clean[1:at] - clean[: at - 1]).max() + self.stretch.floor))
         return Break(at, frozenset([onset.shape]), bool(self._slope_before(at)), leap)
 
     def _improved(self, found: Break) -> Break:

@@ -10,6 +10,7 @@ from tracker.inference.comparison import Stretch, bar, profile, slope_of
 from tracker.model import rule
 from tracker.model.jit import Floats
 from tracker.model.settings import ASPECTS, Aspect
+from tracker.model.steps import LEVEL
 from tracker.online.deciding import book
 from tracker.online.deciding.breaks import ASPECT_OF, Break, Trial
 from tracker.online.deciding.recognition import Visit, as_visit, distance, least_drift, suits_better, what_changed, visit_of
@@ -36,7 +37,8 @@ def _trial(state: TrackerState, window: Floats, detect: tuple[Aspect, ...], need
     move_origin(state)
     if len(values) < 2 * rule.LASTING or not (stretch := Stretch.of(values, state.rounding)):
         return None
-    return Trial(stretch, times, detect, needed, least_drift(state, state.regime) / stretch.unit, least_stay)
+    slow_bar = needed + max(math.log(rule.LOOK_BACK / max(state.seq, 4 * rule.WARM_UP)), 0.0) * (least_stay == rule.VOLATILITY_STAY)
+    return Trial(stretch, times, detect, needed, slow_bar, least_drift(state, state.regime) / stretch.unit, least_stay)
 
 
 def hear_challenge(state: TrackerState, window: Floats, detect: tuple[Aspect, ...]) -> bool:
@@ -49,7 +51,10 @@ def hear_challenge(state: TrackerState, window: Floats, detect: tuple[Aspect, ..
     values, times = latest(state, window, length)
     if len(values) < 2 * rule.LASTING:
         return False
-    trial = _trial(state, window, detect, bar(state.caution) / 2, rule.VOLATILITY_STAY // 2)
+    aspects = what_changed(state, current, rival, detect)
+    if "level" not in aspects and state.noise[rival] < state.noise[current] and length < rule.VOLATILITY_STAY:
+        return False  # a lull between bursts
+    trial = _trial(state, window, detect, bar(state.caution) / (1 if "level" in aspects else 2), rule.VOLATILITY_STAY // 2)
     here, there = (visit_of(state, values, times, state.slope.item(i), _floor(state)) for i in (current, rival))
     if not suits_better(state, (rival, there), (current, here), detect):
         return False
@@ -57,7 +62,7 @@ def hear_challenge(state: TrackerState, window: Floats, detect: tuple[Aspect, ..
     if not (arrived and distance(state, current, here, detect, rule.DOUBT * state.caution) > 1):
         if not trial or (at := len(trial.times) - len(values)) < rule.LASTING:
             return False
-        shapes = [shape for shape, aspect in ASPECT_OF.items() if aspect in what_changed(state, current, rival, detect)]
+        shapes = [shape for shape, aspect in ASPECT_OF.items() if aspect in aspects]
         found = trial.best_break([Onset(at, shape) for shape in shapes])
         if not found or not trial.passes(found):
             return False
@@ -78,11 +83,12 @@ def look(state: TrackerState, window: Floats, detect: tuple[Aspect, ...]) -> lis
         if found and trial.passes(found):
             return _follow(state, window, detect, found, max(_floor(state), trial.stretch.floor * trial.stretch.unit))
     length = state.seq - state.since
-    stand_down(state, 1 - found.gain / needed if found else 0.6, length)
+    stand_down(state, 1 - found.gain / needed if found else 0.75, length)
     if state.visits[state.regime] > 1 and rule.LASTING <= length <= min(rule.LOOK_BACK, state.filled, state.window):
         values, times = latest(state, window, length)
         visit = visit_of(state, values, times, state.slope.item(state.regime), _floor(state))
-        if distance(state, state.regime, visit, detect, 2 * rule.DOUBT * state.caution) > 1:
+        judged = tuple(a for a in detect if a != "volatility" or not least_drift(state, state.regime)) or detect
+        if distance(state, state.regime, visit, judged, 2 * rule.DOUBT * state.caution) > 1:
             # The filter took these ticks for the nearest known regime, and they are another.
             _began(state, length, times.item(0), values.item(0))
             return [] if _settle(state, window, visit, detect, needed) else None
@@ -117,6 +123,11 @@ def _follow(
     start, end = (np.median(part) for part in (values[at - rule.LASTING : at], values[at : at + rule.LASTING]))
     leap = abs(end - start) if state.wanders else abs(after.level - before.level)
     plain = stepped and leap > rule.PLAIN * before.spread
+    if "jump" in found.shapes and not state.wanders:
+        level, held = state.theta.item(current, LEVEL), profile(values[at:] - new * (times[at:] - state.origin), floor).level
+        if abs(after.level - level) < abs(after.level - held):
+            stand_down(state, 1.0, len(values))
+            return None  # a jump that decays as the pull would have it is noise
     if state.visits[current] == 1 and state.since and state.seq - len(values) + at - state.since < rule.VOLATILITY_STAY and not (plain and "jump" in found.shapes):
         book.describe(state, current, after)  # the change that it was born of was not over
         state.since, state.last_birth = state.seq - len(values) + at, state.seq
@@ -129,19 +140,19 @@ def _follow(
     state.since, state.sums[:] = state.began_seq, 0.0
     if not (stepped and state.wanders) and distance(state, current, after, detect, creep=found.leap < rule.PLAIN) < 1:
         return None  # the stay had strayed, and has come back to its regime
-    if not _settle(state, window, after, detect, found.gain):
+    if not _settle(state, window, after, detect, found.gain, stepped):
         return None
     shown = {ASPECT_OF[shape] for shape in found.shapes} | ({"level"} if found.may_be_step else set())
     return [aspect for aspect in ASPECTS if aspect in shown and aspect in detect]
 
 
-def _settle(state: TrackerState, window: Floats, visit: Visit, detect: tuple[Aspect, ...], gain: float) -> bool:
+def _settle(state: TrackerState, window: Floats, visit: Visit, detect: tuple[Aspect, ...], gain: float, stepped: bool = False) -> bool:
     """Go to the known regime that the visit belongs to, or to a new one. False if there is no room for it."""
     doubt, current = rule.DOUBT * state.caution, state.regime
     apart = {i: distance(state, i, visit, detect, doubt) for i in book.living(state).tolist() if i != current}
     jumped = state.wanders and distance(state, current, visit, detect) < 1  # it is as before, somewhere else
     here = distance(state, current, visit, detect, doubt)
-    better = [i for i in apart if (apart[i] < min(here, 1) or jumped) or suits_better(state, (i, visit), (current, visit), detect)]
+    better = [i for i in apart if ((stepped and apart[i] < min(here, 1)) or jumped) or suits_better(state, (i, visit), (current, visit), detect)]
     nearest = min(better, key=apart.__getitem__, default=None)
     if nearest is None or apart[nearest] > 1:
         if (slot := book.free_slot(state, visit, detect)) is not None:

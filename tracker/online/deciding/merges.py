@@ -27,25 +27,29 @@ def merge(
         apart[a, b] = max(found[aspect] for aspect in detect)
     pairs = sorted(apart, key=apart.__getitem__)
     if apart[pairs[0]] < 0.5:
-        _join(state, *ids[list(pairs[0])].tolist())
-        return True
+        return _join(state, *ids[list(pairs[0])].tolist())
     moves = moves_between(labels, len(ids))
     # The window cannot speak against a regime that it holds little of.
     seen = moves.sum(axis=0) > rule.DRIFT * np.minimum(state.ticks[ids], len(labels))
     busy = [(a, b) for a, b in pairs if moves[a, b] + moves[b, a] > rule.PATIENCE and seen[a] and seen[b] and (state.wanders or abs(visits[a].level - visits[b].level) < 0.75 * rule.PLAIN * (visits[a].spread + visits[b].spread))]
-    if not busy or state.slope[ids].any() or not (stretch := Stretch.of(values, floor)):
+    if not busy or state.slope[ids][moves.any(axis=0)].any() or not (stretch := Stretch.of(values, floor)):
         return False
     a, b = busy[0]
     joined, kinds = np.where(labels == b, a, labels), (not state.wanders, "volatility" in detect)
-    if persistence_of(labels) <= persistence_of(joined) or stretch.score_labels(labels, *kinds) < stretch.score_labels(joined, *kinds):
-        _join(state, ids.item(a), ids.item(b))
-        return True
+    if not persistence_of(labels[joined == a]) or stretch.score_labels(labels, *kinds) < stretch.score_labels(joined, *kinds):
+        return _join(state, ids.item(a), ids.item(b))
     return False
 
 
-def _join(state: TrackerState, *pair: int) -> None:
-    """The confirmed regime keeps its id, so that a merge is no event; otherwise the commoner does."""
-    lost, heir = sorted(pair, key=lambda regime: (regime == state.regime, state.ticks[regime]))
+def _join(state: TrackerState, *pair: int) -> bool:
+    """The commoner keeps its id. If the series is in the other, the next tick reports the switch.
+
+    A series that wanders has not gone back anywhere, so there the merge waits until it has left.
+    """
+    lost, heir = sorted(pair, key=state.ticks.item)
+    if lost == state.regime and state.wanders:
+        return False
+    state.contested = True
     share = (state.ticks[lost] + 1) / (state.ticks[lost] + state.ticks[heir] + 2)
     for field in (state.theta, state.spread, state.noise):
         field[heir] += share * (field[lost] - field[heir])
@@ -53,3 +57,4 @@ def _join(state: TrackerState, *pair: int) -> None:
     state.ticks[heir] += state.ticks[lost]
     state.last_seen[heir] = max(state.last_seen[heir], state.last_seen[lost])
     shadow_heirs(state)
+    return True

@@ -31,10 +31,11 @@ def visit_of(state: TrackerState, values: Floats, times: Floats, slope: float, f
     """Its level is where the pull is taking the ticks, if their moves tell that better than their values."""
     levelled, pull = values - slope * (times - state.origin), _pull(state)
     level, spread, noise, count = profile(levelled, floor)
-    usual = math.exp(state.theta.item(state.regime, CORE))
-    if pull < 0.5 and usual / pull / math.sqrt(count) < state.spread[state.regime] and not state.wanders:
+    if pull < 0.5 and not state.wanders:
         headings = profile(levelled[:-1] + (levelled[1:] - levelled[:-1]) / pull, floor / pull, rule.BURST)
-        level, noise = headings.level, min(noise, pull * headings.spread / math.sqrt(1 - pull / 2))
+        doubt = max(headings.spread, math.exp(state.theta.item(state.regime, CORE)) / pull) / math.sqrt(count)
+        if doubt < state.spread[state.regime]:
+            level, noise = headings.level, min(noise, pull * headings.spread / math.sqrt(1 - pull / 2))
     return Visit(level, spread, noise, count, slope)
 
 
@@ -63,7 +64,7 @@ def differences(known: Visit, visit: Visit, levels: bool, doubt: float = 0.0, dr
     ratio = math.log(rule.VOLATILITY_MATTERS)
     fresh = _freshness(known)
     error = max(known.spread, visit.spread) / math.sqrt(max(fresh / (2 - fresh) * visit.count, 1.0))
-    matters = max(rule.LEVEL_MATTERS * known.spread + doubt * error, drift)
+    matters = max(rule.LEVEL_MATTERS * max(known.spread, visit.spread * (doubt > rule.DOUBT)) + doubt * error, drift)
     louder = math.log(visit.noise) - math.log(known.noise)
     steeper = abs(math.log(visit.slope / known.slope)) if visit.slope * known.slope > 0 else 2 * ratio
     return {
@@ -102,7 +103,7 @@ def what_changed(state: TrackerState, old: int, new: int, detect: tuple[Aspect, 
     visits = []
     for regime in (old, new):
         core = math.exp(state.theta.item(regime, CORE))
-        level = state.theta.item(regime, LEVEL) + state.slope.item(regime) * (state.began_time - state.origin)
+        level = state.theta.item(regime, LEVEL) + state.slope.item(regime) * (state.last_time - state.origin)
         visits.append(Visit(level, state.spread.item(regime) or core, core, 1, state.slope.item(regime)))
     calm, loud = sorted(visits, key=lambda visit: visit.spread)
     apart = differences(loud, calm, not state.wanders)

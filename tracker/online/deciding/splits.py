@@ -26,7 +26,7 @@ def split(state: TrackerState, window: Floats, form: Form, labels: Ints, floor: 
     slots = [slot for slot in range(state.capacity) if slot not in ids]
     values, _ = latest(state, window, state.window)
     needed = bar(state.caution) + math.log(state.seq)
-    for regime in ids if slots and not state.slope[ids].any() else ():
+    for regime in ids if not state.slope[labels].any() else ():
         rows = np.flatnonzero(labels == regime)
         if len(rows) < rule.WARM_UP:
             continue
@@ -37,7 +37,7 @@ def split(state: TrackerState, window: Floats, form: Form, labels: Ints, floor: 
         owners = _owners(state, regime, levels, spreads, np.bincount(parts), slots)
         finer = labels.copy()
         finer[rows] = owners[parts]
-        if set(owners.tolist()) <= set(ids) or not (stretch := Stretch.of(values, floor)):
+        if (owners == regime).all() or not (stretch := Stretch.of(values, floor)):
             continue
         scales = bool(np.ptp(state.theta[ids, CORE]) > math.log(rule.VOLATILITY_MATTERS))
         if stretch.score_labels(finer, True, scales) - stretch.score_labels(labels, not state.wanders, scales) > needed:

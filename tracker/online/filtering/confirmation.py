@@ -92,6 +92,11 @@ def weigh_cases(
             leader = i
         state.contested |= state.odds[i] > 1.0 or leader >= 0
     state.leading = state.leading + 1 if leader >= 0 else 0
+    if state.heir[current] != current:  # it has been merged into another
+        leader, state.probability = state.heir[current], 1.0
+        state.onset_seq[leader], state.onset_time[leader], state.onset_value[leader] = state.seq, time, before
+        _switch_to(state, leader)
+        return SWITCHED
     if leader < 0:
         return 0
     state.probability = min(filtered[leader, j] * weights[leader, j] / total, 1.0)

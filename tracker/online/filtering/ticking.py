@@ -39,6 +39,8 @@ def _prepare(state: TrackerState, matrices: Floats) -> None:
             zeta = state.coefficients[i, ZETA]
             core = state.coefficients[i, WIDTH] / math.sqrt(1.0 + zeta)
         state.volatility[i] = core * usual_noise(state.family, zeta)
+        if state.shares_scale[i]:
+            state.volatility[i] = state.noise[i] * math.sqrt(0.5 + 0.5 * math.exp(-math.exp(state.theta[i, REVERSION])))
     transition(
         state.euler, state.rates[:], state.size, step if state.seq else 0.0, matrices, state.transition[:]
     )

@@ -9,8 +9,10 @@ from tracker.inference.shape import gain_of_proportion, trend_of, wanders
 from tracker.model import rule
 from tracker.model.jit import Floats, Ints
 from tracker.model.coordinates import LEAST_SHARE
-from tracker.model.steps import BAND, CORE, LEVEL
-from tracker.online.deciding.recognition import least_drift
+from tracker.model.steps import BAND, CORE, LEVEL, REVERSION
+from tracker.online.deciding.recognition import distance, least_drift, visit_of
+from tracker.online.deciding.book import describe
+from tracker.model.settings import Aspect
 from tracker.online.state.record import TrackerState
 from tracker.online.state.window import VALUE, confirmed, latest
 
@@ -78,16 +80,33 @@ def review_slope(state: TrackerState, window: Floats, floor: float) -> None:
 
 def review_wandering(state: TrackerState, ids: Ints, paths: Floats, labels: Ints, floor: float) -> None:
     """A series wanders if it stays long on one side of its levels, and has made no step that dwarfs that."""
-    if state.leap > rule.PLAIN * state.spread[ids] @ np.bincount(labels, minlength=len(ids)) / len(labels):
-        state.wanders = False
+    _, reversion, core, *_ = state.theta[state.regime].tolist()
+    restoring = -math.expm1(-math.exp(reversion)) * state.spread.item(state.regime) / math.exp(core)
+    if restoring * math.sqrt(min(len(labels), state.ticks[state.regime])) > 2 * rule.DOUBT:
+        state.wanders = False  # the pull is beyond doubt
         return
     astray = paths[np.minimum(labels, len(paths) - 1), np.arange(len(labels))]
     if state.leap or len(paths) > 1:  # otherwise levels that were fitted to a walk would vouch for themselves
         astray -= state.theta[ids[labels], LEVEL]
     alike = rule.WANDERING * (2 / 3 if state.wanders else 1.0)
-    state.wanders = wanders(astray, floor, alike)
+    state.wanders = state.leap < rule.PLAIN * profile(astray, floor, 0.5).spread and wanders(astray, floor, alike)
     if state.wanders:
         state.leap = 0.0
+
+
+def share_scales(state: TrackerState, ids: Ints) -> tuple[bool, ...]:
+    """Which regimes share one scale. A weak pull says little of the level, so a louder regime would take every
+    moving tick, wherever it lies. Regimes that their level sets apart then do without a scale of their own."""
+    levels, spreads = state.theta[ids, LEVEL], state.spread[ids]
+    gaps = np.abs(levels[:, None] - levels) + np.diag(np.full(len(ids), math.inf))
+    pull = -math.expm1(-math.exp(state.theta.item(state.regime, REVERSION)))
+    apart = (gaps > rule.PLAIN * np.minimum(spreads[:, None], spreads)).all(axis=1)
+    shared = apart & (pull * gaps.min(axis=1) < rule.PLAIN * state.noise[ids].max()) & (pull < 0.5 and not state.wanders and state.leap > 0)
+    shared &= shared.sum() > 1
+    state.shares_scale[ids] = shared
+    if shared.any():
+        state.theta[ids[shared], CORE] = np.average(state.theta[ids[shared], CORE], weights=state.ticks[ids[shared]] + 1)
+    return tuple(shared.tolist())
 
 
 def hold_levels(state: TrackerState, window: Floats) -> None:

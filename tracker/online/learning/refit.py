@@ -28,7 +28,7 @@ from tracker.model.steps import CORE, LEVEL, REVERSION, SHAPE, WIDTH, ZETA, step
 from tracker.online.deciding.book import first_jumps, living, rounding_of, shadow_heirs
 from tracker.online.deciding.merges import merge
 from tracker.online.deciding.splits import split
-from tracker.online.learning.form import hold_levels, review_proportion, review_slope, review_wandering
+from tracker.online.learning.form import hold_levels, share_scales, review_proportion, review_slope, review_wandering
 from tracker.online.learning.loyalty import leanings
 from tracker.online.learning.spreads import update_spreads
 from tracker.online.state.record import TrackerState
@@ -128,13 +128,14 @@ def _estimate(
     memory = _memory(state, settings, ids, len(values) - 1)
     tolerance = settings.tol or (_TOLERANCE if settings.stop == "gain" else 1e-3)
     own_scales = state.births and "volatility" in settings.detect
+    one_scale = share_scales(state, ids) if own_scales and len(ids) > 1 and not settings.scale_per_regime else ()
     young = state.seq - state.last_birth < 256
     trials = []
     for sample in (samples := _samples(state, settings, values, times[1:] - times[:-1], review)):
         iterations = settings.max_iter or (
             (12 if settings.paper else 4) if fresh else 4 if len(samples) > 1 else 2 if young else 1
         )
-        space = make_space(form, settings, len(ids), least, sample.short, own_scales, state.wanders)
+        space = make_space(form, settings, len(ids), least, sample.short, own_scales, state.wanders, one_scale)
         step = float(1 - state.trust + state.trust * sample.clock.typical / state.typical)
         starts = [(theta, starting_rates(len(ids))) for theta in fresh] or [
             _per_step_of(form, state.theta[_rows(ids)], state.rates[_pairs(ids)].copy(), step)
@@ -182,7 +183,7 @@ def refit(state: TrackerState, window: Floats, settings: Settings, form: Form) -
         merged = False
         if len(ids) > 1:
             merged = merge(state, ids, values, labels, floor, detect)
-        if "level" in detect and not merged and (review or seq - state.last_birth < settings.refit_every):
+        if "level" in detect and not merged and (review or seq - state.last_birth < settings.refit_every or best.jumps.sum() * rule.FIRST_STAY > 4 * len(labels)):
             split(state, window, form, ids[labels], floor)
         shadow_heirs(state)
         if state.ticks[state.regime] < 2 * rule.LOOK_BACK:  # it may have learned a change as well

@@ -20,16 +20,19 @@ def _measure(paths: Floats, theta: Floats, labels: Ints, trim: float, burst: flo
             if labels[j] == i:
                 scratch[0, count] = values[j] - level
                 scratch[1, count] = values[j] - level - (1.0 - pull) * (values[j - 1] - level)
+                scratch[2, count] = values[j] - values[j - 1]
                 count += 1
         out[i, 0] = trimmed_size(scratch[0], count, trim) if count else 0.0
         out[i, 1] = trimmed_size(scratch[1], count, burst) / math.sqrt(1.0 - pull / 2.0) if count else 0.0
+        # A wrong pull inflates the former, and a series on its way to its level the latter.
+        out[i, 1] = min(out[i, 1], trimmed_size(scratch[2], count, burst)) if count else 0.0
         out[i, 2] = count
 
 
 def update_spreads(state: TrackerState, ids: Ints, paths: Floats, labels: Ints, floor: float) -> None:
     """Blend what the window shows of each regime with what is remembered of it. `labels` index `ids`."""
     measured = np.empty((len(ids), 3))
-    _measure(paths, state.theta[ids], labels, rule.TRIM, rule.BURST, np.empty((2, len(labels))), measured)
+    _measure(paths, state.theta[ids], labels, rule.TRIM, rule.BURST, np.empty((3, len(labels))), measured)
     for regime, (spread, noise, count) in zip(ids.tolist(), measured.tolist(), strict=True):
         earlier = min(max(state.ticks.item(regime) - count, rule.LASTING), len(labels))
         share = count / (count + earlier) if state.spread[regime] else 1.0

@@ -62,7 +62,9 @@ def _jump_alarm(state: TrackerState, window: Floats) -> bool:
         state.largest_jump[regime] = largest
         return False
     state.largest_jump[regime] = jump / size
-    return jump > _RECORD_MARGIN * largest * size
+    base = window[VALUE, onset - 1]
+    held = abs(window[VALUE, state.filled - 1] - base) > (1.0 - state.drift) * abs(window[VALUE, onset] - base)
+    return held and jump > _RECORD_MARGIN * largest * size
 
 
 @inner(inline=True)

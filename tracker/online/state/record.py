@@ -54,6 +54,7 @@ class Stored:
     rounding: float  # the noise of their last digit
     spread: Each  # of a regime's values about its level; 0 until measured
     noise: Each  # the size of its moves
+    shares_scale: EachCount  # 1 if the filter gives it a common scale in place of its own
     # The filter, and the case that each other regime is building against the confirmed one
     p: Each
     regime: int
