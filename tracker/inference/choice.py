@@ -74,7 +74,13 @@ def _candidate(search: Search, size: int, stretch: Stretch, own_scales: bool) ->
     if not (apart := _apart(stretch, labels, size, search.own_scales)):
         return _Candidate(search, estimate, -math.inf, 0.0)
     kinds = [(False, True)] + [(True, True)] * own_scales if search.own_scales else [(True, False)] + [(True, True)] * (own_scales and apart < rule.PLAIN)
-    return _Candidate(search, estimate, max(stretch.score_labels(labels, *kind) for kind in kinds), apart)
+    score = max(stretch.score_labels(labels, *kind) for kind in kinds)
+    if apart < rule.PLAIN:  # a doubtful visit costs more to state than it gains, and a stiffer chain drops it
+        likelihood = estimate.likelihood
+        likelihood.expect(likelihood.at(estimate.theta), estimate.rates * rule.TRIM)
+        score = max(score, *(stretch.score_labels(estimate.labels, *kind) for kind in kinds))
+        likelihood.expect(likelihood.at(estimate.theta), estimate.rates)
+    return _Candidate(search, estimate, score, apart)
 
 
 def _grown(search: Search, first: _Candidate, stretch: Stretch, own_scales: bool, needed: float, beyond_doubt: float) -> _Candidate:
@@ -109,8 +115,7 @@ def choose(search: Search, size: int | None) -> tuple[Search, Estimate]:
     unchanged = stretch.score_labels(np.zeros(len(stretch.values), np.int64), False, False)
     single = None if size else _Candidate(search, search.best_of_size(1), unchanged, 0.0)
 
-    # Slices of one slow series lie 3.5 spreads apart. Gaps well beyond that need no jump to show them.
-    beyond_doubt = rule.PLAIN * (2.0 if louder.wanders else 1.5)
+    beyond_doubt = 2 * rule.PLAIN if louder.wanders else rule.SLICES  # such gaps need no jump to show them
 
     def best_of(kind: Search) -> _Candidate:
         own_scales = scales and not louder.wanders

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from tracker.inference.comparison import profile
+from tracker.inference.robust import OFF_GRID
 from tracker.model import rule
 from tracker.model.jit import Floats, Ints
 
@@ -20,7 +21,7 @@ def modes(values: Floats) -> Floats:
     if not high > low:
         return np.array([low])
     moves = np.sort(np.abs(values[1:] - values[:-1]))
-    width = max(moves.item(len(moves) // 2) / 5, (high - low) / _MOST_BINS) * 1.001
+    width = max(moves.item(len(moves) // 2) / 5, (high - low) / _MOST_BINS) * OFF_GRID
     inside = ordered[ordered.searchsorted(low) : ordered.searchsorted(high, "right")]
     heights = np.sqrt(np.convolve(np.bincount(((inside - low) / width + 0.5).astype(np.int64)), _KERNEL))
     peaks, top, lowest, rising = [], 0, 0.0, True
@@ -40,7 +41,7 @@ def modes(values: Floats) -> Floats:
 
 def nearest(values: Floats, levels: Floats) -> Ints:
     """For each value, the index of the nearest of these rising levels."""
-    return np.searchsorted((levels[1:] + levels[:-1]) / 2, values)
+    return np.searchsorted(levels[:-1] + np.diff(levels) * (OFF_GRID / 2), values)
 
 
 def plain_levels(values: Floats, floor: float) -> tuple[Floats, Floats]:

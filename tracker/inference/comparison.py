@@ -58,6 +58,7 @@ class Stretch:
     floor: float  # the noise of rounding
     centre: float
     unit: float
+    exact: bool  # the values are held, and have shown no noise
 
     @classmethod
     def of(cls, values: Floats, rounding: float = 0.0) -> "Stretch | None":
@@ -66,14 +67,15 @@ class Stretch:
         if not smallest:
             return None
         clean = np.empty(len(values))
-        unit = max(robust.usual_move(values, rule.TRIM, clean), smallest)
+        usual = robust.usual_move(values, rule.TRIM, clean)
+        unit, floor = max(usual, smallest) * robust.OFF_GRID, max(floor, rounding)
         robust.remove_spikes(values, rule.SPIKE * unit, rule.LASTING, clean)
         centre = clean.item(len(values) // 2)
         both = np.array((values, clean))
         both -= centre
         both /= unit
         np.minimum(np.maximum(both, -_FARTHEST, out=both), _FARTHEST, out=both)
-        return cls(both[0], both[1], max(floor, rounding, unit / _FARTHEST) / unit, centre, unit)
+        return cls(both[0], both[1], max(floor / unit, 1 / _FARTHEST), centre, unit, not usual and floor < rule.TRIM * unit)
 
     def score(
         self,
@@ -81,7 +83,7 @@ class Stretch:
         jumps: tuple[Floats, ...] = (),
         guesses: tuple[float, ...] = (),
         groups: Floats | None = None,
-        walks: bool = False,
+        memories: tuple[int, ...] = (FREE, NONE),
     ) -> float:
         """The log-likelihood of the generous model, less ½ log n a parameter.
 
@@ -94,7 +96,7 @@ class Stretch:
         work = np.empty((2 * count + SPARE_ROWS, steps))
         system = np.empty((count + 4 + len(groups), count + 3))
         price, best = 0.5 * math.log(steps), -math.inf
-        for memory in (WALK,) if walks else (FREE, NONE):
+        for memory in memories:
             beta = np.array([0.0] * (1 + len(pulls)) + [*guesses, 0.0, 0.0])
             model = (features, len(jumps), groups, memory, self.floor, rule.SLOW_MEAN)
             fitted = regress(self.values, self.clean, *model, work, system, beta)
@@ -106,20 +108,20 @@ class Stretch:
 
     def reverts(self) -> bool:
         """Whether the values are pulled back to a level by more than a random walk would seem to be."""
-        return self.score() - self.score(walks=True) > rule.BAR
+        return self.score() - self.score(memories=(WALK,)) > rule.BAR
 
-    def score_labels(self, labels: Ints, levels: bool, scales: bool) -> float:
+    def score_labels(self, labels: Ints, levels: bool, scales: bool, memories: tuple[int, ...] = (FREE, NONE)) -> float:
         """The score if each label has its own level, or scale, or both; less the cost of the labels."""
         counts = np.bincount(labels)
         members = 1.0 * (labels == np.flatnonzero(counts)[:, None])
         groups = members if scales else None
         if len(members) == 1:
-            return max(self.score(), self.score((np.linspace(0.0, 1.0, len(labels)),)))
+            return max(self.score(memories=memories), self.score((np.linspace(0.0, 1.0, len(labels)),), memories=memories))
         if not levels:
-            return self.score(groups=groups) - cost_of(labels)
+            return self.score(groups=groups, memories=memories) - cost_of(labels)
         means = members @ self.clean / members.sum(axis=1)
         others, guesses = tuple(members[1:]), tuple(means[1:] - means[0])
-        shapes = self.score(others, groups=groups), self.score((), others, guesses, groups)
+        shapes = self.score(others, (), (), groups, memories), self.score((), others, guesses, groups, memories)
         return max(shapes) - cost_of(labels)
 
 

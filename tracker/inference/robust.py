@@ -5,6 +5,7 @@ import math
 from tracker.model.arithmetic import clip, quantile
 from tracker.model.jit import Floats, inner, kernel
 
+OFF_GRID = 1.001  # keeps a limit off the grid of rounded values, where the units would decide a tie
 BLOCKS = 12  # a slope is read off this many medians
 _CUT = 0.87  # cutting down a share of Gaussian deviations lowers their size by about this times as much
 _DUST = 1e-13  # a relative move this small is floating-point error
@@ -93,7 +94,7 @@ def remove_spikes(values: Floats, limit: float, lasting: int, out: Floats) -> No
         leap = values[j] - last
         if abs(leap) > limit:
             for k in range(j + 1, min(j + lasting, count)):
-                if (values[k] - last) / leap < 1 / lasting:
+                if (values[k] - last) / leap < OFF_GRID / lasting:
                     out[j] = last
         last = out[j]
 

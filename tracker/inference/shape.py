@@ -33,7 +33,7 @@ def trend_of(values: Floats, times: Floats, floor: float) -> tuple[float, float]
         return slope, 0.0
     level = stretch.score()
     line = stretch.score((np.linspace(0.0, 1.0, len(values)),)) - level
-    return slope, line if level - stretch.score(walks=True) > rule.BAR else max(line, steady / 2)
+    return slope, line if stretch.reverts() else max(line, steady / 2)
 
 
 def gain_of_proportion(values: Floats, labels: Ints, lenient: bool) -> float | None:

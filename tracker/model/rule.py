@@ -26,6 +26,7 @@ CONFIRMING_ODDS = 19.0  # the filter's odds, 95%, that confirm a switch
 LEVEL_MATTERS = 0.7  # spreads
 VOLATILITY_MATTERS = 1.6  # a ratio
 PLAIN = 3.0  # spreads; levels this far apart are told apart by single ticks
+SLICES = 4.5  # spreads; slices of one slow series lie about 3.5 apart, so wider gaps are real
 DRIFT = 0.25  # of the way to a plainly different level; a regime that creeps less is still itself
 DOUBT = 3.0  # standard errors by which a visit may differ from its regime and still be known again
 TRIM = 0.1  # the share of ticks that may be spikes without moving a level or a spread

@@ -93,8 +93,10 @@ def add_regime(state: TrackerState, window: Floats, slot: int, visit: Visit, det
         # With no regime left to explain them, its ticks would drag another's level.
         keep_last(state, window, int(state.seq - state.last_seen[slot]) + rule.LASTING)
     open_slot(state, slot, parent)
-    doubt = rule.DOUBT * (visit.count < rule.VOLATILITY_STAY and visit.noise < state.noise[parent])
-    other_scale = differences(as_visit(state, parent), visit, False, doubt)["volatility"] > 1
+    ratio = visit.noise / as_visit(state, parent).noise
+    # A few ticks are often quiet by chance, and a regime that is too narrow loses its next ones.
+    least = rule.VOLATILITY_MATTERS if visit.count >= rule.VOLATILITY_STAY else rule.PLAIN**2
+    other_scale = not 1 / least < ratio < rule.VOLATILITY_MATTERS
     describe(state, slot, visit, other_scale and "volatility" in detect)
     if not other_scale:
         state.spread[slot] = max(visit.spread, state.spread[parent])

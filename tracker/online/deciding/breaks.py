@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracker.inference.comparison import Stretch, differ_in_level, differ_in_volatility, profile, slope_of
+from tracker.inference.comparison import Profile, Stretch, differ_in_level, differ_in_volatility, profile, slope_of
+from tracker.inference.robust import OFF_GRID
 from tracker.inference.sample import is_even
 from tracker.model import rule
 from tracker.model.jit import Floats
@@ -44,9 +45,9 @@ class Trial:
     times: Floats
     detect: tuple[Aspect, ...]
     bar: float
-    slow_bar: float  # for a slow stay, whose few ticks say less than their number
+    youth: float  # nats by which the bar is lower than it will be once the series has a past
     least_drift: float  # a gradual move of less than this, in the stretch's units, does not matter
-    least_stay: int  # of a change of volatility
+    challenge: bool  # the filter has named a known regime, which needs less proof
 
     def __post_init__(self) -> None:
         gaps = self.times[1:] - self.times[:-1]
@@ -58,11 +59,20 @@ class Trial:
         self._unchanged = 0.0
 
     def passes(self, found: Break) -> bool:
-        """Any noise has some tail that excuses one leap, so a far jump needs only half the bar."""
-        if found.gain < self.bar / 2 or found.far:
-            return found.gain > self.bar / 2
-        before = profile(self.stretch.values[: found.at] - self._slope_before(found.at) * self._clock[: found.at], self.stretch.floor)
-        return found.gain > (self.slow_bar if before.noise < before.spread else self.bar)
+        """The bar is for the best of many onsets. A challenge from a known regime names its own."""
+        if self.challenge or found.gain < self.bar / 2:
+            return found.gain > self.bar
+        if found.far and found.at > 2 * rule.WARM_UP:
+            return True  # any noise has some tail that excuses one leap, so half the bar will do
+        needed, before = self.bar, self._before(found.at)
+        if found.shapes & STEPS:  # there are fewer long spells than short ones to be fooled by
+            needed -= math.log((len(self.times) - found.at) / rule.VOLATILITY_STAY)
+        if before.noise < before.spread or found.at < rule.WARM_UP:  # a few slow ticks say little
+            needed += self.youth + 2 * rule.WARM_UP / found.at
+        return found.gain > needed
+
+    def _before(self, at: int) -> Profile:
+        return profile(self.stretch.values[:at] - self._slope_before(at) * self._clock[:at], self.stretch.floor)
 
     def best_break(self, proposed: list[Onset]) -> Break | None:
         """The proposal that gains most, with whatever else pays for itself at that onset."""
@@ -84,12 +94,12 @@ class Trial:
         rival = max((self._scored(step._replace(shapes=step.shapes | scale)).gain for step in steps), default=-math.inf)
         if "ramp" in best.shapes:
             return best._replace(may_be_step=best.gain - rival < rule.BAR)
-        return best._replace(gain=min(best.gain, self.bar)) if rival > best.gain else best
+        return best._replace(gain=self.bar / 2) if rival > best.gain else best
 
     def _start(self, onset: Onset) -> Break:
         at, clean, leap = onset.at, self.stretch.clean, 0.0
         if onset.abrupt:
-            before = profile(clean[:at] - self._slope_before(at) * self._clock[:at], self.stretch.floor)
+            before = self._before(at)
             first, last = (abs(clean.item(tick) - clean.item(at - 1)) for tick in (at, -1))
             leap = first / before.spread * (at >= 2 * rule.LASTING and last > first - 1)
             leap = min(leap, 2 * first / (np.abs(clean[1:at] - clean[: at - 1]).max() + self.stretch.floor))
@@ -112,7 +122,7 @@ class Trial:
         elif change == "scale" and "scale" not in shapes:
             before, after = (profile(part, self.stretch.floor) for part in np.split(self.stretch.values, [at]))
             # Ticks that are too few to show a volatility may still be louder at their new level.
-            if after.noise > rule.VOLATILITY_MATTERS * before.noise or min(at, after.count) >= self.least_stay:
+            if after.noise > rule.VOLATILITY_MATTERS * before.noise or min(at, after.count) >= rule.VOLATILITY_STAY:
                 yield found._replace(shapes=shapes | {"scale"})
         elif change == "shape" and shapes & STEPS:
             yield found._replace(shapes=shapes ^ STEPS)
@@ -134,8 +144,8 @@ class Trial:
         values, floor = self.stretch.values - self._slope_before(at) * self._clock, self.stretch.floor
         before, after = profile(values[:at], floor), values[at:]
         if shape == "scale":
-            lasted = min(at, len(after)) >= self.least_stay
-            return lasted and differ_in_volatility(before.noise, profile(after, floor).noise)
+            lasted = min(at, len(after)) >= rule.VOLATILITY_STAY
+            return self.challenge or (lasted and differ_in_volatility(before.noise, profile(after, floor).noise))
         if not abrupt and min(at, len(after) if shape == "ramp" else at) < 2 * rule.LASTING:
             return False
         start = profile(values[at - rule.LASTING : at], floor).level if abrupt else before.level
@@ -143,7 +153,10 @@ class Trial:
         shift = arrived.level - start
         if not differ_in_level(shift, before.spread):
             return False
-        moved = (after - start) / shift > 0.5
+        last_digit = at < rule.FIRST_STAY / 2 if self.stretch.exact else abs(shift) < (rule.PLAIN + 1) * floor
+        if last_digit and len(after) < rule.VOLATILITY_STAY:
+            return False  # it may yet flicker back
+        moved = (after - start) / shift > OFF_GRID / 2
         if not moved.item(-1) or np.count_nonzero(moved) < rule.LASTING:
             return False
         if not self.least_drift or (abrupt and abs(values[at] - values[at - 1]) > rule.PLAIN * max(before.spread, arrived.spread)):

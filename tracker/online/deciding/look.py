@@ -32,13 +32,13 @@ def _stay(state: TrackerState, window: Floats) -> tuple[Floats, Floats]:
     return values[late:], times[late:]
 
 
-def _trial(state: TrackerState, window: Floats, detect: tuple[Aspect, ...], needed: float, least_stay: int) -> Trial | None:
+def _trial(state: TrackerState, window: Floats, detect: tuple[Aspect, ...], needed: float, challenge: bool) -> Trial | None:
     values, times = _stay(state, window)
     move_origin(state)
     if len(values) < 2 * rule.LASTING or not (stretch := Stretch.of(values, state.rounding)):
         return None
-    slow_bar = needed + max(math.log(rule.LOOK_BACK / max(state.seq, 4 * rule.WARM_UP)), 0.0) * (least_stay == rule.VOLATILITY_STAY)
-    return Trial(stretch, times, detect, needed, slow_bar, least_drift(state, state.regime) / stretch.unit, least_stay)
+    youth = max(math.log(rule.LOOK_BACK / max(state.seq, 4 * rule.WARM_UP)), 0.0)
+    return Trial(stretch, times, detect, needed, youth, least_drift(state, state.regime) / stretch.unit, challenge)
 
 
 def hear_challenge(state: TrackerState, window: Floats, detect: tuple[Aspect, ...]) -> bool:
@@ -54,7 +54,7 @@ def hear_challenge(state: TrackerState, window: Floats, detect: tuple[Aspect, ..
     aspects = what_changed(state, current, rival, detect)
     if "level" not in aspects and state.noise[rival] < state.noise[current] and length < rule.VOLATILITY_STAY:
         return False  # a lull between bursts
-    trial = _trial(state, window, detect, bar(state.caution) / (1 if "level" in aspects else 2), rule.VOLATILITY_STAY // 2)
+    trial = _trial(state, window, detect, bar(state.caution) / (1 if "level" in aspects else 2), True)
     here, there = (visit_of(state, values, times, state.slope.item(i), _floor(state)) for i in (current, rival))
     if not suits_better(state, (rival, there), (current, here), detect):
         return False
@@ -78,7 +78,7 @@ def _floor(state: TrackerState) -> float:
 def look(state: TrackerState, window: Floats, detect: tuple[Aspect, ...]) -> list[Aspect] | None:
     """None if the confirmed regime stands. Otherwise it has changed, and these aspects showed it."""
     needed, found = bar(state.caution) + math.log(max(state.seq, 4 * rule.WARM_UP)), None
-    if trial := _trial(state, window, detect, needed, rule.VOLATILITY_STAY):
+    if trial := _trial(state, window, detect, needed, False):
         found = trial.best_break(propose(trial.stretch, needed, state.wanders))
         if found and trial.passes(found):
             return _follow(state, window, detect, found, max(_floor(state), trial.stretch.floor * trial.stretch.unit))

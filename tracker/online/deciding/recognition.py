@@ -23,13 +23,13 @@ class Visit(NamedTuple):
     slope: float
 
 
-def _pull(state: TrackerState) -> float:
+def pull_of(state: TrackerState) -> float:
     return -math.expm1(-math.exp(state.theta.item(state.regime, REVERSION)))
 
 
 def visit_of(state: TrackerState, values: Floats, times: Floats, slope: float, floor: float) -> Visit:
     """Its level is where the pull is taking the ticks, if their moves tell that better than their values."""
-    levelled, pull = values - slope * (times - state.origin), _pull(state)
+    levelled, pull = values - slope * (times - state.origin), pull_of(state)
     level, spread, noise, count = profile(levelled, floor)
     if pull < 0.5 and not state.wanders:
         headings = profile(levelled[:-1] + (levelled[1:] - levelled[:-1]) / pull, floor / pull, rule.BURST)
@@ -48,10 +48,10 @@ def least_drift(state: TrackerState, regime: int) -> float:
     """Beside a level that is plainly another, a slow regime may creep a good way and still be itself."""
     if state.wanders or state.size < 2:
         return 0.0
-    levels, spreads = state.theta[: state.size, LEVEL].tolist(), state.spread.tolist()
-    level, spread = levels[regime], spreads[regime]
-    gaps = ((abs(other - level), (spread + wide) / 2) for other, wide in zip(levels, spreads, strict=False))
-    return rule.DRIFT * min(2 - 2 * _freshness(as_visit(state, regime)), 1.0) * min((gap for gap, wide in gaps if gap > rule.PLAIN * wide), default=0.0)
+    own = as_visit(state, regime)
+    others = zip(state.theta[: state.size, LEVEL].tolist(), state.spread.tolist(), state.slope.tolist(), strict=False)
+    gaps = [abs(level - own.level) for level, spread, slope in others if not slope and abs(level - own.level) > rule.PLAIN * (own.spread + spread) / 2]
+    return min(rule.DRIFT * min(gaps, default=0.0), rule.PLAIN**2 * own.spread) * min(2 - 2 * _freshness(own), 1.0)
 
 
 def as_visit(state: TrackerState, regime: int) -> Visit:
@@ -69,7 +69,7 @@ def differences(known: Visit, visit: Visit, levels: bool, doubt: float = 0.0, dr
     steeper = abs(math.log(visit.slope / known.slope)) if visit.slope * known.slope > 0 else 2 * ratio
     return {
         "level": abs(visit.level - known.level) / matters * levels,
-        "volatility": abs(louder) / (ratio + doubt * (2 if louder < 0 and visit.count < 2 * rule.LASTING else 1) / math.sqrt(visit.count)),
+        "volatility": abs(louder) / (ratio + doubt / math.sqrt(visit.count)) * (visit.count >= 2 * rule.LASTING or not doubt),
         "trend": steeper / ratio if visit.slope or known.slope else 0.0,
     }
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from tracker.inference.clusters import nearest, plain_levels
 from tracker.inference.comparison import Stretch, bar, persistence_of, profile
+from tracker.inference.regression import FREE, NONE
 from tracker.inference.starts import start_at
 from tracker.model import rule
 from tracker.model.jit import Floats, Ints
@@ -32,18 +33,40 @@ def split(state: TrackerState, window: Floats, form: Form, labels: Ints, floor: 
             continue
         levels, spreads = plain_levels(values[rows], floor)
         parts = nearest(values[rows], levels)
-        if np.count_nonzero(np.diff(parts)) < rule.PATIENCE * len(levels) or not len(levels) or persistence_of(parts) < needed or np.ptp(levels) < least_drift(state, regime):
+        if not len(levels) or np.ptp(levels) < least_drift(state, regime) or not _recur(parts, len(levels), needed):
             continue
         owners = _owners(state, regime, levels, spreads, np.bincount(parts), slots)
         finer = labels.copy()
         finer[rows] = owners[parts]
         if (owners == regime).all() or not (stretch := Stretch.of(values, floor)):
             continue
-        scales = bool(np.ptp(state.theta[ids, CORE]) > math.log(rule.VOLATILITY_MATTERS))
-        if stretch.score_labels(finer, True, scales) - stretch.score_labels(labels, not state.wanders, scales) > needed:
+        if _gain(state, stretch, labels, finer, _leaps(values[rows], levels, parts, floor)) > needed:
             _divide(state, form, regime, values[rows], finer[rows], floor)
             confirmed(state, window)[:] = finer
             return
+
+
+def _recur(parts: Ints, size: int, needed: float) -> bool:
+    """Whether the clusters are visited again and again, for longer than spikes or chance would stay."""
+    visits = np.bincount(parts[np.r_[True, np.diff(parts) != 0]], minlength=size)
+    lasting = (np.bincount(parts, minlength=size) >= 2 * visits).all()
+    return bool(visits.min() >= rule.PATIENCE and lasting and persistence_of(parts) > needed)
+
+
+def _leaps(values: Floats, levels: Floats, parts: Ints, floor: float) -> bool:
+    """Whether the series leaps from cluster to cluster, and its ticks within one are independent."""
+    within, crossings = profile(values - levels[parts], floor), np.flatnonzero(np.diff(parts))
+    covered = np.diff(values)[crossings] / np.diff(levels[parts])[crossings]
+    enough = len(crossings) > rule.VOLATILITY_STAY
+    return bool(enough and within.noise > within.spread and np.median(covered) > 1 - rule.DRIFT)
+
+
+def _gain(state: TrackerState, stretch: Stretch, labels: Ints, finer: Ints, leaps: bool) -> float:
+    """Where the series leaps, a regression on its past or a wider noise would only mimic the switching."""
+    cores = state.theta[book.living(state), CORE]
+    scales = not leaps and bool(np.ptp(cores) > math.log(rule.VOLATILITY_MATTERS))
+    memories = (NONE,) if leaps else (FREE, NONE)
+    return stretch.score_labels(finer, True, scales, memories) - stretch.score_labels(labels, not state.wanders, scales, memories)
 
 
 def _owners(state: TrackerState, regime: int, levels: Floats, spreads: Floats, counts: Ints, slots: list[int]) -> Ints:

@@ -12,6 +12,7 @@ from tracker.model.steps import LEVEL, PULL, WIDTH, ZETA, step_coefficients
 from tracker.online.forecasting.predictive import noise_cdf
 from tracker.online.results import States
 from tracker.online.state.record import FIRST_P, REGIME
+from tracker.online.state.units import as_working
 from tracker.online.tracker import RegimeTracker
 
 
@@ -31,14 +32,17 @@ class _Ranker:
         if answers[0, REGIME] >= 0:
             value, time = self._last or (values[0], times[0])
             clock = Clock(state.typical, state.trust, state.longest)
-            sample = make_sample(np.r_[value, values], np.diff(np.r_[time, times]), clock, 32)
+            moments = np.r_[time, times]
+            sample = make_sample(as_working(state, np.r_[value, values]), np.diff(moments), clock, 32)
+            paths = sample.less_slopes(state.slope[: state.size], moments - state.origin).paths
             priors, step = np.vstack([self._p, answers[:-1, FIRST_P:]]), np.empty(6)
             for kind, length in enumerate(sample.lengths):
                 rows = np.flatnonzero(sample.kinds == kind)
-                before = sample.values[rows]
                 for regime, theta in enumerate(state.theta[: state.size]):
                     step_coefficients(self._form, theta, length, step)
-                    z = (values[rows] - before - step[PULL] * (theta[LEVEL] - before)) / step[WIDTH]
+                    path = paths[min(regime, len(paths) - 1)]
+                    before = path[rows]
+                    z = (path[rows + 1] - before - step[PULL] * (theta[LEVEL] - before)) / step[WIDTH]
                     ranks[rows] += priors[rows, regime] * noise_cdf(self._form.family, z, step[ZETA])
         ranks[answers[:, REGIME] < 0] = np.nan
         if self._last is None:

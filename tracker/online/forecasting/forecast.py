@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import linalg, optimize
 
 from tracker.model.jit import Floats, Ints
 from tracker.model.noise import Form
-from tracker.model.steps import LEVEL, REVERSION, WIDTH, ZETA, step_coefficients
+from tracker.model.steps import REVERSION, WIDTH, ZETA, step_coefficients
 from tracker.online.forecasting.predictive import noise_cdf
 from tracker.online.results import Forecast
+from tracker.online.state.record import TrackerState
+from tracker.online.state.units import as_value, as_working, levels_at
 
 _PATHS = 4000
 _SLICES = 48
@@ -32,32 +33,34 @@ def _mean(value: float, p: Floats, generator: Floats, rate: Floats, levels: Floa
 
 
 def _centres(
-    value: float, p: Floats, generator: Floats, rate: Floats, levels: Floats, time: float
+    value: float, p: Floats, generator: Floats, rate: Floats, levels: Floats, time: float, slopes: Floats
 ) -> tuple[Floats, Ints]:
     """Where sampled paths of the chain take the value without noise, and the regimes that they end in."""
     random = np.random.default_rng(0)
     regimes = np.searchsorted(p.cumsum()[:-1], (np.arange(_PATHS) + 0.5) / _PATHS)
     thresholds = _propagator(generator, time / _SLICES).cumsum(axis=1)[:, :-1]
     pulls, centres = -np.expm1(-rate * time / _SLICES), np.full(_PATHS, value)
-    for _ in range(_SLICES):
-        centres += pulls[regimes] * (levels[regimes] - centres)
+    rises = slopes * time / _SLICES
+    for done in range(_SLICES):
+        centres += pulls[regimes] * ((levels + rises * done)[regimes] - centres) + rises[regimes]
         regimes = (random.random((_PATHS, 1)) > thresholds[regimes]).sum(axis=1)
     return centres, regimes
 
 
-def forecast(state: Any, form: Form, horizon: float, quantiles: Sequence[float]) -> Forecast:
-    """The mean and the probabilities are exact. Quantiles mix the noise over seeded paths of the chain."""
+def forecast(state: TrackerState, form: Form, horizon: float, quantiles: Sequence[float]) -> Forecast:
+    """Quantiles mix the noise over seeded paths of the chain. Under proportional noise the mean is geometric."""
     if not 0 < horizon < math.inf:
         raise ValueError(f"the horizon must be a positive length of time, not {horizon}")
     if np.ndim(quantiles) != 1 or not all(0 < level < 1 for level in quantiles):
         raise ValueError("quantiles must be a list of numbers strictly between 0 and 1")
-    size, value, steps = state.size, state.last_value, horizon / state.typical
+    size, value, steps = state.size, as_working(state, state.last_value), horizon / state.typical
     theta, rates = state.theta[:size], state.rates[:size, :size]
     generator, rate = rates - np.diag(rates.sum(axis=1)), np.exp(theta[:, REVERSION])
     now = state.p[:size] / state.p[:size].sum()
     felt = min(steps, 20 / rate.min())  # what happens before this has decayed away
-    course = (value, now @ _propagator(generator, steps - felt), generator, rate, theta[:, LEVEL], felt)
-    centres, regimes = _centres(*course)
+    levels, slopes = levels_at(state, state.last_time + (steps - felt) * state.typical), state.slope[:size] * state.typical
+    course = (value, now @ _propagator(generator, steps - felt), generator, rate, levels, felt)
+    centres, regimes = _centres(*course, slopes)
 
     # The paper's Euler noise holds for short steps only, so the noise always decays exactly here.
     noises = np.empty((size, 6))
@@ -78,6 +81,5 @@ def forecast(state: Any, form: Form, horizon: float, quantiles: Sequence[float])
     found = {q: value + unit * optimize.brentq(excess, -reach, reach, (q,), maxiter=500) for q in quantiles}
     p = np.zeros(state.capacity)
     p[:size] = now @ _propagator(generator, steps)
-    return Forecast(
-        horizon, _mean(*course), {float(q): float(x) for q, x in found.items()}, tuple(p.tolist())
-    )
+    mean = as_value(state, float(centres.mean()) if slopes.any() else _mean(*course))
+    return Forecast(horizon, mean, {float(q): as_value(state, float(x)) for q, x in found.items()}, tuple(p.tolist()))

@@ -85,11 +85,12 @@ def review_wandering(state: TrackerState, ids: Ints, paths: Floats, labels: Ints
     if restoring * math.sqrt(min(len(labels), state.ticks[state.regime])) > 2 * rule.DOUBT:
         state.wanders = False  # the pull is beyond doubt
         return
-    astray = paths[np.minimum(labels, len(paths) - 1), np.arange(len(labels))]
-    if state.leap or len(paths) > 1:  # otherwise levels that were fitted to a walk would vouch for themselves
-        astray -= state.theta[ids[labels], LEVEL]
+    levelled = paths[np.minimum(labels, len(paths) - 1), np.arange(len(labels))]
+    astray = levelled - state.theta[ids[labels], LEVEL]
+    plain = state.leap > rule.PLAIN * profile(astray, floor, 0.5).spread
+    # Levels that were fitted to a walk would vouch for themselves, so they stay in what is judged.
     alike = rule.WANDERING * (2 / 3 if state.wanders else 1.0)
-    state.wanders = state.leap < rule.PLAIN * profile(astray, floor, 0.5).spread and wanders(astray, floor, alike)
+    state.wanders = not plain and wanders(astray if len(paths) > 1 else levelled, floor, alike)
     if state.wanders:
         state.leap = 0.0
 

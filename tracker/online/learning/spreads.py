@@ -23,7 +23,7 @@ def _measure(paths: Floats, theta: Floats, labels: Ints, trim: float, burst: flo
                 scratch[2, count] = values[j] - values[j - 1]
                 count += 1
         out[i, 0] = trimmed_size(scratch[0], count, trim) if count else 0.0
-        out[i, 1] = trimmed_size(scratch[1], count, burst) / math.sqrt(1.0 - pull / 2.0) if count else 0.0
+        out[i, 1] = trimmed_size(scratch[1], count, trim) / math.sqrt(1.0 - pull / 2.0) if count else 0.0
         # A wrong pull inflates the former, and a series on its way to its level the latter.
         out[i, 1] = min(out[i, 1], trimmed_size(scratch[2], count, burst)) if count else 0.0
         out[i, 2] = count

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from tracker.inference.robust import OFF_GRID
 from tracker.model.jit import Floats, inner
 from tracker.model.steps import PULL, WIDTH, ZETA
 from tracker.online.state.record import VIEWS, TrackerState
@@ -63,7 +64,7 @@ def _jump_alarm(state: TrackerState, window: Floats) -> bool:
         return False
     state.largest_jump[regime] = jump / size
     base = window[VALUE, onset - 1]
-    held = abs(window[VALUE, state.filled - 1] - base) > (1.0 - state.drift) * abs(window[VALUE, onset] - base)
+    held = abs(window[VALUE, state.filled - 1] - base) > (1.0 - state.drift) * OFF_GRID * abs(window[VALUE, onset] - base)
     return held and jump > _RECORD_MARGIN * largest * size
 
 

@@ -10,9 +10,10 @@ import numpy as np
 from tracker.model.jit import Floats
 from tracker.model.checking import MOST_REGIMES, checked
 from tracker.model.settings import Settings
+from tracker.online.state import migration
 from tracker.online.state.record import RECORD, STORED, TrackerState
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _FIELDS = [(name, tuple(length == MOST_REGIMES for length in RECORD[name].shape)) for name in STORED]
 
 
@@ -52,6 +53,7 @@ def encode(settings: Settings, state: TrackerState, window: Floats, extras: dict
 
 @dataclass(frozen=True)
 class Stored:
+    version: int
     settings: Settings
     fields: dict[str, Any]
     window: bytes
@@ -61,15 +63,20 @@ class Stored:
         capacity = state.capacity
         try:
             for name, shape in _FIELDS:
+                if self.version == 1 and name not in migration.FIELDS_OF_1:
+                    continue
                 if shape:
                     target = getattr(state, name)[_used(shape, capacity)]
                     target[...] = np.frombuffer(self.fields[name], target.dtype).reshape(target.shape)
                 else:
                     setattr(state, name, self.fields[name])
-            window[:, : state.filled] = np.frombuffer(self.window, "<f8").reshape(len(window), state.filled)
+            rows = migration.WINDOW_ROWS_OF_1 if self.version == 1 else len(window)
+            window[:rows, : state.filled] = np.frombuffer(self.window, "<f8").reshape(rows, state.filled)
             # The kernels index with these unchecked.
             if not 0 <= state.regime < max(state.size, 1) <= capacity or state.size < 0:
                 raise ValueError("the regime is out of range")
+            if self.version == 1:
+                migration.complete_1(state, window, self.extras)
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"the snapshot is damaged: {error!r}") from None
 
@@ -81,7 +88,8 @@ def decode(snapshot: bytes) -> Stored:
             raise ValueError(
                 f"snapshot format {version} is newer than this release reads; upgrade regime-tracker"
             )
-        settings = checked(Settings, msgspec.json.decode(stored["settings"]), "settings in the snapshot")
-        return Stored(settings, stored["state"], stored["window"], stored["extras"])
+        given = msgspec.json.decode(stored["settings"]) | (migration.SETTINGS_OF_1 if version == 1 else {})
+        settings = checked(Settings, given, "settings in the snapshot")
+        return Stored(version, settings, stored["state"], stored["window"], stored["extras"])
     except (msgspec.DecodeError, KeyError, TypeError) as error:
         raise ValueError(f"this is not a tracker's snapshot, or it is damaged: {error!r}") from None

@@ -1,11 +1,16 @@
 """Between the value's units and the working ones, and a regime's level over time."""
 
 import math
+from typing import TypeVar
+
+import numpy as np
 
 from tracker.model.arithmetic import exp, log
 from tracker.model.jit import Floats, inner
 from tracker.model.steps import LEVEL
 from tracker.online.state.record import TrackerState
+
+Values = TypeVar("Values", float, Floats)
 
 
 @inner(inline=True)
@@ -36,5 +41,5 @@ def as_value(state: TrackerState, working: float) -> float:
     return math.exp(min(working, 700.0)) if state.least_value else working
 
 
-def as_working(state: TrackerState, value: float) -> float:
-    return math.log(max(value, state.least_value)) if state.least_value else value
+def as_working(state: TrackerState, values: Values) -> Values:
+    return np.log(np.maximum(values, state.least_value)) if state.least_value else values

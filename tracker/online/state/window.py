@@ -1,9 +1,8 @@
 """The latest ticks, as they came: a row of values, one of times, and one of the confirmed regimes."""
 
-import numpy as np
-
 from tracker.model.jit import Floats, inner
 from tracker.online.state.record import TrackerState
+from tracker.online.state.units import as_working
 
 VALUE, TIME, CONFIRMED = range(3)
 ROWS = 3
@@ -26,8 +25,7 @@ def store(state: TrackerState, window: Floats, value: float, time: float) -> Non
 def latest(state: TrackerState, window: Floats, count: int) -> tuple[Floats, Floats]:
     """The values, in working units, and the times of up to `count` ticks."""
     ticks = window[:, max(state.filled - min(count, state.window), 0) : state.filled]
-    values = np.log(np.maximum(ticks[VALUE], state.least_value)) if state.least_value else ticks[VALUE]
-    return values, ticks[TIME]
+    return as_working(state, ticks[VALUE]), ticks[TIME]
 
 
 def confirmed(state: TrackerState, window: Floats) -> Floats:
