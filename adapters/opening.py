@@ -14,6 +14,7 @@ from adapters.decoding.layout import Layout
 from adapters.decoding.options import MESSAGE_KEY, ReadOptions
 from adapters.queues import is_queue_url, redact
 from adapters.reading.channels import FileChannel, PipeChannel, open_path, open_stdin
+from adapters.reading.documents import refuse_to_follow
 from adapters.reading.ordering import Stream
 from adapters.reading.rotations import rotations
 from adapters.reading.source import POSITION_VERSION, FileSource
@@ -66,7 +67,7 @@ def open_source(
                 "Give the same input, or use a new --state folder."
             )
         follow = follow and not is_pipe  # a pipe is followed as it is
-        if follow and (is_parquet or (position and position["reversed"])):
+        if follow and (is_parquet or _was_read_whole(position)):
             raise AdapterError(f"--follow needs a text file that grows at its end, and {name} is not one.")
         saved = position["stream"] if position else None
         stream = _stream(channel, name, options, saved, parquet=is_parquet, pipe=is_pipe, follow=follow)
@@ -76,6 +77,10 @@ def open_source(
             raise AdapterError(f"{error}{hint}") from error
         raise
     return FileSource(stream, options, kind, position, follow=follow)
+
+
+def _was_read_whole(position: Position | None) -> bool:
+    return bool(position and (position["reversed"] or position["stream"].get("document")))
 
 
 def _exists(path: str) -> bool:
@@ -124,6 +129,8 @@ def _stream(
     if follow:
         from adapters.reading.follow import Follower
 
+        if not saved and isinstance(channel, FileChannel):
+            refuse_to_follow(channel, name, options)
         channel.close()
         return Follower(name, options, saved)
     return TextStream(channel, name, options, saved)

@@ -25,14 +25,15 @@ class BlockDecoder:
         if above > 0:
             *skipped, data = data.split(b"\n", above)
             first_line += len(skipped)
-        if not self.rows.open_lines and not data.lstrip(b"\n"):
-            data = b""
-        open_lines = list(self.rows.open_lines)
+        if data and not self.rows.open_lines and not data.lstrip(b"\n"):
+            data = b"\n"  # any number of blank lines mean what one does
+        layout = self.layout
+        before = list(self.rows.open_lines), layout.after_gap, layout.other_section
         try:
             batch = self._by_columns(data, first_line)
             return self._by_lines(data, first_line) if batch is None else batch
         except BaseException:
-            self.rows.open_lines = open_lines
+            self.rows.open_lines, layout.after_gap, layout.other_section = before
             raise
 
     def _by_columns(self, data: bytes, first_line: int) -> Batch | None:
@@ -41,11 +42,11 @@ class BlockDecoder:
         self._bulk += len(data)
         if self._bulk < IMPORT_PAYS_AFTER and "polars" not in sys.modules:
             return None
-        from adapters.decoding import columnar_csv, columnar_json
 
-        reader = columnar_csv if self.layout.format == "csv" else columnar_json
-        batch: Batch | None = reader.decode_block(self.rows, data, first_line)
-        return batch
+        def add_line(line: bytes, index: int, tally: Tally) -> None:
+            self.rows.add(line, first_line + index, tally)
+
+        return self.rows.format.decode_block(self.rows.cells, data, add_line)
 
     def _by_lines(self, data: bytes, first_line: int) -> Batch:
         tally, add = Tally(), self.rows.add

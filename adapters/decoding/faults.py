@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Literal, Self
 
 from adapters.contracts import AdapterError
 
 
 class Malformed(Exception):
     """This row cannot be read, and the feed goes on. The message is the reason."""
+
+
+class PassedOver(Exception):
+    """This line is sound, but not of those that were asked for. It is counted as filtered.
+
+    A message, if there is one, is said the first time.
+    """
 
 
 class Ambiguous(AdapterError):
@@ -24,13 +31,25 @@ class Ambiguous(AdapterError):
 class Undecided(AdapterError):
     """The rows so far do not show the layout. If no more are to be had, the message is the error."""
 
+    def of(self, name: str) -> Self:
+        """The same fault, with the input's name."""
+        return type(self)(f"{name}: {self}")
+
+
+class UnknownColumn(Undecided):
+    """A flag names a column that the rows so far do not have."""
+
 
 class NoData(Undecided):
     """No row so far could be a tick, so waiting for more holds nothing back."""
 
 
+class AbsentField(NoData):
+    """A flag names a field that no message so far has, though a later one may."""
+
+
 class NothingSelected(NoData):
-    """--where has passed over every message so far."""
+    """--where or --match has passed over every line so far."""
 
 
 def quoted(text: str, limit: int = 60) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from adapters.decoding.batches import Batch
-from adapters.decoding.calendar import DAY, NAIVE, SECOND
+from adapters.decoding.cells.calendar import DAY, NAIVE, SECOND
 from adapters.decoding.options import ReadOptions
 
 _LATE_AT_MOST = 60 * SECOND  # a smaller step back in a repeated hour is a late tick, not the clock changing

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 from adapters.contracts import Clock
 
@@ -25,10 +25,10 @@ _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 class Layout:
     """JSON-safe through `asdict`, and stored in checkpoints.
 
-    A column is a position (CSV, Parquet) or a list of steps into a message (JSON).
+    A column is a position in a table, or a list of steps into a record.
     """
 
-    format: Literal["csv", "json", "parquet"]
+    format: str  # the name of a `LineFormat`, or "parquet"
     value: Any
     time: list[Any] = field(default_factory=list)  # several are joined with spaces
     key: Any = None
@@ -45,11 +45,19 @@ class Layout:
     largest_whole: float = 0.0  # until then, the largest value such as 737,
     largest_pointed: float = 0.0  # and the largest such as 1.389, which was read as a fraction
     boolean: bool = False  # the value may be a word for 1 or 0
+    has_units: bool = False  # the value may end in a unit,
+    unit: str | None = None  # and is converted to this one, which the first value other than 0 shows
     separator: str = ""  # "" for one column, " " for any run of blanks
     skip: int = 0  # lines above the data
     header: list[list[str]] = field(default_factory=list)  # skipped where they come again
     fewest: int = 1  # fields in a well-formed row
     most: int = 1
+    labelled: bool = True  # a row may start with a word
+    gaps_tell: bool = False  # the rows are not spaced out, so a blank line may end the table
+    periods: list[list[Any]] = field(default_factory=list)  # where they run across: pairs of a column and one
+    # Where the reader stands among the sections of a report:
+    after_gap: bool = False  # the last line was blank
+    other_section: int | None = None  # how many names its header has, or 0 among notes; None in the table
 
     @property
     def columns(self) -> list[Any]:
@@ -61,12 +69,16 @@ class Layout:
         facts = {"format": self._format_name(), "value": self.names["value"]}
         if self.decimal == ",":
             facts["value"] += " (decimal comma)"
+        if self.unit:
+            facts["value"] += f" (in {self.unit})"
         if self.boolean:
             facts["value"] += " (true or false, as 1 or 0)"
         facts["time"] = f"{self.names['time']} ({self._time_name()})" if self.time else "none (steps of --dt)"
         return facts | {role: self.names[role] for role in ("key", "truth") if role in self.names}
 
     def _format_name(self) -> str:
+        if "format" in self.names:
+            return self.names["format"]
         if self.format != "csv":
             return "JSON lines" if self.format == "json" else "Parquet"
         marks = SEPARATOR_NAMES.get(self.separator, repr(self.separator))

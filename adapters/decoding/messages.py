@@ -9,15 +9,25 @@ from typing import Any
 
 from adapters.contracts import Message, Ticks
 from adapters.decoding.batches import Tally
-from adapters.decoding.columns import UnknownColumn
-from adapters.decoding.detection import announce, detect, looks_like_json
-from adapters.decoding.faults import Ambiguous, Malformed, NoData, NothingSelected, Undecided, quoted
+from adapters.decoding.cells.numbers import is_missing
+from adapters.decoding.detection import announce, detect
+from adapters.decoding.faults import (
+    AbsentField,
+    Ambiguous,
+    Malformed,
+    NoData,
+    NothingSelected,
+    Undecided,
+    UnknownColumn,
+    quoted,
+)
 from adapters.decoding.finishing import Finisher
+from adapters.decoding.formats import line_format
 from adapters.decoding.layout import Layout
-from adapters.decoding.numbers import is_missing
 from adapters.decoding.options import ReadOptions
 from adapters.decoding.rows import RowReader, reject
-from adapters.decoding.tables import is_header
+from adapters.decoding.settling.headers import is_header
+from adapters.decoding.splitting.json_text import looks_like_json, parse
 from adapters.decoding.text import LINE_LIMIT, TOO_LONG, to_text
 
 log = logging.getLogger("adapters")
@@ -64,8 +74,8 @@ class MessageDecoder:
         tally, self.lacking = Tally(), []
         admitted = watched = 0
         for index, (line, message) in enumerate(lines):
-            rows = self._rows or self._settle(lines[index : index + _LOOK_AHEAD], tally)
-            if rows is None:
+            rows = self._rows or (line and self._settle(lines[index : index + _LOOK_AHEAD], tally))
+            if not rows:
                 continue
             rows.message_key = to_text(message.key) if message.key else ""
             try:
@@ -121,7 +131,7 @@ class MessageDecoder:
         lines = payload.removeprefix(b"\xef\xbb\xbf").splitlines()
         if len(lines) > 1 and looks_like_json(lines[0]) and _fault_of_json(payload) is None:
             return [b" ".join(lines)]
-        return [line for line in lines if line]
+        return lines or [b""]
 
     def _settle(self, lines: list[Line], tally: Tally) -> RowReader | None:
         """Settle the layout if the first line is data. Otherwise account for that line."""
@@ -135,10 +145,10 @@ class MessageDecoder:
                 raise
             refused = len(tally.rejects)
             self._pass_over(line, message, error, tally)
-            if len(tally.rejects) > refused and _lacks_a_column(error):
+            if len(tally.rejects) > refused and isinstance(error, UnknownColumn | AbsentField):
                 self.lacking.append(str(error))
             return None
-        if layout.skip > len(header) or (layout.format == "json" and not looks_like_json(line)):
+        if layout.skip > len(header) or not _is_of_format(line, layout, self._options):
             self._pass_over(line, message, NoData("unlike the messages after it"), tally)
             return None
         announce("queue", layout, [line])
@@ -170,14 +180,11 @@ def _try_alone(lines: list[bytes], options: ReadOptions) -> None:
         return
 
 
-def _lacks_a_column(error: Undecided) -> bool:
-    """For JSON, detection turns the fault into NoData, since a later message may have the field."""
-    return isinstance(error, UnknownColumn) or isinstance(error.__context__, UnknownColumn)
+def _is_of_format(line: bytes, layout: Layout, options: ReadOptions) -> bool:
+    return line_format(layout.format).claims([line], options)
 
 
 def _fault_of_json(payload: bytes) -> Malformed | None:
-    from adapters.decoding.documents import parse
-
     try:
         parse(payload)
     except Malformed as fault:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import codecs
+import re
 from dataclasses import dataclass
+from functools import cached_property
 
 from adapters.contracts import AdapterError
 
@@ -11,6 +13,7 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMAL_MARKS = (".", ",")
 TIME_FORMATS = ("number", "s", "ms", "us", "ns", "excel")
 TRANSFORMS = ("log",)
+ALIGNMENTS = ("left", "right")
 NO_TIME = "none"  # as --time-col
 MESSAGE_KEY = "@key"  # as --key-col
 
@@ -31,11 +34,15 @@ class ReadOptions:
     decimal: str | None = None
     separator: str | None = None
     encoding: str | None = None
+    match: str | None = None
+    align: str | None = None
+    sheet: str | None = None
+    table: str | None = None
 
     def __post_init__(self) -> None:
         where = (self.where,) if isinstance(self.where, str) else tuple(self.where or ())
         object.__setattr__(self, "where", where)
-        for name in ("time_col", "value_col", "key_col", "truth_col"):
+        for name in ("time_col", "value_col", "key_col", "truth_col", "sheet"):
             if isinstance(getattr(self, name), int):
                 object.__setattr__(self, name, str(getattr(self, name)))
         for condition in where:
@@ -45,6 +52,7 @@ class ReadOptions:
             ("--transform", self.transform, TRANSFORMS),
             ("--date-order", self.date_order, DATE_ORDERS),
             ("--decimal", self.decimal, DECIMAL_MARKS),
+            ("--align", self.align, ALIGNMENTS),
         ):
             if given is not None and given not in allowed:
                 raise AdapterError(f"{flag} takes {' or '.join(map(repr, allowed))}, not {given!r}.")
@@ -53,6 +61,7 @@ class ReadOptions:
         self._check_time_format()
         self._check_timezone()
         self._check_encoding()
+        self._check_match()
 
     @property
     def conditions(self) -> dict[str, list[str]]:
@@ -63,10 +72,23 @@ class ReadOptions:
             accepted.setdefault(name.strip(), []).append(value.strip())
         return accepted
 
+    @cached_property
+    def pattern(self) -> re.Pattern[str]:
+        """`match`, compiled. Most other tools write a named group without Python's P."""
+        return re.compile(re.sub(r"(?<!\\)\(\?<(?=\w)", "(?P<", self.match or ""))
+
+    def _check_match(self) -> None:
+        try:
+            if self.match is None or self.pattern.groupindex:
+                return
+            fault = "has no named group"
+        except (re.error, OverflowError, RecursionError) as error:
+            fault = f"is not a regular expression ({error})"
+        raise AdapterError(f"--match {self.match!r} {fault}. An example: --match 'took (?P<value>[0-9.]+)'.")
+
     def _check_time_format(self) -> None:
         if self.time_format is None or self.time_format in TIME_FORMATS:
             return
-        import re
         from datetime import UTC, datetime
 
         try:

@@ -17,12 +17,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adapters.decoding.batches import Batch, Tally
-from adapters.decoding.cautions import several_series
-from adapters.decoding.cells import CellReader
+from adapters.decoding.cells.reader import CellReader
 from adapters.decoding.faults import Ambiguous, Malformed
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import ReadOptions
 from adapters.decoding.rows import RowReader
+from adapters.decoding.settling.cautions import several_series
 
 log = logging.getLogger("adapters")
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 import unicodedata
 
 LINE_LIMIT = 1 << 20
@@ -25,6 +26,16 @@ codecs.register_error("adapters.cp1252", _as_windows_1252)
 def to_text(raw: bytes) -> str:
     """UTF-8, with any byte that is not read as Windows-1252."""
     return raw.decode("utf-8", "adapters.cp1252")
+
+
+def to_plain_text(line: bytes) -> str:
+    """Without the colours that a program adds for a terminal."""
+    text = to_text(line).lstrip("\ufeff")
+    return re.sub(r"\x1b\[[0-9;]*[mK]", "", text) if "\x1b" in text else text
+
+
+def to_texts(lines: list[bytes]) -> list[str]:
+    return [to_text(line).lstrip("\ufeff") for line in lines]
 
 
 def is_utf8(raw: bytes) -> bool:

@@ -12,7 +12,7 @@ from adapters.decoding.batches import Batch, empty_batch
 from adapters.decoding.faults import NothingSelected
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import ReadOptions
-from adapters.decoding.tables import is_header
+from adapters.decoding.settling.headers import is_header
 from adapters.decoding.text import to_text
 from adapters.reading.channels import FileChannel, open_path
 from adapters.reading.lines import LineReader
@@ -43,7 +43,7 @@ class Follower:
     def _start(self, path: Path, position: Position | None) -> None:
         self._channel = self._open(path)
         try:
-            self._stream = TextStream(self._channel, self.name, self._options, position)
+            self._stream = TextStream(self._channel, self.name, self._options, position, followed=True)
         except Replaced:
             self._channel.close()
             if position is None or not self._find_rotated(position):
@@ -93,14 +93,12 @@ class Follower:
             return self._stream.read(0)
         except AdapterError as error:
             # A file that ends without a row is a fault only when no other follows it.
-            if self._stream.ended and (
-                isinstance(error.__context__, NothingSelected) or self._is_only_a_header()
-            ):
+            if self._stream.ended and (isinstance(error, NothingSelected) or self._is_only_a_header()):
                 return None
             raise
 
     def _is_only_a_header(self) -> bool:
-        reader = LineReader(self._channel.twin(), self.name, self._options.encoding)
+        reader = LineReader(self._channel.twin(), self.name, self._options)
         while (block := reader.read(0)) is not None:
             texts = (to_text(line).lstrip("\ufeff") for line in block.lines())
             if any(text.strip() and not is_header(text, self._options) for text in texts):
@@ -156,7 +154,7 @@ class Follower:
             channel = None
             try:
                 channel = self._open(path)
-                self._stream = TextStream(channel, self.name, self._options, position)
+                self._stream = TextStream(channel, self.name, self._options, position, followed=True)
             except AdapterError:
                 if channel:
                     channel.close()
@@ -210,7 +208,7 @@ class Follower:
         position = self._stream.position()
         channel = self._open(path)
         try:
-            TextStream(channel, self.name, self._options, position)
+            TextStream(channel, self.name, self._options, position, followed=True)
         except AdapterError:
             return False
         finally:
@@ -220,7 +218,7 @@ class Follower:
     def _switch(self, path: Path) -> None:
         earlier = self._stream.layout
         self._channel, self._witness = self._open(path), b""
-        self._stream = TextStream(self._channel, self.name, self._options, earlier=earlier)
+        self._stream = TextStream(self._channel, self.name, self._options, earlier=earlier, followed=True)
 
     def close(self) -> None:
         self._stream.close()

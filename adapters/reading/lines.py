@@ -9,8 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from adapters.contracts import AdapterError
+from adapters.decoding.options import ReadOptions
 from adapters.decoding.text import LINE_LIMIT, TOO_LONG
 from adapters.reading.channels import Channel
+from adapters.reading.documents import Unfold
 from adapters.reading.unpacking import Gunzip, Transcode
 
 FIRST_READ = 1 << 16  # small, so that the first record comes soon
@@ -42,10 +44,12 @@ class Block:
 
 
 class LineReader:
-    def __init__(self, channel: Channel, name: str, encoding: str | None) -> None:
+    def __init__(self, channel: Channel, name: str, options: ReadOptions, *, whole: bool = False) -> None:
+        """With `whole`, a document is read as the lines that it unfolds into."""
         self.name = name
         self._gunzip = Gunzip(channel, name)
-        self._text = Transcode(self._gunzip, name, encoding)
+        self._transcode = Transcode(self._gunzip, name, options.encoding)
+        self._text = Unfold(self._transcode, name, options, whole=whole)
         self._mark = Mark()
         self._rest = b""  # read, but after the mark
         self._has_line = False  # in the rest
@@ -55,8 +59,13 @@ class LineReader:
     @property
     def packing(self) -> list[str]:
         """What was undone on the way."""
-        encoding = self._text.encoding.upper()
+        encoding = self._transcode.encoding.upper()
         return ["gzip"] * self._gunzip.compressed + [encoding] * (encoding != "UTF-8")
+
+    @property
+    def document(self) -> str | None:
+        """The title of the document that the lines come from, if they do."""
+        return self._text.document.title if self._text.document else None
 
     def skip_to(self, mark: Mark) -> bool:
         """Read up to a mark made earlier. False if the bytes before it are no longer the same."""

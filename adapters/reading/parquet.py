@@ -11,16 +11,16 @@ import polars as pl
 
 from adapters.contracts import AdapterError, Position
 from adapters.decoding.batches import Batch, Tally
-from adapters.decoding.cells import CellReader
-from adapters.decoding.choosing import choose
-from adapters.decoding.columnar import decode_columns
-from adapters.decoding.columns import Column
+from adapters.decoding.cells.reader import CellReader
+from adapters.decoding.columnar.cells import decode_columns
 from adapters.decoding.detection import announce
 from adapters.decoding.faults import Ambiguous, Malformed, Undecided
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import ReadOptions
 from adapters.decoding.rows import reject
 from adapters.decoding.series_watch import SeriesWatch
+from adapters.decoding.settling.choosing import choose
+from adapters.decoding.settling.columns import Column
 from adapters.reading.channels import FileChannel
 from adapters.reading.stream import Replaced
 
@@ -61,7 +61,7 @@ class ParquetStream:
             raise AdapterError(f"{self.name} has no rows.")
         sample = self._slice(list(range(len(self._fields))), 0, _SAMPLE_ROWS)
         columns = [
-            Column(at, at, list(dict.fromkeys([".".join(path), path[-1]])), cells.to_list())
+            Column(at, at, list(dict.fromkeys([".".join(path), path[-1]])), cells.to_list(), headed=True)
             for at, ((path, _, _), cells) in enumerate(zip(self._fields, sample, strict=True))
         ]
         try:

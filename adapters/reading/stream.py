@@ -5,19 +5,19 @@ from __future__ import annotations
 import logging
 import time
 import zlib
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 
 from adapters.contracts import AdapterError, Position
 from adapters.decoding.batches import Batch, Tally, empty_batch
 from adapters.decoding.blocks import BlockDecoder
-from adapters.decoding.detection import announce, detect, still_applies
+from adapters.decoding.detection import announce, detect, format_of, pass_over, still_applies
 from adapters.decoding.faults import Ambiguous, NoData, NothingSelected, Undecided
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import ReadOptions
 from adapters.decoding.rows import reject
 from adapters.decoding.series_watch import SeriesWatch
+from adapters.reading.backlog import Backlog
 from adapters.reading.channels import FileChannel, PipeChannel
 from adapters.reading.lines import Block, LineReader, Mark
 
@@ -25,7 +25,6 @@ log = logging.getLogger("adapters")
 
 SAMPLE_LINES = 2000
 SAMPLE_BYTES = 1 << 22
-HELD_BYTES = 1 << 25  # the most that is read ahead of the decoder
 # How long live input may pause, and take in all, while a doubt is open: if there is a fair answer
 # without it, and if the alternative is to stop.
 SHORT_PATIENCE = (0.1, 0.5)
@@ -52,23 +51,25 @@ class TextStream:
         options: ReadOptions,
         position: Position | None = None,
         earlier: Layout | None = None,
+        *,
+        followed: bool = False,
     ) -> None:
         self.channel, self.name, self._options, self._earlier = channel, name, options, earlier
-        self._lines = LineReader(channel, name, options.encoding)
-        self._held: deque[Block] = deque()
+        was_lines = position and position["mark"]["offset"] and not position.get("document")
+        self._lines = LineReader(channel, name, options, whole=not followed and not was_lines)
+        self._backlog = Backlog(self._lines)
+        self._held = self._backlog.blocks
         self._decoder: BlockDecoder | None = None
         self._watch = SeriesWatch(name, options)
-        self._mark = Mark()
         self._tail: list[int] | None = None  # length and checksum of an unterminated line, and its ticks
         self._remind_at: float | None = None
         self._passed_over = False
-        self.ended = False
         if position:
             self._resume(position)
 
     def _resume(self, position: Position) -> None:
-        self._mark, self._tail = Mark(**position["mark"]), position["tail"]
-        if not self._lines.skip_to(self._mark):
+        self._backlog.mark, self._tail = Mark(**position["mark"]), position["tail"]
+        if not self._lines.skip_to(self._backlog.mark):
             raise Replaced(self.name)
         if position["layout"] and not position["settled"]:
             self._earlier = Layout(**position["layout"])
@@ -85,15 +86,21 @@ class TextStream:
         return self._lines.packing
 
     @property
+    def ended(self) -> bool:
+        return self._backlog.ended
+
+    @property
     def live(self) -> bool:
         """Whether reading on may mean waiting."""
-        return not self.ended and (isinstance(self.channel, PipeChannel) or self.channel.growing)
+        may_wait = isinstance(self.channel, PipeChannel) or self.channel.growing
+        return may_wait and not self.ended and not self._lines.document
 
     def position(self) -> Position:
         return {
-            "mark": asdict(self._mark),
+            "mark": asdict(self._backlog.mark),
             "tail": self._tail,
             "layout": asdict(self.layout) if self.layout else None,
+            "document": self._lines.document is not None,
             "settled": self._decoder is not None,
             "open_lines": [list(pair) for pair in self._decoder.rows.open_lines] if self._decoder else [],
         }
@@ -108,7 +115,7 @@ class TextStream:
 
     def read(self, timeout: float) -> Batch | None:
         if self._decoder is None or not self._held:
-            self._fetch(timeout)
+            self._backlog.fetch(timeout)
         if self._decoder is None:
             unsettled = self._settle()
             if self._decoder is None:
@@ -118,74 +125,49 @@ class TextStream:
                 return empty_batch(self._decoder.layout.clock)
             return self._decoder.finish() if self._decoder.rows.open_lines else None
         while len(self._held) > 1 and self._held[1].first_line <= self._decoder.layout.skip + 1:
-            self._mark = self._held.popleft().end  # all of it lies above the data
+            self._backlog.drop_first()  # all of it lies above the data
         batch = self._decode(self._decoder, self._held[0])
         self._watch.see_lines(self._decoder.layout, batch, self._held[0].data)
-        self._mark = self._held.popleft().end
+        self._backlog.drop_first()
+        if self._lines.document:
+            batch.rejects = [
+                replace(fault, where=fault.where.replace("line", "row")) for fault in batch.rejects
+            ]
         batch.waiting = bool(self._held) or self._lines.ready()
         return batch
 
-    def _fetch(self, timeout: float) -> bool:
-        """Hold one more block, if one comes in time."""
-        block = None if self.ended else self._lines.read(timeout)
-        self.ended = block is None
-        if block is None or (
-            not block.data and block.end == (self._held[-1].end if self._held else self._mark)
-        ):
-            return False
-        self._held.append(block)
-        return True
-
     def _fetch_within(self, pause: float, deadline: float) -> bool:
-        if self._held_bytes() > HELD_BYTES:
-            return False
-        until = min(time.monotonic() + pause, deadline)
-        while not self._fetch(max(0.0, until - time.monotonic())):
-            if self.ended or time.monotonic() >= until:
-                return False
-            time.sleep(0.001)
-        return not self.live or time.monotonic() < deadline
-
-    def _held_bytes(self) -> int:
-        return sum(len(block.data) for block in self._held)
-
-    def _sample(self) -> list[bytes]:
-        lines: list[bytes] = []
-        for block in self._held:
-            lines += block.data.split(b"\n", SAMPLE_LINES)[:-1]
-            if len(lines) >= SAMPLE_LINES:
-                break
-        return lines[:SAMPLE_LINES]
+        return self._backlog.fetch_within(pause, deadline) and (not self.live or time.monotonic() < deadline)
 
     def _settle(self) -> Batch | None:
         """Try to settle the layout. If that has to wait, returns what `read` should."""
         began = time.monotonic()
-        while not self.ended and (self._lines.ready() or not self.live) and self._held_bytes() < SAMPLE_BYTES:
-            if len(self._sample()) >= 200 or not self._fetch_within(0, began + 1):
+        while not self.ended and (self._lines.ready() or not self.live) and self._backlog.size < SAMPLE_BYTES:
+            if len(self._backlog.first_lines(SAMPLE_LINES)) >= 200 or not self._fetch_within(0, began + 1):
                 break
         more = True
         while True:
-            lines = self._sample()
-            full = len(lines) >= SAMPLE_LINES or self._held_bytes() >= SAMPLE_BYTES
+            lines = self._backlog.first_lines(SAMPLE_LINES)
+            full = len(lines) >= SAMPLE_LINES or self._backlog.size >= SAMPLE_BYTES
             try:
                 self._adopt(self._detect(lines, more=more and not full and not self.ended), lines)
                 return None
             except NothingSelected as error:
                 if self.ended and not self._passed_over:
-                    raise AdapterError(f"{self.name}: {error}") from None
-                return self._pass_over(len(lines), error)
+                    raise error.of(self.name) from None
+                return self._pass_over(lines, error)
             except NoData as error:
                 if self.ended and (self._earlier or self._passed_over or not any(map(bytes.strip, lines))):
                     return None
                 if full and not any(map(bytes.strip, lines)):
-                    return self._pass_over(len(lines), error)
+                    return self._pass_over(lines, error)
                 if full or self.ended:
-                    raise AdapterError(f"{self.name}: {error}") from None
+                    raise error.of(self.name) from None
                 self._remind(error, len(lines))
                 return empty_batch()
             except Undecided as error:
                 if full or self.ended or not more:
-                    raise AdapterError(f"{self.name}: {error}") from None
+                    raise error.of(self.name) from None
                 pause, total = SHORT_PATIENCE if self._has_fair_answer(lines) else LONG_PATIENCE
                 more = self._fetch_within(pause, began + total)
 
@@ -194,7 +176,9 @@ class TextStream:
         if earlier and still_applies(earlier, lines, self._options):
             return replace(earlier, skip=0)
         layout = detect(lines, self._options, more=more)
-        layout.skip += self._mark.lines
+        layout.skip += self._backlog.mark.lines
+        if self._lines.document:
+            layout.names["format"] = self._lines.document
         if earlier:
             if earlier.clock != layout.clock:
                 raise AdapterError(
@@ -203,6 +187,7 @@ class TextStream:
                 )
             layout.date_order = layout.date_order or earlier.date_order
             layout.decimal = layout.decimal or earlier.decimal
+            layout.unit = earlier.unit or layout.unit
             layout.largest_whole, layout.largest_pointed = earlier.largest_whole, earlier.largest_pointed
         return layout
 
@@ -218,22 +203,21 @@ class TextStream:
             announce(self.name, layout, lines)
         self._decoder = BlockDecoder(layout, self._options)
 
-    def _pass_over(self, sampled: int, error: NoData) -> Batch | None:
+    def _pass_over(self, sample: list[bytes], error: NoData) -> Batch | None:
         """Let go of lines that hold nothing wanted, so that the wait takes no memory."""
-        from adapters.decoding.documents import pass_over
-
+        format, sampled = format_of(sample, self._options), len(sample)
         self._remind(error, sampled)
         tally, self._passed_over = Tally(), True
         while self._held and sampled > 0:
             block = self._held.popleft()
             lines = block.lines() if block.data.strip() else []
-            done = pass_over(lines, block.first_line, self._options, tally)
+            done = pass_over(format, lines, block.first_line, self._options, tally)
             if done < len(lines):
                 rest = b"\n".join(lines[done:]) + b"\n"
                 # The mark stays behind, so a restart passes over the same lines again.
                 self._held.appendleft(replace(block, data=rest, first_line=block.first_line + done))
                 break
-            self._mark, sampled = block.end, sampled - (len(lines) or sampled)
+            self._backlog.mark, sampled = block.end, sampled - (len(lines) or sampled)
         return tally.batch("none", keyed=False, labelled=False)
 
     def _remind(self, error: NoData, lines: int) -> None:
@@ -292,7 +276,9 @@ class TextStream:
         """The rest of a file, or as much of a pipe as comes promptly."""
         yield from list(self._held)
         if isinstance(self.channel, FileChannel):
-            lines = LineReader(self.channel.twin(), self.name, self._options.encoding)
+            lines = LineReader(
+                self.channel.twin(), self.name, self._options, whole=bool(self._lines.document)
+            )
             while (block := lines.read(0)) is not None:
                 yield block
             return

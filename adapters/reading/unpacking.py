@@ -7,6 +7,7 @@ import re
 import zlib
 
 from adapters.contracts import AdapterError
+from adapters.decoding.formats import document_formats
 from adapters.reading.channels import Channel
 
 GZIP, PARQUET = b"\x1f\x8b", b"PAR1"
@@ -18,8 +19,7 @@ _MARKED = (  # UTF-32's mark starts like UTF-16's
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _UNREADABLE = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook. Unzip it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an old or locked Excel workbook. Save it as .xlsx without a password, or as CSV",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Pipe it through `zstd -dc`",
     b"\xfd7zXZ": "compressed with xz. Pipe it through `xz -dc`",
     b"BZh91AY": "compressed with bzip2. Pipe it through `bzip2 -dc`",
@@ -32,6 +32,10 @@ _UNREADABLE = {
     GZIP: "compressed twice. Pipe it through `gzip -dc`",
 }
 _SIGNATURES = (*_UNREADABLE, *(mark for mark, _ in _MARKED))
+
+
+def _binary_documents() -> tuple[bytes, ...]:
+    return tuple(kind.signature for kind in document_formats() if kind.signature)
 
 
 class _Layer:
@@ -48,7 +52,7 @@ class _Layer:
         if self._known:
             return data
         head = self._head = self._head + (data or b"")
-        partial = any(mark.startswith(head) and mark != head for mark in _SIGNATURES)
+        partial = any(mark.startswith(head) and mark != head for mark in _SIGNATURES + _binary_documents())
         if data is not None and (len(head) < 2 or partial):
             return b""
         self._known, self._head = True, b""
@@ -116,6 +120,9 @@ class Transcode(_Layer):
         self._decoder: codecs.IncrementalDecoder | None = None
 
     def _recognise(self, head: bytes) -> bytes:
+        if head.startswith(_binary_documents()):
+            self.encoding = "utf-8"
+            return head
         for signature, what in _UNREADABLE.items():
             if head.startswith(signature):
                 raise AdapterError(f"{self._name} is {what}.")

@@ -1,6 +1,5 @@
 """What an error offers, and when there is one."""
 
-import json
 import random
 import re
 
@@ -14,24 +13,6 @@ def refusal(folder, text, **options):
     with pytest.raises(AdapterError) as error:
         read_file(folder, text, **options)
     return str(error.value).removeprefix(str(folder))
-
-
-@pytest.mark.parametrize("count", [3, 300])
-@pytest.mark.parametrize("options", [{}, {"value_col": "level"}])
-@pytest.mark.parametrize(
-    "shape",
-    [
-        lambda rows: {name: {n: row[name] for n, row in enumerate(rows)} for name in rows[0]},
-        lambda rows: dict(enumerate(rows)),
-        lambda rows: {row["date"]: row["level"] for row in rows},
-        lambda rows: {"meta": {}, "series": {"daily": dict(enumerate(rows))}},
-    ],
-)
-def test_a_table_in_one_json_document_is_called_so(tmp_path, shape, options, count):
-    rows = [{"date": 1704067200000 + n, "level": n / 7} for n in range(count)]
-    message = refusal(tmp_path, json.dumps(shape(rows)), **options)
-    assert "one JSON document" in message
-    assert "lines=True" in message
 
 
 def test_a_message_may_carry_a_table_beside_its_value():
@@ -107,7 +88,7 @@ def test_dates_in_order_only_with_the_year_first_are_a_doubt(tmp_path, mark):
 
 
 def test_times_are_not_tracked_for_want_of_a_value(tmp_path):
-    text = "".join(f"cpu,host=a load=0.5 {1_710_414_000 + 60 * n}\n" for n in range(20))
+    text = "".join(f"cpu load:0.5 {1_710_414_000 + 60 * n}\n" for n in range(20))
     assert "seems to hold times" in refusal(tmp_path, text)
 
 

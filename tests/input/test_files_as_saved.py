@@ -1,5 +1,4 @@
 import gzip
-import json
 import math
 
 import polars as pl
@@ -149,8 +148,6 @@ def test_doubt_stops_and_names_the_flag_that_settles_it(tmp_path, text, named, r
         (PLAIN, {"value_col": "closed"}, "matches no column.*'date'.*'value'"),
         ("date,value\n2024-01-01,1,5\n2024-01-02,2,5\n", {}, "2 fields"),
         ("date,value\n", {}, "No row holds a number"),
-        (json.dumps([{"value": 1}, {"value": 2}]), {}, "one JSON document"),
-        (json.dumps([{"value": 1}, {"value": 2}], indent=2), {}, "one JSON document"),
         ('{"s": "a", "value": 1}\n', {"where": ("s=b",)}, "No message matches"),
         (b"PK\x03\x04", {}, "Excel"),
         (b"PAR1\x15\0\0\0", {}, "not a readable Parquet"),

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import click
 
 from adapters.contracts import AdapterError
-from adapters.decoding.options import DATE_ORDERS, DECIMAL_MARKS, TRANSFORMS, ReadOptions
+from adapters.decoding.options import ALIGNMENTS, DATE_ORDERS, DECIMAL_MARKS, TRANSFORMS, ReadOptions
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -24,7 +24,11 @@ def input_options(command: Command) -> Command:
             help="The time: a name, a 0-based position or a JSON path. A+B joins a date and a time; "
             "'none' steps by --dt.  [default: detected]",
         ),
-        click.option("--value-col", metavar="COLUMN", help="The value to track.  [default: detected]"),
+        click.option(
+            "--value-col",
+            metavar="COLUMN",
+            help="The value to track; part of a heading will do.  [default: detected]",
+        ),
         click.option(
             "--key-col",
             metavar="COLUMN",
@@ -59,6 +63,18 @@ def input_options(command: Command) -> Command:
             help="Between fields: a character, tab or space.  [default: detected]",
         ),
         click.option("--encoding", metavar="NAME", help="A code page such as cp1251.  [default: detected]"),
+        click.option(
+            "--match",
+            metavar="REGEX",
+            help="Read any text: named groups are the columns, as in 'took (?P<value>[0-9.]+)'.",
+        ),
+        click.option(
+            "--align",
+            type=click.Choice(ALIGNMENTS),
+            help="The end at which a header lines up with rows of another length.  [default: detected]",
+        ),
+        click.option("--sheet", metavar="NAME", help="The sheet of a workbook.  [default: detected]"),
+        click.option("--table", metavar="PATH", help="The table in a JSON document.  [default: detected]"),
     ]
     for option in reversed(options):
         command = option(command)

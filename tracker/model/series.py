@@ -42,6 +42,16 @@ def _plain(array: Any) -> Floats:
     return np.require(array, np.float64, ["C", "W", "A", "E"])
 
 
+def _unmasked(array: Any) -> Any:
+    """A masked array with NaN or NaT where it is masked, since NumPy's conversions drop the mask."""
+    if not isinstance(array, np.ndarray) or not hasattr(array, "mask"):
+        return array
+    kind = array.dtype.kind
+    if kind in "Mm":
+        return np.ma.filled(array, array.dtype.type("NaT"))
+    return np.ma.filled(array.astype(np.float64 if kind in "biuf" else object), math.nan)
+
+
 def _as_values(values: Any) -> Floats:
     kind = getattr(values, "dtype", None)
     if getattr(kind, "kind", "") == "M" or type(kind).__name__ in ("Date", "Datetime"):  # the latter: polars
@@ -84,13 +94,13 @@ def as_series(values: Any, times: Any) -> tuple[Floats, Floats | None, np.ndarra
     """
     if times is None:
         times = _calendar_of(index_of(values))
-    values = _as_values(values)
+    values = _as_values(_unmasked(values))
     finite = np.isfinite(values)
     kept = None if finite.all() else finite
     if times is not None:
         if hasattr(times, "isna") and times.dtype.kind == "M":
             times = times.to_numpy(dtype="datetime64[ns]")  # UTC, without an object for each row
-        times = np.asarray(times)
+        times = np.asarray(_unmasked(times))
         if times.shape != values.shape:
             raise ValueError(f"{len(values)} values came with {times.size} times: give one time a value")
         if kept is not None:

@@ -7,15 +7,14 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 
-from adapters.decoding import calendar, epochs, grouping, numbers
 from adapters.decoding.batches import Batch, Tally
-from adapters.decoding.calendar import NAIVE, SECOND
-from adapters.decoding.choosing import agreed_order
+from adapters.decoding.cells import calendar, epochs, grouping, numbers, units
+from adapters.decoding.cells.calendar import NAIVE, SECOND
+from adapters.decoding.cells.times import agreed_order, joined
 from adapters.decoding.faults import Ambiguous, Malformed, quoted
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import ReadOptions
 from adapters.decoding.text import KEY_LIMIT, label, trim
-from adapters.decoding.time_columns import joined
 
 log = logging.getLogger("adapters")
 
@@ -74,12 +73,47 @@ class CellReader:
     def _value(self, cell: str) -> float:
         if self.layout.boolean and (word := trim(cell).lower()) in numbers.BOOLEANS:
             return numbers.BOOLEANS[word]
+        if self.layout.has_units:
+            return self._quantity(cell)
         # A subclass of str is a number that came typed, whose mark is a point whatever the text's is.
         if self.layout.decimal == "." or type(cell) is not str:
             value = numbers.plain(cell)
             if value is not None:
                 return value
         return math.nan if numbers.is_missing(cell) else self._number(cell, "value")
+
+    def _quantity(self, cell: str) -> float:
+        layout = self.layout
+        if numbers.is_missing(cell):
+            return math.nan
+        value, unit = self._measure(cell, "value")
+        if not value:
+            return value  # the same in every unit, and often written without one
+        if layout.unit is None:
+            layout.unit = unit
+        converted = units.convert(value, unit, layout.unit)
+        if converted is None:
+            first = f"in {layout.unit}" if layout.unit else "without a unit"
+            raise Malformed(f"the value {quoted(cell)} cannot be compared with the first, which was {first}")
+        return converted
+
+    def _measure(self, cell: str, role: str) -> tuple[float, str]:
+        """Programs do not group thousands with points, so 1.234 raises no doubt here."""
+        number, unit = units.split_unit(trim(cell))
+        value = numbers.plain(number) if self.layout.decimal != "," else None
+        return self._number(number, role) if value is None else value, unit
+
+    def _plain_time(self, cell: str) -> float:
+        text = trim(cell)
+        time = numbers.plain(text) if type(cell) is not str or self.layout.decimal != "," else None
+        if time is None and self.layout.has_units:
+            time, unit = self._measure(text, "time")
+            time = units.convert(time, unit or "s", "s")
+        if time is None:
+            time = self._number(text, "time")
+        if not math.isfinite(time):
+            raise Malformed(f"the time {quoted(text)} is not finite")
+        return time
 
     def _number(self, cell: str, role: str) -> float:
         layout = self.layout
@@ -118,13 +152,7 @@ class CellReader:
         if not text:
             raise Malformed("the time is empty")
         if form == "number":
-            typed = type(cell) is not str
-            time = numbers.plain(text) if typed or layout.decimal != "," else None
-            if time is None:
-                time = self._number(text, "time")
-            if not math.isfinite(time):
-                raise Malformed(f"the time {quoted(text)} is not finite")
-            return time, 0
+            return self._plain_time(cell), 0
         if form == "date":
             stamp, offset, layout.date_order = calendar.read_date(text, layout.date_order)
         elif form == "epoch" or form in epochs.UNITS:

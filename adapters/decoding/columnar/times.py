@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from adapters.decoding import calendar, epochs
-from adapters.decoding.calendar import FIRST_YEAR, LAST_YEAR, NAIVE, SECOND
+from adapters.decoding.cells import calendar, epochs
+from adapters.decoding.cells.calendar import FIRST_YEAR, LAST_YEAR, NAIVE, SECOND
 
 _SHAPES = 24  # tried in one block; dates of any further shape go to the row reader
 _NUMERIC_PARTS = {"y", "m", "d", "a", "b", "c", "mark", "H", "M", "S", "f", "zone", "sign", "zH", "zM"}

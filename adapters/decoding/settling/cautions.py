@@ -6,11 +6,12 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from adapters.decoding import calendar, numbers
-from adapters.decoding.columns import SERIES_NAMES, TIME_NAMES, Column, listing, simplify
+from adapters.decoding.cells import calendar, numbers
+from adapters.decoding.cells.names import SERIES_NAMES, TIME_NAMES, simplify
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import ReadOptions
-from adapters.decoding.time_columns import may_be_serial
+from adapters.decoding.settling.columns import Column, listing
+from adapters.decoding.settling.time_columns import may_be_serial
 
 _MOST_KEYS = 6  # columns that are tried as the key
 _SIDE_NAMES = {"side", "direction", "aggressor", "buysell", "takerside", "isbuyermaker"}
@@ -47,7 +48,7 @@ def possible_keys(others: list[Column]) -> list[list[Any]]:
 
 
 def _holds_codes(column: Column) -> bool:
-    return all(cell.isdecimal() for cell in column.cells if cell)
+    return all(cell.isdecimal() or cell.isalpha() for cell in column.cells if cell)
 
 
 def cautions(

@@ -13,7 +13,8 @@ from adapters.decoding.text import trim
 MISSING_MARKS = frozenset(
     {"", ".", "..", "...", "-", "--", "---", "–", "—", "?", ":", "\\n", "*", "**"}
     | {"na", "n/a", "n.a.", "n.a", "n/e", "nd", "n/d", "<na>", "nat", "null", "(null)", "none", "nil"}
-    | {"missing", "undefined", "nan", "-nan", "+nan", "inf", "-inf", "+inf", "∞", "-∞"}
+    | {"missing", "undefined", "unavailable", "unknown"}
+    | {"nan", "-nan", "+nan", "inf", "-inf", "+inf", "∞", "-∞"}
     | {"infinity", "-infinity", "+infinity", "1.#inf", "-1.#inf", "1.#ind", "-1.#ind", "1.#qnan"}
     | {"#n/a", "#n/a n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 )

@@ -3,26 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
 
 from adapters.contracts import Clock
-from adapters.decoding import calendar, epochs, numbers
-from adapters.decoding.columns import (
-    START_WORDS,
-    TIME_NAMES,
-    TIME_WORDS,
-    VALUE_NAMES,
-    Column,
-    find,
-    kind_of,
-    listing,
-    matching,
-    usual_kind,
-)
+from adapters.decoding.cells import calendar, epochs, numbers
+from adapters.decoding.cells.kinds import MOMENTS, kind_of, usual_kind
+from adapters.decoding.cells.names import START_WORDS, TIME_NAMES, TIME_WORDS, VALUE_NAMES
+from adapters.decoding.cells.times import DAY_ZERO
 from adapters.decoding.faults import NoData, Undecided, quoted
-from adapters.decoding.layout import Layout
 from adapters.decoding.options import NO_TIME, ReadOptions
-from adapters.decoding.text import trim
+from adapters.decoding.settling.columns import Column, find, listing, matching
 
 _DATE_WORDS = {"date", "datum", "day", "month", "fecha", "yyyymmdd"}
 _HOUR_NAMES = {"hour", "hr", "hh", "he", "hourending", "hourend", "hourbeginning", "hourofday", "oprhr"}
@@ -35,9 +24,6 @@ _CALENDAR_PARTS = (
     {"minute", "minuto"},
     {"second", "sekunde"},
 )
-# Spreadsheets and databases fill up a date with midnight, and a time of day with their day zero.
-_DAY_ZERO = r"(?:1899-12-3[01]|12/3[01]/1899)[ T]"
-_FILLER = re.compile(rf"[ T](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)(?= \d)|(?<= ){_DAY_ZERO}")
 
 
 def choose_time(columns: list[Column], free: list[Column], options: ReadOptions) -> list[Column]:
@@ -45,13 +31,13 @@ def choose_time(columns: list[Column], free: list[Column], options: ReadOptions)
     wanted = options.time_col
     if wanted is not None:
         if matching(columns, wanted) and ("+" not in wanted or any(wanted in c.names for c in columns)):
-            return [find(columns, wanted, "--time-col")]
+            return _with_unnamed_rest(find(columns, wanted, "--time-col"), columns)
         return [] if wanted == NO_TIME else [find(columns, part, "--time-col") for part in wanted.split("+")]
     if len(columns) == 1:
         return []
 
     moments = [column for column in free if column.kind == "date" or is_timelike(column)]
-    if len(moments) == 2 and moments[0].kind == "date" and re.match(_DAY_ZERO, moments[1].first):
+    if len(moments) == 2 and moments[0].kind == "date" and re.match(DAY_ZERO, moments[1].first):
         return moments
     if moments:
         return _with_half_of_day(_with_time_of_day(_best(moments), free, options), free)
@@ -61,6 +47,13 @@ def choose_time(columns: list[Column], free: list[Column], options: ReadOptions)
     named = [column for column in free if _rank(column) < len(TIME_NAMES) and _may_count_time(column)]
     clocks = [column for column in free if column.kind == "time of day"]
     return _with_half_of_day([_best(clocks or named)], free) if clocks or named else []
+
+
+def _with_unnamed_rest(first: Column, columns: list[Column]) -> list[Column]:
+    """One name in a header may stand over a date and its time of day."""
+    unnamed = [column for column in columns if first.names and first.headed and not column.names]
+    clocks = [c for c in unnamed if c.position == first.position + 1 and (first.kind, c.kind) == MOMENTS]
+    return _with_half_of_day([first, *clocks], unnamed)
 
 
 def is_timelike(column: Column) -> bool:
@@ -90,6 +83,10 @@ def _rank(column: Column) -> int:
 def _may_count_time(column: Column) -> bool:
     if "T" in column.names and column.position > 0:
         return False  # more likely a temperature
+    if column.position > 0 and any(name.endswith("/s") for name in column.names):
+        return False  # a rate, as iostat's d/s
+    if column.unit:
+        return False  # how long something took, as in ping's time=0.02 ms
     return column.kind == "number" or _rank(column) == 0
 
 
@@ -175,15 +172,6 @@ def clock_digits(time: list[Column]) -> int:
         return 0
     longest = max((len(cell) for cell in time[1].cells if cell.isdecimal()), default=0)
     return longest + longest % 2 if 3 <= longest <= 6 else 0
-
-
-def joined(parts: Sequence[str], layout: Layout) -> str:
-    """The cells of a row's time as one text."""
-    texts = list(map(trim, parts))
-    if layout.clock_digits and texts[1].isdecimal():
-        texts[1] = texts[1].zfill(layout.clock_digits)
-    text = " ".join(texts)
-    return text if len(texts) == 1 or "%" in layout.time_format else _FILLER.sub("", text)
 
 
 def time_reading(time: list[Column], cells: list[str], options: ReadOptions) -> tuple[str, Clock]:

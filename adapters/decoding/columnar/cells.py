@@ -15,13 +15,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from adapters.decoding import epochs, grouping
 from adapters.decoding.batches import Batch, Tally
-from adapters.decoding.calendar import NAIVE
-from adapters.decoding.cells import CellReader
-from adapters.decoding.columnar_times import read_dates, read_epochs
+from adapters.decoding.cells import epochs, grouping
+from adapters.decoding.cells.calendar import NAIVE
+from adapters.decoding.cells.numbers import BOOLEANS, MISSING_MARKS
+from adapters.decoding.cells.reader import CellReader
+from adapters.decoding.columnar.times import read_dates, read_epochs
 from adapters.decoding.layout import Layout
-from adapters.decoding.numbers import BOOLEANS, MISSING_MARKS
 from adapters.decoding.text import KEY_LIMIT, label
 
 Mask = NDArray[np.bool_]

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from adapters.decoding.batches import Batch, Tally
-from adapters.decoding.columnar import decode_columns, distinct_labels
-from adapters.decoding.columns import is_total
-from adapters.decoding.rows import RowReader
+from adapters.decoding.cells.names import is_total
+from adapters.decoding.cells.reader import CellReader
+from adapters.decoding.columnar.cells import decode_columns, distinct_labels
+from adapters.decoding.layout import Layout
+from adapters.decoding.splitting.sections import WORD_START, Sections
 
 _LONGEST = 100_000  # bytes of a regular line: within every limit of the row reader
 _NEWLINE, _QUOTE, _POINT = b'\n".'
@@ -17,9 +22,76 @@ _REGULAR_START = np.ones(256, bool)
 _REGULAR_START[list(b"\n#/`\xef")] = False  # blank, perhaps a comment, perhaps a byte-order mark
 
 
-def decode_block(rows: RowReader, data: bytes, first_line: int) -> Batch | None:
+class _LeftTheTable(Exception):
+    """Regular lines further down may belong to another section."""
+
+
+def decode_block(
+    reader: CellReader,
+    data: bytes,
+    add_line: Callable[[bytes, int, Tally], None],
+    sections: Sections | None,
+    *,
+    checks_totals: bool,
+) -> Batch | None:
     """None if the block as a whole does not suit."""
-    layout = rows.layout
+    layout = reader.layout
+    if layout.other_section is not None or (sections and sections.clocked):
+        return None
+    if (block := _split_block(data, layout, first_too=checks_totals)) is None:
+        return None
+    usable = _usable(block.fields, layout, sections, checks_totals)
+    after_gap, last = layout.after_gap, -1
+
+    def add_row(line: int, tally: Tally) -> None:
+        nonlocal last
+        layout.after_gap &= line == last + 1  # any line between was a row
+        add_line(data[block.starts[line] : block.ends[line]], line, tally)
+        last = line
+        if layout.other_section is not None:
+            raise _LeftTheTable
+
+    columns = [block.fields[place] for place in layout.columns]
+    try:
+        batch = decode_columns(reader, columns, block.lines, usable, len(block.ends), add_row)
+    except _LeftTheTable:
+        layout.after_gap, layout.other_section = after_gap, None
+        return None
+    layout.after_gap &= last == len(block.ends) - 1
+    return batch
+
+
+def _usable(
+    fields: dict[int, pl.Series], layout: Layout, sections: Sections | None, checks_totals: bool
+) -> NDArray[np.bool_]:
+    """Which regular lines need no look from the row reader, whatever their value and time turn out to be."""
+    usable = np.ones(len(fields[layout.value]), bool)
+    for extra in (place for place in fields if place >= layout.most):
+        usable &= (fields[extra] == "").to_numpy()
+    if checks_totals:
+        codes, labels = distinct_labels(fields[0])
+        usable &= ~np.array([is_total(text) for text in labels])[codes]
+    if sections and sections.minds_labels and checks_totals:
+        usable &= ~_are_words([fields[0]])
+    if sections and layout.where:  # which would pass over a header as it does a row
+        usable &= ~_are_words([fields[place] for place in sections.telling])
+    return usable
+
+
+def _are_words(columns: list[pl.Series]) -> NDArray[np.bool_]:
+    if any(cells.dtype != pl.String for cells in columns):
+        return np.zeros(len(columns[0]), bool)
+    return np.logical_and.reduce([cells.str.contains(WORD_START).to_numpy() for cells in columns])
+
+
+class _Block(NamedTuple):
+    starts: NDArray[np.intp]  # of every line
+    ends: NDArray[np.intp]
+    lines: NDArray[np.intp]  # the regular ones
+    fields: dict[int, pl.Series]  # of those, by position
+
+
+def _split_block(data: bytes, layout: Layout, *, first_too: bool) -> _Block | None:
     separator = layout.separator or "\x1f"
     if not separator.isascii() or b"\0" in data:
         return None
@@ -45,7 +117,7 @@ def decode_block(rows: RowReader, data: bytes, first_line: int) -> Batch | None:
     if width < layout.fewest or (width > layout.most and not layout.separator) or not regular.any():
         return None
     text = data if regular.all() else array[np.repeat(regular, ends - starts + 1)].tobytes()
-    wanted = sorted({*layout.columns, *range(layout.most, width), *([0] if rows.checks_totals else [])})
+    wanted = sorted({*layout.columns, *range(layout.most, width), *([0] if first_too else [])})
     pointed = layout.decimal is None and layout.largest_pointed > 0 and bool(regular.all())
     if pointed:  # with three digits after every point, the text has no more to say about the mark
         is_last = layout.value == width - 1
@@ -53,32 +125,18 @@ def decode_block(rows: RowReader, data: bytes, first_line: int) -> Batch | None:
         last = [array.take(value_ends - back, mode="clip") for back in (4, 3, 2, 1)]
         pointed = bool((last[0] == _POINT).all()) and all((part - ord("0") <= 9).all() for part in last[1:])
     frame = _split(
-        text, separator, quoted, wanted, _plain_columns(rows) if pointed or layout.decimal == "." else []
+        text, separator, quoted, wanted, _plain_columns(layout) if pointed or layout.decimal == "." else []
     )
     if frame is None:
         return None
     lines = np.flatnonzero(regular)
     if frame.height != len(lines):
         return None
-
-    fields = dict(zip(wanted, frame.get_columns(), strict=True))
-    usable = np.ones(len(lines), bool)
-    for extra in range(layout.most, width):
-        usable &= (fields[extra] == "").to_numpy()
-    if rows.checks_totals:
-        codes, labels = distinct_labels(fields[0])
-        usable &= ~np.array([is_total(text) for text in labels])[codes]
-
-    def add_line(line: int, tally: Tally) -> None:
-        rows.add(data[starts[line] : ends[line]], first_line + line, tally)
-
-    columns = [fields[place] for place in layout.columns]
-    return decode_columns(rows.cells, columns, lines, usable, len(ends), add_line)
+    return _Block(starts, ends, lines, dict(zip(wanted, frame.get_columns(), strict=True)))
 
 
-def _plain_columns(rows: RowReader) -> list[int]:
+def _plain_columns(layout: Layout) -> list[int]:
     """Columns that polars may parse as floats on the way, which saves a pass."""
-    layout = rows.layout
     numeric = layout.columns[: 2 if layout.clock == layout.time_format == "number" else 1]
     return [place for place in numeric if layout.columns.count(place) == 1]
 

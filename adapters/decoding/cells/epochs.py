@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 
-from adapters.decoding.calendar import DAY, SECOND
+from adapters.decoding.cells.calendar import DAY, SECOND
+from adapters.decoding.cells.numbers import plain
 from adapters.decoding.faults import Malformed, quoted
-from adapters.decoding.numbers import plain
 
 UNITS = {"s": SECOND, "ms": 1_000_000, "us": 1_000, "ns": 1}
 # Counts below each size are in that unit. Vendors change the unit within a file, so each row says its own.

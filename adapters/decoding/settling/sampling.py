@@ -6,14 +6,11 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
-from adapters.decoding.columns import (
-    Kind,
-    is_known_name,
-    kind_of,
-)
-from adapters.decoding.delimited import OpenQuote, is_remark, split
+from adapters.decoding.cells.kinds import Kind, kind_of
+from adapters.decoding.cells.names import is_known_name
 from adapters.decoding.faults import Malformed, Undecided, quoted
 from adapters.decoding.options import ReadOptions
+from adapters.decoding.splitting.fields import OpenQuote, is_remark, split
 from adapters.decoding.text import trim
 
 SAMPLE_ROWS = 120
@@ -65,6 +62,11 @@ def sample_rows(lines: list[str], separator: str) -> list[Row]:
     return rows
 
 
+def row_at(lines: list[str], index: int, separator: str) -> Row:
+    cells = record_at(lines[index : index + 1], 0, separator)[0][:COLUMN_LIMIT]
+    return Row(index, lines[index], [trim(cell) for cell in cells])
+
+
 def record_at(lines: list[str], index: int, separator: str) -> tuple[list[str], int]:
     """The fields that start at a line, and how many lines they take."""
     for used in range(1, 9):
@@ -106,6 +108,8 @@ def find_separator(lines: list[str], options: ReadOptions) -> str:
 def _commas_are_decimal(by_commas: list[Row], by_spaces: list[Row], options: ReadOptions) -> bool:
     """True for `2024-03-25 14:05 10,47`, which commas would cut into a text and 47."""
     data = [row for row in by_spaces if row.has_value]
+    if not any(row.known_names and row.filled > 1 for row in by_commas) and _is_padded_with_fractions(data):
+        return True
     if not data or any("text" in row.kinds or len(row.cells) < 2 or ", " in row.text for row in data):
         return False
     above = [row for row in by_commas if row.index < data[0].index and row.filled]
@@ -122,6 +126,13 @@ def _commas_are_decimal(by_commas: list[Row], by_spaces: list[Row], options: Rea
         f"The separator is ambiguous: {quoted(cut[0].text)} may be a date and a number with a decimal comma "
         "(--separator space), or a date with its hour and a whole number (--separator ',')."
     )
+
+
+def _is_padded_with_fractions(data: list[Row]) -> bool:
+    """True for `all    0,50   99,50`, as tools print in much of the world: no comma has a space beside it."""
+    with_commas = [row.text for row in data if "," in row.text]
+    padded = sum(len(re.findall(r"  -?\d+,\d+(?!\S)", text)) == text.count(",") > 1 for text in with_commas)
+    return 2 * padded > len(with_commas)
 
 
 def _is_one_column(lines: list[str], separator: str, rows: list[Row], options: ReadOptions) -> bool:

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 import polars as pl
 
 from adapters.decoding.batches import Batch, Tally
-from adapters.decoding.columnar import decode_columns
-from adapters.decoding.documents import Numeral, cell_at, parse
+from adapters.decoding.cells.reader import CellReader
+from adapters.decoding.columnar.cells import decode_columns
 from adapters.decoding.faults import Malformed
-from adapters.decoding.rows import RowReader
+from adapters.decoding.splitting.json_text import Numeral, cell_at, parse
 from adapters.decoding.text import LINE_LIMIT
 
 
-def decode_block(rows: RowReader, data: bytes, first_line: int) -> Batch | None:
+def decode_block(
+    reader: CellReader, data: bytes, add_line: Callable[[bytes, int, Tally], None]
+) -> Batch | None:
     """None if the block as a whole does not suit."""
-    if rows.layout.decimal == ",":  # it holds for numbers in quotes, but not for bare ones
+    if reader.layout.decimal == ",":  # it holds for numbers in quotes, but not for bare ones
         return None
     lines = data.split(b"\n")[:-1]
-    paths = rows.layout.columns
+    paths = reader.layout.columns
     cells: list[str] = []
     parsed = []
     for index, line in enumerate(lines):
@@ -37,7 +41,7 @@ def decode_block(rows: RowReader, data: bytes, first_line: int) -> Batch | None:
     except UnicodeError:  # half of a surrogate pair
         return None
     # Bare numbers say nothing about the mark of those in quotes.
-    if rows.layout.decimal is None and not rows.layout.boolean:
+    if reader.layout.decimal is None and not reader.layout.boolean:
         values = cells[:: len(paths)]
         if Numeral in set(map(type, values)):
             bare = pl.Series([type(cell) is Numeral for cell in values])
@@ -45,9 +49,7 @@ def decode_block(rows: RowReader, data: bytes, first_line: int) -> Batch | None:
                 return None
             columns[0] = columns[0].cast(pl.Float64, strict=False)
 
-    def add_line(line: int, tally: Tally) -> None:
-        rows.add(lines[line], first_line + line, tally)
+    def add_row(line: int, tally: Tally) -> None:
+        add_line(lines[line], line, tally)
 
-    return decode_columns(
-        rows.cells, columns, np.array(parsed), np.ones(len(parsed), bool), len(lines), add_line
-    )
+    return decode_columns(reader, columns, np.array(parsed), np.ones(len(parsed), bool), len(lines), add_row)

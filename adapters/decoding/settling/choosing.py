@@ -4,36 +4,35 @@ from __future__ import annotations
 
 from itertools import pairwise
 from math import isnan
-from typing import Literal
 
-from adapters.decoding import calendar, numbers
-from adapters.decoding.cautions import cautions, possible_keys
-from adapters.decoding.columns import (
-    BOOKKEEPING_NAMES,
-    VALUE_NAMES,
-    Column,
-    find,
-    listing,
-)
+from adapters.decoding.cells import calendar, numbers, units
+from adapters.decoding.cells.names import BOOKKEEPING_NAMES, VALUE_NAMES
+from adapters.decoding.cells.times import agreed_order, joined
 from adapters.decoding.faults import NoData, Undecided
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import MESSAGE_KEY, NO_TIME, ReadOptions
-from adapters.decoding.plausibility import check_date_order, check_time, check_value
+from adapters.decoding.settling.cautions import cautions, possible_keys
+from adapters.decoding.settling.columns import Column, find, listing
+from adapters.decoding.settling.plausibility import check_date_order, check_time, check_value
+from adapters.decoding.settling.time_columns import choose_time, clock_digits, is_timelike, time_reading
 from adapters.decoding.text import label, trim
-from adapters.decoding.time_columns import choose_time, clock_digits, is_timelike, joined, time_reading
 
 ENOUGH_ROWS = 5  # to trust a pattern in columns that have no names
 
 
 def choose(
-    format: Literal["csv", "json", "parquet"],
+    format: str,
     columns: list[Column],
     options: ReadOptions,
     *,
     more: bool,
     separator: str = "",
+    records: bool = False,
 ) -> Layout:
-    """`more` says that further rows may be on their way, and so asks for Undecided over a thin guess."""
+    """`more` says that further rows may be on their way, and so asks for Undecided over a thin guess.
+
+    `records` says that each row names its own fields, and so may be of another kind than the next.
+    """
     where = [
         (find(columns, name, "--where"), [label(value) for value in values])
         for name, values in options.conditions.items()
@@ -54,7 +53,7 @@ def choose(
         if not time and options.time_col != NO_TIME and _is_time_and_value(free):
             time, free = free[:1], free[1:]
         hint = _other_flags(columns, time, options, separator)
-        value = _choose_value(free, columns, hint, bookkeeping_too=format != "json", more=more)
+        value = _choose_value(free, columns, hint, bookkeeping_too=not records, more=more)
         check_value(value, time, columns)
 
     layout = Layout(
@@ -91,20 +90,6 @@ def choose(
     return layout
 
 
-def agreed_order(votes: dict[str, int]) -> str | None:
-    """The date order that the votes show. A few that differ are malformed rows; many are a mixed file."""
-    if not votes:
-        return None
-    order = max(votes, key=votes.__getitem__)
-    if votes[order] < 0.75 * sum(votes.values()):
-        counts = " and ".join(f"{count} only as {name}" for name, count in votes.items())
-        raise Undecided(
-            f"The date order is ambiguous: of the dates, {counts} can be read. "
-            "Choose one with --date-order; rows in the other are then rejected."
-        )
-    return order
-
-
 def _decimal_mark(value: Column, columns: list[Column]) -> str | None:
     votes = numbers.decimal_votes(value.cells)
     if not votes and any(map(numbers.reads_two_ways, value.cells)):
@@ -122,7 +107,7 @@ def _choose_value(
         if len(named) == 1:
             return named[0]
         if named:
-            raise _ambiguous(named, hint)
+            raise _ambiguous(named, possible, hint)
         if switches := [c for c in free if c.kind == "boolean" and c.bare_names & names & {"value"}]:
             return switches[0]
         for column in free:
@@ -146,11 +131,11 @@ def _choose_value(
         raise NoData(f"No column holds numbers to track. The columns are: {listing(columns)}.")
     if len(measures) == 1:
         if more and len(measures[0].cells) < ENOUGH_ROWS and any(c.names for c in possible if not c.first):
-            raise _ambiguous(possible, hint)
+            raise _ambiguous(measures, possible, hint)
         return measures[0]
-    found = _by_short_names(measures) if headed else _close_of_bars(measures)
+    found = (_by_short_names(measures) or _only_duration(measures)) if headed else _close_of_bars(measures)
     if found is None:
-        raise _ambiguous(measures, hint)
+        raise _ambiguous(measures, possible, hint)
     return found
 
 
@@ -160,7 +145,7 @@ def _only_boolean(switches: list[Column], free: list[Column], *, bare: bool) -> 
     awaits_number = any(column.kind == "missing" and column.names for column in free)
     may_be_status = len(cells) < ENOUGH_ROWS and not bare
     if len(switches) > 1 and len(cells) >= ENOUGH_ROWS:
-        raise _ambiguous(switches, "")
+        raise _ambiguous(switches, [], "")
     if len(switches) > 1 or may_be_status or awaits_number:
         raise NoData(
             f"No column holds numbers to track. To read true and false as 1 and 0, give --value-col: "
@@ -179,9 +164,14 @@ def _other_flags(columns: list[Column], time: list[Column], options: ReadOptions
     return hint
 
 
-def _ambiguous(candidates: list[Column], hint: str) -> Undecided:
+def _ambiguous(likely: list[Column], possible: list[Column], hint: str) -> Undecided:
+    """A name such as `id` keeps a column from being guessed, but not from being offered."""
+    others = [column for column in possible if column.names and column not in likely]
+    numeric = likely + [column for column in others if column.kind == "number"]
+    empty = [column for column in others if column.kind != "number"]
+    note = f" Empty in the first rows: {listing(empty)}." if empty else ""
     return Undecided(
-        f"The value column is ambiguous. Choose one with --value-col: {listing(candidates)}.{hint}"
+        f"The value column is ambiguous. Choose one with --value-col: {listing(numeric)}.{note}{hint}"
     )
 
 
@@ -199,6 +189,12 @@ def _by_short_names(measures: list[Column]) -> Column | None:
     name = "c" if {"o", "h", "l", "c"} <= by_name.keys() else "p" if {"p", "q"} <= by_name.keys() else None
     # In a feed of several kinds of message, one kind's price is not plainly what is wanted.
     return by_name[name] if name and by_name[name].cells.count("") <= 1 else None
+
+
+def _only_duration(measures: list[Column]) -> Column | None:
+    """A log line's one length of time stands out from its codes and counts."""
+    durations = [column for column in measures if column.unit in units.DURATIONS and column.unit != "m"]
+    return durations[0] if len(durations) == 1 else None
 
 
 def _as_floats(column: Column) -> list[float]:

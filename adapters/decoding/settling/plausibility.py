@@ -6,11 +6,12 @@ from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
 
-from adapters.decoding import calendar, epochs, numbers
-from adapters.decoding.columns import VALUE_NAMES, Column, listing
+from adapters.decoding.cells import calendar, epochs, numbers
+from adapters.decoding.cells.names import VALUE_NAMES
 from adapters.decoding.faults import Malformed, Undecided, quoted
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import MESSAGE_KEY
+from adapters.decoding.settling.columns import Column, listing
 
 _TELLING_ROWS = 10
 

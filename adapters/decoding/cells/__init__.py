@@ -1,0 +1,1 @@
+"""What one cell says, and the chosen cells of a row as a tick."""

@@ -1,0 +1,103 @@
+"""The layout of records: rows that each name their own fields, as JSON messages and key=value lines do."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from adapters.decoding.cells.units import split_unit
+from adapters.decoding.faults import AbsentField, NoData, NothingSelected, Undecided, UnknownColumn, quoted
+from adapters.decoding.layout import Layout
+from adapters.decoding.options import ReadOptions
+from adapters.decoding.settling.choosing import ENOUGH_ROWS, choose
+from adapters.decoding.settling.columns import Column, matching
+from adapters.decoding.splitting.json_text import Path, cell_at, dotted, exact_path, leaves, unparse
+from adapters.decoding.text import label, to_text, trim
+
+SAMPLE_RECORDS = 120
+_FIELD_LIMIT = 500  # of one record, for detection only
+
+
+def columns_of(records: list[Any], *, units: bool = False) -> list[Column]:
+    paths: dict[Path, None] = {}
+    for record in records:
+        paths.update(zip(leaves(record), [None] * _FIELD_LIMIT, strict=False))
+        if len(paths) >= _FIELD_LIMIT:
+            break
+    columns = []
+    for position, path in enumerate(filter(None, paths)):
+        bare = len(path) == 1 and isinstance(path[0], int)
+        names = [] if bare else list(dict.fromkeys([".".join(map(str, path)), str(path[-1])]))
+        column = Column(list(path), position, names, [trim(cell_at(record, path)) for record in records])
+        columns.append(_without_units(column) if units else column)
+    return columns
+
+
+def _without_units(column: Column) -> Column:
+    pairs = list(map(split_unit, column.cells))
+    unit = next((unit for number, unit in pairs if number.strip("-+0.,") and number[-1].isdigit()), "")
+    return replace(column, cells=[number for number, _ in pairs], unit=unit)
+
+
+def is_selected(record: Any, options: ReadOptions) -> bool:
+    """--where, before the layout is settled."""
+    for name, values in options.conditions.items():
+        path = exact_path(record, name)
+        if path is None:
+            found = matching(columns_of([record]), dotted(name))
+            path = found[0].place if len(found) == 1 else None
+        if path is None or label(cell_at(record, path)) not in map(label, values):
+            return False
+    return True
+
+
+def detect_records(
+    format: str, records: list[Any], options: ReadOptions, *, more: bool, units: bool
+) -> Layout:
+    """`units` says that a number may end in one."""
+    selected = [record for record in records if is_selected(record, options)]
+    if not selected:
+        raise NothingSelected(
+            f"No message matches --where {' and '.join(map(quoted, options.where))}. "
+            f"The first is {quoted(to_text(unparse(records[0])), 200)}."
+        )
+    options = _with_dotted_paths(options)
+    sample = _sample(selected, options)
+    try:
+        columns = columns_of(sample, units=units)
+        layout = choose(format, columns, options, more=more, records=True)
+        # Status messages and other kinds must not lend their fields to those that hold the value.
+        holding = [record for record in sample if cell_at(record, layout.value)]
+        if not holding:
+            raise NoData(f"No message has a number in {layout.names['value']}.")
+        if len(holding) < len(sample):
+            columns = columns_of(holding, units=units)
+            layout = choose(format, columns, options, more=more, records=True)
+    except UnknownColumn as error:
+        raise AbsentField(str(error)) from None
+    if more and len(sample) < ENOUGH_ROWS and _may_be_status(layout, sample[0], options, alone_too=units):
+        raise Undecided("The messages so far may be a greeting.")
+    layout.has_units = units
+    layout.unit = next((column.unit for column in columns if column.place == layout.value), "") or None
+    return layout
+
+
+def _sample(records: list[Any], options: ReadOptions) -> list[Any]:
+    """The first records, unless the field that was asked for only comes later."""
+    wanted = options.value_col
+    start = next((at for at, record in enumerate(records) if wanted and exact_path(record, wanted)), 0)
+    return records[start if start >= SAMPLE_RECORDS else 0 :][:SAMPLE_RECORDS]
+
+
+def _with_dotted_paths(options: ReadOptions) -> ReadOptions:
+    flags = {name: getattr(options, name) for name in ("time_col", "value_col", "key_col", "truth_col")}
+    paths: dict[str, Any] = {name: dotted(wanted) for name, wanted in flags.items() if wanted is not None}
+    where = [f"{dotted(name)}={value}" for name, values in options.conditions.items() for value in values]
+    return replace(options, **paths, where=tuple(where))
+
+
+def _may_be_status(layout: Layout, first: Any, options: ReadOptions, *, alone_too: bool) -> bool:
+    """Feeds open with {"event": "info", "version": 2}, and tables with lines such as Gain=2."""
+    guessed = options.value_col is None and options.match is None and not layout.time and layout.key is None
+    is_plain = str(layout.value[-1]).lower() in ("value", "close", "price")
+    return guessed and (len(first) > 1 or alone_too) and not is_plain

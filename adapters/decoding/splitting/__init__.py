@@ -1,0 +1,1 @@
+"""Text to cells, with no view on which of them are wanted."""
