@@ -44,7 +44,8 @@ SHAPES = {
 def test_every_shape_gives_the_same_ticks_from_a_file_and_a_pipe(tmp_path, name, indent):
     text = json.dumps(SHAPES[name], indent=indent)
     saved = gzip.compress((text + "\n").replace("\n", "\r\n").encode("utf-16"))
-    for seen in (read_file(tmp_path, text), read_file(tmp_path, saved), read_chunks(text + "\n")):
+    pasted = f"```json\n// from the API\n{text}\n```\n"
+    for seen in (read_file(tmp_path, text), read_file(tmp_path, saved), read_chunks(pasted)):
         assert (seen.values, seen.stamps, seen.rejects) == (VALUES, STAMPS, [])
 
 

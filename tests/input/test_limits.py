@@ -100,13 +100,14 @@ def with_sheet(content, prologue=b""):
         (lambda: with_sheet(b"<a>" * 100_000), "64 levels"),
         (lambda: with_sheet(b"<row>" + b"<c/>" * 6000 + b"</row>"), "5,000 styles"),
         (lambda: with_sheet(b"<row><c><v>" + b"7" * 3 * MIB + b"</v></c></row>"), "1 MiB a cell"),
-        (lambda: with_sheet(b'<row r="2000000000"><c><v>1</v></c></row>'), "1,048,576 rows"),
+        (lambda: with_sheet(b'<row r="2000000000"><c><v>1</v></c></row>'), "5,000 rows"),
         (lambda: with_sheet(b"", b'<!DOCTYPE a [<!ENTITY b "c">]>'), "entities"),
     ],
 )
 def test_a_small_workbook_cannot_unpack_into_a_vast_one(tmp_path, monkeypatch, make, limit):
     monkeypatch.setattr(archives, "UNPACKED_LIMIT", 4 * MIB)
     monkeypatch.setattr(archives, "_HELD_LIMIT", 5000)
+    monkeypatch.setattr("adapters.decoding.formats.workbook._ROW_LIMIT", 5000)
     assert peak_of_refusal(tmp_path, make(), limit) < 32 * MIB
 
 

@@ -131,6 +131,8 @@ def test_a_field_that_comes_late_is_waited_for(tmp_path):
     text = "PING box: 56 data bytes\n" + "Request timeout for icmp_seq 0\n" * 150 + "icmp_seq=1 time=2 ms\n"
     assert read_file(tmp_path, text, value_col="time").values == [2]
     assert read_chunks(text.splitlines(keepends=True)[145:], value_col="time").values == [2]
+    banner = ["Starting the server\n", *["Listening on port 8080\n"] * 6]
+    assert read_chunks([*banner, "took=2\n"], value_col="took").values == [2]
     text = "noise\n" * 5000 + "took 3\n"
     seen = read_file(tmp_path, text, match=r"took (?P<x>\d)")
     assert (seen.values, seen.filtered) == ([3], 5000)
@@ -142,6 +144,7 @@ def test_a_field_that_comes_late_is_waited_for(tmp_path):
         "Gain=2\nRate=5 Hz\ntime,value\n1,5.5\n",
         "2024-05-06,5.5,retry n=3\n",
         "2024-05-06 5.5 n=3\n",
+        "date,level,note\n2024-05-06,5.5,ok\n2024-05-07,NA,n=3\n",
         "note,value\nretry n=3 done,5.5\n",
         '{"msg": "retry n=3 m=4", "value": 5.5}\n',
     ],

@@ -129,6 +129,7 @@ def test_every_candidate_that_an_error_lists(tmp_path, data, given, flag, count)
         ("".join(f"x {1_710_414_000 + n}\n" for n in range(20)), "", "--value-col", ["--value-col 1"]),
         ("date air x y\n2024-05-06 5 80\n", "", "--align.*position", ["--align left --value-col 2"]),
         ("k,2020,2021,2022\na,1,2,3\n", "--value-col a", "Leave out --value-col", [""]),
+        ('{\n"表": "表",\n"value": [1, 2]\n}'.encode("cp932"), "", "--encoding", ["--encoding cp932"]),
         (PLAIN, "--key-col @key", "name a column", ["--key-col t"]),
     ],
 )

@@ -1,5 +1,7 @@
 """What tools print: headers that differ from their rows, and sections under other headers."""
 
+import re
+
 import pytest
 
 from adapters.contracts import AdapterError
@@ -39,6 +41,7 @@ def test_a_report_gives_only_the_section_that_has_the_column(tmp_path, text, opt
     ("text", "name", "values"),
     [
         (samples.FREE, "used", [1001, 1002]),
+        (re.sub(" +", " ", samples.IOSTAT), "tps", [11, 21, 12, 22, 13, 23]),
         (samples.LABVIEW, "Supply", [4.51, 4.52, 4.53] * 2),
         (samples.LABVIEW.replace(",", ".").replace("\t", ","), "Load", [0.11, 0.12, 0.13] * 2),
         ("Time (s) Temp (C) P (Pa)\n0.1 5 80\n", "Temp", [5]),
@@ -75,6 +78,10 @@ def test_where_they_do_not_the_run_stops(tmp_path, text):
         read_file(tmp_path, text, value_col="a")
 
 
+def test_a_title_longer_than_the_rows_matters_only_if_a_name_is_needed(tmp_path):
+    assert read_file(tmp_path, "Readings from the north shed\n2024-05-06 5.5\n").values == [5.5]
+
+
 def rows(template, count=40):
     return "".join(template.format(n=n, day=f"2024-05-{1 + n // 2:02}") + "\n" for n in range(count))
 
@@ -106,7 +113,8 @@ def test_another_table_in_a_csv_file_is_reported_and_gives_no_tick(tmp_path, own
         "k,value\n\nx,1\n\nx,broken\n\nx,2\n",
         "date,value\n2024-05-06,1\n\nlost,link\n2024-05-07,2\n",
         "date,value\n2024-05-06,1\nDate,Value,Note\n2024-05-07,2\n",
-        "t value\n1 1\n\nthe link was lost again\n2 2\n",
+        "t value\n1 1\n\nlink was lost\n2 2\n",
+        "Unit,V\nGain,7\n\nk,value\nx,1\nx,2\n",
     ],
 )
 def test_junk_that_looks_like_a_header_hides_no_row(tmp_path, text):
@@ -168,6 +176,7 @@ def test_a_list_of_candidates_leaves_none_out(tmp_path, text, names):
     ("text", "options", "ticks"),
     [
         (samples.YEARS, {"where": "Code=LEM"}, [(2019, 7), (2020, 8), (2022, 9.5)]),
+        (',,Years,,\nk,l,2020,2021,2022\n"a\nb",c,1,2,3\nd,e,4,,\n', {"where": "k=d"}, [(2020, 4)]),
         ("geo;2021 [YR2021];2022 [YR2022];2023 [YR2023]\nATL;1,5;:;2\n", {}, [(2021, 1.5), (2023, 2)]),
         ("k,lat,1/22/20,1/23/20,1/24/20\na,3.5,,,7\n", {}, [(ns("2020-01-24"), 7)]),
         ("a,2001,2002,2003\nb,2002,2003,2004\n", {"value_col": "1"}, [(None, 2001), (None, 2002)]),

@@ -49,7 +49,8 @@ class Delimited(LineFormat):
             return ()
         is_whole = len(fields) == layout.most
         is_usual = is_whole and fields[layout.value][:1].isdecimal() and layout.other_section is None
-        if self._sections and (layout.after_gap or not is_usual) and not self._is_own(self._sections, fields):
+        sections = self._sections if layout.after_gap or not is_usual else None
+        if sections and not self._is_own(sections, text, fields):
             return ()
         if not is_whole and (len(fields) < layout.fewest or any(map(trim, fields[layout.most :]))):
             raise Malformed(f"{len(fields)} field{'s' * (len(fields) != 1)} where {layout.most} are expected")
@@ -57,10 +58,10 @@ class Delimited(LineFormat):
             raise Malformed("a row of totals")
         return ([fields[at] for at in self.places],)
 
-    def _is_own(self, sections: Sections, fields: list[str]) -> bool:
+    def _is_own(self, sections: Sections, text: str, fields: list[str]) -> bool:
         """A tool's report has other sections as a matter of course. In a CSV file they are worth a look."""
         try:
-            return sections.is_row(fields)
+            return sections.is_row(text, fields)
         except OtherSection:
             if self.layout.separator != " ":
                 raise

@@ -41,17 +41,18 @@ class KeyValues(RecordFormat):
         if options.separator or not any(b"=" in line for line in lines):
             return False
         texts = [text for text in map(to_plain_text, lines[:_SAMPLE]) if not is_remark(text)]
-        paired = rows_after = 0
+        paired = rows = rows_after = 0
         named = False
         for text in filterfalse(_JSON.fullmatch, texts):
             fields = _pairs(text)
             is_wanted = options.value_col in fields
             if not is_wanted and _has_bare_numbers(text):
-                rows_after += 1
+                rows, rows_after = rows + 1, rows_after + 1
             elif is_wanted or len(fields) > 1 or any(map(_is_quantity, fields.values())):
                 paired, rows_after, named = paired + 1, 0, named or is_wanted
         with_digits = sum(bool(re.search(r"\d", text)) for text in texts)
-        return rows_after < min(5, paired / 10) and (named or 5 * paired >= with_digits)
+        are_usual = 5 * paired >= with_digits and paired > 3 * rows
+        return rows_after < min(5, paired / 10) and (named or are_usual)
 
     @classmethod
     def parse(cls, line: bytes, options: ReadOptions) -> dict[str, str] | None:

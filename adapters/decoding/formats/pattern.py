@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from adapters.decoding.faults import NothingSelected, PassedOver, quoted
+from adapters.decoding.faults import NoData, NothingSelected, PassedOver, quoted
 from adapters.decoding.formats.records import RecordFormat
 from adapters.decoding.options import ReadOptions
 from adapters.decoding.text import to_plain_text
@@ -26,9 +26,11 @@ class Pattern(RecordFormat):
 
     @classmethod
     def check(cls, records: list[Any], lines: list[bytes], options: ReadOptions) -> None:
-        if not records:
-            first = to_plain_text(next(filter(bytes.strip, lines), b""))
-            raise NothingSelected(f"No line fits --match. The first is {quoted(first, 200)}.")
+        if records:
+            return
+        if (first := next(filter(bytes.strip, lines), None)) is None:
+            raise NoData("The input is empty.")
+        raise NothingSelected(f"No line fits --match. The first is {quoted(to_plain_text(first), 200)}.")
 
 
 FORMAT = Pattern

@@ -101,13 +101,15 @@ def _periods(row: Row) -> dict[int, str]:
 def _find_header(texts: list[str], options: ReadOptions) -> tuple[Row, dict[int, str], str] | None:
     separator = find_separator(texts, options)
     rows = [row_at(texts, index, separator) for index in range(min(len(texts), _HEADER_WITHIN))]
-    widest = max(row.filled for row in rows)
-    header = next(row for row in rows if row.filled >= min(widest, _FEWEST_PERIODS + 1))
-    periods = _periods(header)
-    below = next((row for row in rows[header.index + 1 :] if row.filled), None)
-    if not periods or (below and all(_period(cell) for cell in below.cells[min(periods) : max(periods) + 1])):
+    # Titles and the names of groups of columns fill few cells.
+    counts = [sum(map(bool, row.cells)) for row in rows]
+    fewest = max(min(max(counts), _FEWEST_PERIODS + 1), max(counts) // 2)
+    header = next(row for row, count in zip(rows, counts, strict=True) if count >= fewest)
+    if not (periods := _periods(header)):
         return None
-    return header, periods, separator
+    below = next((row for row in rows[header.index + 1 :] if len(row.cells) >= header.filled), None)
+    is_data = below and all(_period(below.cells[at]) for at in periods)
+    return None if is_data else (header, periods, separator)
 
 
 def _rows_below(texts: list[str], header: Row, periods: dict[int, str], separator: str) -> list[Row]:

@@ -20,11 +20,14 @@ from adapters.decoding.cells.names import (
     is_known_name,
     is_time_name,
 )
-from adapters.decoding.faults import NoData, Undecided, quoted
-from adapters.decoding.settling.choosing import ENOUGH_ROWS
+from adapters.decoding.faults import Undecided, quoted
 from adapters.decoding.settling.sampling import Row
 
 Names = list[list[int]]  # for each field of a row, the cells of the header that name it
+
+
+class Misaligned(Undecided):
+    """Nothing shows which name is whose."""
 
 
 @dataclass
@@ -69,7 +72,7 @@ def align(header: Row, body: list[Row], separator: str, side: str | None) -> Nam
     for sign in _SIGNS:
         if (found := sign(case)) and (sign is _omitted_at_the_end or not case.contradicts(found)):
             return found
-    raise (NoData if len(body) < ENOUGH_ROWS else Undecided)(
+    raise Misaligned(
         f"The columns are ambiguous: the header on line {header.index + 1} has {len(names)} fields, but line "
         f"{row.index + 1} has {len(row.cells)}: {quoted(row.text)}. If numbers or dates hold the separator, "
         "quote them or save with another one. Otherwise say at which end the two line up, with "
@@ -137,11 +140,11 @@ def _label_with_a_colon(case: _Mismatch) -> Names | None:
 
 
 def _quoted_row_names(case: _Mismatch) -> Names | None:
-    """R quotes names and row names, never numbers, and no row name comes twice."""
+    """R quotes names and row names, never numbers. A word that comes twice is a key, not a row name."""
     row, firsts = case.row, [row.cells[0] for row in case.body]
     if case.extra != 1 or not (case.header.text.startswith('"') and row.text.startswith('"')):
         return None
-    if row.kinds[0] == "date" or len(set(firsts)) < len(firsts):
+    if row.kinds[0] == "date" or (row.kinds[0] != "number" and len(set(firsts)) < len(firsts)):
         return None
     if row.kinds[:2] == ["text", "number"] and bare(case.header.cells[0]) in LABEL_NAMES:
         return None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice, pairwise
+from itertools import islice, pairwise, takewhile
 
 from adapters.decoding.cells.kinds import MOMENTS
 from adapters.decoding.cells.names import simplify
@@ -13,6 +13,7 @@ from adapters.decoding.settling.columns import Column, matching
 from adapters.decoding.settling.headers import Outline, find_outline
 from adapters.decoding.settling.sampling import Row, row_at
 from adapters.decoding.splitting.sections import clock_cells, could_be_header, heads_a_section, is_same_header
+from adapters.decoding.text import trim
 
 _TRIED = 20  # lines that hold the wanted name
 _SEARCHED = 400  # lines, for the names to offer
@@ -21,7 +22,9 @@ _SEARCHED = 400  # lines, for the names to offer
 def find_section(lines: list[str], separator: str, wanted: str | None) -> Outline:
     """The section whose header has the wanted column. Failing that, the one with the usual rows."""
     usual = find_outline(lines, separator)
-    if not wanted or wanted.isdecimal() or any(_has_name(row, wanted) for row in usual.header):
+    if not wanted or wanted.isdecimal():
+        return _past_settings(usual, lines, separator)
+    if any(_has_name(row, wanted) for row in usual.header):
         return usual
     part = simplify(wanted)
     for index in islice((index for index, line in enumerate(lines) if part in simplify(line)), _TRIED):
@@ -29,6 +32,17 @@ def find_section(lines: list[str], separator: str, wanted: str | None) -> Outlin
         if could_be_header(row.cells, clocked=True) and _has_name(row, wanted):
             with suppress(NoData):
                 return find_outline([""] * index + lines[index : _end(lines, index, separator)], separator)
+    return usual
+
+
+def _past_settings(usual: Outline, lines: list[str], separator: str) -> Outline:
+    """Lines such as `Gain,2` may have the shape of the rows, until a familiar header comes below them."""
+    if any(row.known_names for row in usual.header):
+        return usual
+    for row in takewhile(lambda row: not row.filled or row.kinds[0] == "text", usual.rows):
+        if row.known_names and could_be_header(row.cells, clocked=False) and not trim(lines[row.index - 1]):
+            with suppress(NoData):
+                return find_outline([""] * row.index + lines[row.index :], separator)
     return usual
 
 

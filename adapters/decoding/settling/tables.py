@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
-from adapters.decoding.cells.names import is_known_name, is_total
-from adapters.decoding.faults import AbsentField, NoData, Undecided, UnknownColumn, quoted
+from adapters.decoding.cells.names import VALUE_NAMES, bare, is_known_name, is_total
+from adapters.decoding.faults import AbsentField, NoData, Undecided, quoted
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import ReadOptions
-from adapters.decoding.settling.alignment import Names, align
+from adapters.decoding.settling.alignment import Misaligned, Names, align
 from adapters.decoding.settling.choosing import ENOUGH_ROWS, choose
 from adapters.decoding.settling.columns import Column, find
 from adapters.decoding.settling.headers import FREE_TEXT, Outline
@@ -22,14 +23,10 @@ def detect_table(lines: list[str], options: ReadOptions, *, more: bool) -> Layou
     outline = find_section(lines, separator, options.value_col)
     header, first = outline.header, outline.rows[0]
     body = [row for row in own_rows(outline) if not is_total(row.cells[0])] or outline.rows
-    names = align(header[0], body, separator, options.align) if header else [[] for _ in outline.kinds]
-    columns = _columns(header, _selected(body, len(names)), names)
     try:
-        if options.where:
-            columns = _where_it_applies(columns, options)
-        layout = choose("csv", columns, options, more=more, separator=separator)
+        layout = _choose(outline, body, separator, options, more=more)
     except Undecided as error:
-        if separator == " " and isinstance(error, UnknownColumn) and not header and _is_mostly_words(body):
+        if separator == " " and options.value_col and _is_mostly_words(header, body):
             raise AbsentField(f"{error} {FREE_TEXT}") from None  # a banner, with key=value lines to come
         raise type(error)(f"{error}{other_names(lines, separator, outline)}") from None
     if separator == " " and _is_prose(layout, header, body, options):
@@ -37,11 +34,33 @@ def detect_table(lines: list[str], options: ReadOptions, *, more: bool) -> Layou
     if more and len(body) < ENOUGH_ROWS and _may_be_metadata(layout, header, body[0]):
         raise Undecided("The rows so far may be notes above the table.")
 
-    layout.separator, layout.skip, layout.most = separator, first.index, len(names)
+    layout.separator, layout.skip = separator, first.index
     layout.header = [row.cells[: row.filled] for row in header]
     layout.gaps_tell = any(row.index == first.index - 1 for row in header)
     _note_shape(layout, body, outline)
     return layout
+
+
+def _choose(outline: Outline, body: list[Row], separator: str, options: ReadOptions, *, more: bool) -> Layout:
+    def under(header: list[Row]) -> Layout:
+        names = align(header[0], body, separator, options.align) if header else [[] for _ in outline.kinds]
+        columns = _columns(header, _selected(body, len(names)), names)
+        if options.where:
+            columns = _where_it_applies(columns, options)
+        return replace(choose("csv", columns, options, more=more, separator=separator), most=len(names))
+
+    try:
+        return under(outline.header)
+    except Misaligned as doubt:
+        if _may_be_a_title(outline) and (separator == " " or not more or len(body) >= ENOUGH_ROWS):
+            with suppress(Undecided):
+                return under([])  # the choice needed no names, so none can be off
+        raise (NoData if len(body) < ENOUGH_ROWS else Undecided)(str(doubt)) from None
+
+
+def _may_be_a_title(outline: Outline) -> bool:
+    words = outline.header[0].cells
+    return len(words) > len(outline.kinds) > 1 and not any(bare(word) in VALUE_NAMES[0] for word in words)
 
 
 def _note_shape(layout: Layout, body: list[Row], outline: Outline) -> None:
@@ -90,8 +109,9 @@ def _where_it_applies(columns: list[Column], options: ReadOptions) -> list[Colum
     return [replace(c, cells=[c.cells[row] for row in rows or kept]) for c in columns]
 
 
-def _is_mostly_words(body: list[Row]) -> bool:
-    return all(2 * row.kinds.count("text") > len(row.kinds) for row in body)
+def _is_mostly_words(header: list[Row], body: list[Row]) -> bool:
+    is_wordy = all(2 * row.kinds.count("number") < len(row.kinds) and row.kinds[0] == "text" for row in body)
+    return is_wordy and not any(row.known_names for row in header)
 
 
 def _is_prose(layout: Layout, header: list[Row], body: list[Row], options: ReadOptions) -> bool:

@@ -29,10 +29,12 @@ _CALENDAR_PARTS = (
 def choose_time(columns: list[Column], free: list[Column], options: ReadOptions) -> list[Column]:
     """No column, one, or several to be joined."""
     wanted = options.time_col
+    if wanted == NO_TIME and not any(NO_TIME in column.bare_names for column in columns):
+        return []
     if wanted is not None:
         if matching(columns, wanted) and ("+" not in wanted or any(wanted in c.names for c in columns)):
             return _with_unnamed_rest(find(columns, wanted, "--time-col"), columns)
-        return [] if wanted == NO_TIME else [find(columns, part, "--time-col") for part in wanted.split("+")]
+        return [find(columns, part, "--time-col") for part in wanted.split("+")]
     if len(columns) == 1:
         return []
 

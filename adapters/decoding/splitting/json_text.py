@@ -92,7 +92,12 @@ def is_unfinished(raw: bytes) -> bool:
     return False
 
 
-_encode = msgspec.json.Encoder(enc_hook=lambda number: msgspec.Raw(number.encode())).encode
+def _as_written(number: Numeral) -> msgspec.Raw | None:
+    """NaN and Infinity are missing values as null is, which is the quicker to read."""
+    return msgspec.Raw(number.encode()) if number[-1].isdigit() else None
+
+
+_encode = msgspec.json.Encoder(enc_hook=_as_written).encode
 
 
 def unparse(value: Any) -> bytes:

@@ -77,7 +77,7 @@ class Sections:
         is_dated = bool(layout.time) and layout.time_format != "number"
         self._time_at = layout.time[0] if is_dated else None
 
-    def is_row(self, fields: list[str]) -> bool:
+    def is_row(self, text: str, fields: list[str]) -> bool:
         """False for the table's header. Raises Malformed for what belongs elsewhere. Not for blank lines."""
         layout = self._layout
         set_apart = (layout.after_gap and layout.gaps_tell) or layout.other_section is not None
@@ -90,19 +90,21 @@ class Sections:
             layout.other_section = None
             return False
         if worded and cells not in layout.header and could_be_header(cells, clocked=self.clocked):
-            self._see_header(cells, set_apart)
+            self._see_header(text, cells, set_apart)
         if set_apart:
             self._see_row(fields, cells)
         return True
 
-    def _see_header(self, cells: list[str], set_apart: bool) -> None:
+    def _see_header(self, text: str, cells: list[str], set_apart: bool) -> None:
         layout = self._layout
         if sorted(cells) == sorted(self._own):
             raise Malformed("the header in another order")
         if self._keeps_the_value(cells):
             layout.other_section = None
             raise Malformed("another header, with the value in the same column")
-        if heads_a_section(cells, self._own, self._time_at, set_apart=set_apart):
+        names = len(cells) - cells[0].endswith(":")
+        is_sentence = layout.separator == " " and names != layout.most and not re.search(r"  |\t", text)
+        if not is_sentence and heads_a_section(cells, self._own, self._time_at, set_apart=set_apart):
             layout.other_section = len(cells)
             raise OtherSection("the header of another section")
 
