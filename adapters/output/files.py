@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import BinaryIO
 
 from adapters.contracts import AdapterError, Position
+from adapters.output.disk import sync_to_disk
 from adapters.output.streams import Stream
 
 log = logging.getLogger("adapters")
@@ -57,7 +58,7 @@ class File(Stream):
     def sync(self) -> Position:
         self._notice_truncation()
         with self._explained():
-            os.fsync(self._file.fileno())
+            sync_to_disk(self._file.fileno())
         inode = os.fstat(self._file.fileno()).st_ino
         return {"path": self._path, "bytes": self._end, "tail": _tail(self._file, self._end), "inode": inode}
 
@@ -82,7 +83,7 @@ class File(Stream):
             return
         old, self._file = self._file, new
         with old, self._explained():
-            os.fsync(old.fileno())  # the next checkpoint takes its records as written
+            sync_to_disk(old.fileno())  # the next checkpoint takes its records as written
         self._end, self._appends, self._begun = _size(new), True, False
         self._rotated, self._stranded = True, False
         log.info("%s was moved away: going on in a new file of that name.", self._name)

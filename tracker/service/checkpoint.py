@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from adapters.contracts import AdapterError
+from adapters.output.disk import sync_to_disk
 
 log = logging.getLogger("tracker")
 
@@ -177,13 +178,13 @@ def _write(path: Path, header: dict[str, Any], snapshots: Iterable[tuple[str | N
             checksum = zlib.crc32(chunk, checksum)
         file.write(checksum.to_bytes(4, "little"))
         file.flush()
-        os.fsync(file.fileno())
+        sync_to_disk(file.fileno())
 
 
 def _sync_folder(folder: Path) -> None:
     descriptor = os.open(folder, os.O_RDONLY)
     try:
-        os.fsync(descriptor)
+        sync_to_disk(descriptor)
     finally:
         os.close(descriptor)
 
