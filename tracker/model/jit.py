@@ -5,7 +5,6 @@ Kernels never allocate: callers hand them their arrays. That lets them drop Numb
 
 import contextlib
 import functools
-import gc
 import logging
 import os
 import tempfile
@@ -16,9 +15,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching, codegen, compiler
-from numba.core.runtime import rtsys
 from numpy.typing import NDArray
+
+log = logging.getLogger("tracker")
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -26,114 +25,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 on_first_compilation: list[Callable[[], None]] = []
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-
-
-@functools.cache
-def _source_digest() -> int:
-    """Kernels call across files, while Numba watches only a kernel's own file."""
-    package = Path(__file__).parent.parent
-    digest = 0
-    for layer in ("model", "inference", "online"):
-        for path in sorted((package / layer).glob("*.py")):
-            if b"@kernel" in (source := path.read_bytes()) or b"@inner" in source:
-                digest = zlib.crc32(source, digest)
-    return digest
-
-
-@functools.cache
-def _announce_compilation() -> None:
-    logging.getLogger("tracker").info("compiling the numerical kernels; later runs reuse them")
-    for callback in on_first_compilation:
-        callback()
-
-
-class _KernelCache(caching.FunctionCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file._source_stamp = _source_digest()
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        # Numba would first import its whole compiler and SciPy, which doubles the start-up time.
-        rtsys.initialize(target_context)
-        compiled = None
-        with contextlib.suppress(Exception):  # a damaged cache only costs a compilation
-            compiled = self._load_overload(sig, target_context)
-        if compiled is None:
-            _announce_compilation()
-        return compiled
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):  # likewise a full disk
-            super().save_overload(sig, data)
-
-
-def _private_temporary_folder() -> str:
-    folder = Path(tempfile.gettempdir()) / f"regime-tracker-{os.getuid()}"
-    folder.mkdir(mode=0o700, exist_ok=True)
-    status = folder.lstat()
-    if status.st_uid != os.getuid() or status.st_mode & 0o022:
-        raise PermissionError(f"others can write to {folder}")
-    return str(folder)
-
-
-def _open_cache(function: Callable[..., Any]) -> Any:
-    try:
-        return _KernelCache(function)
-    except RuntimeError:  # neither the install folder nor the user's cache folder can be written
-        numba.config.CACHE_DIR = _private_temporary_folder()  # type: ignore[attr-defined]
-        return _KernelCache(function)
-
-
-class _LinkOnlyLibrary(codegen.JITCodeLibrary):
-    """Holds an inner function's IR for its callers. Numba would optimise it and make machine code of it at
-    every depth of the calls, which takes a third of the compilation."""
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-    @property
-    def codegen(self) -> Any:
-        return self
-
-    def set_env(self, name: str, environment: Any) -> None:
-        pass  # there is no machine code to point at it
-
-
-class _LinkOnlyCompiler(compiler.Compiler):
-    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
-        super().__init__(typing, target, _LinkOnlyLibrary(target.codegen(), "inner"), *rest)
-
-
-def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    compiled = numba.njit(**_OPTIONS, **options)(function)  # type: ignore[call-overload]
-    # Numba would compile a function once more for each constant that it is called with.
-    template = compiled.get_call_template
-    compiled.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
-    return compiled
-
-
-@contextlib.contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Compiling makes so many objects that the collector's passes take a tenth of the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
+_NEWEST_TESTED = (0, 68)  # a later Numba must pass a trial at each start before its internals are used
 
 
 def kernel(function: Function) -> Function:
     """A compiled function that Python calls."""
-    compiled = _compile(function)
-    compiled.compile = _without_garbage_collection()(compiled.compile)
-    with contextlib.suppress(OSError, RuntimeError, AttributeError):
-        compiled._cache = _open_cache(function)
+    compiled = _tuned_kernel(function, _announce_compilation) if internals_fit() else _plain_kernel(function)
     return cast(Function, compiled)
 
 
@@ -143,11 +40,114 @@ def inner(*, inline: bool = False, reorder_sums: bool = False) -> Callable[[Func
     `inline` lets the caller's loop vectorise. `reorder_sums` lets this one's sums do so, at the price of
     last bits that depend on the processor's vector width.
     """
-    fastmath = {"reassoc", "contract"} if reorder_sums else False
-    return functools.partial(
-        _compile,
-        pipeline_class=_LinkOnlyCompiler,
-        no_cpython_wrapper=True,
-        forceinline=inline,
-        fastmath=fastmath,
-    )
+    options = {"error_model": "numpy", "fastmath": {"reassoc", "contract"} if reorder_sums else False}
+    if internals_fit():
+        return functools.partial(_internals().compile_inner, forceinline=inline, **options)
+    return numba.njit(**options)  # type: ignore[call-overload]
+
+
+@functools.cache
+def internals_fit() -> bool:
+    try:
+        _internals()
+        if numba.version_info.short > _NEWEST_TESTED:
+            _try_internals()
+    except Exception as error:  # nobody can say how a private part will break
+        log.info("Numba %s is used untuned, which is slower to start (%r)", numba.__version__, error)
+        return False
+    return True
+
+
+def _internals() -> Any:
+    from tracker.model import jit_internals
+
+    return jit_internals
+
+
+def _try_internals() -> None:
+    """A tiny kernel must compile, run and load from the cache. Later starts only load it."""
+    global _double
+    _double = _internals().compile_inner(_twice, forceinline=True)
+    for _ in range(2):
+        values, trial = np.ones(1), _tuned_kernel(_trial, lambda: None)
+        trial(values)
+        if values[0] != 2:
+            raise ArithmeticError("a trial kernel gave a wrong result")
+    if trial.stats.cache_path is None or not trial.stats.cache_hits:
+        raise LookupError("a trial kernel was not cached")
+
+
+def _twice(value: float) -> float:
+    return 2 * value
+
+
+_double = _twice
+
+
+def _trial(values: Floats) -> None:
+    values[0] = _double(values[0])
+
+
+def _tuned_kernel(function: Callable[..., Any], on_miss: Callable[[], None]) -> Any:
+    open_cache, cache = functools.partial(_internals().KernelCache, function, _source_digest(), on_miss), None
+    with contextlib.suppress(OSError, RuntimeError, AttributeError):  # it works without one
+        try:
+            cache = open_cache()
+        except RuntimeError:  # neither the install folder nor the user's cache folder can be written
+            with _caching_in(_private_temporary_folder()):
+                cache = open_cache()
+    return _internals().compile_kernel(function, cache, error_model="numpy")
+
+
+def _plain_kernel(function: Callable[..., Any]) -> Any:
+    with contextlib.suppress(OSError, RuntimeError, AttributeError), _caching_in(_plain_cache_folder()):
+        return numba.njit(cache=True, error_model="numpy")(function)
+    return numba.njit(error_model="numpy")(function)
+
+
+@functools.cache
+def _plain_cache_folder() -> Path:
+    """Named after the sources, so that no kernel outlives a change to a file that it calls into."""
+    root = Path(os.environ.get("NUMBA_CACHE_DIR") or _private_temporary_folder())
+    folder = root / f"plain-{_source_digest():08x}"
+    for path in folder.rglob("*.nb[ic]"):
+        if not path.stat().st_size:  # as a power cut leaves them; Numba would fail on it for ever
+            path.unlink(missing_ok=True)
+    return folder
+
+
+@contextlib.contextmanager
+def _caching_in(folder: Path) -> Iterator[None]:
+    config: Any = numba.config
+    before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    try:
+        yield
+    finally:
+        config.CACHE_DIR = before
+
+
+def _private_temporary_folder() -> Path:
+    folder = Path(tempfile.gettempdir()) / f"regime-tracker-{os.getuid()}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    if status.st_uid != os.getuid() or status.st_mode & 0o022:
+        raise PermissionError(f"others can write to {folder}")
+    return folder
+
+
+@functools.cache
+def _source_digest() -> int:
+    """Kernels take in functions and constants from other files, while Numba watches only their own."""
+    package = Path(__file__).parent.parent
+    digest = 0
+    for layer in ("model", "inference", "online"):
+        for path in sorted((package / layer).rglob("*.py")):
+            digest = zlib.crc32(path.read_bytes(), digest)
+    return digest
+
+
+@functools.cache
+def _announce_compilation() -> None:
+    log.info("compiling the numerical kernels; later runs reuse them")
+    for callback in on_first_compilation:
+        callback()
