@@ -87,6 +87,7 @@ class Message:
     payload: bytes  # a Redis entry's fields arrive as one JSON object
     where: str
     key: bytes | None = None  # Kafka's key, MQTT's topic, NATS's subject or AMQP's routing key
+    partition: int = 0  # order holds only within one
 
 
 class MessageSource(Protocol):
@@ -100,6 +101,9 @@ class MessageSource(Protocol):
 
     def is_full(self) -> bool:
         """True when acknowledging can be put off no longer: the broker's limit is all but reached."""
+
+    def restart_hazard(self) -> str | None:
+        """What starting again and again with the same fault would lose, and the remedy; None if nothing."""
 
     def acknowledge(self) -> None: ...
 

@@ -43,12 +43,15 @@ def find(name, *folders):
 
 
 class Broker:
-    """With `secure`, it demands TLS on `tls_port`, and USER's password where the broker can."""
+    """With `secure`, it demands TLS on `tls_port`, and USER's password where the broker can.
+
+    `settings` are more lines for the configuration file of NATS or Mosquitto.
+    """
 
     transport: str
 
-    def __init__(self, folder: Path, secure=False):
-        self.folder, self.secure = folder, secure
+    def __init__(self, folder: Path, secure=False, settings=()):
+        self.folder, self.secure, self.settings = folder, secure, settings
         self.port = self.tls_port = free_port()
         self.certificate, self.key = folder / "certificate.pem", folder / "key.pem"
         self.process = None
@@ -149,6 +152,8 @@ class Nats(Broker):
 
     def command(self):
         command = [find("nats-server"), "-a", HOST, "-p", self.port, "-js", "-sd", self.folder]
+        if self.settings:
+            command += ["-c", self._write("nats.conf", *self.settings)]
         if self.secure:
             command += ["--tls", "--tlscert", self.certificate, "--tlskey", self.key]
             command += ["--user", USER, "--pass", PASSWORD]
@@ -166,7 +171,7 @@ class Mosquitto(Broker):
             passwords = self.folder / "passwords"
             subprocess.run([find("mosquitto_passwd"), "-b", "-c", passwords, USER, PASSWORD], check=True)
             lines += [f"certfile {self.certificate}", f"keyfile {self.key}", f"password_file {passwords}"]
-        return [find("mosquitto"), "-c", self._write("mosquitto.conf", *lines)]
+        return [find("mosquitto"), "-c", self._write("mosquitto.conf", *lines, *self.settings)]
 
 
 class RabbitMQ(Broker):
@@ -223,6 +228,12 @@ class RabbitMQ(Broker):
             self._await_port(self.epmd_port)
         super().start()
         self._await_port(self.tls_port)
+
+    def set(self, **values):
+        """Changes the node's settings, for the channels that are opened from now on."""
+        calls = ", ".join(f"application:set_env(rabbit, {name}, {value})" for name, value in values.items())
+        command = [find("rabbitmqctl", "/usr/lib/rabbitmq/bin"), "eval", f"{calls}."]
+        assert self._spawn(command).wait(180) == 0
 
     def __exit__(self, *_):
         super().__exit__()

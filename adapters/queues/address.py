@@ -28,7 +28,7 @@ _LOG = ("start", "group", "gaps")
 _FORMS = {
     "kafka": _Form("kafka://HOST:PORT/TOPIC", 9092, 9093, (*_LOG, "sasl"), ("sasl",)),
     "redis": _Form("redis://HOST:PORT/DB?stream=NAME", 6379, 6379, (*_LOG, "stream"), ("stream", "maxlen")),
-    "nats": _Form("nats://HOST:PORT/SUBJECT", 4222, 4222, _LOG, ()),
+    "nats": _Form("nats://HOST:PORT/SUBJECT", 4222, 4222, (*_LOG, "stream"), ()),
     "mqtt": _Form("mqtt://HOST:PORT/TOPIC", 1883, 8883, ("start", "group"), ()),
     "amqp": _Form("amqp://HOST:PORT/VHOST?queue=NAME", 5672, 5671, ("queue",), ("queue",)),
 }

@@ -22,6 +22,7 @@ _CONSUMER = {
     "group.id": "regime-tracker",  # the client demands one even if it is unused
     "enable.auto.commit": False,
     "auto.offset.reset": "error",
+    "enable.partition.eof": True,  # tells the offset beyond a transaction's marker, which is no message
     "queued.max.messages.kbytes": 8192,
     "fetch.queue.backoff.ms": 10,
     "fetch.wait.max.ms": 100,
@@ -89,6 +90,7 @@ class Source(_Connection, QueueSource):
     def _restore(self, place: Position) -> None:
         self._next = {int(partition): offset for partition, offset in place.get("offsets", {}).items()}
         self._fresh = not place
+        self._absence_told = False
 
     def _place(self) -> Position:
         return {"offsets": {str(partition): offset for partition, offset in self._next.items()}}
@@ -96,23 +98,32 @@ class Source(_Connection, QueueSource):
     def _connect(self) -> None:
         self._client = self._make(Consumer, _CONSUMER | ({"group.id": self._group} if self._group else {}))
         self._assigned: list[int] = []
-        partitions = self._partitions()
-        if any(offset and partition not in partitions for partition, offset in self._next.items()):
-            self._gap("the topic that was being read is gone, or has fewer partitions")
-            self._next = {}
-        if not partitions and not self._opened:
-            log.warning("%s: there is no such topic yet. Waiting for it.", self.address)
-        self._assign(partitions)
+        self._assign(self._partitions())
         self._trouble.clear()
         self._fresh = False
 
     def _assign(self, partitions: list[int]) -> None:
         self._look_at = time.monotonic() + (_LOOK_EVERY if partitions else 0.5)
+        if not self._assigned:
+            self._check_topic(partitions)
         if new := [partition for partition in partitions if partition not in self._assigned]:
             starts = [TopicPartition(self.address.name, p, self._starting_point(p)) for p in new]
             self._client.incremental_assign(starts)
             self._next |= {start.partition: start.offset for start in starts}
             self._assigned += new
+
+    def _check_topic(self, partitions: list[int]) -> None:
+        begun = {partition for partition, offset in self._next.items() if offset}
+        if partitions and not begun <= set(partitions):
+            self._gap("the topic now has fewer partitions: it was replaced")
+            self._next = {}
+        elif not partitions and not self._absence_told:
+            # A broker that is starting up also denies its topics, so the offsets are kept for its return.
+            if begun:
+                self._gap("the topic that was being read is gone, at least for now")
+            else:
+                log.warning("%s: there is no such topic yet. Waiting for it.", self.address)
+        self._absence_told = not partitions
 
     def _starting_point(self, partition: int) -> int:
         where = TopicPartition(self.address.name, partition)
@@ -137,13 +148,14 @@ class Source(_Connection, QueueSource):
 
     def _read_to_end(self, partition: int, end: int) -> int:
         """Tansu reports an end just past the first message of the last batch, so look for more."""
-        settings = {**_CONSUMER, "log_level": 0, "enable.partition.eof": True}
-        with contextlib.closing(Consumer(settings | client_settings(self.address))) as probe:
+        settings = {**_CONSUMER, "log_level": 0, **client_settings(self.address)}
+        with contextlib.closing(Consumer(settings)) as probe:
             probe.assign([TopicPartition(self.address.name, partition, end - 1)])
             while (packet := probe.poll(TIMEOUT)) is not None:
-                if packet.error():
+                if not (error := packet.error()):
+                    end = packet.offset() + 1
+                elif error.code() != KafkaError.GROUP_AUTHORIZATION_FAILED:
                     return end
-                end = packet.offset() + 1
         raise TimeoutError("the broker does not answer")
 
     def _poll(self, timeout: float) -> list[Message]:
@@ -155,18 +167,21 @@ class Source(_Connection, QueueSource):
         self._check_alive()
         messages, offsets = [], self._next.copy()
         for packet in packets:
-            if error := packet.error():
-                raise ConnectionError(error.str())
             partition, offset = packet.partition(), packet.offset()
-            offsets[partition] = offset + 1
-            where = f"offset {offset} of partition {partition}"
-            messages.append(Message(packet.value() or b"", where, packet.key()))
+            if not (error := packet.error()):
+                offsets[partition] = offset + 1
+                where = f"offset {offset} of partition {partition}"
+                messages.append(Message(packet.value() or b"", where, packet.key(), partition))
+            elif error.code() == KafkaError._PARTITION_EOF:
+                offsets[partition] = max(offsets[partition], offset)
+            elif self._group or error.code() != KafkaError.GROUP_AUTHORIZATION_FAILED:
+                raise ConnectionError(error.str())  # the client looks up even a group that it never uses
         self._next = offsets
         return messages
 
     def _acknowledge(self) -> None:
-        if self._group and self._next:
-            offsets = [TopicPartition(self.address.name, *place) for place in self._next.items()]
+        if self._group and self._assigned:
+            offsets = [TopicPartition(self.address.name, p, self._next[p]) for p in self._assigned]
             self._client.commit(offsets=offsets, asynchronous=False)
 
     def _disconnect(self) -> None:

@@ -11,7 +11,7 @@ _LOOPBACK = ("localhost", "127.0.0.1", "::1", "0.0.0.0")
 
 
 def refuse_loop(source: Address, out: Address) -> None:
-    if source.transport == out.transport and _places(source) & _places(out) and _covers(source, out.name):
+    if source.transport == out.transport and _places(source) & _places(out) and covers(source, out.name):
         raise UsageFault(
             f"--out {out} is among what {source} reads, so the records would be read as ticks, for ever. "
             "Name an output that the source does not cover."
@@ -29,7 +29,8 @@ def _places(address: Address) -> set[tuple[str, int, object]]:
     return {("localhost" if host in _LOOPBACK else host, port, within) for host, port in servers}
 
 
-def _covers(source: Address, name: str) -> bool:
+def covers(source: Address, name: str) -> bool:
+    """Whether the source reads what is published under that name."""
     if source.transport == "nats":
         return _matches(source.name.split("."), name.split("."), one="*", rest=">")
     if source.transport == "mqtt":

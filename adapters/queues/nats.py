@@ -1,107 +1,33 @@
-"""NATS JetStream. The client is asynchronous, so it runs on a thread of its own."""
+"""NATS JetStream."""
 
 from __future__ import annotations
 
-import asyncio
 import contextlib
 import json
-import re
-import threading
+import math
 import time
-from collections.abc import Coroutine
 from queue import Empty, SimpleQueue
-from typing import Any, TypeVar
+from typing import Any
 
 import nats
 from nats.js import api
-from nats.js.errors import NotFoundError, ServiceUnavailableError
+from nats.js.errors import NotFoundError
 
 from adapters.contracts import AdapterError, Message, Position
-from adapters.queues.link import TIMEOUT, Link, log
+from adapters.queues.link import TIMEOUT, log
+from adapters.queues.nats_link import Connection, plain_name
 from adapters.queues.sink import QueueSink, Unconfirmed
 from adapters.queues.source import BATCH, QueueSource
 
-T = TypeVar("T")
-
 _CHECK_EVERY = 2.0  # seconds of silence between checks that the consumer is still there
+_LOOK_EVERY = 10.0  # seconds between looks for another stream under a wildcard
+_MARK = "regime-tracker"  # the description of our consumers
 _ACK_WAIT = 86400.0  # a restart resumes by sequence, so redelivery is never wanted
 _MOST_UNACKNOWLEDGED = 20_000
 _ROUNDING = 1e-5  # seconds: the client rounds a message's time in two ways
 
 
-class _Connection(Link):
-    faults = (OSError, nats.errors.Error)
-    _loop: asyncio.AbstractEventLoop | None = None
-    _client: Any = None
-
-    def _run(self, work: Coroutine[Any, Any, T], timeout: float = 4 * TIMEOUT) -> T:
-        if self._loop is None:
-            self._loop = asyncio.new_event_loop()
-            self._thread = threading.Thread(target=self._loop.run_forever, name="nats", daemon=True)
-            self._thread.start()
-
-        async def bounded() -> T:
-            try:
-                async with asyncio.timeout(timeout):
-                    return await work
-            except asyncio.CancelledError:  # how the client ends a wait when the connection closes
-                raise ConnectionError("the connection was lost") from None
-
-        return asyncio.run_coroutine_threadsafe(bounded(), self._loop).result()
-
-    async def _dial(self) -> api.StreamInfo:
-        """Returns the stream that holds the subject."""
-        address = self.address
-        errors: list[Exception] = []
-
-        async def note(error: Exception) -> None:
-            errors[:] = [error]
-
-        self._client = nats.NATS()
-        try:
-            await self._client.connect(
-                [f"nats://{endpoint}" for endpoint in address.endpoints],
-                name="regime-tracker",
-                error_cb=note,
-                allow_reconnect=False,
-                max_reconnect_attempts=1,
-                reconnect_time_wait=0,
-                connect_timeout=TIMEOUT,
-                ping_interval=15,
-                tls=address.tls_context(),
-                user=address.username if address.password else None,
-                password=address.password if address.username else None,
-                token=None if address.username and address.password else address.username or address.password,
-            )
-        except nats.errors.NoServersError as error:
-            raise errors[0] if errors else error from None
-        self._jetstream = self._client.jetstream(timeout=TIMEOUT)
-        try:
-            name = await self._jetstream.find_stream_name_by_subject(address.name)
-        except ServiceUnavailableError as error:
-            raise ConnectionError("JetStream is not available; nats-server needs the flag -js") from error
-        except NotFoundError:
-            name = _plain(address.name)
-            await self._jetstream.add_stream(name=name, subjects=[address.name])
-            log.info("%s: created the stream %s", address, name)
-        return await self._jetstream.stream_info(name)
-
-    def _disconnect(self) -> None:
-        client, self._client = self._client, None
-        if client is not None and client.is_connected:
-            self._run(client.close(), TIMEOUT)
-
-    def close(self) -> None:
-        super().close()
-        loop, self._loop = self._loop, None
-        if loop is not None:
-            asyncio.run_coroutine_threadsafe(_cancel_tasks(), loop).result()
-            loop.call_soon_threadsafe(loop.stop)
-            self._thread.join()
-            loop.close()
-
-
-class Source(_Connection, QueueSource):
+class Source(Connection, QueueSource):
     """Each connection makes a new consumer at the position, since an old one redelivers out of order."""
 
     def _restore(self, place: Position) -> None:
@@ -109,6 +35,8 @@ class Source(_Connection, QueueSource):
         self._created: str | None = place.get("created")  # tells the stream from a later one of its name
         self._stamp: float | None = place.get("stamp")  # when the stream stored the message at the position
         self._replies: list[str] = []  # where to acknowledge
+        may_spread = set(self.address.name) & set("*>") and "stream" not in self.address.options
+        self._look_at = 0.0 if may_spread else math.inf
 
     def _place(self) -> Position:
         return {"sequence": self._sequence, "created": self._created, "stamp": self._stamp}
@@ -118,27 +46,57 @@ class Source(_Connection, QueueSource):
 
     async def _subscribe(self) -> None:
         stream = await self._dial()
-        name, subject = stream.config.name, self.address.name
-        retention = stream.config.retention
-        is_log = retention == api.RetentionPolicy.LIMITS  # other streams delete what is acknowledged
-        self._durable = _plain(self._group or f"tracker_{subject}") if self._group or not is_log else None
-        earlier = None
-        if self._durable:
-            with contextlib.suppress(NotFoundError):
-                earlier = await self._jetstream.consumer_info(name, self._durable)
-        created = _creation_time(stream)
+        subject = self.address.name
+        # Other streams delete what is acknowledged.
+        self._is_log = stream.config.retention == api.RetentionPolicy.LIMITS
+        self._unbroken = self._is_log and stream.config.subjects == [subject]  # a jump in sequence is a loss
+        needs_a_name = self._group or not self._is_log
+        self._durable = plain_name(self._group or f"tracker_{subject}") if needs_a_name else None
+        earlier = await self._earlier_consumer()
+        await self._find_place(stream, earlier)
+        consumer = await self._make_consumer(stream.config.retention, earlier)
+        self._subscription = await self._jetstream.pull_subscribe_bind(consumer.name, self._stream)
+        # The server imposes its max_request_batch here. It refuses larger fetches, and the client hides that.
+        granted = await self._ask(f"CONSUMER.INFO.{self._stream}.{consumer.name}")
+        self._batch = min(granted["config"].get("max_batch") or BATCH, BATCH)
+        self._waiting, self._delivered, self._replies = consumer.num_pending, 0, []
+        self._checked = time.monotonic()
+
+    async def _earlier_consumer(self) -> api.ConsumerInfo | None:
+        if not self._durable:
+            return None
+        try:
+            earlier = await self._jetstream.consumer_info(self._stream, self._durable)
+        except NotFoundError:
+            return None
+        if not _is_ours(earlier.config):
+            raise self._not_ours(f"the consumer {self._durable} was not made by regime-tracker")
+        if earlier.config.filter_subject != self.address.name:
+            log.warning(
+                "%s: the group was reading %s, and goes on from where it stood in the stream. "
+                "Give each subject a group of its own.",
+                self.address,
+                earlier.config.filter_subject,
+            )
+        return earlier
+
+    async def _find_place(self, stream: api.StreamInfo, earlier: api.ConsumerInfo | None) -> None:
         if self._sequence and await self._was_replaced(stream):
             self._gap(
                 f"the stream was replaced: the one that was read up to sequence {self._sequence} is gone"
             )
             self._sequence = max(stream.state.first_seq - 1, 0)
-        self._created = created
-        sequence = self._sequence = self._starting_point(stream.state, earlier, is_log)
-        if sequence and self._stamp is None:
-            self._stamp = await self._stored_at(name, sequence)
-        config = api.ConsumerConfig(filter_subject=subject, ack_policy=api.AckPolicy.NONE)
-        if is_log:
-            config.deliver_policy, config.opt_start_seq = api.DeliverPolicy.BY_START_SEQUENCE, sequence + 1
+        self._created = _creation_time(stream)
+        self._sequence = self._starting_point(stream.state, earlier)
+        if self._sequence and self._stamp is None:
+            self._stamp = await self._stored_at(self._stream, self._sequence)
+
+    async def _make_consumer(self, retention: Any, earlier: api.ConsumerInfo | None) -> api.ConsumerInfo:
+        jetstream, stream, subject = self._jetstream, self._stream, self.address.name
+        config = api.ConsumerConfig(description=_MARK, filter_subject=subject, ack_policy=api.AckPolicy.NONE)
+        if self._is_log:
+            config.deliver_policy = api.DeliverPolicy.BY_START_SEQUENCE
+            config.opt_start_seq = (self._sequence or 0) + 1
         if self._durable:
             config.durable_name, config.ack_policy = self._durable, api.AckPolicy.EXPLICIT
             config.ack_wait, config.max_ack_pending = _ACK_WAIT, _MOST_UNACKNOWLEDGED
@@ -146,16 +104,13 @@ class Source(_Connection, QueueSource):
             config.inactive_threshold = 60.0
         holder = None
         if earlier and retention == api.RetentionPolicy.INTEREST:  # messages that nobody awaits are deleted
-            holder = await self._jetstream.add_consumer(name, filter_subject=subject, inactive_threshold=60.0)
+            holder = await jetstream.add_consumer(stream, filter_subject=subject, inactive_threshold=60.0)
         if earlier:
-            await self._jetstream.delete_consumer(name, self._durable)
-        consumer = await self._jetstream.add_consumer(name, config)
+            await jetstream.delete_consumer(stream, self._durable)
+        consumer = await jetstream.add_consumer(stream, config)
         if holder:
-            await self._jetstream.delete_consumer(name, holder.name)
-        self._subscription = await self._jetstream.pull_subscribe_bind(consumer.name, name)
-        self._waiting, self._delivered, self._replies = consumer.num_pending, 0, []
-        self._unbroken = is_log and stream.config.subjects == [subject]  # so a jump in sequence is a loss
-        self._checked = time.monotonic()
+            await jetstream.delete_consumer(stream, holder.name)
+        return consumer
 
     async def _was_replaced(self, stream: api.StreamInfo) -> bool:
         created = _creation_time(stream)
@@ -167,27 +122,46 @@ class Source(_Connection, QueueSource):
 
     async def _stored_at(self, stream: str | None, sequence: int) -> float | None:
         with contextlib.suppress(nats.errors.Error):  # it is gone, or not ours to look at
-            stored = getattr(await self._jetstream.get_msg(stream, sequence), "time", None)
+            stored = (await self._jetstream.get_msg(stream, sequence)).time
             return stored.timestamp() if stored else None
         return None
 
-    def _starting_point(self, held: api.StreamState, earlier: Any, is_log: bool) -> int:
+    def _starting_point(self, held: api.StreamState, earlier: api.ConsumerInfo | None) -> int:
         oldest = max(held.first_seq - 1, 0)
         if self._sequence is None:
-            if earlier and is_log:
-                return max(earlier.ack_floor.stream_seq, (earlier.config.opt_start_seq or 1) - 1, oldest)
+            if earlier and self._is_log:
+                return self._place_of_group(earlier, oldest)
             return held.last_seq if self._from_newest and not earlier else oldest
         if self._sequence > held.last_seq:
             self._gap(
                 f"the stream now ends before sequence {self._sequence}: it was replaced or lost its end"
             )
             return oldest
-        if is_log and self._sequence < oldest:
+        if self._is_log and self._sequence < oldest:
             self._gap(f"the stream's sequences {self._sequence + 1} to {oldest} were trimmed unread")
             return oldest
         return self._sequence
 
+    def _place_of_group(self, group: Any, oldest: int) -> int:
+        began = (group.config.opt_start_seq or 1) - 1
+        floor = max(group.ack_floor.stream_seq, began)
+        # Trimming can lift the floor over unread messages, but it adds none to the count of acknowledged.
+        counted = min(floor, began + group.ack_floor.consumer_seq)
+        trimmed = counted < oldest and floor <= oldest
+        if trimmed and self._unbroken:
+            self._gap(f"the stream's sequences {counted + 1} to {oldest} were trimmed unread")
+        elif trimmed:
+            log.warning(
+                "%s: the stream is trimmed up to sequence %s, which the group may not have reached. "
+                "Unread messages, of this subject or others, may be among them.",
+                self.address,
+                oldest,
+            )
+        return max(floor, oldest)
+
     def _poll(self, timeout: float) -> list[Message]:
+        if self._look_at <= time.monotonic():
+            self._look_for_other_streams()
         packets = self._run(self._fetch(timeout), timeout + 2 * TIMEOUT)
         sequences = [packet.metadata.sequence for packet in packets]
         if any(s.consumer != expected for expected, s in enumerate(sequences, self._delivered + 1)):
@@ -208,11 +182,22 @@ class Source(_Connection, QueueSource):
         self._sequence = last
         return messages
 
+    def _look_for_other_streams(self) -> None:
+        self._look_at = time.monotonic() + _LOOK_EVERY
+        if others := [name for name in self._run(self._streams()) if name != self._stream]:
+            self._look_at = math.inf
+            log.warning(
+                "%s: %s now holds a part of that subject too, and is not read. "
+                "Start a run for each stream, with the option stream=NAME.",
+                self.address,
+                others[0],
+            )
+
     async def _fetch(self, timeout: float) -> list[Any]:
         try:
             # A fetch waits until its batch is full, so ask only for what is known to be there.
             if self._waiting:
-                return await self._subscription.fetch(min(self._waiting, BATCH), max(timeout, 0.5))
+                return await self._subscription.fetch(min(self._waiting, self._batch), max(timeout, 0.5))
             return await self._subscription.fetch(1, max(timeout, 0.01))
         except TimeoutError:
             if time.monotonic() - self._checked > _CHECK_EVERY:
@@ -239,7 +224,7 @@ class Source(_Connection, QueueSource):
             self._run(acknowledge(replies))
 
 
-class Sink(_Connection, QueueSink):
+class Sink(Connection, QueueSink):
     def _connect(self) -> None:
         answers: SimpleQueue[Any] = SimpleQueue()
         self._answers = answers
@@ -288,19 +273,11 @@ class Sink(_Connection, QueueSink):
 
 
 def _creation_time(stream: api.StreamInfo) -> str | None:
-    """None from a client too old to pass it on."""
-    created = getattr(stream, "created", None)
-    return created.isoformat() if created else None
+    return stream.created.isoformat() if stream.created else None
 
 
-def _plain(subject: str) -> str:
-    """A name that streams and consumers may have."""
-    return re.sub(r"[^\w-]", "_", subject)
-
-
-async def _cancel_tasks() -> None:
-    tasks = asyncio.all_tasks() - {asyncio.current_task()}
-    for task in tasks:
-        task.cancel()
-    if tasks:
-        await asyncio.wait(tasks, timeout=1.0)
+def _is_ours(config: api.ConsumerConfig) -> bool:
+    """Release 0.1 left no description, but nobody else would choose its limits."""
+    if config.description:
+        return config.description == _MARK
+    return (config.ack_wait, config.max_ack_pending, config.deliver_subject) == (86400, 20_000, None)

@@ -42,6 +42,11 @@ class Probation:
         return self._lacking >= ENOUGH and not self.passed
 
     @property
+    def suspect(self) -> bool:
+        """For when no more can be read: a small window is full long before there are enough to judge by."""
+        return self.holding and self._lacking >= min(ENOUGH, self.held)
+
+    @property
     def failed(self) -> bool:
         """A backlog is read on for a while first, since ticks may wait behind messages of another kind."""
         if not self.doubtful:
@@ -49,9 +54,9 @@ class Probation:
         now = self._clock()
         return now - self._last_message >= _QUIET_SECONDS or now - self._doubted_since >= _PATIENCE_SECONDS
 
-    def error(self) -> AdapterError:
+    def error(self, assurance: str = "the messages are not acknowledged") -> AdapterError:
         return AdapterError(
             f"{self._lacking:,} messages lack a column that was named, and none has been a valid tick. "
-            f"{self._reason} Correct the option and run again: the messages are not acknowledged. "
+            f"{self._reason} Correct the option and run again: {assurance}. "
             "If ticks are only some of the messages, select them with --where."
         )

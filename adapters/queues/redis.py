@@ -63,6 +63,8 @@ class Source(_Connection, QueueSource):
         # How many entries were ever added up to that id. Ids have holes, so only a count can show a trim.
         self._count: int | None = place.get("count")
         self._behind = True
+        self._gone = False
+        self._counted = False  # the stream is there, on a Redis that counts entries
 
     def _place(self) -> Position:
         return {"id": self._id, "count": self._count}
@@ -72,29 +74,39 @@ class Source(_Connection, QueueSource):
         info, _ = self._read(_BEGINNING, 1)
         if info is None and not self._opened and self._id in (None, _BEGINNING):
             log.warning("%s: there is no such stream yet. Waiting for it.", self.address)
+        group = self._own_group() if info else None
         if self._id is None:
-            self._id = self._starting_point(info)
-        elif self._opened:
+            self._start(info, group)
+        if self._opened:
             self._behind = True  # the next poll checks the position
         else:
             self._check_position(info)
-        if self._group:
-            try:
-                self._client.xgroup_create(self.address.name, self._group, self._id, mkstream=True)
-            except redis.ResponseError as error:
-                if "BUSYGROUP" not in str(error):
-                    raise
+        if self._group and not group and not self._gone:
+            self._client.xgroup_create(
+                self.address.name, self._group, self._id, mkstream=True, entries_read=self._entries_read
+            )
 
-    def _starting_point(self, info: dict[str, Any] | None) -> str:
-        if info is None:
-            return _BEGINNING
-        for group in self._client.xinfo_groups(self.address.name) if self._group else ():
-            if group["name"] == self._group:
-                return group["last-delivered-id"]
-        if self._from_newest:
-            self._count = info.get("entries-added")
-            return info["last-generated-id"]
-        return _BEGINNING
+    def _own_group(self) -> dict[str, Any] | None:
+        groups = self._client.xinfo_groups(self.address.name) if self._group else ()
+        group = next((group for group in groups if group["name"] == self._group), None)
+        if group and group["consumers"]:  # reading by id makes none
+            raise self._not_ours(f"the group {self._group} has consumers")
+        return group
+
+    def _start(self, info: dict[str, Any] | None, group: dict[str, Any] | None) -> None:
+        if info and group:
+            self._id, self._count = group["last-delivered-id"], group.get("entries-read")
+            if self._count is None and _removed(info) != 0 and self._trimmed_up_to_here(info):
+                log.warning(
+                    "%s: the stream is trimmed beyond the group's entry %s. The group has no count of "
+                    "entries, so unread ones may be among them.",
+                    self.address,
+                    self._id,
+                )
+        elif info and self._from_newest:
+            self._id, self._count = info["last-generated-id"], info.get("entries-added")
+        else:
+            self._id, self._count = _BEGINNING, None
 
     def _read(self, after: str, count: int) -> tuple[dict[str, Any] | None, list[Any]]:
         """The stream's description (None if there is no stream) and its next entries, as of one instant."""
@@ -103,29 +115,38 @@ class Source(_Connection, QueueSource):
         info, reply = both.execute(raise_on_error=False)
         if isinstance(reply, Exception):
             raise reply
+        self._counted = not isinstance(info, Exception) and "entries-added" in info
         return None if isinstance(info, Exception) else info, reply[0][1] if reply else []
 
     def _check_position(self, info: dict[str, Any] | None) -> None:
-        if self._id in (None, _BEGINNING):
-            return
-        here = _order(str(self._id))
+        was_gone, self._gone = self._gone, False
         if info is None or info["last-generated-id"] == _BEGINNING:
-            self._gap(f"the stream that was read up to entry {self._id} is gone")
-            self._id, self._count = _BEGINNING, None
-        elif _order(info["last-generated-id"]) < here:
-            self._gap(f"the stream now ends before entry {self._id}: it was replaced or lost its end")
+            # The id is kept: should a restore or a failover bring the stream back, nothing is read twice.
+            self._gone = self._id != _BEGINNING
+            if not self._gone:
+                self._count = _removed(info) if info else 0
+            elif not was_gone:
+                self._gap(f"the stream that was read up to entry {self._id} is gone")
+        elif _order(info["last-generated-id"]) < _order(str(self._id)):
+            if not was_gone:
+                self._gap(f"the stream now ends before entry {self._id}: it was replaced or lost its end")
             self._id, self._count = info["last-generated-id"], info.get("entries-added")
-            if not self._opened:
-                self._id, self._count = _BEGINNING, None
-        elif not info["first-entry"] or _order(info["first-entry"][0]) > here:
-            removed = _removed(info)
-            if removed is not None and self._count is not None and removed != self._count:
-                self._gap(
-                    f"{removed - self._count} unread entries after {self._id} were trimmed"
-                    if removed > self._count
-                    else f"the stream that was read up to entry {self._id} was replaced"
-                )
-            self._count = removed
+            if was_gone or not self._opened:
+                self._id, self._count = _BEGINNING, _removed(info)
+        elif self._trimmed_up_to_here(info):
+            self._check_count(_removed(info))
+
+    def _trimmed_up_to_here(self, info: dict[str, Any]) -> bool:
+        return not info["first-entry"] or _order(info["first-entry"][0]) > _order(str(self._id))
+
+    def _check_count(self, removed: int | None) -> None:
+        if removed is not None and self._count is not None and removed != self._count:
+            self._gap(
+                f"{removed - self._count} unread entries after {self._id} were trimmed"
+                if removed > self._count
+                else f"the stream that was read up to entry {self._id} was replaced"
+            )
+        self._count = removed
 
     def _poll(self, timeout: float) -> list[Message]:
         if not self._behind:
@@ -137,8 +158,6 @@ class Source(_Connection, QueueSource):
         self._behind = len(entries) == BATCH
         if info is None or not entries or self._id != after:
             return []
-        if after == _BEGINNING:
-            self._count = _removed(info)
         self._id = entries[-1][0]
         if not self._behind:
             self._count = info.get("entries-added")
@@ -147,8 +166,13 @@ class Source(_Connection, QueueSource):
         return [Message(msgspec.json.encode(fields), f"entry {entry}") for entry, fields in entries]
 
     def _acknowledge(self) -> None:
-        if self._group:
-            self._client.xgroup_setid(self.address.name, self._group, self._id)
+        if self._group and not self._gone:
+            self._client.xgroup_setid(self.address.name, self._group, self._id, self._entries_read)
+
+    @property
+    def _entries_read(self) -> int | None:
+        """Given this, Redis can tell the group's lag, and the next run what was trimmed unread."""
+        return self._count if self._counted else None
 
 
 class Sink(_Connection, QueueSink):

@@ -6,6 +6,7 @@ from adapters.contracts import MessageSource, Position, Ticks
 from adapters.decoding.messages import MessageDecoder
 from adapters.queues.link import log
 from adapters.queues.probation import Probation
+from adapters.queues.spread import Spread
 
 
 class DecodedSource:
@@ -17,6 +18,7 @@ class DecodedSource:
         # Where reading starts may depend on the moment (start=newest), so it is saved before any read.
         self._start_saved = proven
         self._warned = False
+        self._spread = Spread()
 
     @property
     def value_name(self) -> str | None:
@@ -28,8 +30,9 @@ class DecodedSource:
     def read(self, timeout: float) -> Ticks | None:
         messages, probation = self._queue.poll(timeout), self._probation
         ticks = self._decoder.decode(messages)
+        self._spread.watch(messages, ticks)
         probation.note(len(messages), len(ticks), self._decoder.lacking)
-        if probation.failed or (probation.doubtful and self._queue.is_full()):
+        if probation.failed or (probation.suspect and self._queue.is_full()):
             raise probation.error()
         return ticks
 
@@ -42,6 +45,9 @@ class DecodedSource:
 
     def needs_acknowledging(self) -> bool:
         return not self._start_saved or self._queue.needs_acknowledging()
+
+    def restart_hazard(self) -> str | None:
+        return self._queue.restart_hazard()
 
     def acknowledge(self) -> None:
         if self._probation.holding and not self._warned:

@@ -27,6 +27,16 @@ class KafkaClient:
             producer.produce(name, payload, **({"key": keys[index]} if keys else {"partition": 0}))
         assert producer.flush(30) == 0
 
+    @contextlib.contextmanager
+    def member(self, name, group):
+        from confluent_kafka import Consumer
+
+        settings = {"group.id": group, "enable.auto.commit": False, "session.timeout.ms": 6000}
+        with contextlib.closing(Consumer(self.settings | settings)) as consumer:
+            consumer.subscribe([name])
+            wait_until(lambda: consumer.poll(0.05) or consumer.assignment())
+            yield consumer
+
     def packets(self, name):
         from confluent_kafka import Consumer, TopicPartition
 
@@ -72,6 +82,14 @@ class RedisClient:
     def read(self, name):
         return [{k: _parsed(v) for k, v in fields.items()} for _, fields in self.redis.xrange(name)]
 
+    def join_group(self, name, group):
+        self.redis.xgroup_create(name, group, "0")
+        self.redis.xreadgroup(group, "theirs", {name: ">"}, 1)
+        return self.describe_group(name, group)
+
+    def describe_group(self, name, group):
+        return next(found for found in self.redis.xinfo_groups(name) if found["name"] == group)
+
     def trim(self, name, keep):
         self.redis.xtrim(name, keep, approximate=False)
 
@@ -115,6 +133,14 @@ class NatsClient:
         from nats.js.api import ConsumerConfig
 
         return self.run(read)
+
+    def join_group(self, name, group):
+        self.run(lambda js: js.add_consumer(f"THEIRS_{name}", durable_name=group))
+        return self.describe_group(name, group)
+
+    def describe_group(self, name, group):
+        found = self.run(lambda js: js.consumer_info(f"THEIRS_{name}", group))
+        return found.config, found.delivered, found.ack_floor
 
     def held(self, name):
         return self.run(lambda js: js.stream_info(f"THEIRS_{name}")).state.messages

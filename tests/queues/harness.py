@@ -58,11 +58,16 @@ def payloads(numbers):
 
 def take(source, count):
     """The values of the next messages: `count` of them, or more if the last poll brings more."""
+    return poll_until(source, lambda values: len(values) >= count)
+
+
+def poll_until(source, done):
+    """The values that come until `done` is true of them."""
     values = []
 
     def enough():
         values.extend(int(json.loads(message.payload)["value"]) for message in source.poll(0.05))
-        return len(values) >= count
+        return done(values)
 
     wait_until(enough, 60, pause=0)
     return values

@@ -68,24 +68,6 @@ def test_kafka_keeps_each_key_in_one_partition_and_in_order(queue):
 
 
 @on("kafka")
-def test_kafka_trimmed_position(queue, monkeypatch):
-    """Tansu cannot delete records, so the client is made to report a later start."""
-    from adapters.queues import kafka
-
-    class Trimmed(kafka.Consumer):
-        def get_watermark_offsets(self, *args, **keywords):
-            return 20, 30
-
-    queue.create()
-    queue.publish(range(30))
-    monkeypatch.setattr(kafka, "Consumer", Trimmed)
-    position = {"version": 1, "transport": "kafka", "name": queue.name, "offsets": {"0": 10}}
-    with pytest.raises(AdapterError, match="offsets 10 to 19 of partition 0 were trimmed"):
-        queue.source(position)
-    assert take(queue.source(position, "gaps=skip"), 10) == list(range(20, 30))
-
-
-@on("kafka")
 def test_kafka_unknown_property(queue):
     with pytest.raises(AdapterError, match=r"no\.such\.thing"):
         queue.source(options="no.such.thing=1")

@@ -11,9 +11,10 @@ from typing import cast
 
 import numpy as np
 
-from adapters.contracts import AdapterError, Ticks, TickSource
+from adapters.contracts import AdapterError, Ticks, TickSource, UsageFault
 from adapters.decoding.batches import Batch, join
 from adapters.output.sinks import RecordSink
+from adapters.queues.ticks import DecodedSource
 from tracker.service.batches import take
 from tracker.service.keyed import Trackers
 from tracker.service.lateness import Lateness
@@ -48,6 +49,14 @@ class Loop:
 
     def run(self) -> None:
         """Until the input ends or a stop is asked for. An error leaves the last checkpoint as it was."""
+        try:
+            self._run()
+        except AdapterError as error:
+            if isinstance(self.source, DecodedSource) and (hazard := self.source.restart_hazard()):
+                raise UsageFault(f"{error} {hazard}") from error  # its exit code tells a supervisor to stop
+            raise
+
+    def _run(self) -> None:
         if self.totals.ticks:
             self._track(Ticks(np.empty(0)))  # so that the observers learn the totals
         if self.source.needs_acknowledging():
