@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from confluent_kafka import Consumer, KafkaException, TopicPartition
@@ -26,6 +26,8 @@ from adapters.contracts import AdapterError, Message
 from adapters.queues.address import Address
 from adapters.queues.kafka import Source, client_settings
 from adapters.queues.link import TIMEOUT, describe
+from tracker.cluster.offsets import Offsets, Trimmed
+from tracker.cluster.quix_internals import TunedApplication
 from tracker.cluster.worker import Work, Worker
 
 log = logging.getLogger("tracker")
@@ -34,34 +36,29 @@ COMMIT_SECONDS, COMMIT_MESSAGES = 0.5, 50_000
 _RECORD_OVERHEAD = 2048  # the key, the headers and the batch's own
 _CLIENT_LIMIT = 1_000_000  # librdkafka's message.max.bytes
 _TANSU_BROKER_ID = 111
+_COMMITTED = "name a new group=NAME to read the messages again"
+_SESSION = {"session.timeout.ms": 10_000, "heartbeat.interval.ms": 1000}
 
 
 class _Batches(BaseSink):
     """Quix flushes its sinks just before it commits state, so a key's messages can be tracked in one call."""
 
-    def __init__(self, worker: Worker) -> None:
+    def __init__(self, worker: Worker, offsets: Offsets) -> None:
         super().__init__(on_client_connect_success=lambda: None)
-        self._worker = worker
+        self._worker, self._offsets = worker, offsets
         self._work: Work = {}
-        self._first_offsets: dict[int, int] = {}
-
-    def committable(self, offsets: list[TopicPartition]) -> list[TopicPartition]:
-        """Until the group has had a valid tick, it stays where it began."""
-        if self._worker.probation.passed:
-            return offsets
-        return [TopicPartition(at.topic, at.partition, self._first_offsets[at.partition]) for at in offsets]
 
     def add(
         self, value: Any, key: Any, timestamp: int, headers: Any, topic: str, partition: int, offset: int
     ) -> None:
         payload, store = value
-        if partition not in self._first_offsets:
-            self._first_offsets[partition] = offset
+        self._offsets.read(partition, offset)
         message = Message(payload or b"", f"offset {offset} of partition {partition}", key)
         self._work.setdefault((partition, key or b""), (store, []))[1].append(message)
 
     def flush(self) -> None:
         work, self._work = self._work, {}
+        self._offsets.check_for_trimming()
         self._worker.process(work)
 
     def on_paused(self) -> None:
@@ -104,6 +101,7 @@ def group_name(source: Address, out: Address) -> str:
 def check_reachable(source: Address, stopping: threading.Event) -> None:
     """Quix would wait in silence, where a plain source names the cause."""
     options = {name: value for name, value in source.options.items() if name not in ("group", "start")}
+    options = {name: str(value) for name, value in _SESSION.items()} | options
     probe = Source(replace(source, options=options), None, stopping, resumable=False)
     probe.open()
     probe.close()
@@ -112,109 +110,117 @@ def check_reachable(source: Address, stopping: threading.Event) -> None:
 def run_worker(worker: Worker, source: Address, group: str, folder: str, stopping: threading.Event) -> None:
     """Until `stopping` is set. A commit that fails is undone by joining the group again."""
     settings = client_settings(source)
+    if str(settings.get("max.poll.interval.ms")).isdecimal():  # Quix does arithmetic with it
+        settings["max.poll.interval.ms"] = int(settings["max.poll.interval.ms"])
     _check_size(
         worker, int(settings.get("message.max.bytes", _CLIENT_LIMIT)), "the client's message.max.bytes"
     )
     admin = AdminClient({"log_level": 0, **settings})
-    joined = False
-    while not stopping.is_set():
-        try:
-            cluster = admin.list_topics(timeout=2 * TIMEOUT)
-            if source.name not in cluster.topics:
-                stopping.wait(0.5)
-                continue
-            if list(cluster.brokers) == [_TANSU_BROKER_ID]:
-                # Tansu misreports where a topic ends after a batch, which would cut a recovery short.
-                settings.setdefault("batch.num.messages", 1)
-            application, changelog = _application(worker, source, group, folder, settings)
-            if not joined:
-                _check_size(worker, _topic_limit(admin, changelog), f"max.message.bytes of {changelog}")
-                log.info("Joining the group %s on %s", group, source)
-            joined = True
-            probation = worker.probation
-            probation.passed = probation.passed or _holds_state(admin, changelog, settings)
-            _run_until(application, lambda: stopping.is_set() or worker.probation.failed)
-            # Another worker may have had a tick meanwhile, which clears the options.
-            if probation.failed and not _holds_state(admin, changelog, settings):
-                raise probation.error()
-        except StateRecoveryOffsetOutOfRange as error:
-            raise AdapterError(
-                f"{source}: messages that the group {group} has not read were trimmed. The state is intact. "
-                "To keep it, move the group's offsets to the earliest; or begin afresh with a new group=NAME."
-            ) from error
-        except InvalidStoreChangelogOffset as error:
-            raise AdapterError(f"{folder} is ahead of the changelog topic. Delete that folder.") from error
-        except (BaseKafkaException, KafkaException, CheckpointProducerTimeout) as error:
-            if not joined:
+    observing = {"log_level": 0, **_SESSION, **settings, "group.id": group, "enable.auto.commit": False}
+    with closing(Consumer(observing)) as observer:
+        _Member(worker, source, group, folder, settings, admin, observer).stay(stopping)
+
+
+@dataclass
+class _Member:
+    worker: Worker
+    source: Address
+    group: str
+    folder: str
+    settings: dict[str, Any]
+    admin: AdminClient
+    observer: Consumer
+    joined: bool = False
+
+    def stay(self, stopping: threading.Event) -> None:
+        source = self.source
+        while not stopping.is_set():
+            try:
+                self._join(stopping)
+            except (StateRecoveryOffsetOutOfRange, Trimmed) as error:
+                raise AdapterError(
+                    f"{source}: messages that the group {self.group} has not read were trimmed. The state is "
+                    "intact. To keep it, move the group's offsets to the earliest; or begin afresh with a "
+                    "new group=NAME."
+                ) from error
+            except InvalidStoreChangelogOffset as error:
+                raise AdapterError(
+                    f"{self.folder} is ahead of the changelog topic. Delete that folder."
+                ) from error
+            except (BaseKafkaException, KafkaException, CheckpointProducerTimeout) as error:
+                if not self.joined:
+                    raise AdapterError(f"{source}: {describe(source, error)}") from error
+                log.warning("%s: %s. Going back to the last commit.", source, describe(source, error))
+                self.worker.forget()
+                stopping.wait(1.0)
+            except QuixException as error:
                 raise AdapterError(f"{source}: {describe(source, error)}") from error
-            log.warning("%s: %s. Going back to the last commit.", source, describe(source, error))
-            worker.forget()
-            stopping.wait(1.0)
-        except QuixException as error:
-            raise AdapterError(f"{source}: {describe(source, error)}") from error
 
+    def _join(self, stopping: threading.Event) -> None:
+        cluster = self.admin.list_topics(timeout=2 * TIMEOUT)
+        if self.source.name not in cluster.topics:
+            stopping.wait(0.5)
+            return
+        if list(cluster.brokers) == [_TANSU_BROKER_ID]:
+            # Tansu misreports where a topic ends after a batch, which would cut a recovery short.
+            self.settings.setdefault("batch.num.messages", 1)
+        application, changelog = self._application()
+        if not self.joined:
+            _check_size(self.worker, _topic_limit(self.admin, changelog), f"max.message.bytes of {changelog}")
+            log.info("Joining the group %s on %s", self.group, self.source)
+        self.joined = True
+        probation = self.worker.probation
+        probation.passed = probation.passed or self._holds_state(changelog)
+        if not _run_until(application, lambda: stopping.is_set() or probation.failed):
+            stopping.set()  # Quix's own signal handlers heard the stop
+        # Another worker may have had a tick meanwhile, which clears the options.
+        if probation.failed and not self._holds_state(changelog):
+            raise probation.error() if application.holds_offsets else probation.error(_COMMITTED)
 
-def _holds_state(admin: AdminClient, changelog: str, settings: dict[str, Any]) -> bool:
-    """Only a valid tick writes to the changelog."""
-    topic = admin.list_topics(timeout=2 * TIMEOUT).topics.get(changelog)
-    with closing(Consumer({"log_level": 0, **settings, "group.id": "regime-tracker"})) as probe:
+    def _holds_state(self, changelog: str) -> bool:
+        """Only a valid tick writes to the changelog."""
+        topic = self.admin.list_topics(timeout=2 * TIMEOUT).topics.get(changelog)
         places = (TopicPartition(changelog, number) for number in (topic.partitions if topic else ()))
-        ends = (probe.get_watermark_offsets(place, timeout=2 * TIMEOUT) for place in places)
+        ends = (self.observer.get_watermark_offsets(place, timeout=2 * TIMEOUT) for place in places)
         return any(held and held[1] > 0 for held in ends)
 
-
-class _Application(Application):
-    def commit_through(self, choose: Callable[[list[TopicPartition]], list[TopicPartition]]) -> None:
-        """Quix has no way to read on without committing, so its offsets are replaced on their way out."""
-        commit = self._consumer.commit
-        vars(self._consumer)["commit"] = lambda offsets, **how: commit(offsets=choose(offsets), **how)
-
-    def _setup_signal_handlers(self) -> None:
-        """The command's own handlers stay, since a sink that is waiting must hear of a stop too."""
-
-    def _on_assign(self, _: Any, topic_partitions: list[Any]) -> None:
-        super()._on_assign(_, topic_partitions)
-        if numbers := sorted({place.partition for place in topic_partitions}):
-            log.info("Tracking partitions %s", ", ".join(map(str, numbers)))
-        else:
-            log.info("Standing by: other workers hold all the partitions")
-
-
-def _application(
-    worker: Worker, source: Address, group: str, folder: str, settings: dict[str, Any]
-) -> tuple[Application, str]:
-    """The application, and the name of its changelog topic."""
-    servers, settings = settings["bootstrap.servers"], {"log_level": 0, **settings}
-    topics = TopicManager(_Admin(servers, extra_config=settings), group)
-    application = _Application(
-        servers,
-        consumer_group=group,
-        auto_offset_reset="latest" if source.options.get("start") == "newest" else "earliest",
-        commit_interval=COMMIT_SECONDS,
-        commit_every=COMMIT_MESSAGES,
-        consumer_poll_timeout=0.1,
-        consumer_extra_config={"session.timeout.ms": 10_000, "heartbeat.interval.ms": 1000, **settings},
-        producer_extra_config=settings,
-        state_dir=folder,
-        rocksdb_options=RocksDBOptions(block_cache_size=64 << 20),
-        topic_manager=topics,
-        loglevel=None,
-        auto_recover_from_source_offset_out_of_range=False,  # it would delete the state
-        broker_availability_timeout=0,
-    )
-    frame = application.dataframe(application.topic(source.name, value_deserializer="bytes"))
-    batches = _Batches(worker)
-    frame.apply(lambda payload, store: (payload, store), stateful=True).sink(batches)
-    application.commit_through(batches.committable)
-    return application, topics.changelog_topics_list[0].name
+    def _application(self) -> tuple[TunedApplication, str]:
+        """The application, and the name of its changelog topic."""
+        servers, settings = self.settings["bootstrap.servers"], {"log_level": 0, **self.settings}
+        topics = TopicManager(_Admin(servers, extra_config=settings), self.group)
+        application = TunedApplication(
+            servers,
+            consumer_group=self.group,
+            auto_offset_reset="latest" if self.source.options.get("start") == "newest" else "earliest",
+            commit_interval=COMMIT_SECONDS,
+            commit_every=COMMIT_MESSAGES,
+            consumer_poll_timeout=0.1,
+            consumer_extra_config={**_SESSION, **settings},
+            producer_extra_config=settings,
+            state_dir=self.folder,
+            rocksdb_options=RocksDBOptions(block_cache_size=64 << 20),
+            topic_manager=topics,
+            loglevel=None,
+            auto_recover_from_source_offset_out_of_range=False,  # it would delete the state
+            broker_availability_timeout=0,
+        )
+        offsets = Offsets(self.source.name, self.worker.probation, self.observer)
+        frame = application.dataframe(application.topic(self.source.name, value_deserializer="bytes"))
+        frame.apply(lambda payload, store: (payload, store), stateful=True).sink(
+            _Batches(self.worker, offsets)
+        )
+        application.commit_through(offsets)
+        return application, topics.changelog_topics_list[0].name
 
 
-def _run_until(application: Application, done: Callable[[], bool]) -> None:
-    over = threading.Event()
+def _run_until(application: Application, done: Callable[[], bool]) -> bool:
+    """False if the application stopped of its own accord."""
+    over, asked = threading.Event(), threading.Event()
 
     def pass_on_a_stop() -> None:
         while not over.wait(0.1):
             if done():
+                asked.set()
                 application.stop()
 
     threading.Thread(target=pass_on_a_stop, daemon=True).start()
@@ -222,6 +228,7 @@ def _run_until(application: Application, done: Callable[[], bool]) -> None:
         application.run(collect=False)
     finally:
         over.set()
+    return asked.is_set()
 
 
 def _topic_limit(admin: AdminClient, topic: str) -> int | None:
