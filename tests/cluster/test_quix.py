@@ -7,9 +7,10 @@ from contextlib import closing
 
 import pytest
 from confluent_kafka import Consumer, TopicPartition
+from confluent_kafka.admin import AdminClient, ConfigResource
 
 from tests.brokers import running
-from tests.queues.clients import KafkaClient
+from tests.queues.clients import KafkaClient, RedisClient
 from tests.queues.processes import Process, deduplicated, publish, ticks, unbroken_run
 
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -85,6 +86,24 @@ def test_refusals_and_a_restart(broker, tmp_path):
     assert "no Kafka key" in rejects.read_text()
 
 
+def test_a_new_group_may_start_at_the_newest_and_write_csv_to_another_kind_of_queue(broker, tmp_path):
+    client, name, feed = KafkaClient(broker.port), f"ticks-{uuid.uuid4().hex[:8]}", ticks(2000, keys=1)
+    client.create(name)
+    publish(client, name, feed[:20])
+    unsent = iter(feed[20:])
+    with running("redis", tmp_path) as redis:
+        entries = RedisClient(redis.port).redis.xrange
+        source, out = broker.url(name, "group=late&start=newest"), redis.url("out")
+        arguments = "cluster", source, "--out", out, "--format", "csv"
+        with Process(tmp_path / "first.log", *arguments) as first:
+            first.wait_until(lambda: entries("out") or publish(client, name, [next(unsent)]), pause=0.2)
+            with Process(tmp_path / "second.log", *arguments) as second:
+                second.wait_until(lambda: "Standing by" in first.log.read_text() + second.log.read_text())
+        cells = entries("out")[0][1]["record"].split(",")
+    assert "s0" in cells
+    assert {str(tick["value"]) for tick in feed[20:]} & set(cells)
+
+
 def test_snapshot_too_big_for_a_record_is_refused_at_start(broker, tmp_path):
     with Group(broker, tmp_path).worker("one", "--window", "100000") as worker:
         assert worker.child.wait(120) == 1
@@ -101,3 +120,6 @@ def test_a_mistyped_column_stops_the_worker_and_commits_past_nothing(broker, tmp
     with closing(Consumer({**group.client.settings, "group.id": name})) as consumer:
         places = consumer.committed([TopicPartition(group.ticks, number) for number in range(4)], 30)
     assert max(place.offset for place in places) == 0
+    admin, changelog = AdminClient(group.client.settings), f"changelog__{name}--{group.ticks}--default"
+    (answer,) = admin.describe_configs([ConfigResource("topic", changelog)]).values()
+    assert answer.result(30)["cleanup.policy"].value == "compact"

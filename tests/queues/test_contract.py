@@ -9,7 +9,7 @@ import pytest
 from adapters.contracts import AdapterError
 from adapters.queues import open_queue_sink, open_queue_source
 from adapters.queues.source import BATCH
-from tests.brokers import BROKERS
+from tests.brokers import BROKERS, HOST, free_port
 from tests.queues.clients import wait_until
 from tests.queues.harness import ALL, LOGS, on, payloads, take
 
@@ -31,6 +31,14 @@ def test_new_consumer_starts_from_the_oldest(queue):
     queue.create()
     queue.publish(range(50))
     assert take(queue.source(), 50) == list(range(50))
+
+
+@on(*LOGS, "mqtt")
+def test_two_consumers_each_get_everything(queue):
+    queue.create()
+    sources = queue.source(), queue.source()
+    queue.publish(range(50))
+    assert [take(source, 50) for source in sources] == 2 * [list(range(50))]
 
 
 @on(*LOGS)
@@ -114,6 +122,26 @@ def test_without_a_position_a_group_goes_on_after_what_was_acknowledged(queue):
         assert take(source, 30) == list(range(30, 60))
         source.close()
         source = queue.source(options=options)
+
+
+@on(*LOGS, "mqtt")
+def test_a_group_wins_over_start(queue):
+    options = f"group={queue.name}&start=newest"
+    queue.create()
+    queue.publish(range(10))
+    source = queue.source(options=options)
+    source.acknowledge()
+    source.close()
+    queue.publish(range(10, 20))
+    assert take(queue.source(options=options), 10) == list(range(10, 20))
+
+
+@on("kafka", "nats")
+def test_any_of_several_hosts_will_do(queue):
+    queue.create()
+    queue.publish(range(10))
+    url = queue.url().replace("://", f"://{HOST}:{free_port()},")
+    assert take(queue.source(url=url), 10) == list(range(10))
 
 
 @on(*ALL)

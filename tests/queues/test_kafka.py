@@ -45,6 +45,14 @@ def test_a_run_that_resumes_while_the_topic_is_denied_replays_nothing(mock):
     assert take(source, 1) == [30]
 
 
+def test_a_topic_with_fewer_partitions_is_taken_for_another(mock):
+    mock.publish(range(10))
+    position = {"version": 1, "transport": "kafka", "name": mock.name, "offsets": {"0": 5, "1": 5}}
+    with pytest.raises(AdapterError, match=r"fewer partitions.*gaps=skip"):
+        mock.source(position)
+    assert take(mock.source(position, "gaps=skip"), 10) == list(range(10))
+
+
 def test_an_expired_transaction_marker_is_no_unread_data(mock):
     mock.publish(range(10))
     mock.broker.end_transaction(mock.name)

@@ -134,6 +134,19 @@ def test_a_shortened_session_gets_a_warning(queue, caplog, monkeypatch):
 
 
 @on("mqtt")
+def test_the_session_is_asked_for_a_week(queue, monkeypatch):
+    asked, connect = [], paho.Client.connect
+
+    def noting(client, *arguments, **how):
+        asked.append(how["properties"].SessionExpiryInterval)
+        return connect(client, *arguments, **how)
+
+    monkeypatch.setattr(paho.Client, "connect", noting)
+    queue.source()
+    assert asked == [7 * 24 * 3600]
+
+
+@on("mqtt")
 def test_a_lost_session_gets_a_warning(queue, caplog):
     position = {"version": 1, "transport": "mqtt", "name": queue.name, "session": f"forgotten{queue.name}"}
     queue.source(position)

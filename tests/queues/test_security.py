@@ -8,8 +8,8 @@ import pytest
 from adapters.contracts import AdapterError
 from adapters.queues.address import parse
 from adapters.queues.kafka import client_settings
-from tests.brokers import LOGIN, PASSWORD, USER
-from tests.queues.harness import ALL, on, payloads, take
+from tests.brokers import HOST, LOGIN, PASSWORD, USER, running
+from tests.queues.harness import ALL, Queue, on, payloads, take
 
 WITH_ACCOUNTS = ("redis", "nats", "mqtt", "amqp")
 
@@ -43,6 +43,23 @@ def test_unknown_certificate_is_refused(queue, secure, monkeypatch):
     monkeypatch.setattr("adapters.queues.kafka.TIMEOUT", 2.0)
     with pytest.raises(AdapterError, match=r"(?s)certificate.*ca=FILE"):
         queue.source(url=secure.tls_url(queue.name, LOGIN))
+
+
+@on(*ALL)
+def test_certificate_of_another_host_is_refused(queue, secure, monkeypatch):
+    monkeypatch.setattr("adapters.queues.kafka.TIMEOUT", 2.0)
+    login = "" if queue.transport == "kafka" else LOGIN
+    url = secure.tls_url(queue.name, login, f"ca={secure.certificate}").replace(HOST, "localhost")
+    with pytest.raises(AdapterError, match=r"(?s)certificate.*ca=FILE"):
+        queue.source(url=url)
+
+
+def test_nats_takes_a_password_alone_as_a_token(tmp_path, monkeypatch):
+    monkeypatch.setenv("TRACKER_NATS_PASSWORD", "open-sesame")
+    demand = ['authorization { token: "open-sesame" }']
+    with running("nats", tmp_path, settings=demand) as broker, Queue(broker) as queue:
+        queue.sink().send(payloads([1]), None)
+        assert take(queue.source(), 1) == [1]
 
 
 @on(*WITH_ACCOUNTS)

@@ -68,6 +68,15 @@ def test_kafka_keeps_each_key_in_one_partition_and_in_order(queue):
 
 
 @on("kafka")
+def test_kafka_keeps_a_single_series_in_partition_0(queue):
+    queue.create(partitions=4)
+    sink = queue.sink()
+    for number in range(20):
+        sink.send(payloads([number]), None)
+    assert [packet.partition() for packet in queue.client.packets(queue.name)] == 20 * [0]
+
+
+@on("kafka")
 def test_kafka_unknown_property(queue):
     with pytest.raises(AdapterError, match=r"no\.such\.thing"):
         queue.source(options="no.such.thing=1")
@@ -141,6 +150,28 @@ def test_mqtt_wildcards_retained_and_unconfirmed_messages(queue):
     assert source.needs_acknowledging()  # so that the session's name reaches a checkpoint at once
     queue.client.publish(f"{queue.name}/b/c", payloads([1, 2]), qos=0)
     assert take(source, 3) == [0, 1, 2]
+
+
+@on("mqtt")
+def test_mqtt_start_newest_passes_over_the_retained_message(queue):
+    queue.client.publish(queue.name, payloads([0]), retain=True)
+    source = queue.source(options="start=newest")
+    queue.publish([1])
+    assert take(source, 1) == [1]
+
+
+@on("nats")
+def test_nats_stream_that_we_create_is_on_disk_and_unlimited(queue):
+    queue.sink()
+    config = queue.client.run(lambda js: js.stream_info(queue.name)).config
+    assert (config.storage, config.max_msgs, config.max_bytes, config.max_age) == ("file", -1, -1, 0)
+
+
+@on("amqp")
+def test_amqp_queue_that_we_create_is_durable(queue):
+    queue.sink().send(payloads([1]), None)
+    with queue.client.channel() as channel:  # declaring it in any other way than it is would fail
+        assert channel.queue_declare(queue.name, durable=True).method.message_count == 1
 
 
 @on("amqp")
