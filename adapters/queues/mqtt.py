@@ -106,6 +106,7 @@ class Source(_Connection, PushedSource):
         self._stalls, self._stalled = Stalls(), False
         self._proven_limit: int | None = None
         self._leftovers = Leftovers(self.address) if self._group else None
+        self._topic_works = False  # a message has come for it
 
     def _place(self) -> Position:
         return {"session": self._session}
@@ -171,6 +172,7 @@ class Source(_Connection, PushedSource):
         if not self._stalled:
             timeout = min(timeout, max(-self._silence(), 0.0))
         messages = super()._poll(timeout)
+        self._topic_works = self._topic_works or bool(messages)
         self._stalled = self._silence() >= 0 and self._inbox.empty()
         if self._stalled and len(self._tags) == self._stated_limit and self._silence() >= _BLOCKED_SECONDS:
             self._proven_limit = self._stated_limit
@@ -190,14 +192,22 @@ class Source(_Connection, PushedSource):
 
     def needs_acknowledging(self) -> bool:
         # A session whose name is in no checkpoint would be lost in a crash, with all that it holds.
-        return not self._session_saved or self._stalled or super().needs_acknowledging()
+        if not self._session_saved:
+            return True
+        return self._may_acknowledge() and (self._stalled or super().needs_acknowledging())
+
+    def _may_acknowledge(self) -> bool:
+        """A mistyped topic must not cost the messages that the session holds for the right one."""
+        return self._topic_works or self.is_full()
 
     def is_full(self) -> bool:
         return super().is_full() or (self._stalled and len(self._tags) == self._proven_limit)
 
     def acknowledge(self) -> None:
-        self._session_saved, self._stalled = True, False
-        super().acknowledge()
+        self._session_saved = True
+        if self._may_acknowledge():
+            self._stalled = False
+            super().acknowledge()
 
     def _acknowledge_tags(self, tags: list[int]) -> None:
         for tag in tags:

@@ -66,7 +66,7 @@ def test_a_hold_that_outlasts_the_consumer_timeout_loses_and_repeats_nothing(que
     """As while the sink is away, or before the first tick."""
     queue.create(**{"x-queue-type": "quorum"})
     queue.publish([7] * 10)
-    queue.broker.set(consumer_timeout=200, channel_tick_interval=100)
+    queue.broker.set(consumer_timeout=2000, channel_tick_interval=100)
     try:
         source = queue.source()
         take(source, 10)

@@ -95,6 +95,19 @@ def test_a_group_that_changes_its_topic_gets_only_the_new_one_and_once(queue, ca
 
 
 @on("mqtt")
+def test_a_mistyped_topic_costs_a_group_no_message(queue, caplog):
+    group = f"group={queue.name}"
+    queue.source(options=group).close()
+    queue.publish(range(10))
+    mistyped = queue.source(url=queue.broker.url("mistyped", group))
+    assert poll_until(mistyped, lambda _: "earlier topic" in caplog.text) == []
+    assert mistyped.poll(0.2) == []
+    mistyped.acknowledge()
+    mistyped.close()
+    assert take(queue.source(options=group), 10) == list(range(10))
+
+
+@on("mqtt")
 def test_a_session_of_the_first_release_goes_on(queue, caplog):
     """It subscribed without an identifier."""
     with queue.client.connected(queue.name) as client:

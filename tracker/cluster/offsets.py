@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from confluent_kafka import KafkaException, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from adapters.queues.link import TIMEOUT
 from adapters.queues.probation import Probation
@@ -42,7 +42,9 @@ class Offsets:
         jumps, self._jumps = self._jumps, defaultdict(list)
         for partition, holes in jumps.items():
             place = TopicPartition(self._topic, partition)
-            oldest, _ = self._observer.get_watermark_offsets(place, timeout=2 * TIMEOUT) or (0, 0)
+            if (held := self._observer.get_watermark_offsets(place, timeout=2 * TIMEOUT)) is None:
+                raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
+            oldest, _ = held
             if oldest > max(min(hole.start for hole in holes), 0):
                 committed = self._observer.committed([place], timeout=3 * TIMEOUT)[0].offset
                 if any(0 <= max(hole.start, committed) < min(hole.stop, oldest) for hole in holes):

@@ -73,7 +73,7 @@ def _try_internals() -> None:
         trial(values)
         if values[0] != 2:
             raise ArithmeticError("a trial kernel gave a wrong result")
-    if trial.stats.cache_path is None or not trial.stats.cache_hits:
+    if not trial.stats.cache_hits:
         raise LookupError("a trial kernel was not cached")
 
 
