@@ -40,6 +40,10 @@ _ESTIMATION: dict[str, dict[str, Any]] = {
         "metavar": "STEP",
         "help": "The step where there is no time column [1, or a fitted model's own].",
     },
+    "--detect": {
+        "metavar": "LIST",
+        "help": "What may set regimes apart, out of level,volatility,trend [all three].",
+    },
     "--preset": {"type": click.Choice(["default", "paper"]), "help": "paper: the paper to the letter."},
     "--noise": {"type": click.Choice(["nig", "cauchy", "gaussian"]), "help": "The noise's family [nig]."},
     "--scale-per-regime": {"is_flag": True, "help": "Give each regime a scale of its own."},
