@@ -108,9 +108,7 @@ def real(folder, settings):
         states = track(series.values, series.times, chosen)
         yield from ((f"{case.name}: {what}", *rest) for what, *rest in on_file(case.name, series, states))
         x, t = series.values, series.times
-        others = (
-            track(*ticks, chosen) for ticks in ((1e-6 * x, t), (1e6 * x, t), (x, t / 86_400))
-        )
+        others = (track(*ticks, chosen) for ticks in ((1e-6 * x, t), (1e6 * x, t), (x, t / 86_400)))
         agreements[case.name] = min(np.mean(other.regime == states.regime) for other in others)
     worst = min(agreements, key=agreements.get)
     measured = f"{agreements[worst]:.4f}" + (f" ({worst})" if agreements[worst] < 1 else "")

@@ -102,8 +102,8 @@ def tracker_options(command: Command) -> Command:
 def load_model(path: str) -> "Model":
     import json
 
-    from tracker.model.parameters import Model
     from tracker.model.checking import checked
+    from tracker.model.parameters import Model
 
     try:
         fields = json.loads(Path(path).read_bytes())

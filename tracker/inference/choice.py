@@ -40,7 +40,11 @@ def _of_volatility(search: Search) -> Search:
     values = search.samples[0].values
     recent = values[-search.settings.window :]
     walks = wanders(recent, search.resolution, rule.WANDERING)
-    gain = gain_of_proportion(values, np.zeros(len(values), np.int64), False) if walks and values.min() > 0 else None
+    gain = (
+        gain_of_proportion(values, np.zeros(len(values), np.int64), False)
+        if walks and values.min() > 0
+        else None
+    )
     search = replace(search, form=form_for(search.form, walks), own_scales=True, wanders=walks)
     if gain is None or gain < -rule.BAR:
         return search
@@ -58,7 +62,9 @@ def _apart(stretch: Stretch, labels: Ints, size: int, by_volatility: bool) -> fl
         return 0.0
     profiles = [profile(stretch.values[labels == regime], stretch.floor) for regime in range(size)]
     if by_volatility:
-        return 1.0 * all(differ_in_volatility(a.noise, b.noise) for a, b in itertools.combinations(profiles, 2))
+        return 1.0 * all(
+            differ_in_volatility(a.noise, b.noise) for a, b in itertools.combinations(profiles, 2)
+        )
     pairs = list(itertools.pairwise(sorted(profiles)))
     widest = max(b.level - a.level for a, b in pairs)
     for a, b in pairs:
@@ -73,7 +79,11 @@ def _candidate(search: Search, size: int, stretch: Stretch, own_scales: bool) ->
     labels = estimate.labels
     if not (apart := _apart(stretch, labels, size, search.own_scales)):
         return _Candidate(search, estimate, -math.inf, 0.0)
-    kinds = [(False, True)] + [(True, True)] * own_scales if search.own_scales else [(True, False)] + [(True, True)] * (own_scales and apart < rule.PLAIN)
+    kinds = (
+        [(False, True)] + [(True, True)] * own_scales
+        if search.own_scales
+        else [(True, False)] + [(True, True)] * (own_scales and apart < rule.PLAIN)
+    )
     score = max(stretch.score_labels(labels, *kind) for kind in kinds)
     if apart < rule.PLAIN:  # a doubtful visit costs more to state than it gains, and a stiffer chain drops it
         likelihood = estimate.likelihood
@@ -83,7 +93,9 @@ def _candidate(search: Search, size: int, stretch: Stretch, own_scales: bool) ->
     return _Candidate(search, estimate, score, apart)
 
 
-def _grown(search: Search, first: _Candidate, stretch: Stretch, own_scales: bool, needed: float, beyond_doubt: float) -> _Candidate:
+def _grown(
+    search: Search, first: _Candidate, stretch: Stretch, own_scales: bool, needed: float, beyond_doubt: float
+) -> _Candidate:
     """Try the next two counts beyond the best so far, and on to that of the values' clusters.
 
     With many levels, the counts short of the true one can all be about as bad.
@@ -93,7 +105,9 @@ def _grown(search: Search, first: _Candidate, stretch: Stretch, own_scales: bool
     for size in range(2, min(MOST_REGIMES, len(values) // 10) + 1):
         if size <= len(best.estimate.theta) + 2 or size == clusters:
             rival = _candidate(search, size, stretch, own_scales)
-            if rival.apart > beyond_doubt or rival.score > best.score + needed * (size - len(best.estimate.theta)):
+            if rival.apart > beyond_doubt or rival.score > best.score + needed * (
+                size - len(best.estimate.theta)
+            ):
                 best = rival
     return best
 
@@ -127,6 +141,8 @@ def choose(search: Search, size: int | None) -> tuple[Search, Estimate]:
     stands = best.score > unchanged + needed or best.apart > beyond_doubt
     if scales and not (best.search.own_scales or (stands and best.apart > rule.PLAIN)):
         rival = best_of(louder)
-        if rival.score > max(best.score, unchanged) + needed or (louder.wanders and not stands and not single):
+        if rival.score > max(best.score, unchanged) + needed or (
+            louder.wanders and not stands and not single
+        ):
             best = rival
     return best.search, best.search.finish(best.estimate)

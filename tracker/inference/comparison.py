@@ -28,7 +28,9 @@ class Profile(NamedTuple):
 
 
 def profile(values: Floats, floor: float, trim: float | None = None) -> Profile:
-    level, spread, noise = robust.summarise(values, trim or rule.TRIM, rule.BURST, rule.LASTING - 1, np.empty(len(values)))
+    level, spread, noise = robust.summarise(
+        values, trim or rule.TRIM, rule.BURST, rule.LASTING - 1, np.empty(len(values))
+    )
     return Profile(level, math.hypot(spread, floor), math.hypot(noise, floor, floor), len(values))
 
 
@@ -75,7 +77,14 @@ class Stretch:
         both -= centre
         both /= unit
         np.minimum(np.maximum(both, -_FARTHEST, out=both), _FARTHEST, out=both)
-        return cls(both[0], both[1], max(floor / unit, 1 / _FARTHEST), centre, unit, not usual and floor < rule.TRIM * unit)
+        return cls(
+            both[0],
+            both[1],
+            max(floor / unit, 1 / _FARTHEST),
+            centre,
+            unit,
+            not usual and floor < rule.TRIM * unit,
+        )
 
     def score(
         self,
@@ -110,18 +119,26 @@ class Stretch:
         """Whether the values are pulled back to a level by more than a random walk would seem to be."""
         return self.score() - self.score(memories=(WALK,)) > rule.BAR
 
-    def score_labels(self, labels: Ints, levels: bool, scales: bool, memories: tuple[int, ...] = (FREE, NONE)) -> float:
+    def score_labels(
+        self, labels: Ints, levels: bool, scales: bool, memories: tuple[int, ...] = (FREE, NONE)
+    ) -> float:
         """The score if each label has its own level, or scale, or both; less the cost of the labels."""
         counts = np.bincount(labels)
         members = 1.0 * (labels == np.flatnonzero(counts)[:, None])
         groups = members if scales else None
         if len(members) == 1:
-            return max(self.score(memories=memories), self.score((np.linspace(0.0, 1.0, len(labels)),), memories=memories))
+            return max(
+                self.score(memories=memories),
+                self.score((np.linspace(0.0, 1.0, len(labels)),), memories=memories),
+            )
         if not levels:
             return self.score(groups=groups, memories=memories) - cost_of(labels)
         means = members @ self.clean / members.sum(axis=1)
         others, guesses = tuple(members[1:]), tuple(means[1:] - means[0])
-        shapes = self.score(others, (), (), groups, memories), self.score((), others, guesses, groups, memories)
+        shapes = (
+            self.score(others, (), (), groups, memories),
+            self.score((), others, guesses, groups, memories),
+        )
         return max(shapes) - cost_of(labels)
 
 

@@ -15,12 +15,12 @@ from tracker.inference.errors import standard_errors
 from tracker.inference.hindsight import smooth
 from tracker.inference.sample import candidate_clocks, is_even, make_sample, resolution, typical_step
 from tracker.inference.search import Search, predictive_log_likelihood
+from tracker.model.checking import checked
 from tracker.model.coordinates import NAMES, as_working, form_for, form_of, from_model, model_fields
 from tracker.model.jit import Floats
 from tracker.model.parameters import Model, as_model
 from tracker.model.series import LARGEST_VALUE, as_series
 from tracker.model.settings import Settings
-from tracker.model.checking import checked
 from tracker.model.steps import CORE, LEVEL
 
 _LEAST_TICKS = 10
@@ -77,7 +77,9 @@ def _in_order_of(column: int, estimate: Estimate) -> Estimate:
     )
 
 
-def _prepare(values: Any, times: Any, settings: Settings, bounds: dict[str, tuple[float, float]], start: Model | None) -> Search:
+def _prepare(
+    values: Any, times: Any, settings: Settings, bounds: dict[str, tuple[float, float]], start: Model | None
+) -> Search:
     values, times, _ = as_series(values, times)
     if len(values) < (needed := max(_LEAST_TICKS, 3 * (settings.regimes or 1))):
         raise ValueError(f"a fit needs at least {needed} valid ticks, and there are {len(values)}")

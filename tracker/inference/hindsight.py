@@ -6,12 +6,12 @@ import numpy as np
 
 from tracker.inference.likelihood import Likelihood
 from tracker.inference.sample import make_sample
+from tracker.model.checking import checked
 from tracker.model.coordinates import as_working, clock_of, form_for, form_of, from_model
 from tracker.model.jit import Floats
 from tracker.model.parameters import Model, as_model
 from tracker.model.series import LARGEST_VALUE, as_series
 from tracker.model.settings import Settings
-from tracker.model.checking import checked
 
 
 def smooth(model: Model | dict[str, Any], values: Any, times: Any = None, **settings: Any) -> Floats:

@@ -30,7 +30,9 @@ def trimmed_size(deviations: Floats, count: int, share: float) -> float:
 
 
 @kernel
-def summarise(values: Floats, trim: float, burst: float, spike: int, scratch: Floats) -> tuple[float, float, float]:
+def summarise(
+    values: Floats, trim: float, burst: float, spike: int, scratch: Floats
+) -> tuple[float, float, float]:
     """The winsorised mean, standard deviation and size of a move; `spike` ticks are always cut down."""
     count = len(values)
     for j in range(count):

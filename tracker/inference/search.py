@@ -36,7 +36,9 @@ class Search:
     proportional: bool = False  # the samples hold logarithms
 
     def space(self, sample: Sample, size: int) -> Space:
-        space = make_space(self.form, self.settings, size, self.resolution, sample.short, self.own_scales, self.wanders)
+        space = make_space(
+            self.form, self.settings, size, self.resolution, sample.short, self.own_scales, self.wanders
+        )
         return replace(space, natural_box=self.natural_box)
 
     def _run(self, sample: Sample, theta: Floats, rates: Floats, iterations: int) -> Estimate:
@@ -63,4 +65,6 @@ class Search:
 
     def best_of_size(self, size: int) -> Estimate:
         starts = volatility_starts if self.own_scales else data_starts
-        return self.best_from(starts(self.form, self.samples[0].values, size, self.resolution), starting_rates(size))
+        return self.best_from(
+            starts(self.form, self.samples[0].values, size, self.resolution), starting_rates(size)
+        )

@@ -23,7 +23,9 @@ def wanders(values: Floats, floor: float, alike: float) -> bool:
     deviations /= np.abs(deviations).max() or 1.0
     lag = max(len(values) // _LAGS, rule.LASTING)
     slow = deviations[lag:] @ deviations[:-lag] > alike * (deviations @ deviations)
-    return bool(slow) and not ((stretch := Stretch.of(values[-rule.LOOK_BACK :], floor)) and stretch.reverts())
+    return bool(slow) and not (
+        (stretch := Stretch.of(values[-rule.LOOK_BACK :], floor)) and stretch.reverts()
+    )
 
 
 def trend_of(values: Floats, times: Floats, floor: float) -> tuple[float, float]:

@@ -7,10 +7,10 @@ import numpy as np
 from tracker.inference.clusters import modes, nearest
 from tracker.model import rule
 from tracker.model.arithmetic import quantile
+from tracker.model.checking import MOST_REGIMES
 from tracker.model.coordinates import to_theta
 from tracker.model.jit import Floats, kernel
 from tracker.model.noise import Form
-from tracker.model.checking import MOST_REGIMES
 from tracker.model.steps import BAND, CORE, LEVEL, REVERSION, SHAPE
 
 _PULLS = (0.999, 0.8, 0.6, 0.4, 0.25, 0.15, 0.08, 0.04, 0.02, 0.01)

@@ -81,7 +81,9 @@ def step_densities(
     elif form.family == GAUSSIAN:
         for j in range(len(out)):
             z = residual(before[j], after[j], level, pull, sharpness)
-            out[j] = height * max(math.sqrt(math.pi / 2) * exp(-0.5 * (z * z + blur)), floor / (1.0 + blur + z * z))
+            out[j] = height * max(
+                math.sqrt(math.pi / 2) * exp(-0.5 * (z * z + blur)), floor / (1.0 + blur + z * z)
+            )
     else:
         for j in range(len(out)):
             z = residual(before[j], after[j], level, pull, sharpness)

@@ -24,7 +24,17 @@ from tracker.online.learning.refit import refit, schedule
 from tracker.online.results import Change, Forecast, State, States, Stats, spread_over
 from tracker.online.state import snapshots
 from tracker.online.state.models import configure, model_of, start_cold, start_from
-from tracker.online.state.record import (FIRST_P, LEVEL_OUT, RECORD, REFIT_DUE, REGIME, SLOPE, SURPRISE, VOLATILITY, TrackerState)
+from tracker.online.state.record import (
+    FIRST_P,
+    LEVEL_OUT,
+    RECORD,
+    REFIT_DUE,
+    REGIME,
+    SLOPE,
+    SURPRISE,
+    VOLATILITY,
+    TrackerState,
+)
 from tracker.online.state.window import ROWS, SLACK
 
 logger = logging.getLogger("tracker")
@@ -107,7 +117,15 @@ class RegimeTracker:
             return State(seq, None, None, None, None)
         event = change.kind if change else None
         return State(
-            seq, int(answer[REGIME]), answer[LEVEL_OUT], answer[FIRST_P:], answer[SURPRISE], event, change, answer[VOLATILITY], answer[SLOPE]
+            seq,
+            int(answer[REGIME]),
+            answer[LEVEL_OUT],
+            answer[FIRST_P:],
+            answer[SURPRISE],
+            event,
+            change,
+            answer[VOLATILITY],
+            answer[SLOPE],
         )
 
     def update_many(self, values: Any, times: Any = None) -> States:
@@ -146,7 +164,14 @@ class RegimeTracker:
         regime = fields[REGIME].view(np.int64)
         regime[:] = fields[REGIME]
         states = States(
-            seq, regime, answers[:, LEVEL_OUT], answers[:, FIRST_P:], answers[:, SURPRISE], changes, fields[VOLATILITY], fields[SLOPE]
+            seq,
+            regime,
+            answers[:, LEVEL_OUT],
+            answers[:, FIRST_P:],
+            answers[:, SURPRISE],
+            changes,
+            fields[VOLATILITY],
+            fields[SLOPE],
         )
         if kept is None or before is None:
             return states

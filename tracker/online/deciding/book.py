@@ -48,7 +48,10 @@ def free_slot(state: TrackerState, visit: Visit, detect: tuple[Aspect, ...]) -> 
         return min(set(range(size)) - set(ids))
     stalest = min((i for i in ids if i != state.regime), key=state.last_seen.item)
     known = [as_visit(state, i) for i in ids]
-    known = [each._replace(level=visit.level) if each.slope and i != state.regime else each for i, each in zip(ids, known, strict=True)]
+    known = [
+        each._replace(level=visit.level) if each.slope and i != state.regime else each
+        for i, each in zip(ids, known, strict=True)
+    ]
 
     def apart(one: Visit, other: Visit) -> tuple[float, float]:
         found = differences(one, other, not state.wanders)
@@ -65,7 +68,11 @@ def describe(state: TrackerState, regime: int, visit: Visit, own_scale: bool = T
     theta = state.theta[regime]
     theta[LEVEL], state.slope[regime] = visit.level, visit.slope
     if own_scale:
-        theta[CORE] = math.log(visit.noise * math.sqrt(1 + math.expm1(-math.exp(theta[REVERSION])) / 2) / usual_noise(state.family, math.exp(theta[SHAPE])))
+        theta[CORE] = math.log(
+            visit.noise
+            * math.sqrt(1 + math.expm1(-math.exp(theta[REVERSION])) / 2)
+            / usual_noise(state.family, math.exp(theta[SHAPE]))
+        )
         state.noise[regime] = visit.noise
     state.spread[regime], state.step = max(visit.spread, state.noise[regime] / math.sqrt(2)), 0.0
 
@@ -87,7 +94,9 @@ def open_slot(state: TrackerState, slot: int, parent: int) -> None:
     shadow_heirs(state)
 
 
-def add_regime(state: TrackerState, window: Floats, slot: int, visit: Visit, detect: tuple[Aspect, ...]) -> None:
+def add_regime(
+    state: TrackerState, window: Floats, slot: int, visit: Visit, detect: tuple[Aspect, ...]
+) -> None:
     parent = state.regime
     if slot < state.size and state.heir[slot] == slot:
         # With no regime left to explain them, its ticks would drag another's level.

@@ -7,7 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracker.inference.comparison import Profile, Stretch, differ_in_level, differ_in_volatility, profile, slope_of
+from tracker.inference.comparison import (
+    Profile,
+    Stretch,
+    differ_in_level,
+    differ_in_volatility,
+    profile,
+    slope_of,
+)
 from tracker.inference.robust import OFF_GRID
 from tracker.inference.sample import is_even
 from tracker.model import rule
@@ -72,7 +79,9 @@ class Trial:
         return found.gain > needed
 
     def _before(self, at: int) -> Profile:
-        return profile(self.stretch.values[:at] - self._slope_before(at) * self._clock[:at], self.stretch.floor)
+        return profile(
+            self.stretch.values[:at] - self._slope_before(at) * self._clock[:at], self.stretch.floor
+        )
 
     def best_break(self, proposed: list[Onset]) -> Break | None:
         """The proposal that gains most, with whatever else pays for itself at that onset."""
@@ -83,7 +92,9 @@ class Trial:
         tried = [self._scored(start) for start in starts]
         best = max(tried, key=lambda found: found.gain)
         finalists = [found for found in tried if found.far or (found is best and best.gain > self.bar / 2)]
-        best = max([best, *map(self._improved, finalists)], key=lambda found: (self.passes(found), found.gain))
+        best = max(
+            [best, *map(self._improved, finalists)], key=lambda found: (self.passes(found), found.gain)
+        )
         if not self.passes(best) or best.shapes & STEPS or "level" not in self.detect:
             return best
         # The start of a pull towards another level looks like a ramp, or like louder noise.
@@ -91,7 +102,10 @@ class Trial:
         if "ramp" in best.shapes:
             steps += [self._start(Onset(at, "jump")) for at in (best.at, (best.at + len(self.times)) // 2)]
         scale = best.shapes - {"ramp"} if "ramp" in best.shapes else frozenset()
-        rival = max((self._scored(step._replace(shapes=step.shapes | scale)).gain for step in steps), default=-math.inf)
+        rival = max(
+            (self._scored(step._replace(shapes=step.shapes | scale)).gain for step in steps),
+            default=-math.inf,
+        )
         if "ramp" in best.shapes:
             return best._replace(may_be_step=best.gain - rival < rule.BAR)
         return best._replace(gain=self.bar / 2) if rival > best.gain else best
@@ -120,9 +134,14 @@ class Trial:
         elif change == "ramp" and "ramp" not in shapes and self._matters(at, "ramp"):
             yield found._replace(shapes=shapes | {"ramp"})
         elif change == "scale" and "scale" not in shapes:
-            before, after = (profile(part, self.stretch.floor) for part in np.split(self.stretch.values, [at]))
+            before, after = (
+                profile(part, self.stretch.floor) for part in np.split(self.stretch.values, [at])
+            )
             # Ticks that are too few to show a volatility may still be louder at their new level.
-            if after.noise > rule.VOLATILITY_MATTERS * before.noise or min(at, after.count) >= rule.VOLATILITY_STAY:
+            if (
+                after.noise > rule.VOLATILITY_MATTERS * before.noise
+                or min(at, after.count) >= rule.VOLATILITY_STAY
+            ):
                 yield found._replace(shapes=shapes | {"scale"})
         elif change == "shape" and shapes & STEPS:
             yield found._replace(shapes=shapes ^ STEPS)
@@ -145,7 +164,9 @@ class Trial:
         before, after = profile(values[:at], floor), values[at:]
         if shape == "scale":
             lasted = min(at, len(after)) >= rule.VOLATILITY_STAY
-            return self.challenge or (lasted and differ_in_volatility(before.noise, profile(after, floor).noise))
+            return self.challenge or (
+                lasted and differ_in_volatility(before.noise, profile(after, floor).noise)
+            )
         if not abrupt and min(at, len(after) if shape == "ramp" else at) < 2 * rule.LASTING:
             return False
         start = profile(values[at - rule.LASTING : at], floor).level if abrupt else before.level
@@ -159,7 +180,9 @@ class Trial:
         moved = (after - start) / shift > OFF_GRID / 2
         if not moved.item(-1) or np.count_nonzero(moved) < rule.LASTING:
             return False
-        if not self.least_drift or (abrupt and abs(values[at] - values[at - 1]) > rule.PLAIN * max(before.spread, arrived.spread)):
+        if not self.least_drift or (
+            abrupt and abs(values[at] - values[at - 1]) > rule.PLAIN * max(before.spread, arrived.spread)
+        ):
             return True
         clean = self.stretch.clean
         return abs(profile(clean[-rule.LASTING :], floor).level - clean[:at].mean()) > self.least_drift

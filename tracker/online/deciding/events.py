@@ -4,7 +4,7 @@ import math
 
 from tracker.model.jit import Floats
 from tracker.model.noise import NIG
-from tracker.model.settings import ASPECTS, Aspect, Settings
+from tracker.model.settings import Aspect, Settings
 from tracker.model.steps import CORE, SHAPE, usual_noise
 from tracker.online.deciding.look import hear_challenge, look
 from tracker.online.deciding.recognition import what_changed
@@ -15,7 +15,9 @@ from tracker.online.state.units import as_value, levels_at
 from tracker.online.state.window import confirmed
 
 
-def attend(state: TrackerState, window: Floats, settings: Settings, asks: int, answer: Floats) -> Change | None:
+def attend(
+    state: TrackerState, window: Floats, settings: Settings, asks: int, answer: Floats
+) -> Change | None:
     """The change that the last tick confirmed, if any. One that a look finds overrules the tick's `answer`."""
     shown: list[Aspect] = []
     if asks & (LOOK | CHALLENGED):
@@ -50,7 +52,9 @@ def attend(state: TrackerState, window: Floats, settings: Settings, asks: int, a
 
 def _answer_again(state: TrackerState, answer: Floats) -> None:
     regime = state.regime
-    level = state.last_value if state.wanders else as_value(state, levels_at(state, state.last_time).item(regime))
+    level = (
+        state.last_value if state.wanders else as_value(state, levels_at(state, state.last_time).item(regime))
+    )
     zeta = math.exp(state.theta.item(regime, SHAPE)) * (state.family == NIG)
     volatility = math.exp(state.theta.item(regime, CORE)) * usual_noise(state.family, zeta)
     size = max(level, state.least_value) if state.least_value else 1.0

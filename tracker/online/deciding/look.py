@@ -4,20 +4,27 @@ import math
 
 import numpy as np
 
+from tracker.inference.comparison import Stretch, bar, profile, slope_of
 from tracker.inference.shape import trend_of
 from tracker.inference.space import LEAST_WIDTH
-from tracker.inference.comparison import Stretch, bar, profile, slope_of
 from tracker.model import rule
 from tracker.model.jit import Floats
 from tracker.model.settings import ASPECTS, Aspect
 from tracker.model.steps import LEVEL
 from tracker.online.deciding import book
 from tracker.online.deciding.breaks import ASPECT_OF, Break, Trial
-from tracker.online.deciding.recognition import Visit, as_visit, distance, least_drift, suits_better, what_changed, visit_of
+from tracker.online.deciding.recognition import (
+    Visit,
+    distance,
+    least_drift,
+    suits_better,
+    visit_of,
+    what_changed,
+)
 from tracker.online.proposing.onsets import Onset, propose
 from tracker.online.proposing.watch import stand_down
 from tracker.online.state.record import TrackerState
-from tracker.online.state.units import as_value, move_origin
+from tracker.online.state.units import move_origin
 from tracker.online.state.window import latest
 
 
@@ -32,13 +39,17 @@ def _stay(state: TrackerState, window: Floats) -> tuple[Floats, Floats]:
     return values[late:], times[late:]
 
 
-def _trial(state: TrackerState, window: Floats, detect: tuple[Aspect, ...], needed: float, challenge: bool) -> Trial | None:
+def _trial(
+    state: TrackerState, window: Floats, detect: tuple[Aspect, ...], needed: float, challenge: bool
+) -> Trial | None:
     values, times = _stay(state, window)
     move_origin(state)
     if len(values) < 2 * rule.LASTING or not (stretch := Stretch.of(values, state.rounding)):
         return None
     youth = max(math.log(rule.LOOK_BACK / max(state.seq, 4 * rule.WARM_UP)), 0.0)
-    return Trial(stretch, times, detect, needed, youth, least_drift(state, state.regime) / stretch.unit, challenge)
+    return Trial(
+        stretch, times, detect, needed, youth, least_drift(state, state.regime) / stretch.unit, challenge
+    )
 
 
 def hear_challenge(state: TrackerState, window: Floats, detect: tuple[Aspect, ...]) -> bool:
@@ -55,7 +66,9 @@ def hear_challenge(state: TrackerState, window: Floats, detect: tuple[Aspect, ..
     if "level" not in aspects and state.noise[rival] < state.noise[current] and length < rule.VOLATILITY_STAY:
         return False  # a lull between bursts
     trial = _trial(state, window, detect, bar(state.caution) / (1 if "level" in aspects else 2), True)
-    here, there = (visit_of(state, values, times, state.slope.item(i), _floor(state)) for i in (current, rival))
+    here, there = (
+        visit_of(state, values, times, state.slope.item(i), _floor(state)) for i in (current, rival)
+    )
     if not suits_better(state, (rival, there), (current, here), detect):
         return False
     arrived = distance(state, rival, there, ("level",), creep=state.ticks[rival] > state.ticks[current]) < 1
@@ -81,13 +94,19 @@ def look(state: TrackerState, window: Floats, detect: tuple[Aspect, ...]) -> lis
     if trial := _trial(state, window, detect, needed, False):
         found = trial.best_break(propose(trial.stretch, needed, state.wanders))
         if found and trial.passes(found):
-            return _follow(state, window, detect, found, max(_floor(state), trial.stretch.floor * trial.stretch.unit))
+            return _follow(
+                state, window, detect, found, max(_floor(state), trial.stretch.floor * trial.stretch.unit)
+            )
     length = state.seq - state.since
     stand_down(state, 1 - found.gain / needed if found else 0.75, length)
-    if state.visits[state.regime] > 1 and rule.LASTING <= length <= min(rule.LOOK_BACK, state.filled, state.window):
+    if state.visits[state.regime] > 1 and rule.LASTING <= length <= min(
+        rule.LOOK_BACK, state.filled, state.window
+    ):
         values, times = latest(state, window, length)
         visit = visit_of(state, values, times, state.slope.item(state.regime), _floor(state))
-        judged = tuple(a for a in detect if a != "volatility" or not least_drift(state, state.regime)) or detect
+        judged = (
+            tuple(a for a in detect if a != "volatility" or not least_drift(state, state.regime)) or detect
+        )
         if distance(state, state.regime, visit, judged, 2 * rule.DOUBT * state.caution) > 1:
             # The filter took these ticks for the nearest known regime, and they are another.
             _began(state, length, times.item(0), values.item(0))
@@ -99,7 +118,9 @@ def _began(state: TrackerState, ago: int, time: float, value: float) -> None:
     state.began_seq, state.began_time, state.began_value = state.seq - ago, time, value
 
 
-def _slopes(state: TrackerState, values: Floats, times: Floats, found: Break, floor: float) -> tuple[float, float]:
+def _slopes(
+    state: TrackerState, values: Floats, times: Floats, found: Break, floor: float
+) -> tuple[float, float]:
     """Before and after the break."""
     old, gain = trend_of(values[: found.at], times[: found.at], floor)
     if gain < rule.BAR:
@@ -120,15 +141,25 @@ def _follow(
     arrived = max(min((len(values) + at) // 2, len(values) - rule.LASTING) * found.may_be_step, at)
     after = visit_of(state, values[arrived:], times[arrived:], new, floor)
     stepped = bool(found.shapes & {"jump", "pull"})
-    start, end = (np.median(part) for part in (values[at - rule.LASTING : at], values[at : at + rule.LASTING]))
+    start, end = (
+        np.median(part) for part in (values[at - rule.LASTING : at], values[at : at + rule.LASTING])
+    )
     leap = abs(end - start) if state.wanders else abs(after.level - before.level)
     plain = stepped and leap > rule.PLAIN * before.spread
     if "jump" in found.shapes and not state.wanders:
-        level, held = state.theta.item(current, LEVEL), profile(values[at:] - new * (times[at:] - state.origin), floor).level
+        level, held = (
+            state.theta.item(current, LEVEL),
+            profile(values[at:] - new * (times[at:] - state.origin), floor).level,
+        )
         if abs(after.level - level) < abs(after.level - held):
             stand_down(state, 1.0, len(values))
             return None  # a jump that decays as the pull would have it is noise
-    if state.visits[current] == 1 and state.since and state.seq - len(values) + at - state.since < rule.VOLATILITY_STAY and not (plain and "jump" in found.shapes):
+    if (
+        state.visits[current] == 1
+        and state.since
+        and state.seq - len(values) + at - state.since < rule.VOLATILITY_STAY
+        and not (plain and "jump" in found.shapes)
+    ):
         book.describe(state, current, after)  # the change that it was born of was not over
         state.since, state.last_birth = state.seq - len(values) + at, state.seq
         return None
@@ -138,7 +169,10 @@ def _follow(
         state.leap, state.wanders = max(state.leap, leap), False
     _began(state, len(values) - at, times.item(at), values.item(at - 1))
     state.since, state.sums[:] = state.began_seq, 0.0
-    if not (stepped and state.wanders) and distance(state, current, after, detect, creep=found.leap < rule.PLAIN) < 1:
+    if (
+        not (stepped and state.wanders)
+        and distance(state, current, after, detect, creep=found.leap < rule.PLAIN) < 1
+    ):
         return None  # the stay had strayed, and has come back to its regime
     if not _settle(state, window, after, detect, found.gain, stepped):
         return None
@@ -146,13 +180,25 @@ def _follow(
     return [aspect for aspect in ASPECTS if aspect in shown and aspect in detect]
 
 
-def _settle(state: TrackerState, window: Floats, visit: Visit, detect: tuple[Aspect, ...], gain: float, stepped: bool = False) -> bool:
+def _settle(
+    state: TrackerState,
+    window: Floats,
+    visit: Visit,
+    detect: tuple[Aspect, ...],
+    gain: float,
+    stepped: bool = False,
+) -> bool:
     """Go to the known regime that the visit belongs to, or to a new one. False if there is no room for it."""
     doubt, current = rule.DOUBT * state.caution, state.regime
     apart = {i: distance(state, i, visit, detect, doubt) for i in book.living(state).tolist() if i != current}
     jumped = state.wanders and distance(state, current, visit, detect) < 1  # it is as before, somewhere else
     here = distance(state, current, visit, detect, doubt)
-    better = [i for i in apart if ((stepped and apart[i] < min(here, 1)) or jumped) or suits_better(state, (i, visit), (current, visit), detect)]
+    better = [
+        i
+        for i in apart
+        if ((stepped and apart[i] < min(here, 1)) or jumped)
+        or suits_better(state, (i, visit), (current, visit), detect)
+    ]
     nearest = min(better, key=apart.__getitem__, default=None)
     if nearest is None or apart[nearest] > 1:
         if (slot := book.free_slot(state, visit, detect)) is not None:

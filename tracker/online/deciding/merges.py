@@ -11,7 +11,7 @@ from tracker.model.jit import Floats, Ints
 from tracker.model.settings import Aspect
 from tracker.model.steps import LEVEL
 from tracker.online.deciding.book import shadow_heirs
-from tracker.online.deciding.recognition import Visit, pull_of, as_visit, differences, least_drift
+from tracker.online.deciding.recognition import Visit, as_visit, differences, least_drift, pull_of
 from tracker.online.state.record import TrackerState
 
 
@@ -25,8 +25,16 @@ def merge(
     visits, apart = [as_visit(state, regime) for regime in ids.tolist()], {}
     drifts = [least_drift(state, regime) for regime in ids.tolist()]
     for a, b in itertools.combinations(range(len(ids)), 2):
-        found = differences(visits[a]._replace(spread=(visits[a].spread + visits[b].spread) / 2), visits[b], not state.wanders, 0.0, max(drifts[a], drifts[b]))
-        if visits[a].noise > visits[a].spread:  # rare events show in the spread of independent ticks, and not in most moves
+        found = differences(
+            visits[a]._replace(spread=(visits[a].spread + visits[b].spread) / 2),
+            visits[b],
+            not state.wanders,
+            0.0,
+            max(drifts[a], drifts[b]),
+        )
+        if (
+            visits[a].noise > visits[a].spread
+        ):  # rare events show in the spread of independent ticks, and not in most moves
             wider = abs(math.log(visits[a].spread / visits[b].spread)) / math.log(rule.VOLATILITY_MATTERS)
             found["volatility"] = max(found["volatility"], wider)
         apart[a, b] = max(found[aspect] for aspect in detect)
@@ -36,12 +44,21 @@ def merge(
     moves = moves_between(labels, len(ids))
     # The window cannot speak against a regime that it holds little of.
     seen = moves.sum(axis=0) > rule.DRIFT * np.minimum(state.ticks[ids], len(labels))
-    busy = [(a, b) for a, b in pairs if moves[a, b] + moves[b, a] > rule.PATIENCE and seen[a] and seen[b] and _may_be_slices(state, visits[a], visits[b])]
+    busy = [
+        (a, b)
+        for a, b in pairs
+        if moves[a, b] + moves[b, a] > rule.PATIENCE
+        and seen[a]
+        and seen[b]
+        and _may_be_slices(state, visits[a], visits[b])
+    ]
     if not busy or state.slope[ids][moves.any(axis=0)].any() or not (stretch := Stretch.of(values, floor)):
         return False
     a, b = busy[0]
     joined, kinds = np.where(labels == b, a, labels), (not state.wanders, "volatility" in detect)
-    if not persistence_of(labels[joined == a]) or stretch.score_labels(labels, *kinds) < stretch.score_labels(joined, *kinds):
+    if not persistence_of(labels[joined == a]) or stretch.score_labels(labels, *kinds) < stretch.score_labels(
+        joined, *kinds
+    ):
         return _join(state, ids.item(a), ids.item(b))
     return False
 

@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from tracker.inference.comparison import differ_in_level, profile
 from tracker.model import rule
 from tracker.model.jit import Floats
@@ -49,9 +47,17 @@ def least_drift(state: TrackerState, regime: int) -> float:
     if state.wanders or state.size < 2:
         return 0.0
     own = as_visit(state, regime)
-    others = zip(state.theta[: state.size, LEVEL].tolist(), state.spread.tolist(), state.slope.tolist(), strict=False)
-    gaps = [abs(level - own.level) for level, spread, slope in others if not slope and abs(level - own.level) > rule.PLAIN * (own.spread + spread) / 2]
-    return min(rule.DRIFT * min(gaps, default=0.0), rule.PLAIN**2 * own.spread) * min(2 - 2 * _freshness(own), 1.0)
+    others = zip(
+        state.theta[: state.size, LEVEL].tolist(), state.spread.tolist(), state.slope.tolist(), strict=False
+    )
+    gaps = [
+        abs(level - own.level)
+        for level, spread, slope in others
+        if not slope and abs(level - own.level) > rule.PLAIN * (own.spread + spread) / 2
+    ]
+    return min(rule.DRIFT * min(gaps, default=0.0), rule.PLAIN**2 * own.spread) * min(
+        2 - 2 * _freshness(own), 1.0
+    )
 
 
 def as_visit(state: TrackerState, regime: int) -> Visit:
@@ -59,23 +65,34 @@ def as_visit(state: TrackerState, regime: int) -> Visit:
     return Visit(state.theta.item(regime, LEVEL), spread, noise, math.inf, state.slope.item(regime))
 
 
-def differences(known: Visit, visit: Visit, levels: bool, doubt: float = 0.0, drift: float = 0.0) -> dict[Aspect, float]:
+def differences(
+    known: Visit, visit: Visit, levels: bool, doubt: float = 0.0, drift: float = 0.0
+) -> dict[Aspect, float]:
     """How far they are apart in each aspect, where 1 is what matters plus `doubt` standard errors."""
     ratio = math.log(rule.VOLATILITY_MATTERS)
     fresh = _freshness(known)
     error = max(known.spread, visit.spread) / math.sqrt(max(fresh / (2 - fresh) * visit.count, 1.0))
-    matters = max(rule.LEVEL_MATTERS * max(known.spread, visit.spread * (doubt > rule.DOUBT)) + doubt * error, drift)
+    matters = max(
+        rule.LEVEL_MATTERS * max(known.spread, visit.spread * (doubt > rule.DOUBT)) + doubt * error, drift
+    )
     louder = math.log(visit.noise) - math.log(known.noise)
     steeper = abs(math.log(visit.slope / known.slope)) if visit.slope * known.slope > 0 else 2 * ratio
     return {
         "level": abs(visit.level - known.level) / matters * levels,
-        "volatility": abs(louder) / (ratio + doubt / math.sqrt(visit.count)) * (visit.count >= 2 * rule.LASTING or not doubt),
+        "volatility": abs(louder)
+        / (ratio + doubt / math.sqrt(visit.count))
+        * (visit.count >= 2 * rule.LASTING or not doubt),
         "trend": steeper / ratio if visit.slope or known.slope else 0.0,
     }
 
 
 def distance(
-    state: TrackerState, regime: int, visit: Visit, detect: tuple[Aspect, ...], doubt: float = 0.0, creep: bool = True
+    state: TrackerState,
+    regime: int,
+    visit: Visit,
+    detect: tuple[Aspect, ...],
+    doubt: float = 0.0,
+    creep: bool = True,
 ) -> float:
     """Below 1, they are the same. A line that is not the present one may start again anywhere."""
     levels = not state.wanders and (regime == state.regime or not state.slope.item(regime))
@@ -89,11 +106,15 @@ def suits_better(
     """Whether some ticks, as each regime sees them, suit the one better. Level outranks volatility."""
     (regime, visit), (rival, rival_visit) = one, other
     known, rival_known = as_visit(state, regime), as_visit(state, rival)
-    gap, rival_gap = (abs(a.level - b.level) * (not state.wanders) for a, b in ((visit, known), (rival_visit, rival_known)))
+    gap, rival_gap = (
+        abs(a.level - b.level) * (not state.wanders) for a, b in ((visit, known), (rival_visit, rival_known))
+    )
     if visit.slope != rival_visit.slope:
         return math.hypot(gap, visit.spread) < math.hypot(rival_gap, rival_visit.spread)
     narrower = min(known.spread, rival_known.spread)
-    if not (state.wanders or known.slope) and differ_in_level(known.level - rival_known.level, rule.PLAIN * narrower):
+    if not (state.wanders or known.slope) and differ_in_level(
+        known.level - rival_known.level, rule.PLAIN * narrower
+    ):
         return gap < (0.5 if state.ticks[regime] > 2 * state.ticks[rival] else rule.DRIFT) * (gap + rival_gap)
     return distance(state, regime, visit, detect) < distance(state, rival, rival_visit, detect)
 

@@ -33,7 +33,11 @@ def split(state: TrackerState, window: Floats, form: Form, labels: Ints, floor: 
             continue
         levels, spreads = plain_levels(values[rows], floor)
         parts = nearest(values[rows], levels)
-        if not len(levels) or np.ptp(levels) < least_drift(state, regime) or not _recur(parts, len(levels), needed):
+        if (
+            not len(levels)
+            or np.ptp(levels) < least_drift(state, regime)
+            or not _recur(parts, len(levels), needed)
+        ):
             continue
         owners = _owners(state, regime, levels, spreads, np.bincount(parts), slots)
         finer = labels.copy()
@@ -66,15 +70,21 @@ def _gain(state: TrackerState, stretch: Stretch, labels: Ints, finer: Ints, leap
     cores = state.theta[book.living(state), CORE]
     scales = not leaps and bool(np.ptp(cores) > math.log(rule.VOLATILITY_MATTERS))
     memories = (NONE,) if leaps else (FREE, NONE)
-    return stretch.score_labels(finer, True, scales, memories) - stretch.score_labels(labels, not state.wanders, scales, memories)
+    return stretch.score_labels(finer, True, scales, memories) - stretch.score_labels(
+        labels, not state.wanders, scales, memories
+    )
 
 
-def _owners(state: TrackerState, regime: int, levels: Floats, spreads: Floats, counts: Ints, slots: list[int]) -> Ints:
+def _owners(
+    state: TrackerState, regime: int, levels: Floats, spreads: Floats, counts: Ints, slots: list[int]
+) -> Ints:
     """The regime keeps its commonest cluster. Others go to a known regime that stands there, or to a free id."""
     owners, free = np.full(len(levels), regime), iter(slots)
     others = [other for other in book.living(state).tolist() if other != regime and not state.wanders]
     for part in np.argsort(-counts, kind="stable")[1:]:
-        near = (i for i in others if abs(state.theta[i, LEVEL] - levels[part]) < rule.PLAIN / 2 * spreads[part])
+        near = (
+            i for i in others if abs(state.theta[i, LEVEL] - levels[part]) < rule.PLAIN / 2 * spreads[part]
+        )
         known = next(near, None)
         owners[part] = next(free, regime) if known is None else known
     return owners

@@ -13,7 +13,9 @@ from tracker.online.state.units import level_at
 def _plainly_apart(state: TrackerState, regime: int, time: float) -> bool:
     gap = abs(level_at(state, regime, time) - level_at(state, state.regime, time))
     spread = max(state.spread[regime], state.spread[state.regime])
-    felt = max(state.volatility[regime], state.volatility[state.regime]) / -math.expm1(-math.exp(state.theta[regime, REVERSION]))
+    felt = max(state.volatility[regime], state.volatility[state.regime]) / -math.expm1(
+        -math.exp(state.theta[regime, REVERSION])
+    )
     return not state.wanders and gap > state.plain * min(spread, felt)
 
 
@@ -35,7 +37,9 @@ def _patience(state: TrackerState, regime: int) -> int:
 def _bound_for(state: TrackerState, regime: int, before: float, after: float, time: float) -> bool:
     """Whether this tick is at the regime's level or on its way there, rather than at some unknown level."""
     level, own = level_at(state, regime, time), level_at(state, state.regime, time)
-    if abs(after - level) <= min(state.plain * state.spread[regime], abs(after - own) * state.drift / (1.0 - state.drift)):
+    if abs(after - level) <= min(
+        state.plain * state.spread[regime], abs(after - own) * state.drift / (1.0 - state.drift)
+    ):
         return True
     expected = state.coefficients[regime, PULL] * (level - before)
     onward = (expected > 0) == (level > own)  # not falling back from a spike
@@ -86,7 +90,9 @@ def weigh_cases(
             state.onset_seq[i], state.onset_time[i], state.support[i] = state.seq, time, 0
             state.onset_value[i] = before
         state.odds[i] = clip(state.odds[i] * ratio, 1.0, 1e100)
-        speaks = ratio > 1.0 and (not state.births or not state.spread[i] or _bound_for(state, i, before, after, time))
+        speaks = ratio > 1.0 and (
+            not state.births or not state.spread[i] or _bound_for(state, i, before, after, time)
+        )
         state.support[i] = state.support[i] + speaks if ratio > 1.0 else 0
         if filtered[i, j] * weights[i, j] >= state.threshold * total:
             leader = i
@@ -103,7 +109,9 @@ def weigh_cases(
     speaks, learning = weights[leader, j] > weights[current, j], state.births and state.spread[leader] > 0.0
     supported = speaks and state.support[leader] >= _patience(state, leader)
     length, state.challenger = state.seq + 1 - state.onset_seq[leader], leader
-    if learning and not (supported and length < state.volatility_stay and _plainly_apart(state, leader, time)):
+    if learning and not (
+        supported and length < state.volatility_stay and _plainly_apart(state, leader, time)
+    ):
         due = length >= 2 * state.lasting and state.leading % (1 + length // state.volatility_stay) == 0
         return CHALLENGED * (due and speaks)
     if not (supported or state.leading >= (state.lasting + state.patience) * max(state.caution, 1.0)):
@@ -114,7 +122,14 @@ def weigh_cases(
 
 @inner()
 def follow_cases(
-    state: TrackerState, filtered: Floats, weights: Floats, totals: Floats, path: Floats, times: Floats, first_seq: int, start: int
+    state: TrackerState,
+    filtered: Floats,
+    weights: Floats,
+    totals: Floats,
+    path: Floats,
+    times: Floats,
+    first_seq: int,
+    start: int,
 ) -> int:
     """`weigh_cases` for a frozen model, from tick `start` until some regime leads. Returns that tick.
 

@@ -8,9 +8,31 @@ from tracker.model.chain import transition
 from tracker.model.jit import Floats, inner, kernel
 from tracker.model.noise import NIG, Form, step_densities, weigh_by_level
 from tracker.model.series import LARGEST_VALUE
-from tracker.model.steps import (BAND, CORE, LEVEL, LONGEST_STEP, REVERSION, SAME_STEP, SHAPE, WIDTH, ZETA, step_coefficients, trusted_step, usual_noise)
+from tracker.model.steps import (
+    BAND,
+    CORE,
+    LEVEL,
+    LONGEST_STEP,
+    REVERSION,
+    SAME_STEP,
+    SHAPE,
+    WIDTH,
+    ZETA,
+    step_coefficients,
+    trusted_step,
+    usual_noise,
+)
 from tracker.online.filtering.answers import write_answers
-from tracker.online.filtering.block import DENSITIES, EVIDENCE, FILTERED, LEVELLED, PATH, SURPRISES, TICKS, WEIGHTS
+from tracker.online.filtering.block import (
+    DENSITIES,
+    EVIDENCE,
+    FILTERED,
+    LEVELLED,
+    PATH,
+    SURPRISES,
+    TICKS,
+    WEIGHTS,
+)
 from tracker.online.filtering.confirmation import follow_cases, weigh_cases
 from tracker.online.proposing.watch import watch
 from tracker.online.state.record import LOOK, RECORD, REFIT_DUE, REGIME, SWITCHED, TrackerState
@@ -22,7 +44,9 @@ _FIRST_BLOCK = 16  # ticks; what follows an event is thrown away, and events com
 
 @inner(inline=True)
 def _form(state: TrackerState) -> Form:
-    return Form(state.family, state.euler, 0.0 if state.wanders else state.level_weight, state.floor, state.rounding)
+    return Form(
+        state.family, state.euler, 0.0 if state.wanders else state.level_weight, state.floor, state.rounding
+    )
 
 
 @inner()
@@ -40,7 +64,9 @@ def _prepare(state: TrackerState, matrices: Floats) -> None:
             core = state.coefficients[i, WIDTH] / math.sqrt(1.0 + zeta)
         state.volatility[i] = core * usual_noise(state.family, zeta)
         if state.shares_scale[i]:
-            state.volatility[i] = state.noise[i] * math.sqrt(0.5 + 0.5 * math.exp(-math.exp(state.theta[i, REVERSION])))
+            state.volatility[i] = state.noise[i] * math.sqrt(
+                0.5 + 0.5 * math.exp(-math.exp(state.theta[i, REVERSION]))
+            )
     transition(
         state.euler, state.rates[:], state.size, step if state.seq else 0.0, matrices, state.transition[:]
     )
@@ -151,7 +177,9 @@ def _challenged(state: TrackerState, weights: Floats, j: int) -> bool:
 
 
 @inner(inline=True)
-def _decide(state: TrackerState, window: Floats, values: Floats, times: Floats, block: Floats) -> tuple[int, int]:
+def _decide(
+    state: TrackerState, window: Floats, values: Floats, times: Floats, block: Floats
+) -> tuple[int, int]:
     """Go through a filtered block until a tick asks for something. Returns the ticks taken, and that."""
     path, weights, filtered = block[TICKS, PATH], block[WEIGHTS], block[FILTERED]
     asks, taken, first, totals = 0, 0, state.seq, block[TICKS, EVIDENCE]

@@ -58,7 +58,10 @@ def forecast(state: TrackerState, form: Form, horizon: float, quantiles: Sequenc
     generator, rate = rates - np.diag(rates.sum(axis=1)), np.exp(theta[:, REVERSION])
     now = state.p[:size] / state.p[:size].sum()
     felt = min(steps, 20 / rate.min())  # what happens before this has decayed away
-    levels, slopes = levels_at(state, state.last_time + (steps - felt) * state.typical), state.slope[:size] * state.typical
+    levels, slopes = (
+        levels_at(state, state.last_time + (steps - felt) * state.typical),
+        state.slope[:size] * state.typical,
+    )
     course = (value, now @ _propagator(generator, steps - felt), generator, rate, levels, felt)
     centres, regimes = _centres(*course, slopes)
 
@@ -82,4 +85,6 @@ def forecast(state: TrackerState, form: Form, horizon: float, quantiles: Sequenc
     p = np.zeros(state.capacity)
     p[:size] = now @ _propagator(generator, steps)
     mean = as_value(state, float(centres.mean()) if slopes.any() else _mean(*course))
-    return Forecast(horizon, mean, {float(q): as_value(state, float(x)) for q, x in found.items()}, tuple(p.tolist()))
+    return Forecast(
+        horizon, mean, {float(q): as_value(state, float(x)) for q, x in found.items()}, tuple(p.tolist())
+    )

@@ -7,12 +7,10 @@ import numpy as np
 from tracker.inference.comparison import profile
 from tracker.inference.shape import gain_of_proportion, trend_of, wanders
 from tracker.model import rule
-from tracker.model.jit import Floats, Ints
 from tracker.model.coordinates import LEAST_SHARE
+from tracker.model.jit import Floats, Ints
 from tracker.model.steps import BAND, CORE, LEVEL, REVERSION
-from tracker.online.deciding.recognition import distance, least_drift, visit_of
-from tracker.online.deciding.book import describe
-from tracker.model.settings import Aspect
+from tracker.online.deciding.recognition import least_drift
 from tracker.online.state.record import TrackerState
 from tracker.online.state.window import VALUE, confirmed, latest
 
@@ -24,12 +22,23 @@ def review_proportion(state: TrackerState, window: Floats, thorough: bool) -> bo
     settled = abs(state.proportion) >= rule.BAR * rule.MEMORY
     if np.count_nonzero(values <= 0) >= rule.LASTING:
         proportional, state.proportion = False, min(state.proportion, -rule.BAR * rule.MEMORY)
-    elif share < 1 / 3 or (settled and not thorough) or (gain := gain_of_proportion(values, state.heir[confirmed(state, window).astype(np.int64)], state.wanders)) is None:
+    elif (
+        share < 1 / 3
+        or (settled and not thorough)
+        or (
+            gain := gain_of_proportion(
+                values, state.heir[confirmed(state, window).astype(np.int64)], state.wanders
+            )
+        )
+        is None
+    ):
         return False
     else:
         state.proportion = state.proportion * (1 - 1 / rule.MEMORY) + gain * share
         # What wanders and stays positive is most often a price, so there the burden of proof is reversed.
-        proportional = state.proportion > (-rule.BAR if state.least_value or state.wanders else rule.BAR + math.log(state.seq))
+        proportional = state.proportion > (
+            -rule.BAR if state.least_value or state.wanders else rule.BAR + math.log(state.seq)
+        )
     state.proportion_seq = state.seq
     levels = state.theta[: state.size, LEVEL]
     if proportional == bool(state.least_value) or (proportional and (levels <= 0).any()):
@@ -69,7 +78,15 @@ def review_slope(state: TrackerState, window: Floats, floor: float) -> None:
     choices = [(slope, rule.BAR)]
     if gain < rule.BAR:  # the stay alone cannot vouch for a slope, so the one in use or none may do as well
         choices += [(state.slope.item(regime), 0.0)] + [(0.0, rule.BAR / 2)]
-        if gain < rule.BAR / 3 and len(values) > 2 * rule.VOLATILITY_STAY and (state.wanders or len(values) > rule.LOOK_BACK / 2 or state.noise[regime] < state.spread[regime] / 2):
+        if (
+            gain < rule.BAR / 3
+            and len(values) > 2 * rule.VOLATILITY_STAY
+            and (
+                state.wanders
+                or len(values) > rule.LOOK_BACK / 2
+                or state.noise[regime] < state.spread[regime] / 2
+            )
+        ):
             choices = choices[-1:]
     lines = [(profile(values - each * (times - state.origin), floor), each, cost) for each, cost in choices]
     line, slope, _ = min(lines, key=lambda line: len(values) * math.log(line[0].spread) + line[2])
@@ -102,11 +119,17 @@ def share_scales(state: TrackerState, ids: Ints) -> tuple[bool, ...]:
     gaps = np.abs(levels[:, None] - levels) + np.diag(np.full(len(ids), math.inf))
     pull = -math.expm1(-math.exp(state.theta.item(state.regime, REVERSION)))
     apart = (gaps > rule.PLAIN * np.minimum(spreads[:, None], spreads)).all(axis=1)
-    shared = apart & (pull * gaps.min(axis=1) < rule.PLAIN * state.noise[ids].max()) & (pull < 0.5 and not state.wanders and state.leap > 0)
+    shared = (
+        apart
+        & (pull * gaps.min(axis=1) < rule.PLAIN * state.noise[ids].max())
+        & (pull < 0.5 and not state.wanders and state.leap > 0)
+    )
     shared &= shared.sum() > 1
     state.shares_scale[ids] = shared
     if shared.any():
-        state.theta[ids[shared], CORE] = np.average(state.theta[ids[shared], CORE], weights=state.ticks[ids[shared]] + 1)
+        state.theta[ids[shared], CORE] = np.average(
+            state.theta[ids[shared], CORE], weights=state.ticks[ids[shared]] + 1
+        )
     return tuple(shared.tolist())
 
 

@@ -18,7 +18,7 @@ from tracker.inference.sample import (
     typical_step,
 )
 from tracker.inference.space import make_space
-from tracker.inference.starts import data_starts, one_regime_start, start_at, starting_rates
+from tracker.inference.starts import data_starts, one_regime_start, starting_rates
 from tracker.model import rule
 from tracker.model.coordinates import form_for
 from tracker.model.jit import Floats, Ints
@@ -28,12 +28,18 @@ from tracker.model.steps import CORE, LEVEL, REVERSION, SHAPE, WIDTH, ZETA, step
 from tracker.online.deciding.book import first_jumps, living, rounding_of, shadow_heirs
 from tracker.online.deciding.merges import merge
 from tracker.online.deciding.splits import split
-from tracker.online.learning.form import hold_levels, share_scales, review_proportion, review_slope, review_wandering
+from tracker.online.learning.form import (
+    hold_levels,
+    review_proportion,
+    review_slope,
+    review_wandering,
+    share_scales,
+)
 from tracker.online.learning.loyalty import leanings
 from tracker.online.learning.spreads import update_spreads
 from tracker.online.state.record import TrackerState
 from tracker.online.state.units import move_origin
-from tracker.online.state.window import confirmed, latest
+from tracker.online.state.window import latest
 
 _SOONEST = 4  # ticks from a birth to the next refit, for each regime: a refit costs in proportion
 _YOUTH = 100  # ticks; until then a regime has no inertia, and a start from scratch beats a warm one
@@ -71,7 +77,9 @@ def _per_step_of(form: Form, theta: Floats, rates: Floats, step: float) -> tuple
     return theta, rates * step
 
 
-def _samples(state: TrackerState, settings: Settings, values: Floats, gaps: Floats, review: bool) -> list[Sample]:
+def _samples(
+    state: TrackerState, settings: Settings, values: Floats, gaps: Floats, review: bool
+) -> list[Sample]:
     """The window under the clock in use, or under each candidate when that is up for review."""
     typical, even = state.typical, is_even(gaps)
     measured = (float(gaps[len(gaps) // 2]) or settings.dt) if even else typical_step(gaps, typical)
@@ -97,7 +105,9 @@ def _memory(state: TrackerState, settings: Settings, ids: Ints, steps: int) -> M
     inertias = [2 + share * min(held, most) * (held > _YOUTH) for held in state.ticks[_rows(ids)].tolist()]
     ticks = np.array([[inertia, lacking, lacking, lacking, lacking] for inertia in inertias])
     if len(ids) > 1 and state.births and "volatility" in settings.detect:
-        ticks[:, CORE] += ticks[:, LEVEL] + 2 * rule.VOLATILITY_STAY  # an absent regime remembers its scale as it does its level
+        ticks[:, CORE] += (
+            ticks[:, LEVEL] + 2 * rule.VOLATILITY_STAY
+        )  # an absent regime remembers its scale as it does its level
     return Memory(ticks, jumps + state.jumps[_pairs(ids)], stay + state.stays[_rows(ids)], _TAIL_PRIOR)
 
 
@@ -118,7 +128,13 @@ def _fresh_starts(
 
 
 def _estimate(
-    state: TrackerState, settings: Settings, form: Form, window: Floats, least: float, cold: bool, review: bool
+    state: TrackerState,
+    settings: Settings,
+    form: Form,
+    window: Floats,
+    least: float,
+    cold: bool,
+    review: bool,
 ) -> tuple[Ints, Estimate]:
     """The best of a few iterations from each start and under each clock, and the ids that it is of."""
     values, times = latest(state, window, state.window)
@@ -128,14 +144,18 @@ def _estimate(
     memory = _memory(state, settings, ids, len(values) - 1)
     tolerance = settings.tol or (_TOLERANCE if settings.stop == "gain" else 1e-3)
     own_scales = state.births and "volatility" in settings.detect
-    one_scale = share_scales(state, ids) if own_scales and len(ids) > 1 and not settings.scale_per_regime else ()
+    one_scale = (
+        share_scales(state, ids) if own_scales and len(ids) > 1 and not settings.scale_per_regime else ()
+    )
     young = state.seq - state.last_birth < 256
     trials = []
     for sample in (samples := _samples(state, settings, values, times[1:] - times[:-1], review)):
         iterations = settings.max_iter or (
             (12 if settings.paper else 4) if fresh else 4 if len(samples) > 1 else 2 if young else 1
         )
-        space = make_space(form, settings, len(ids), least, sample.short, own_scales, state.wanders, one_scale)
+        space = make_space(
+            form, settings, len(ids), least, sample.short, own_scales, state.wanders, one_scale
+        )
         step = float(1 - state.trust + state.trust * sample.clock.typical / state.typical)
         starts = [(theta, starting_rates(len(ids))) for theta in fresh] or [
             _per_step_of(form, state.theta[_rows(ids)], state.rates[_pairs(ids)].copy(), step)
@@ -168,7 +188,9 @@ def refit(state: TrackerState, window: Floats, settings: Settings, form: Form) -
         review_slope(state, window, floor)
     if state.wanders:
         hold_levels(state, window)
-    ids, best = _estimate(state, settings, form_for(form, state.wanders, state.rounding), window, least, rescaled, review)
+    ids, best = _estimate(
+        state, settings, form_for(form, state.wanders, state.rounding), window, least, rescaled, review
+    )
     _adopt(state, ids, best)
     _remember_rates(state, ids, best, settings.window)
     few_moves = best.theta.item(0, CORE) < math.log(2 * least) and np.count_nonzero(np.diff(values)) < 4
@@ -183,7 +205,15 @@ def refit(state: TrackerState, window: Floats, settings: Settings, form: Form) -
         merged = False
         if len(ids) > 1:
             merged = merge(state, ids, values, labels, floor, detect)
-        if "level" in detect and not merged and (review or seq - state.last_birth < settings.refit_every or best.jumps.sum() * rule.FIRST_STAY > 4 * len(labels)):
+        if (
+            "level" in detect
+            and not merged
+            and (
+                review
+                or seq - state.last_birth < settings.refit_every
+                or best.jumps.sum() * rule.FIRST_STAY > 4 * len(labels)
+            )
+        ):
             split(state, window, form, ids[labels], floor)
         shadow_heirs(state)
         if state.ticks[state.regime] < 2 * rule.LOOK_BACK:  # it may have learned a change as well

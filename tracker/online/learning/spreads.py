@@ -12,7 +12,9 @@ from tracker.online.state.record import TrackerState
 
 
 @kernel
-def _measure(paths: Floats, theta: Floats, labels: Ints, trim: float, burst: float, scratch: Floats, out: Floats) -> None:
+def _measure(
+    paths: Floats, theta: Floats, labels: Ints, trim: float, burst: float, scratch: Floats, out: Floats
+) -> None:
     for i in range(len(theta)):
         values, level, count = paths[min(i, len(paths) - 1)], theta[i, LEVEL], 0
         pull = -math.expm1(-math.exp(theta[i, REVERSION]))

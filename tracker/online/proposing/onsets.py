@@ -134,7 +134,9 @@ def propose(stretch: Stretch, bar: float, wanders: bool) -> list[Onset]:
         for (at, gain), shape in zip(found.tolist(), shapes, strict=True)
         if gain > rule.RANK_SHARE * bar and not (wanders and shape == "jump")
     ]
-    at, jump = _largest_jump(stretch.clean, rule.LASTING, 2 * rule.VOLATILITY_STAY, trend * (abs(trend) > 1 / rule.SPIKE))
+    at, jump = _largest_jump(
+        stretch.clean, rule.LASTING, 2 * rule.VOLATILITY_STAY, trend * (abs(trend) > 1 / rule.SPIKE)
+    )
     if jump > 1.0:
         onsets = [Onset(at, "jump", True)] + [onset for onset in onsets if onset[:2] != (at, "jump")]
     return list(dict.fromkeys(onsets))

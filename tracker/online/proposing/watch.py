@@ -57,14 +57,19 @@ def _jump_alarm(state: TrackerState, window: Floats) -> bool:
         return False
     size = max(window[VALUE, onset], state.least_value) if state.least_value else 1.0
     drift = state.slope[regime] * (window[TIME, onset] - window[TIME, onset - 1])
-    jump, largest = lasting_jump(window[VALUE], onset, state.lasting, drift * size), state.largest_jump[regime]
+    jump, largest = (
+        lasting_jump(window[VALUE], onset, state.lasting, drift * size),
+        state.largest_jump[regime],
+    )
     largest -= largest / state.look_back
     if jump <= largest * size:
         state.largest_jump[regime] = largest
         return False
     state.largest_jump[regime] = jump / size
     base = window[VALUE, onset - 1]
-    held = abs(window[VALUE, state.filled - 1] - base) > (1.0 - state.drift) * OFF_GRID * abs(window[VALUE, onset] - base)
+    held = abs(window[VALUE, state.filled - 1] - base) > (1.0 - state.drift) * OFF_GRID * abs(
+        window[VALUE, onset] - base
+    )
     return held and jump > _RECORD_MARGIN * largest * size
 
 

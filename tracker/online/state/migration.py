@@ -28,7 +28,10 @@ def complete_1(state: TrackerState, window: Floats, extras: dict[str, Any]) -> N
     """Derive what format 1 did not hold. The rest of the state is loaded."""
     size = state.size
     theta = state.theta[:size]
-    volatility = [np.exp(row[CORE]) * usual_noise(state.family, np.exp(row[SHAPE]) * (state.family == NIG)) for row in theta]
+    volatility = [
+        np.exp(row[CORE]) * usual_noise(state.family, np.exp(row[SHAPE]) * (state.family == NIG))
+        for row in theta
+    ]
     state.noise[:size] = volatility / np.sqrt(0.5 + 0.5 * np.exp(-np.exp(theta[:, REVERSION])))
     state.origin, state.onset_value[:], state.scores[:] = state.last_time, state.last_value, FIRST_SCORES
     state.visits[:size], state.next_look = 1 + (size > 1), -1
@@ -40,4 +43,6 @@ def complete_1(state: TrackerState, window: Floats, extras: dict[str, Any]) -> N
     # What the old rule let pass long ago is no news now.
     state.since = max(state.since, state.seq - rule.WARM_UP)
     answer = extras["answer"]
-    answer[VOLATILITY:VOLATILITY] = [volatility[state.regime], 0.0] if answer[REGIME] >= 0 and size else [np.nan] * 2
+    answer[VOLATILITY:VOLATILITY] = (
+        [volatility[state.regime], 0.0] if answer[REGIME] >= 0 and size else [np.nan] * 2
+    )

@@ -5,7 +5,15 @@ import math
 import numpy as np
 
 from tracker.model import rule
-from tracker.model.coordinates import LEAST_SHARE, Clock, clock_of, form_for, form_of, from_model, model_fields
+from tracker.model.coordinates import (
+    LEAST_SHARE,
+    Clock,
+    clock_of,
+    form_for,
+    form_of,
+    from_model,
+    model_fields,
+)
 from tracker.model.parameters import Model
 from tracker.model.settings import Settings
 from tracker.model.steps import LEVEL
@@ -18,7 +26,9 @@ def configure(state: TrackerState, settings: Settings) -> None:
     state.family, state.euler, state.level_weight, state.floor, _ = form_of(settings)
     state.capacity = settings.regimes or 0
     state.window = settings.window if settings.refit_every else 0
-    state.births = bool(state.window) and state.capacity > 1 and not (settings.paper or settings.hold_generator)
+    state.births = (
+        bool(state.window) and state.capacity > 1 and not (settings.paper or settings.hold_generator)
+    )
     state.caution = rule.caution(settings.sensitivity)
     state.threshold = 1 / (1 + rule.CONFIRMING_ODDS ** -(state.caution**1.5))
     state.lasting, state.patience, state.volatility_stay = rule.LASTING, rule.PATIENCE, rule.VOLATILITY_STAY
@@ -38,7 +48,10 @@ def start_from(state: TrackerState, settings: Settings, model: Model) -> None:
     state.typical, state.trust, state.longest = clock.typical, clock.trust, clock.longest
     state.size, state.p[:size], state.head_start = size, 1 / size, settings.window
     state.ticks[:size], state.visits[:size] = settings.window / size, 2
-    state.slope[:size], state.origin = model.per_regime("slopes"), math.nan if model.origin is None else model.origin
+    state.slope[:size], state.origin = (
+        model.per_regime("slopes"),
+        math.nan if model.origin is None else model.origin,
+    )
     state.wanders, state.leap = model.wanders, float(np.ptp(state.theta[:size, LEVEL]))
     if model.proportional:
         state.least_value, state.proportion = LEAST_SHARE * min(model.levels), rule.BAR * rule.MEMORY

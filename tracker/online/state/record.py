@@ -142,6 +142,8 @@ RECORD = np.dtype(
 
 class _Fields(ctypes.Structure, TrackerState):
     _fields_ = [
-        (f"_{name}", ctypes.c_int64 * math.prod(ARRAYS[name][1])) if name in ARRAYS else (name, _SCALARS[hint])
+        (f"_{name}", ctypes.c_int64 * math.prod(ARRAYS[name][1]))
+        if name in ARRAYS
+        else (name, _SCALARS[hint])
         for name, hint in _HINTS.items()
     ]

@@ -7,8 +7,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from tracker.model.jit import Floats
 from tracker.model.checking import MOST_REGIMES, checked
+from tracker.model.jit import Floats
 from tracker.model.settings import Settings
 from tracker.online.state import migration
 from tracker.online.state.record import RECORD, STORED, TrackerState
