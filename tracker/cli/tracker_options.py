@@ -76,6 +76,15 @@ _TRACKING: dict[str, dict[str, Any]] = {
         "metavar": "0..1",
         "help": "Higher reports sooner, with more false alarms [0.5].",
     },
+    "--season": {
+        "metavar": "DURATION|auto",
+        "help": "A cycle to expect: 1d, 1w, or a count of ticks. --timezone follows daylight saving [none].",
+    },
+    "--min-stay": {
+        "metavar": "DURATION",
+        "help": "Ignore visits shorter than this: 30m, or a count of ticks.",
+    },
+    "--min-shift": {"metavar": "X|X%", "help": "Ignore changes of level smaller than this."},
     "--window": {"type": click.IntRange(32), "metavar": "N", "help": "Ticks in the EM window [2000]."},
     "--refit-every": {
         "type": click.IntRange(0),
@@ -126,6 +135,8 @@ def tracker_arguments(params: dict[str, Any]) -> dict[str, Any]:
     """Take these options out of click's parameters, and return those given as keywords."""
     names = [flag.split("/")[0][2:].replace("-", "_") for flag in _TRACKING | _ESTIMATION]
     arguments = {name: value for name in names if (value := params.pop(name, None)) is not None}
+    if "season" in arguments and (zone := click.get_current_context().params.get("timezone")):
+        arguments["timezone"] = zone
     if "model" in arguments:
         arguments["model"] = load_model(arguments["model"])
     return arguments

@@ -9,10 +9,10 @@ import numpy as np
 from tracker.inference.clusters import plain_levels
 from tracker.inference.comparison import (
     Stretch,
+    are_regimes,
     bar,
     differ_in_level,
     differ_in_volatility,
-    persistence_of,
     profile,
 )
 from tracker.inference.em import Estimate
@@ -39,7 +39,7 @@ def _of_volatility(search: Search) -> Search:
     """The same search, for regimes that differ in their noise."""
     values = search.samples[0].values
     recent = values[-search.settings.window :]
-    walks = wanders(recent, search.resolution, rule.WANDERING)
+    walks = wanders(recent, search.resolution)
     gain = (
         gain_of_proportion(values, np.zeros(len(values), np.int64), False)
         if walks and values.min() > 0
@@ -56,9 +56,7 @@ def _of_volatility(search: Search) -> Search:
 
 def _apart(stretch: Stretch, labels: Ints, size: int, by_volatility: bool) -> float:
     """How many spreads lie between the nearest levels. 0 unless every regime lasts and matters."""
-    counts = np.bincount(labels, minlength=size)
-    visits = np.bincount(labels[np.r_[True, np.diff(labels) != 0]], minlength=size)
-    if (counts < np.maximum(rule.LASTING, 2 * visits)).any() or persistence_of(labels) < rule.BAR:
+    if not are_regimes(labels, size, rule.BAR):
         return 0.0
     profiles = [profile(stretch.values[labels == regime], stretch.floor) for regime in range(size)]
     if by_volatility:

@@ -24,7 +24,7 @@ class Profile(NamedTuple):
     level: float
     spread: float  # of the values about the level
     noise: float  # the size of a move from one tick to the next
-    count: float
+    ticks: float
 
 
 def profile(values: Floats, floor: float, trim: float | None = None) -> Profile:
@@ -115,9 +115,9 @@ class Stretch:
                 break
         return best
 
-    def reverts(self) -> bool:
+    def reverts(self, bars: float = 1.0) -> bool:
         """Whether the values are pulled back to a level by more than a random walk would seem to be."""
-        return self.score() - self.score(memories=(WALK,)) > rule.BAR
+        return self.score() - self.score(memories=(WALK,)) > bars * rule.BAR
 
     def score_labels(
         self, labels: Ints, levels: bool, scales: bool, memories: tuple[int, ...] = (FREE, NONE)
@@ -165,3 +165,13 @@ def persistence_of(labels: Ints) -> float:
     totals = moves.sum(axis=0)
     stays_more = moves.trace() > (totals**2).sum() / totals.sum()
     return (_entropy(totals) - _entropy(moves)) * stays_more
+
+
+def are_regimes(labels: Ints, size: int, needed: float, least_visits: int = 1) -> bool:
+    """Whether each label holds for longer than a spike does, and all for `needed` nats longer than chance."""
+    starts = np.flatnonzero(np.r_[True, labels[1:] != labels[:-1]])
+    lengths, owners = np.diff(starts, append=len(labels)), labels[starts]
+    visits, ticks = np.bincount(owners, minlength=size), np.bincount(labels, minlength=size)
+    lasted = np.bincount(owners[lengths >= rule.LASTING], minlength=size)
+    each = (visits >= least_visits) & (ticks >= 2 * visits) & (lasted > 0)
+    return bool(each.all() and persistence_of(labels) > needed)

@@ -142,6 +142,10 @@ def fit(
         raise ValueError(f"the model has {len(start.levels)} regimes, not {regimes}: leave out regimes")
     size = None if regimes == "auto" else len(start.levels) if start else 2 if regimes is None else regimes
     chosen = checked(Settings, settings | {"regimes": size}, "settings")
+    if given := [name for name in ("season", "min_stay", "min_shift") if getattr(chosen, name)]:
+        raise ValueError(
+            f"{given[0]} is for tracking, and a fit has none: leave it out, or use RegimeTracker"
+        )
     chosen = chosen.resolved(start)
     search = _prepare(values, times, chosen, bounds or {}, start)
     form, typical = search.form, search.samples[0].clock.typical

@@ -17,14 +17,16 @@ def _bulk(values: Floats) -> tuple[float, float]:
     return ordered.item(edge), ordered.item(-1 - edge)
 
 
-def wanders(values: Floats, floor: float, alike: float) -> bool:
+def wanders(values: Floats, floor: float, so_far: bool = False) -> bool:
+    """A series that has wandered `so_far` needs twice the proof to be given a level."""
+    alike = rule.WANDERING / (1 + so_far)
     deviations = values.clip(*_bulk(values))
     deviations -= deviations.mean()
     deviations /= np.abs(deviations).max() or 1.0
     lag = max(len(values) // _LAGS, rule.LASTING)
     slow = deviations[lag:] @ deviations[:-lag] > alike * (deviations @ deviations)
     return bool(slow) and not (
-        (stretch := Stretch.of(values[-rule.LOOK_BACK :], floor)) and stretch.reverts()
+        (stretch := Stretch.of(values[-rule.LOOK_BACK :], floor)) and stretch.reverts(1 + so_far)
     )
 
 

@@ -10,6 +10,7 @@ LASTING = 5  # anything shorter is a spike
 PATIENCE = 3  # for a known level, which the filter has seen before and needs less proof of
 VOLATILITY_STAY = 20  # a shorter spell of noise is a burst
 LOOK_BACK = 600  # older ticks add little to a comparison, and cost as much as new ones
+YOUTH = 100  # until then a regime is still finding its parameters, and has no inertia
 FIRST_STAY = 200  # how long a regime is expected to last until it has shown otherwise
 MEMORY = 10  # windows; a regime's parameters rest on this much of its past
 LOYALTY = (

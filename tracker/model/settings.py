@@ -2,8 +2,9 @@
 
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import ConfigDict, Field, field_validator
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator
 
+from tracker.model.amounts import as_duration, as_season, as_shift, as_zone
 from tracker.model.checking import MOST_REGIMES, Growing, Noise, Positive
 from tracker.model.parameters import Model
 
@@ -37,6 +38,10 @@ class Settings(Growing):
     reversion_per_regime: bool = False
     hold_generator: bool | None = None
     detect: tuple[Aspect, ...] = ASPECTS
+    season: Annotated[int | str | None, BeforeValidator(as_season)] = None
+    timezone: Annotated[str | None, BeforeValidator(as_zone)] = None  # whose clock a season follows
+    min_stay: Annotated[int | str | None, BeforeValidator(as_duration)] = None
+    min_shift: Annotated[float | str | None, BeforeValidator(as_shift)] = None
 
     @field_validator("detect", mode="before")
     @classmethod
@@ -60,6 +65,10 @@ class Settings(Growing):
             "stop": "absolute" if self.paper else "gain",
             "hold_generator": self.paper and model is not None,
         }
+        if self.season and (model or self.paper):
+            raise ValueError(
+                "a season is learned from a cold start: leave out the model and the paper's preset"
+            )
         if self.hold_generator and model is None:
             raise ValueError("hold_generator needs a model that gives the generator; pass one with --model")
         filled = {name: value for name, value in defaults.items() if getattr(self, name) is None}

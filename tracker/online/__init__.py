@@ -1,5 +1,6 @@
 """The tracker. Its folders follow the rule in docs/model.md, whose constants are in `tracker.model.rule`.
 
+seasons      optionally, a cycle is taken off first
 filtering    every tick: the filter, and switches between known regimes
 proposing    where a change may have begun
 deciding     whether it did, by the one comparison, and which regime it led to

@@ -1,43 +1,32 @@
 """`RegimeTracker`: the filter on every tick, a windowed EM now and then."""
 
-import logging
 import math
-import struct
 from collections.abc import Sequence
 from dataclasses import replace
-from time import perf_counter
 from typing import Any, Self
 
 import numpy as np
 
 from tracker.model import rule
 from tracker.model.checking import checked
-from tracker.model.coordinates import form_of
-from tracker.model.jit import Floats
 from tracker.model.parameters import Model, as_model
-from tracker.model.series import as_seconds, as_series, index_of
+from tracker.model.series import LARGEST_VALUE, as_seconds, as_series, index_of
 from tracker.model.settings import DEFAULT_REGIMES, Settings
-from tracker.online.deciding.events import attend
-from tracker.online.filtering.ticking import advance
-from tracker.online.filtering.workspace import advance_one, batch_workspace, single_workspace
-from tracker.online.learning.refit import refit, schedule
+from tracker.online.engine import Engine, Ranker
+from tracker.online.filtering.workspace import advance_one
 from tracker.online.results import Change, Forecast, State, States, Stats, spread_over
+from tracker.online.seasons.season import SNAPSHOT_BYTES, Season
 from tracker.online.state import snapshots
 from tracker.online.state.models import configure, model_of, start_cold, start_from
 from tracker.online.state.record import (
     FIRST_P,
     LEVEL_OUT,
-    RECORD,
-    REFIT_DUE,
     REGIME,
     SLOPE,
     SURPRISE,
     VOLATILITY,
     TrackerState,
 )
-from tracker.online.state.window import ROWS, SLACK
-
-logger = logging.getLogger("tracker")
 
 
 def _resolve(settings: dict[str, Any], model: Model | None) -> Settings:
@@ -53,7 +42,7 @@ def _resolve(settings: dict[str, Any], model: Model | None) -> Settings:
     return chosen.model_copy(update={"regimes": chosen.regimes or default})
 
 
-class RegimeTracker:
+class RegimeTracker(Engine):
     """Says which regime a series is in, from its ticks so far and no others.
 
     The keywords are the command line's options, as in `regimes=3`, `window=5000` or `refit_every=0`.
@@ -71,20 +60,12 @@ class RegimeTracker:
         start_cold(self._state, self._settings)
         if start:
             start_from(self._state, self._settings, start)
+        self._set_least_shift()
 
     def _set_up(self, settings: Settings) -> None:
-        self._settings, self._form, self._dt = settings, form_of(settings), settings.dt
-        self._record = np.zeros(RECORD.itemsize // 8)  # Numba takes plain floats faster than a record
-        self._state, capacity = TrackerState.over(self._record), settings.regimes or 0
-        configure(self._state, settings)
-        self._window = np.zeros((ROWS, settings.window + SLACK if settings.refit_every else 0))
-        self._work = single_workspace(capacity)
-        self._answer = self._work[: FIRST_P + capacity]
-        self._answer_bytes, self._unpack = self._answer.data, struct.Struct(f"{len(self._answer)}d").unpack
-        self._seq = 0
+        super()._set_up(settings)
+        self._seq, self._dt = 0, settings.dt
         self._origin = (0, 0.0)  # the last tick that came with a time; later ones are dt apart
-        self._counts = {"skipped": 0, "events": 0, "refits": 0, "refit_failures": 0}
-        self._refit_seconds = 0.0
 
     def update(self, value: float | None, time: Any = None) -> State:
         """Take one tick. `time` is a number or a datetime; without it the tick is `dt` after the last.
@@ -109,9 +90,12 @@ class RegimeTracker:
             if time - time != 0.0:
                 raise ValueError("a time is missing or not finite: drop that row, or leave the times out")
             self._origin = (seq, time)
-        asks = advance_one(self._record, self._window, self._work, value, time)
+        if self._season:
+            change = self._take_by_season(self._season, value, time)
+        else:
+            asks = advance_one(self._record, self._window, self._work, value, time)
+            change = self._attend(asks, self._answer) if asks else None
         self._seq = seq + 1
-        change = self._attend(asks, self._answer) if asks else None
         answer = self._unpack(self._answer_bytes)
         if answer[REGIME] < 0.0:
             return State(seq, None, None, None, None)
@@ -128,13 +112,17 @@ class RegimeTracker:
             answer[SLOPE],
         )
 
+    def _take_by_season(self, season: Season, value: float, time: float) -> Change | None:
+        values, times = np.array([value]).clip(-LARGEST_VALUE, LARGEST_VALUE), np.array([time])
+        places = season.places(np.array([self._seq + self._counts["skipped"]]), times)
+        return self._advance_by_season(season, places, values, times, self._answer[:, None], None).get(0)
+
     def update_many(self, values: Any, times: Any = None) -> States:
         """The same as `update` on each tick of a list, an array or a pandas or polars series."""
         states, index = self._replay(values, times, None), index_of(values)
         return states if index is None else replace(states, _index=index)
 
-    def _replay(self, values: Any, times: Any, ranker: Any) -> States:
-        """A `ranker` sees each stretch of ticks over which the model stays the same."""
+    def _replay(self, values: Any, times: Any, ranker: Ranker | None) -> States:
         values, times, kept = as_series(values, times)
         before = None if kept is None else self._standing()
         seq = np.arange(self._seq, self._seq + len(values))
@@ -147,18 +135,17 @@ class RegimeTracker:
             times += self._origin[1]
         elif len(times):
             self._origin = (int(seq[-1]), float(times[-1]))
+        if season := self._season:  # a missing value has its place in the cycle too
+            counts = (
+                self._seq
+                + self._counts["skipped"]
+                + (np.arange(len(values)) if kept is None else np.flatnonzero(kept))
+            )
+            places, values = season.places(counts, times), values.clip(-LARGEST_VALUE, LARGEST_VALUE)
+            changes = self._advance_by_season(season, places, values, times, fields, ranker)
+        else:
+            changes = self._advance(values, times, fields, ranker)
         self._seq += len(values)
-        workspace = batch_workspace(len(self._answer) - FIRST_P)
-        changes, row = {}, 0
-        while row < len(values):
-            start = row
-            if ranker:
-                ranker.note_start()
-            row, asks = advance(self._record, self._window, values, times, row, *workspace, fields)
-            if ranker:
-                ranker.rank(values[start:row], times[start:row], answers[start:row])
-            if asks and (change := self._attend(asks, answers[row - 1])):
-                changes[row - 1] = change
         if len(values):
             self._answer[:] = answers[-1]
         regime = fields[REGIME].view(np.int64)
@@ -177,28 +164,6 @@ class RegimeTracker:
             return states
         self._counts["skipped"] += len(kept) - len(values)
         return spread_over(states, kept, before)
-
-    def _attend(self, asks: int, answer: Floats) -> Change | None:
-        """Do what the last tick left to Python."""
-        change = attend(self._state, self._window, self._settings, asks, answer)
-        self._counts["events"] += change is not None
-        if asks & REFIT_DUE:
-            self._refit()
-        return change
-
-    def _refit(self) -> None:
-        started = perf_counter()
-        try:
-            refit(self._state, self._window, self._settings, self._form)
-            self._counts["refits"] += 1
-        except (ArithmeticError, ValueError) as error:
-            failures = self._counts["refit_failures"] = self._counts["refit_failures"] + 1
-            self._state.finer_than = 0.0
-            if failures.bit_count() == 1:  # the 1st, 2nd, 4th, ...
-                message = "the refit at tick %d failed, so the model stays as it was (%d so far): %s"
-                logger.warning(message, self._state.seq - 1, failures, error)
-        schedule(self._state, self._settings.refit_every)
-        self._refit_seconds += perf_counter() - started
 
     def _standing(self) -> State:
         regime, level, volatility, slope, _, *p = self._answer.tolist()
@@ -231,7 +196,14 @@ class RegimeTracker:
 
         if not self._state.size or not self._seq:
             raise ValueError(f"no forecast yet: it needs one tick with a given model, else {rule.WARM_UP}")
-        return forecast(self._state, self._form, as_seconds(horizon), quantiles)
+        ahead = forecast(self._state, self._form, as_seconds(horizon), quantiles)
+        if not self._season:
+            return ahead
+        count = self._seq - 1 + self._counts["skipped"] + round(ahead.horizon / self._state.typical)
+        place = self._season.places(np.array([count]), np.array([self._state.last_time + ahead.horizon]))
+        centre, spread = self._season.at(place)[:, 0].tolist()
+        quantiles_there = {level: centre + spread * value for level, value in ahead.quantiles.items()}
+        return Forecast(ahead.horizon, centre + spread * ahead.mean, quantiles_there, ahead.p)
 
     @property
     def settings(self) -> Settings:
@@ -241,6 +213,11 @@ class RegimeTracker:
     def model(self) -> Model | None:
         """The parameters in use, by regime id; None in warm-up."""
         return model_of(self._state, self._settings) if self._state.size else None
+
+    @property
+    def period(self) -> float | None:
+        """The length of the season: in ticks if it was given so, else in time. None until `auto` has found one."""
+        return (self._season.period or None) if self._season else None
 
     @property
     def last_time(self) -> float | None:
@@ -256,12 +233,14 @@ class RegimeTracker:
     def snapshot(self) -> bytes:
         """Everything needed to go on exactly, in a versioned format that holds no code."""
         extras = {"origin": self._origin, "counts": self._counts, "answer": self._answer.tolist()}
+        if self._season:
+            extras["season"] = self._season.stored()
         return snapshots.encode(self._settings, self._state, self._window, extras)
 
     @property
     def snapshot_limit(self) -> int:
         """No snapshot with these settings is larger than this many bytes."""
-        return snapshots.size_limit(self._window)
+        return snapshots.size_limit(self._window) + SNAPSHOT_BYTES * bool(self._season)
 
     @classmethod
     def restore(cls, snapshot: bytes) -> Self:
@@ -276,5 +255,8 @@ class RegimeTracker:
         stored = snapshots.decode(snapshot)
         self._set_up(stored.settings)
         stored.load_into(self._state, self._window)
+        configure(self._state, stored.settings)
+        if self._season:
+            self._season.load(stored.extras["season"])
         self._seq, self._answer[:] = self._state.seq, stored.extras["answer"]
         self._origin, self._counts = tuple(stored.extras["origin"]), stored.extras["counts"]

@@ -6,16 +6,15 @@ import math
 
 import numpy as np
 
-from tracker.inference import robust
-from tracker.inference.space import LEAST_WIDTH
 from tracker.model import rule
 from tracker.model.jit import Floats, Ints
+from tracker.model.noise import NIG
 from tracker.model.settings import Aspect
-from tracker.model.steps import BAND, CORE, LEVEL, REVERSION, SHAPE, usual_noise
-from tracker.online.deciding.recognition import Visit, as_visit, differences
+from tracker.model.steps import BAND, CORE, LEVEL, SHAPE, usual_noise
+from tracker.online.deciding.recognition import Visit, as_visit, differences, shock_share
 from tracker.online.proposing.watch import FIRST_SCORES
 from tracker.online.state.record import TrackerState
-from tracker.online.state.window import keep_last, latest
+from tracker.online.state.window import CONFIRMED, VALUE, keep_last
 
 
 @functools.cache
@@ -30,13 +29,12 @@ def living(state: TrackerState) -> Ints:
     return np.array([regime for regime, heir in enumerate(state.heir[:size].tolist()) if heir == regime])
 
 
-def rounding_of(state: TrackerState, window: Floats) -> float:
-    """The noise that rounding adds, as the whole window shows it."""
-    values, _ = latest(state, window, state.window)
-    return max(robust.rounding(values, rule.LASTING)[1], LEAST_WIDTH)
+def usual_cores(state: TrackerState) -> float:
+    """The usual size of the noise, in cores."""
+    return usual_noise(state.family, math.exp(state.theta.item(state.regime, SHAPE)) * (state.family == NIG))
 
 
-def free_slot(state: TrackerState, visit: Visit, detect: tuple[Aspect, ...]) -> int | None:
+def free_slot(state: TrackerState, visit: Visit) -> int | None:
     """An unused id; failing that a merged one; failing that, the one longest without a visit.
 
     A regime in recent use gives way only to one that stands as far apart as the known ones do.
@@ -46,35 +44,40 @@ def free_slot(state: TrackerState, visit: Visit, detect: tuple[Aspect, ...]) -> 
         return size
     if len(ids) < size:
         return min(set(range(size)) - set(ids))
-    stalest = min((i for i in ids if i != state.regime), key=state.last_seen.item)
-    known = [as_visit(state, i) for i in ids]
-    known = [
-        each._replace(level=visit.level) if each.slope and i != state.regime else each
-        for i, each in zip(ids, known, strict=True)
-    ]
 
     def apart(one: Visit, other: Visit) -> tuple[float, float]:
+        """In level, which outranks the rest, and in the rest."""
         found = differences(one, other, not state.wanders)
         return abs(one.level - other.level) * (found["level"] > 1), max(found["volatility"], found["trend"])
 
-    closest = min(itertools.starmap(apart, itertools.combinations(known, 2)))  # level outranks the rest
+    # A line that was left may start again anywhere, so it is not apart in level.
+    known = [
+        as_visit(state, i)._replace(level=visit.level)
+        if state.slope[i] and i != state.regime
+        else as_visit(state, i)
+        for i in ids
+    ]
+    closest = min(itertools.starmap(apart, itertools.combinations(known, 2)))
     distinct = min(apart(each, visit) for each in known) > tuple((1 - rule.DRIFT) * gap for gap in closest)
+    stalest = min((i for i in ids if i != state.regime), key=state.last_seen.item)
     forgotten = size > 2 and state.seq - state.last_seen[stalest] > state.window
     return stalest if distinct or forgotten else None
 
 
 def describe(state: TrackerState, regime: int, visit: Visit, own_scale: bool = True) -> None:
     """Make the regime what the visit is like. The next refit takes it from there."""
-    theta = state.theta[regime]
-    theta[LEVEL], state.slope[regime] = visit.level, visit.slope
+    state.theta[regime, LEVEL], state.slope[regime] = visit.level, visit.slope
     if own_scale:
-        theta[CORE] = math.log(
-            visit.noise
-            * math.sqrt(1 + math.expm1(-math.exp(theta[REVERSION])) / 2)
-            / usual_noise(state.family, math.exp(theta[SHAPE]))
-        )
+        state.theta[regime, CORE] = math.log(visit.noise * shock_share(state) / usual_cores(state))
         state.noise[regime] = visit.noise
     state.spread[regime], state.step = max(visit.spread, state.noise[regime] / math.sqrt(2)), 0.0
+
+
+def note_step(state: TrackerState, leap: float, before: Visit) -> None:
+    """The series has levels. If it wandered until now, its regimes all stand where it last was."""
+    if state.wanders:
+        state.theta[: state.size, LEVEL], state.spread[: state.size] = before.level, before.spread
+    state.leap, state.wanders = max(state.leap, leap), False
 
 
 def open_slot(state: TrackerState, slot: int, parent: int) -> None:
@@ -104,7 +107,7 @@ def add_regime(
     open_slot(state, slot, parent)
     ratio = visit.noise / as_visit(state, parent).noise
     # A few ticks are often quiet by chance, and a regime that is too narrow loses its next ones.
-    least = rule.VOLATILITY_MATTERS if visit.count >= rule.VOLATILITY_STAY else rule.PLAIN**2
+    least = rule.VOLATILITY_MATTERS if visit.ticks >= rule.VOLATILITY_STAY else rule.PLAIN**2
     other_scale = not 1 / least < ratio < rule.VOLATILITY_MATTERS
     describe(state, slot, visit, other_scale and "volatility" in detect)
     if not other_scale:
@@ -119,7 +122,7 @@ def restart_line(state: TrackerState, window: Floats, regime: int, visit: Visit)
     state.last_birth = state.seq
 
 
-def enter(state: TrackerState, regime: int, probability: float | None) -> None:
+def enter(state: TrackerState, regime: int, probability: float | None = None) -> None:
     """Confirm a regime. A comparison has seen more than the filter, and brings its own `probability`."""
     left, length = state.regime, state.seq - state.began_seq
     state.ticks[left] = max(state.ticks[left] - length, 1.0)
@@ -135,6 +138,30 @@ def enter(state: TrackerState, regime: int, probability: float | None) -> None:
     p[regime] = 0.0
     p *= (1 - probability) / p.sum()
     p[regime] = probability
+
+
+def retire(state: TrackerState, lost: int, heir: int) -> None:
+    state.heir[state.heir == lost] = heir
+    state.ticks[heir] += state.ticks[lost]
+    state.last_seen[heir] = max(state.last_seen[heir], state.last_seen[lost])
+    state.contested = True
+    shadow_heirs(state)
+    state.leap = min(state.leap, float(np.ptp(state.theta[: state.size, LEVEL])))
+
+
+def start_over(state: TrackerState, window: Floats, values: Floats) -> None:
+    """From now on a season is taken off, as it has been off these latest values. Only the present id lives on."""
+    count = min(len(values), state.filled, state.window)
+    keep_last(state, window, count)
+    window[VALUE, :count], window[CONFIRMED, :count] = values[-count:], state.regime
+    for regime in living(state).tolist():
+        if regime != state.regime:
+            retire(state, regime, state.regime)
+    state.seasonal, state.wanders, state.last_value = True, False, values.item(-1)
+    state.least_value = state.leap = state.resolution = 0.0
+    state.slope[:] = state.sums[:] = state.largest_jump[:] = state.shares_scale[:] = 0
+    state.scores[:], state.since, state.last_birth = FIRST_SCORES, state.seq - count, state.seq - count
+    state.ticks[state.regime], state.visits[state.regime] = count, 1
 
 
 def shadow_heirs(state: TrackerState) -> None:

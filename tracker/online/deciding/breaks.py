@@ -3,23 +3,16 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from tracker.inference.comparison import (
-    Profile,
-    Stretch,
-    differ_in_level,
-    differ_in_volatility,
-    profile,
-    slope_of,
-)
-from tracker.inference.robust import OFF_GRID
-from tracker.inference.sample import is_even
+from tracker.inference.comparison import slope_of
 from tracker.model import rule
 from tracker.model.jit import Floats
 from tracker.model.settings import Aspect
+from tracker.online.deciding.mattering import Sides
 from tracker.online.proposing.onsets import Onset, Shape
 
 ASPECT_OF: dict[Shape, Aspect] = {"jump": "level", "pull": "level", "ramp": "trend", "scale": "volatility"}
@@ -27,6 +20,8 @@ STEPS: frozenset[Shape] = frozenset(["jump", "pull"])
 
 
 class Break(NamedTuple):
+    """One account of the stay as two regimes."""
+
     at: int
     shapes: frozenset[Shape]
     trending: bool  # before it
@@ -40,165 +35,116 @@ class Break(NamedTuple):
 
     @property
     def far(self) -> bool:
-        """Whether it is a jump far beyond anything that the stay had shown."""
         return self.leap > 2 * rule.PLAIN
+
+    def adding(self, shape: Shape) -> "Break":
+        return self._replace(shapes=self.shapes | {shape})
 
 
 @dataclass
 class Trial:
     """The stay so far, and what a change in it must reach."""
 
-    stretch: Stretch
+    sides: Sides
     times: Floats
     detect: tuple[Aspect, ...]
     bar: float
     youth: float  # nats by which the bar is lower than it will be once the series has a past
-    least_drift: float  # a gradual move of less than this, in the stretch's units, does not matter
-    challenge: bool  # the filter has named a known regime, which needs less proof
-
-    def __post_init__(self) -> None:
-        gaps = self.times[1:] - self.times[:-1]
-        span = abs(self.times.item(-1) - self.times.item(0))
-        even = not span or is_even(gaps)
-        self._clock = np.arange(len(self.times)) / len(gaps) if even else (self.times - self.times[0]) / span
-        self._trend = (self._clock,) if even else (self._clock, np.append(0.0, gaps / span))
-        self._slopes: dict[int, float] = {}
-        self._unchanged = 0.0
+    challenge: bool  # the filter has named a known regime and its onset, which needs less proof
 
     def passes(self, found: Break) -> bool:
-        """The bar is for the best of many onsets. A challenge from a known regime names its own."""
-        if self.challenge or found.gain < self.bar / 2:
+        if self.challenge or found.gain <= self.bar / 2:
             return found.gain > self.bar
         if found.far and found.at > 2 * rule.WARM_UP:
             return True  # any noise has some tail that excuses one leap, so half the bar will do
-        needed, before = self.bar, self._before(found.at)
+        needed, before = self.bar, self.sides.before(found.at)
         if found.shapes & STEPS:  # there are fewer long spells than short ones to be fooled by
             needed -= math.log((len(self.times) - found.at) / rule.VOLATILITY_STAY)
         if before.noise < before.spread or found.at < rule.WARM_UP:  # a few slow ticks say little
             needed += self.youth + 2 * rule.WARM_UP / found.at
         return found.gain > needed
 
-    def _before(self, at: int) -> Profile:
-        return profile(
-            self.stretch.values[:at] - self._slope_before(at) * self._clock[:at], self.stretch.floor
-        )
-
     def best_break(self, proposed: list[Onset]) -> Break | None:
         """The proposal that gains most, with whatever else pays for itself at that onset."""
-        starts = [self._start(onset) for onset in proposed if self._matters(*onset)]
-        if not starts:
+        tried = [self._scored(self._start(onset)) for onset in proposed if self._counts(onset)]
+        if not tried:
             return None
-        self._unchanged = max(self.stretch.score(), self.stretch.score(self._trend))
-        tried = [self._scored(start) for start in starts]
         best = max(tried, key=lambda found: found.gain)
         finalists = [found for found in tried if found.far or (found is best and best.gain > self.bar / 2)]
         best = max(
             [best, *map(self._improved, finalists)], key=lambda found: (self.passes(found), found.gain)
         )
-        if not self.passes(best) or best.shapes & STEPS or "level" not in self.detect:
-            return best
-        # The start of a pull towards another level looks like a ramp, or like louder noise.
-        steps = [self._start(onset) for onset in proposed if onset.shape in STEPS]
-        if "ramp" in best.shapes:
-            steps += [self._start(Onset(at, "jump")) for at in (best.at, (best.at + len(self.times)) // 2)]
-        scale = best.shapes - {"ramp"} if "ramp" in best.shapes else frozenset()
-        rival = max(
-            (self._scored(step._replace(shapes=step.shapes | scale)).gain for step in steps),
-            default=-math.inf,
-        )
-        if "ramp" in best.shapes:
-            return best._replace(may_be_step=best.gain - rival < rule.BAR)
-        return best._replace(gain=self.bar / 2) if rival > best.gain else best
+        if self.passes(best) and not best.shapes & STEPS and "level" in self.detect:
+            return self._beside_steps(best, [onset for onset in proposed if onset.shape in STEPS])
+        return best
+
+    def _counts(self, onset: Onset) -> bool:
+        known_to_matter = self.challenge and onset.shape == "scale"
+        return ASPECT_OF[onset.shape] in self.detect and (known_to_matter or self.sides.matters(onset))
 
     def _start(self, onset: Onset) -> Break:
-        at, clean, leap = onset.at, self.stretch.clean, 0.0
-        if onset.abrupt:
-            before = self._before(at)
-            first, last = (abs(clean.item(tick) - clean.item(at - 1)) for tick in (at, -1))
-            leap = first / before.spread * (at >= 2 * rule.LASTING and last > first - 1)
-            leap = min(leap, 2 * first / (np.abs(clean[1:at] - clean[: at - 1]).max() + self.stretch.floor))
-        return Break(at, frozenset([onset.shape]), bool(self._slope_before(at)), leap)
+        leap = self.sides.leap(onset.at) if onset.abrupt else 0.0
+        return Break(onset.at, frozenset([onset.shape]), bool(self.sides.slope_before(onset.at)), leap)
+
+    def _beside_steps(self, found: Break, steps: list[Onset]) -> Break:
+        """A step that does not matter yet can look like a ramp, or like louder noise. It is the simpler."""
+        if "ramp" not in found.shapes:
+            explained = any(self._scored(self._start(onset)).gain > found.gain for onset in steps)
+            return found._replace(gain=self.bar / 2) if explained else found
+        steps = steps + [Onset(at, "jump") for at in (found.at, (found.at + len(self.times)) // 2)]
+        rivals = [self._start(onset) for onset in steps]
+        best = max(
+            self._scored(each.adding("scale") if "scale" in found.shapes else each).gain for each in rivals
+        )
+        return found._replace(may_be_step=found.gain - best < rule.BAR)
 
     def _improved(self, found: Break) -> Break:
         """Try each variant in turn. One more part must gain a third of the bar beyond its price."""
-        for change in ("shape", "scale", "ramp", "trend"):
-            for other in map(self._scored, self._variants(found, change)):
+        for variants in (self._other_steps, self._with_scale, self._with_ramp, self._other_trend):
+            for other in map(self._scored, variants(found)):
                 if other.gain > found.gain + rule.BAR / 3 * (other.parts > found.parts):
                     found = other
         return found
 
-    def _variants(self, found: Break, change: str) -> Iterator[Break]:
-        at, shapes, clean = found.at, found.shapes, self.stretch.clean
-        if change == "trend":
-            yield found._replace(trending=not found.trending)
-        elif change == "ramp" and "ramp" not in shapes and self._matters(at, "ramp"):
-            yield found._replace(shapes=shapes | {"ramp"})
-        elif change == "scale" and "scale" not in shapes:
-            before, after = (
-                profile(part, self.stretch.floor) for part in np.split(self.stretch.values, [at])
-            )
-            # Ticks that are too few to show a volatility may still be louder at their new level.
-            if (
-                after.noise > rule.VOLATILITY_MATTERS * before.noise
-                or min(at, after.count) >= rule.VOLATILITY_STAY
-            ):
-                yield found._replace(shapes=shapes | {"scale"})
-        elif change == "shape" and shapes & STEPS:
-            yield found._replace(shapes=shapes ^ STEPS)
+    def _other_steps(self, found: Break) -> Iterator[Break]:
+        at, clean = found.at, self.sides.stretch.clean
+        if found.shapes & STEPS:
+            yield found._replace(shapes=found.shapes ^ STEPS)
             if found.far and (clean[-1] - clean[at]) * (clean[at] - clean[at - 1]) > 0:  # and it carried on
-                yield found._replace(shapes=shapes | STEPS)
-        elif change == "shape" and self._matters(at, "jump"):
-            yield found._replace(shapes=shapes | {"jump"})
+                yield found._replace(shapes=found.shapes | STEPS)
+        elif self._counts(Onset(at, "jump")):
+            yield found.adding("jump")
 
-    def _slope_before(self, at: int) -> float:
-        if at not in self._slopes:
-            slope, gain = slope_of(self.stretch.clean[:at], self._clock[:at], self.stretch.floor)
-            self._slopes[at] = slope * (gain > rule.BAR)
-        return self._slopes[at]
+    def _with_scale(self, found: Break) -> Iterator[Break]:
+        """Ticks that are too few to show a volatility may still be louder at their new level."""
+        before, after = self.sides.before(found.at), self.sides.after(found.at)
+        louder = after.noise > rule.VOLATILITY_MATTERS * before.noise
+        if "scale" not in found.shapes and (louder or min(before.ticks, after.ticks) >= rule.VOLATILITY_STAY):
+            yield found.adding("scale")
 
-    def _matters(self, at: int, shape: Shape, abrupt: bool = False) -> bool:
-        """Certain is not enough: a change must be large, and must have lasted."""
-        if ASPECT_OF[shape] not in self.detect:
-            return False
-        values, floor = self.stretch.values - self._slope_before(at) * self._clock, self.stretch.floor
-        before, after = profile(values[:at], floor), values[at:]
-        if shape == "scale":
-            lasted = min(at, len(after)) >= rule.VOLATILITY_STAY
-            return self.challenge or (
-                lasted and differ_in_volatility(before.noise, profile(after, floor).noise)
-            )
-        if not abrupt and min(at, len(after) if shape == "ramp" else at) < 2 * rule.LASTING:
-            return False
-        start = profile(values[at - rule.LASTING : at], floor).level if abrupt else before.level
-        arrived = profile(after[(shape != "jump") * min(len(after) // 2, len(after) - rule.LASTING) :], floor)
-        shift = arrived.level - start
-        if not differ_in_level(shift, before.spread):
-            return False
-        last_digit = at < rule.FIRST_STAY / 2 if self.stretch.exact else abs(shift) < (rule.PLAIN + 1) * floor
-        if last_digit and len(after) < rule.VOLATILITY_STAY:
-            return False  # it may yet flicker back
-        moved = (after - start) / shift > OFF_GRID / 2
-        if not moved.item(-1) or np.count_nonzero(moved) < rule.LASTING:
-            return False
-        if not self.least_drift or (
-            abrupt and abs(values[at] - values[at - 1]) > rule.PLAIN * max(before.spread, arrived.spread)
-        ):
-            return True
-        clean = self.stretch.clean
-        return abs(profile(clean[-rule.LASTING :], floor).level - clean[:at].mean()) > self.least_drift
+    def _with_ramp(self, found: Break) -> Iterator[Break]:
+        if "ramp" not in found.shapes and self._counts(Onset(found.at, "ramp")):
+            yield found.adding("ramp")
+
+    def _other_trend(self, found: Break) -> Iterator[Break]:
+        yield found._replace(trending=not found.trending)
+
+    @cached_property
+    def _unchanged(self) -> float:
+        return max(self.sides.stretch.score(), self.sides.stretch.score(self.sides.trend))
 
     def _scored(self, found: Break) -> Break:
-        at, clean, clock = found.at, self.stretch.clean, self._clock
-        step = np.zeros(len(clean))
+        at, stretch, clock = found.at, self.sides.stretch, self.sides.clock
+        step = np.zeros(len(clock))
         step[at:] = 1.0
-        pulls = self._trend * found.trending + (step,) * ("pull" in found.shapes)
+        pulls = self.sides.trend * found.trending + (step,) * ("pull" in found.shapes)
         jumps: tuple[Floats, ...] = ()
         guesses: tuple[float, ...] = ()
         if "jump" in found.shapes:
-            jumps, guesses = (step,), (clean.item(at) - clean.item(at - 1),)
+            jumps, guesses = (step,), (stretch.clean.item(at) - stretch.clean.item(at - 1),)
         if "ramp" in found.shapes:
-            slope = slope_of(clean[at:], clock[at:], self.stretch.floor)[0] - self._slope_before(at)
+            slope = slope_of(stretch.clean[at:], clock[at:], stretch.floor)[0] - self.sides.slope_before(at)
             jumps, guesses = (*jumps, step * (clock - clock[at - 1])), (*guesses, slope)
         groups = np.array((1.0 - step, step)) if "scale" in found.shapes else None
-        gain = self.stretch.score(pulls, jumps, guesses, groups) - self._unchanged
+        gain = stretch.score(pulls, jumps, guesses, groups) - self._unchanged
         return found._replace(gain=gain if math.isfinite(gain) else -math.inf)

@@ -1,39 +1,32 @@
-"""What a tick leaves to Python: a look, and the account of a change."""
+"""What a tick leaves to Python: a challenge or a look, and the account of a change."""
 
 import math
 
 from tracker.model.jit import Floats
-from tracker.model.noise import NIG
-from tracker.model.settings import Aspect, Settings
-from tracker.model.steps import CORE, SHAPE, usual_noise
-from tracker.online.deciding.look import hear_challenge, look
+from tracker.model.settings import Aspect
+from tracker.model.steps import CORE
+from tracker.online.deciding.births import look
+from tracker.online.deciding.book import usual_cores
+from tracker.online.deciding.challenges import hear_challenge
 from tracker.online.deciding.recognition import what_changed
-from tracker.online.learning.refit import schedule
 from tracker.online.results import Change
 from tracker.online.state.record import CHALLENGED, FIRST_P, LOOK, SURPRISE, SWITCHED, TrackerState
-from tracker.online.state.units import as_value, levels_at
+from tracker.online.state.units import as_value, levels_at, move_origin
 from tracker.online.state.window import confirmed
 
 
 def attend(
-    state: TrackerState, window: Floats, settings: Settings, asks: int, answer: Floats
+    state: TrackerState, window: Floats, detect: tuple[Aspect, ...], asks: int, answer: Floats
 ) -> Change | None:
-    """The change that the last tick confirmed, if any. One that a look finds overrules the tick's `answer`."""
-    shown: list[Aspect] = []
-    if asks & (LOOK | CHALLENGED):
-        found: list[Aspect] | None = None
-        if asks & CHALLENGED and hear_challenge(state, window, settings.detect):
-            found = []
-        elif asks & LOOK:
-            found = look(state, window, settings.detect)
-        if found is None:
+    """The change that the last tick confirmed, if any. One that Python finds overrules the tick's `answer`."""
+    shown: list[Aspect] | None = []
+    if not asks & SWITCHED:
+        move_origin(state)
+        if not (asks & CHALLENGED and hear_challenge(state, window, detect)):
+            shown = look(state, window, detect) if asks & LOOK else None
+        if shown is None:
             return None
-        shown = found
         _answer_again(state, answer)
-        if state.last_birth == state.seq:
-            schedule(state, settings.refit_every)
-    elif not asks & SWITCHED:
-        return None
     old, new = state.from_regime, state.regime
     confirmed(state, window)[state.began_seq - state.seq :] = new
     stood = state.began_value if state.wanders else levels_at(state, state.began_time).item(old)
@@ -45,7 +38,7 @@ def attend(
         state.probability,
         state.began_time,
         state.began_seq,
-        shown or what_changed(state, old, new, settings.detect),
+        shown or what_changed(state, old, new, detect),
         as_value(state, stood),
     )
 
@@ -55,8 +48,7 @@ def _answer_again(state: TrackerState, answer: Floats) -> None:
     level = (
         state.last_value if state.wanders else as_value(state, levels_at(state, state.last_time).item(regime))
     )
-    zeta = math.exp(state.theta.item(regime, SHAPE)) * (state.family == NIG)
-    volatility = math.exp(state.theta.item(regime, CORE)) * usual_noise(state.family, zeta)
+    volatility = math.exp(state.theta.item(regime, CORE)) * usual_cores(state)
     size = max(level, state.least_value) if state.least_value else 1.0
     answer[:SURPRISE] = regime, level, volatility * size, state.slope.item(regime) * size
     answer[FIRST_P:] = state.p[: state.capacity]

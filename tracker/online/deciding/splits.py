@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tracker.inference.clusters import nearest, plain_levels
-from tracker.inference.comparison import Stretch, bar, persistence_of, profile
+from tracker.inference.comparison import Stretch, are_regimes, bar, profile
 from tracker.inference.regression import FREE, NONE
 from tracker.inference.starts import start_at
 from tracker.model import rule
@@ -18,7 +18,7 @@ from tracker.online.state.record import TrackerState
 from tracker.online.state.window import confirmed, latest
 
 
-def split(state: TrackerState, window: Floats, form: Form, labels: Ints, floor: float) -> None:
+def split(state: TrackerState, window: Floats, form: Form, labels: Ints) -> None:
     """Divide a regime whose values fall into clusters, if the comparison says so. `labels` are ids.
 
     Each new regime is announced on its first visit.
@@ -26,7 +26,7 @@ def split(state: TrackerState, window: Floats, form: Form, labels: Ints, floor: 
     ids = book.living(state).tolist()
     slots = [slot for slot in range(state.capacity) if slot not in ids]
     values, _ = latest(state, window, state.window)
-    needed = bar(state.caution) + math.log(state.seq)
+    needed, floor = bar(state.caution) + math.log(state.seq), state.rounding
     for regime in ids if not state.slope[labels].any() else ():
         rows = np.flatnonzero(labels == regime)
         if len(rows) < rule.WARM_UP:
@@ -35,8 +35,8 @@ def split(state: TrackerState, window: Floats, form: Form, labels: Ints, floor: 
         parts = nearest(values[rows], levels)
         if (
             not len(levels)
-            or np.ptp(levels) < least_drift(state, regime)
-            or not _recur(parts, len(levels), needed)
+            or np.ptp(levels) < max(least_drift(state, regime), state.least_shift)
+            or not are_regimes(parts, len(levels), needed, rule.PATIENCE)
         ):
             continue
         owners = _owners(state, regime, levels, spreads, np.bincount(parts), slots)
@@ -48,13 +48,6 @@ def split(state: TrackerState, window: Floats, form: Form, labels: Ints, floor: 
             _divide(state, form, regime, values[rows], finer[rows], floor)
             confirmed(state, window)[:] = finer
             return
-
-
-def _recur(parts: Ints, size: int, needed: float) -> bool:
-    """Whether the clusters are visited again and again, for longer than spikes or chance would stay."""
-    visits = np.bincount(parts[np.r_[True, np.diff(parts) != 0]], minlength=size)
-    lasting = (np.bincount(parts, minlength=size) >= 2 * visits).all()
-    return bool(visits.min() >= rule.PATIENCE and lasting and persistence_of(parts) > needed)
 
 
 def _leaps(values: Floats, levels: Floats, parts: Ints, floor: float) -> bool:
@@ -100,7 +93,7 @@ def _divide(state: TrackerState, form: Form, regime: int, values: Floats, owners
         if owner != regime:
             book.open_slot(state, owner, regime)
         state.theta[owner, [LEVEL, CORE]] = theta[[LEVEL, CORE]]
-        state.spread[owner], state.noise[owner], state.ticks[owner] = each.spread, each.noise, each.count
+        state.spread[owner], state.noise[owner], state.ticks[owner] = each.spread, each.noise, each.ticks
     shared = [REVERSION, SHAPE, BAND]
     state.theta[:, shared] = fresh[0, shared]
     state.leap, state.wanders = max(state.leap, float(np.ptp(levels))), False

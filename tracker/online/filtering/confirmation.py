@@ -8,49 +8,68 @@ from tracker.model.steps import LONGEST_STEP, PULL, REVERSION
 from tracker.online.state.record import CHALLENGED, SWITCHED, TrackerState
 from tracker.online.state.units import level_at
 
+# Visits that usually end within these many ticks need one tick, or two, to be told from a spike.
+_FLEETING, _SHORT = 12.0, 150.0
+_DISMISSED = 1e-3  # a regime this improbable has lost its case, whatever it gained before
+
+
+@inner(inline=True)
+def _gap(state: TrackerState, regime: int, time: float) -> float:
+    return abs(level_at(state, regime, time) - level_at(state, state.regime, time))
+
 
 @inner(inline=True)
 def _plainly_apart(state: TrackerState, regime: int, time: float) -> bool:
-    gap = abs(level_at(state, regime, time) - level_at(state, state.regime, time))
+    """Whether single ticks tell the two levels apart: by where they lie, or by the pull that they feel."""
     spread = max(state.spread[regime], state.spread[state.regime])
-    felt = max(state.volatility[regime], state.volatility[state.regime]) / -math.expm1(
-        -math.exp(state.theta[regime, REVERSION])
-    )
-    return not state.wanders and gap > state.plain * min(spread, felt)
+    pull = -math.expm1(-math.exp(state.theta[regime, REVERSION]))
+    felt = max(state.volatility[regime], state.volatility[state.regime]) / pull
+    return not state.wanders and _gap(state, regime, time) > state.plain * min(spread, felt)
 
 
-@inner()
-def _patience(state: TrackerState, regime: int) -> int:
-    """Enough ticks to let a spike pass; fewer where visits are usually that short themselves."""
-    if state.euler:
-        return 1
-    leaving = 0.0
-    for k in range(state.size):
-        leaving += state.rates[regime, k]
-    if state.longest > LONGEST_STEP:  # the model names no typical step
-        leaving *= state.step
-    usual = 1 if 1 / 12 < leaving < 1 / 2 else 2 if 1 / 150 < leaving <= 1 / 12 else state.patience
-    return max(int(usual * state.caution + 0.5), 1)
-
-
-@inner()
-def _bound_for(state: TrackerState, regime: int, before: float, after: float, time: float) -> bool:
-    """Whether this tick is at the regime's level or on its way there, rather than at some unknown level."""
-    level, own = level_at(state, regime, time), level_at(state, state.regime, time)
-    if abs(after - level) <= min(
-        state.plain * state.spread[regime], abs(after - own) * state.drift / (1.0 - state.drift)
-    ):
+@inner(inline=True)
+def _unwanted(state: TrackerState, regime: int, time: float) -> bool:
+    """Whether the visit so far is shorter, or the change smaller, than the user wants to hear of."""
+    if state.seq + 1 - state.onset_seq[regime] < state.least_ticks:
         return True
+    if state.least_time and time - state.onset_time[regime] < state.least_time:
+        return True
+    one, other = state.volatility[regime], state.volatility[state.regime]
+    alike = (
+        max(one, other) < state.volatility_matters * min(one, other)
+        and state.slope[regime] == state.slope[state.regime]
+    )
+    return alike and _gap(state, regime, time) < state.least_shift
+
+
+@inner(inline=True)
+def _at_level(state: TrackerState, regime: int, value: float, time: float) -> bool:
+    near, far = abs(value - level_at(state, regime, time)), abs(value - level_at(state, state.regime, time))
+    return near <= min(state.plain * state.spread[regime], state.drift * (near + far))
+
+
+@inner(inline=True)
+def _on_its_way(state: TrackerState, regime: int, before: float, after: float, time: float) -> bool:
+    level = level_at(state, regime, time)
     expected = state.coefficients[regime, PULL] * (level - before)
-    onward = (expected > 0) == (level > own)  # not falling back from a spike
+    onward = (expected > 0) == (level > level_at(state, state.regime, time))  # not falling back from a spike
     return onward and abs(after - before - expected) < 0.5 * abs(expected)
 
 
 @inner(inline=True)
-def close_cases(state: TrackerState) -> None:
-    state.leading, state.contested = 0, False
-    for i in range(state.size):
-        state.odds[i], state.support[i] = 1.0, 0
+def _patience(state: TrackerState, regime: int, there: bool) -> int:
+    """Enough ticks to let a spike pass; fewer for a series that is `there`, if such visits are usually short."""
+    if state.euler:
+        return 1
+    leaving = 0.0
+    for k in range(state.size):
+        leaving += state.rates[regime, k] * there
+    if state.longest > LONGEST_STEP:  # the model names no typical step
+        leaving *= state.step
+    usual = (
+        1 if 1 / _FLEETING < leaving < 0.5 else 2 if 1 / _SHORT < leaving <= 1 / _FLEETING else state.patience
+    )
+    return max(int(usual * state.caution + 0.5), 1)
 
 
 @inner()
@@ -60,7 +79,9 @@ def _switch_to(state: TrackerState, regime: int) -> None:
     state.since, state.last_seen[state.regime] = state.began_seq, state.seq
     state.from_regime, state.regime = state.regime, regime
     state.visits[regime] += 1
-    close_cases(state)
+    state.leading, state.contested = 0, False
+    for i in range(state.size):
+        state.odds[i], state.support[i] = 1.0, 0
     for view in range(len(state.sums)):
         state.sums[view, 0] = state.sums[view, 1] = 0.0
 
@@ -76,7 +97,7 @@ def weigh_cases(
     after: float,
     time: float,
 ) -> int:
-    """Follow each regime's odds against the confirmed one since they last stood even. Returns what it asks for.
+    """Follow each regime's odds against the confirmed one since they last stood even. Returns what is asked.
 
     Column j of `filtered` and `weights` is this tick's, and `total` the sum of their products.
     """
@@ -85,39 +106,52 @@ def weigh_cases(
     for i in range(state.size):
         if i == current:
             continue
-        ratio = weights[i, j] / weights[current, j]
-        if state.odds[i] == 1.0:
+        ratio, probability = weights[i, j] / weights[current, j], filtered[i, j] * weights[i, j] / total
+        if state.odds[i] == 1.0 or i == state.heir[current]:
             state.onset_seq[i], state.onset_time[i], state.support[i] = state.seq, time, 0
             state.onset_value[i] = before
-        state.odds[i] = clip(state.odds[i] * ratio, 1.0, 1e100)
-        speaks = ratio > 1.0 and (
-            not state.births or not state.spread[i] or _bound_for(state, i, before, after, time)
+        lost = (
+            ratio < 1.0
+            and probability < _DISMISSED
+            and (state.births or state.least_ticks or state.least_time)
         )
-        state.support[i] = state.support[i] + speaks if ratio > 1.0 else 0
-        if filtered[i, j] * weights[i, j] >= state.threshold * total:
-            leader = i
+        state.odds[i] = clip(state.odds[i] * ratio, 1.0, 1 / _DISMISSED if lost else 1e100)
+        if ratio <= 1.0:
+            state.support[i] = 0
+        elif not (state.births and state.spread[i]):
+            state.support[i] += 1
+        else:  # a tick at some unknown level supports none
+            state.support[i] += _at_level(state, i, after, time) or _on_its_way(state, i, before, after, time)
+        if probability >= state.threshold or i == state.heir[current]:
+            leader, state.probability = i, 1.0 if i == state.heir[current] else min(probability, 1.0)
         state.contested |= state.odds[i] > 1.0 or leader >= 0
     state.leading = state.leading + 1 if leader >= 0 else 0
-    if state.heir[current] != current:  # it has been merged into another
-        leader, state.probability = state.heir[current], 1.0
-        state.onset_seq[leader], state.onset_time[leader], state.onset_value[leader] = state.seq, time, before
-        _switch_to(state, leader)
-        return SWITCHED
     if leader < 0:
         return 0
-    state.probability = min(filtered[leader, j] * weights[leader, j] / total, 1.0)
-    speaks, learning = weights[leader, j] > weights[current, j], state.births and state.spread[leader] > 0.0
-    supported = speaks and state.support[leader] >= _patience(state, leader)
-    length, state.challenger = state.seq + 1 - state.onset_seq[leader], leader
-    if learning and not (
-        supported and length < state.volatility_stay and _plainly_apart(state, leader, time)
-    ):
-        due = length >= 2 * state.lasting and state.leading % (1 + length // state.volatility_stay) == 0
-        return CHALLENGED * (due and speaks)
-    if not (supported or state.leading >= (state.lasting + state.patience) * max(state.caution, 1.0)):
+    asks = _verdict(state, leader, weights[leader, j] > weights[current, j], after, time)
+    if asks == SWITCHED:
+        _switch_to(state, leader)
+    return asks
+
+
+@inner()
+def _verdict(state: TrackerState, leader: int, speaks: bool, value: float, time: float) -> int:
+    """Switch to the leading regime, leave it to the comparison, or wait. `speaks`: this tick favours it."""
+    if leader == state.heir[state.regime]:  # the confirmed regime has been merged into it
+        return SWITCHED
+    if _unwanted(state, leader, time):
         return 0
-    _switch_to(state, leader)
-    return SWITCHED
+    if not (state.births and state.spread[leader]):
+        waited = state.leading >= (state.lasting + state.patience) * max(state.caution, 1.0)
+        return SWITCHED * (waited or (speaks and state.support[leader] >= _patience(state, leader, True)))
+    length, state.challenger = state.seq + 1 - state.onset_seq[leader], leader
+    supported = speaks and state.support[leader] >= _patience(
+        state, leader, _at_level(state, leader, value, time)
+    )
+    if supported and length < state.volatility_stay and _plainly_apart(state, leader, time):
+        return SWITCHED
+    due = length >= 2 * state.lasting and state.leading % (1 + length // state.volatility_stay) == 0
+    return CHALLENGED * (due and speaks)
 
 
 @inner()

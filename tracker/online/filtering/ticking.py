@@ -184,7 +184,9 @@ def _decide(
     path, weights, filtered = block[TICKS, PATH], block[WEIGHTS], block[FILTERED]
     asks, taken, first, totals = 0, 0, state.seq, block[TICKS, EVIDENCE]
     while taken < len(times) and not asks:
-        if first and not state.window:  # a frozen model has nothing else to do on a tick
+        if first and not (
+            state.window or state.least_ticks or state.least_time
+        ):  # a frozen model has nothing else to do on a tick
             taken = follow_cases(state, filtered, weights, totals, path, times, first, taken)
             if taken == len(times):
                 break

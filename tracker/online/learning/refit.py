@@ -14,7 +14,6 @@ from tracker.inference.sample import (
     even_sample,
     is_even,
     make_sample,
-    resolution,
     typical_step,
 )
 from tracker.inference.space import make_space
@@ -25,24 +24,25 @@ from tracker.model.jit import Floats, Ints
 from tracker.model.noise import Form
 from tracker.model.settings import Settings
 from tracker.model.steps import CORE, LEVEL, REVERSION, SHAPE, WIDTH, ZETA, step_coefficients
-from tracker.online.deciding.book import first_jumps, living, rounding_of, shadow_heirs
+from tracker.online.deciding.book import first_jumps, living, shadow_heirs
 from tracker.online.deciding.merges import merge
 from tracker.online.deciding.splits import split
+from tracker.online.learning.floors import floors_of
 from tracker.online.learning.form import (
     hold_levels,
-    review_proportion,
     review_slope,
     review_wandering,
     share_scales,
 )
 from tracker.online.learning.loyalty import leanings
+from tracker.online.learning.proportion import review_proportion
 from tracker.online.learning.spreads import update_spreads
 from tracker.online.state.record import TrackerState
 from tracker.online.state.units import move_origin
 from tracker.online.state.window import latest
 
 _SOONEST = 4  # ticks from a birth to the next refit, for each regime: a refit costs in proportion
-_YOUTH = 100  # ticks; until then a regime has no inertia, and a start from scratch beats a warm one
+_REVIEW_WINDOWS = 4
 _TAIL_PRIOR = 0.25
 _STEPS_PER_OCTAVE = 4
 _TOLERANCE = 0.5  # nats: the next refit carries on from here anyway
@@ -102,12 +102,13 @@ def _memory(state: TrackerState, settings: Settings, ids: Ints, steps: int) -> M
     # A tick is in several windows, and may move a level in each.
     share = max(steps / settings.refit_every, 1.0) * (1 - steps / seen)
     most = rule.MEMORY * settings.window
-    inertias = [2 + share * min(held, most) * (held > _YOUTH) for held in state.ticks[_rows(ids)].tolist()]
+    inertias = [
+        2 + share * min(held, most) * (held > rule.YOUTH) for held in state.ticks[_rows(ids)].tolist()
+    ]
     ticks = np.array([[inertia, lacking, lacking, lacking, lacking] for inertia in inertias])
     if len(ids) > 1 and state.births and "volatility" in settings.detect:
-        ticks[:, CORE] += (
-            ticks[:, LEVEL] + 2 * rule.VOLATILITY_STAY
-        )  # an absent regime remembers its scale as it does its level
+        # A regime remembers its scale as it does its level, and a newborn leans on its parent's.
+        ticks[:, CORE] += ticks[:, LEVEL] + 2 * rule.VOLATILITY_STAY
     return Memory(ticks, jumps + state.jumps[_pairs(ids)], stay + state.stays[_rows(ids)], _TAIL_PRIOR)
 
 
@@ -120,7 +121,7 @@ def _fresh_starts(
         return []
     if settings.paper:
         return [] if size else data_starts(form, values, state.capacity, least)
-    if size > 1 or (size and state.seq > _YOUTH and not rescaled):
+    if (size > 1 and len(living(state)) > 1) or (size and state.seq > rule.YOUTH and not rescaled):
         return []
     theta = np.empty((1, 5))
     one_regime_start(form.euler, values, least, np.empty(len(values)), theta[0])
@@ -139,8 +140,8 @@ def _estimate(
     """The best of a few iterations from each start and under each clock, and the ids that it is of."""
     values, times = latest(state, window, state.window)
     elapsed = times - state.origin
-    fresh = _fresh_starts(state, settings, form, values - state.slope[0] * elapsed, least, cold)
-    ids = np.arange(len(fresh[0])) if fresh else living(state)
+    fresh = _fresh_starts(state, settings, form, values - state.slope[state.regime] * elapsed, least, cold)
+    ids = np.arange(len(fresh[0])) if not state.size else living(state)
     memory = _memory(state, settings, ids, len(values) - 1)
     tolerance = settings.tol or (_TOLERANCE if settings.stop == "gain" else 1e-3)
     own_scales = state.births and "volatility" in settings.detect
@@ -169,23 +170,27 @@ def _estimate(
     return ids, max(trials, key=lambda trial: trial.objective)
 
 
+def _review_is_due(state: TrackerState) -> bool:
+    """What seldom changes is reviewed each time the count of ticks doubles, and at least once in four windows."""
+    span = min(1 << (state.seq.bit_length() - 1), _REVIEW_WINDOWS * state.window)
+    return not state.size or (
+        state.seq // span != state.last_refit // span and state.seq > state.head_start / 4
+    )
+
+
 def refit(state: TrackerState, window: Floats, settings: Settings, form: Form) -> None:
     """Refresh the model from the window. If EM raises, the parameters are as they were."""
-    seq, detect = state.seq, settings.detect
     move_origin(state)
-    # What seldom changes is reviewed each time the count of ticks doubles, and at least once in four windows.
-    span = min(1 << (seq.bit_length() - 1), 4 * settings.window)
-    review = not state.size or (seq // span != state.last_refit // span and seq > state.head_start / 4)
-    rescaled = state.births and "volatility" in detect and review_proportion(state, window, review)
-    values, times = latest(state, window, state.window)
-    measured = resolution(values, np.empty(len(values))) or state.resolution * (not rescaled)
-    least = measured or max(1e-9 * abs(values[-1]), 1e-30)
+    review, detect = _review_is_due(state), settings.detect if state.births else ()
+    rescaled = "volatility" in detect and not state.seasonal and review_proportion(state, window, review)
+    values, _ = latest(state, window, state.window)
+    measured, rounding, held = floors_of(values)
+    measured = measured or state.resolution * (not rescaled)
+    least, state.rounding = measured or max(1e-9 * abs(values[-1]), 1e-30), rounding * state.births
     # Until a few moves have been seen, the next may be the first to show the data's true scale.
     rescaled = rescaled or measured < state.finer_than or not state.resolution
-    floor = rounding_of(state, window)
-    state.rounding = floor * state.births
-    if state.births and "trend" in detect:
-        review_slope(state, window, floor)
+    if "trend" in detect:
+        review_slope(state, window)
     if state.wanders:
         hold_levels(state, window)
     ids, best = _estimate(
@@ -193,31 +198,37 @@ def refit(state: TrackerState, window: Floats, settings: Settings, form: Form) -
     )
     _adopt(state, ids, best)
     _remember_rates(state, ids, best, settings.window)
-    few_moves = best.theta.item(0, CORE) < math.log(2 * least) and np.count_nonzero(np.diff(values)) < 4
-    state.finer_than = measured / 4 * few_moves if measured else math.inf
-    state.resolution, state.last_refit = measured, seq
+    few_moves = held if state.births else np.count_nonzero(np.diff(values)) < 4
+    coarse = few_moves and best.theta.item(0, CORE) < math.log(2 * max(least, state.rounding))
+    state.finer_than = measured / 4 * coarse if measured else math.inf
+    state.resolution, state.last_refit = measured, state.seq
     if rescaled and len(ids) == 1:
         state.spread[:] = 0.0
-    labels, paths = best.labels, best.likelihood.sample.paths
-    update_spreads(state, ids, paths, labels, max(floor, least))
+    labels = best.labels
+    update_spreads(state, ids, best.likelihood.sample.paths, labels, max(rounding, least))
     if state.births:
-        review_wandering(state, ids, paths, labels, floor)
-        merged = False
-        if len(ids) > 1:
-            merged = merge(state, ids, values, labels, floor, detect)
-        if (
-            "level" in detect
-            and not merged
-            and (
-                review
-                or seq - state.last_birth < settings.refit_every
-                or best.jumps.sum() * rule.FIRST_STAY > 4 * len(labels)
-            )
-        ):
-            split(state, window, form, ids[labels], floor)
-        shadow_heirs(state)
-        if state.ticks[state.regime] < 2 * rule.LOOK_BACK:  # it may have learned a change as well
-            state.next_look = seq
+        _review_regimes(state, window, settings, ids, best, labels, review)
+
+
+def _review_regimes(
+    state: TrackerState,
+    window: Floats,
+    settings: Settings,
+    ids: Ints,
+    best: Estimate,
+    labels: Ints,
+    thorough: bool,
+) -> None:
+    sample = best.likelihood.sample
+    review_wandering(state, ids, sample.paths, labels)
+    merged = len(ids) > 1 and merge(state, ids, sample.values, labels, settings.detect)
+    young = state.seq - state.last_birth < settings.refit_every
+    quick = best.jumps.sum() * rule.FIRST_STAY > rule.LASTING * len(labels)
+    if "level" in settings.detect and not merged and (thorough or young or quick):
+        split(state, window, best.likelihood.form, ids[labels])
+    shadow_heirs(state)
+    if state.ticks[state.regime] < 2 * rule.LOOK_BACK:  # it may have learned a change as well
+        state.next_look = state.seq
 
 
 def _adopt(state: TrackerState, ids: Ints, estimate: Estimate) -> None:

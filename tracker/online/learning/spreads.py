@@ -35,7 +35,10 @@ def update_spreads(state: TrackerState, ids: Ints, paths: Floats, labels: Ints, 
     """Blend what the window shows of each regime with what is remembered of it. `labels` index `ids`."""
     measured = np.empty((len(ids), 3))
     _measure(paths, state.theta[ids], labels, rule.TRIM, rule.BURST, np.empty((3, len(labels))), measured)
+    commonest = measured[measured[:, 2].argmax()].tolist()
     for regime, (spread, noise, count) in zip(ids.tolist(), measured.tolist(), strict=True):
+        if not state.spread[regime] and count < rule.WARM_UP:  # a given regime that is yet to be seen
+            spread, noise, _ = commonest
         earlier = min(max(state.ticks.item(regime) - count, rule.LASTING), len(labels))
         share = count / (count + earlier) if state.spread[regime] else 1.0
         for field, size in ((state.spread, spread), (state.noise, math.hypot(noise, floor))):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from tracker.model import rule
+from tracker.model.amounts import ticks_or_seconds
 from tracker.model.coordinates import (
     LEAST_SHARE,
     Clock,
@@ -29,10 +30,14 @@ def configure(state: TrackerState, settings: Settings) -> None:
     state.births = (
         bool(state.window) and state.capacity > 1 and not (settings.paper or settings.hold_generator)
     )
+    if settings.season not in (None, "auto") and not state.seasonal:
+        state.births = False  # until the cycle is learned, its own turns would be events
     state.caution = rule.caution(settings.sensitivity)
     state.threshold = 1 / (1 + rule.CONFIRMING_ODDS ** -(state.caution**1.5))
     state.lasting, state.patience, state.volatility_stay = rule.LASTING, rule.PATIENCE, rule.VOLATILITY_STAY
     state.look_back, state.drift, state.plain = rule.LOOK_BACK, rule.DRIFT, rule.PLAIN
+    state.volatility_matters = rule.VOLATILITY_MATTERS
+    state.least_ticks, state.least_time = ticks_or_seconds(settings.min_stay)
     state.allowance, state.alarm = rule.WATCH_ALLOWANCE, rule.WATCH_ALARM * min(state.caution, 1.0)
 
 

@@ -1,7 +1,7 @@
 """A tracker's numbers: one typed record, which Python and the kernels see in the same memory.
 
 Levels, slopes, spreads and noises are in working units: the value's own, or its logarithm's where the noise
-is proportional. Values get there in one place, `units`, which is also where a season would be taken off.
+is proportional. A season is taken off before a value gets here.
 Whatever belongs to one column of values is marked so, and gains an axis if a tick becomes a vector.
 """
 
@@ -49,6 +49,8 @@ class Stored:
     origin: float  # the time at which the levels hold; NaN for that of the first tick
     least_value: float  # 0, or the noise is proportional and smaller values count as this
     wanders: bool  # the series keeps to no level
+    seasonal: bool  # the values have had a season taken off
+    least_shift: float  # the smallest change of level to report
     leap: float  # the largest plain step of level, which shows that a slow series has levels after all
     resolution: float  # the least width that the values can vouch for
     rounding: float  # the noise of their last digit
@@ -98,6 +100,8 @@ class TrackerState(Stored):
     capacity: int  # the most regimes
     window: int  # 0 for a frozen model
     births: bool
+    least_ticks: int  # the shortest visit to report, in ticks
+    least_time: float  # or in time
     caution: float  # scales the evidence and the patience that events need
     threshold: float  # the probability that confirms a switch
     # The rule's constants that the kernels use, so that trying others takes no compilation
@@ -106,6 +110,7 @@ class TrackerState(Stored):
     volatility_stay: int
     look_back: int
     drift: float
+    volatility_matters: float
     plain: float
     allowance: float
     alarm: float

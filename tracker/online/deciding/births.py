@@ -1,0 +1,156 @@
+"""What happens when the watch asks for a look: from proposals, through the comparison, to an event."""
+
+import math
+
+from tracker.inference.comparison import bar, profile, slope_of
+from tracker.inference.shape import trend_of
+from tracker.model import rule
+from tracker.model.jit import Floats
+from tracker.model.settings import Aspect
+from tracker.model.steps import LEVEL
+from tracker.online.deciding import book
+from tracker.online.deciding.breaks import ASPECT_OF, STEPS, Break
+from tracker.online.deciding.recognition import Visit, distance, floor_of, least_drift, suits_better, visit_of
+from tracker.online.deciding.stay import look_back, mark_onset, search_cost, stay_of, too_short, trial_of
+from tracker.online.proposing.onsets import propose
+from tracker.online.proposing.watch import stand_down
+from tracker.online.state.record import TrackerState
+from tracker.online.state.window import latest
+
+_SURE = 30.0  # nats; more would round the other regimes' probability to nothing
+_NOTHING_PROPOSED = 0.75  # counts as falling this share of the bar short
+
+
+def look(state: TrackerState, window: Floats, detect: tuple[Aspect, ...]) -> list[Aspect] | None:
+    """None if the confirmed regime stands. Otherwise it has changed, and these aspects showed it."""
+    needed = bar(state.caution) + search_cost(state.seq)
+    trial = trial_of(state, window, detect, needed)
+    found = trial and trial.best_break(propose(trial.sides.stretch, needed, state.wanders))
+    if trial and found and trial.passes(found):
+        if too_short(state, trial.times[found.at :]):
+            state.sums[:], state.next_look = (
+                0.0,
+                state.seq + (len(trial.times) - found.at) // rule.VOLATILITY_STAY,
+            )
+            return None
+        floor = max(floor_of(state), trial.sides.stretch.floor * trial.sides.stretch.unit)
+        before, after = _sides(state, *stay_of(state, window), found, floor, "trend" in detect)
+        return (
+            _shown(found, before, after, detect)
+            if _follow(state, window, detect, found, before, after)
+            else None
+        )
+    stand_down(state, 1 - found.gain / needed if found else _NOTHING_PROPOSED, state.seq - state.since)
+    return [] if _mistaken(state, window, detect, needed) else None
+
+
+def _mistaken(state: TrackerState, window: Floats, detect: tuple[Aspect, ...], gain: float) -> bool:
+    """The filter takes ticks for the nearest known regime. True if this whole visit is grossly another."""
+    regime, length = state.regime, state.seq - state.since
+    if state.visits[regime] < 2 or not rule.LASTING <= length <= min(
+        look_back(state), state.filled, state.window
+    ):
+        return False
+    values, times = latest(state, window, length)
+    visit = visit_of(state, values, times, state.slope.item(regime))
+    by_level = least_drift(state, regime) and "level" in detect  # it may creep, and so be now loud, now calm
+    judged = tuple(aspect for aspect in detect if not (by_level and aspect == "volatility"))
+    if distance(state, regime, visit, judged, 2 * rule.DOUBT * state.caution) < 1 or too_short(state, times):
+        return False
+    mark_onset(state, times, values.item(0))
+    return _place(state, window, visit, detect, gain, stepped=False)
+
+
+def _sides(
+    state: TrackerState, values: Floats, times: Floats, found: Break, floor: float, sloping: bool
+) -> tuple[Visit, Visit]:
+    """What the stay was like before the break, and what it has been like since."""
+    at, old, new = found.at, 0.0, 0.0
+    if sloping:
+        slope, gain = trend_of(values[:at], times[:at], floor)
+        old = new = slope if gain > rule.BAR else state.slope.item(state.regime)
+        if "ramp" in found.shapes and not found.may_be_step:
+            slope, _ = slope_of(values[at:], times[at:], floor)
+            new = slope if abs(slope) * rule.PLAIN > abs(old) else 0.0
+    arrived = max(min((len(values) + at) // 2, len(values) - rule.LASTING), at) if found.may_be_step else at
+    before = visit_of(state, values[:at], times[:at], old, floor)
+    return before, visit_of(state, values[arrived:], times[arrived:], new, floor)
+
+
+def _shown(found: Break, before: Visit, after: Visit, detect: tuple[Aspect, ...]) -> list[Aspect]:
+    """A scale of its own may help to show another change, and yet be too slight or too new to report."""
+    shown = {ASPECT_OF[shape] for shape in found.shapes} | ({"level"} if found.may_be_step else set())
+    louder = abs(math.log(after.noise) - math.log(before.noise))
+    doubt = rule.DOUBT / math.sqrt(after.ticks) * (after.ticks < rule.VOLATILITY_STAY)
+    if len(shown) > 1 and louder < math.log(rule.VOLATILITY_MATTERS) + doubt:
+        shown.discard("volatility")
+    return [aspect for aspect in detect if aspect in shown]
+
+
+def _decays(state: TrackerState, values: Floats, times: Floats, after: Visit) -> bool:
+    """A jump that decays as the pull would have it is noise: the ticks are heading for the old level."""
+    held = profile(values - after.slope * (times - state.origin), 0.0).level
+    return abs(after.level - state.theta.item(state.regime, LEVEL)) < abs(after.level - held)
+
+
+def _follow(
+    state: TrackerState, window: Floats, detect: tuple[Aspect, ...], found: Break, before: Visit, after: Visit
+) -> bool:
+    """Act on a break that has won the comparison. True if it leads to another regime."""
+    values, times = stay_of(state, window)
+    at, current, stepped = found.at, state.regime, bool(found.shapes & STEPS)
+    if "jump" in found.shapes and not state.wanders and _decays(state, values[at:], times[at:], after):
+        stand_down(state, 1.0, len(values))
+        return False
+    leap = abs(after.level - before.level)
+    if state.wanders:  # where it has been means nothing, and only the jump itself counts
+        leap = abs(
+            profile(values[at : at + rule.LASTING], 0.0).level
+            - profile(values[at - rule.LASTING : at], 0.0).level
+        )
+    plain, first_visit = stepped and leap > rule.PLAIN * before.spread, state.visits[current] == 1
+    mark_onset(state, times[at:], values.item(at - 1))
+    arriving = first_visit and state.since and state.began_seq - state.since < rule.VOLATILITY_STAY
+    state.since, state.sums[:] = state.began_seq, 0.0
+    if arriving and not (plain and "jump" in found.shapes):
+        book.describe(state, current, after)  # the change that it was born of was not over
+        state.last_birth = state.seq
+        return False
+    if state.wanders or (first_visit and state.ticks[current] <= rule.LOOK_BACK):
+        book.describe(state, current, before)  # a young regime has been fitted to the change as well
+    if plain or (stepped and not state.wanders):
+        book.note_step(state, leap, before)
+    jumped = stepped and state.wanders and leap >= state.least_shift
+    if not jumped and distance(state, current, after, detect, creep=found.leap < rule.PLAIN) < 1:
+        return False  # it is still what its regime is, or has come back to that
+    return _place(state, window, after, detect, found.gain, stepped)
+
+
+def _place(
+    state: TrackerState, window: Floats, visit: Visit, detect: tuple[Aspect, ...], gain: float, stepped: bool
+) -> bool:
+    """Go to the known regime that the visit belongs to, or to a new one. False if there is no room for it."""
+    current = state.regime
+    apart = {
+        i: distance(state, i, visit, detect, rule.DOUBT * state.caution) for i in book.living(state).tolist()
+    }
+    # After a step, it is enough for a regime to be nearer. A walk that has jumped may be anything but itself.
+    enough = (
+        math.inf
+        if state.wanders and distance(state, current, visit, detect) < 1
+        else min(apart[current], 1) * stepped
+    )
+    del apart[current]
+    better = [
+        i for i in apart if apart[i] < enough or suits_better(state, (i, visit), (current, visit), detect)
+    ]
+    regime = min(better, key=apart.__getitem__, default=None)
+    if regime is not None and apart[regime] < 1:
+        if state.slope[regime]:
+            book.restart_line(state, window, regime, visit)
+    elif (slot := book.free_slot(state, visit)) is not None:
+        book.add_regime(state, window, regime := slot, visit, detect)
+    elif regime is None:
+        return False
+    book.enter(state, regime, 1 / (1 + math.exp(-min(gain, _SURE))))
+    return True

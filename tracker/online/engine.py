@@ -1,0 +1,162 @@
+"""A tracker's state and the work on it: ticks go through the kernel until one needs Python."""
+
+import logging
+import math
+import struct
+from time import perf_counter
+from typing import Protocol
+
+import numpy as np
+from msgspec.structs import replace
+
+from tracker.model.amounts import shift_at
+from tracker.model.coordinates import form_of
+from tracker.model.jit import Floats
+from tracker.model.settings import Settings
+from tracker.model.steps import LEVEL
+from tracker.online.deciding.book import start_over
+from tracker.online.deciding.events import attend
+from tracker.online.filtering.ticking import advance
+from tracker.online.filtering.workspace import batch_workspace, single_workspace
+from tracker.online.learning.refit import refit, schedule
+from tracker.online.results import Change
+from tracker.online.seasons.season import Season
+from tracker.online.state.models import configure
+from tracker.online.state.record import (
+    FIRST_P,
+    LEVEL_OUT,
+    RECORD,
+    REFIT_DUE,
+    SLOPE,
+    SURPRISE,
+    SWITCHED,
+    VOLATILITY,
+    TrackerState,
+)
+from tracker.online.state.units import as_value, levels_at
+from tracker.online.state.window import ROWS, SLACK
+
+logger = logging.getLogger("tracker")
+
+
+class Ranker(Protocol):
+    """Sees each run of ticks over which the model stays the same."""
+
+    def note_start(self) -> None: ...
+
+    def rank(self, values: Floats, times: Floats, answers: Floats) -> None: ...
+
+
+class Engine:
+    def _set_up(self, settings: Settings) -> None:
+        self._settings, self._form, capacity = settings, form_of(settings), settings.regimes or 0
+        self._record = np.zeros(RECORD.itemsize // 8)  # Numba takes plain floats faster than a record
+        self._state = TrackerState.over(self._record)
+        configure(self._state, settings)
+        self._window = np.zeros((ROWS, settings.window + SLACK if settings.refit_every else 0))
+        self._work = single_workspace(capacity)
+        self._answer = self._work[: FIRST_P + capacity]
+        self._answer_bytes, self._unpack = self._answer.data, struct.Struct(f"{len(self._answer)}d").unpack
+        self._season = Season(settings) if settings.season else None
+        self._counts = {"skipped": 0, "events": 0, "refits": 0, "refit_failures": 0}
+        self._refit_seconds = 0.0
+
+    def _advance(
+        self, values: Floats, times: Floats, fields: Floats, ranker: Ranker | None
+    ) -> dict[int, Change]:
+        """Fills `fields`, which has a row for each field of an answer. Returns the changes, by tick."""
+        workspace, answers = batch_workspace(len(self._answer) - FIRST_P), fields.T
+        changes, row = {}, 0
+        while row < len(values):
+            start = row
+            if ranker:
+                ranker.note_start()
+            row, asks = advance(self._record, self._window, values, times, row, *workspace, fields)
+            if ranker:
+                ranker.rank(values[start:row], times[start:row], answers[start:row])
+            if asks and (change := self._attend(asks, answers[row - 1])):
+                changes[row - 1] = change
+        return changes
+
+    def _advance_by_season(
+        self,
+        season: Season,
+        places: Floats,
+        values: Floats,
+        times: Floats,
+        fields: Floats,
+        ranker: Ranker | None,
+    ) -> dict[int, Change]:
+        """The rule sees each value less its phase's centre, over its spread. The answers are put back."""
+        changes, start = {}, 0
+        while start < len(values):
+            count, due = season.until_due(places[start:])
+            rows, part = slice(start, start + count), np.empty((len(fields), count))
+            centre, spread = season.at(places[rows])
+            for row, change in self._advance(
+                (values[rows] - centre) / spread, times[rows], part, ranker
+            ).items():
+                from_level = centre.item(row) + spread.item(row) * (change.from_level or 0.0)
+                changes[start + row] = replace(change, from_level=from_level)
+            part[[LEVEL_OUT, VOLATILITY, SLOPE]] *= spread
+            part[LEVEL_OUT] += centre
+            part[SURPRISE] += np.log(spread)
+            fields[:, rows], start = part, start + count
+            if self._state.window:  # a frozen copy learns nothing
+                season.keep(places[rows], values[rows])
+                if due:
+                    self._renew(season, places.item(start - 1))
+        return changes
+
+    def _renew(self, season: Season, place: float) -> None:
+        seen = season.renew(place)
+        if seen is not None:
+            start_over(self._state, self._window, seen)
+            configure(self._state, self._settings)
+            self._refit()
+        self._set_least_shift()
+
+    def _attend(self, asks: int, answer: Floats) -> Change | None:
+        """Do what the last tick left to Python."""
+        state, change = self._state, None
+        if asks != REFIT_DUE:
+            try:
+                change = attend(state, self._window, self._settings.detect, asks, answer)
+            except (ArithmeticError, ValueError) as error:
+                state.since, state.sums[:] = state.seq, 0.0
+                self._note_failure("comparison", error)
+            self._counts["events"] += change is not None
+            if state.last_birth == state.seq and not asks & SWITCHED:
+                schedule(state, self._settings.refit_every)
+        if asks & REFIT_DUE:
+            self._refit()
+        if self._settings.min_shift:
+            self._set_least_shift()
+        return change
+
+    def _refit(self) -> None:
+        started = perf_counter()
+        try:
+            refit(self._state, self._window, self._settings, self._form)
+            self._counts["refits"] += 1
+        except (ArithmeticError, ValueError) as error:
+            self._state.finer_than = 0.0
+            self._note_failure("refit", error)
+        schedule(self._state, self._settings.refit_every)
+        self._refit_seconds += perf_counter() - started
+
+    def _note_failure(self, work: str, error: Exception) -> None:
+        failures = self._counts["refit_failures"] = self._counts["refit_failures"] + 1
+        if failures.bit_count() == 1:  # the 1st, 2nd, 4th, ...
+            message = "the %s at tick %d failed, so the model stays as it was (%d so far): %s"
+            logger.warning(message, work, self._state.seq - 1, failures, error)
+
+    def _set_least_shift(self) -> None:
+        """`min_shift` in working units, at the present level. A season's spreads average 1."""
+        state, profile = self._state, self._season and self._season.profile
+        if not (state.size and self._settings.min_shift):
+            return
+        levels = levels_at(state, state.last_time) if state.seq else state.theta[:, LEVEL]
+        level = as_value(state, levels.item(state.regime))
+        shift = shift_at(self._settings.min_shift, level + (float(profile.centre.mean()) if profile else 0.0))
+        state.least_shift = math.log1p(shift / level) if state.least_value else shift
