@@ -191,6 +191,8 @@ def test_bad_input_is_named(values, arguments, message):
 def test_model_of_format_1_opens_whole():
     stored = json.loads((Path(__file__).parents[1] / "fixtures/model-v1.json").read_text())
     model = Model(**stored)
-    assert model.model_dump() == {name: stored[name] for name in Model.model_fields}
+    assert model.model_dump() == {
+        name: stored.get(name, field.default) for name, field in Model.model_fields.items()
+    }
     states = RegimeTracker(model=model, refit_every=0).update_many(PATH.values, PATH.times)
     assert np.mean(states.regime == 1 - PATH.regimes) > 0.99

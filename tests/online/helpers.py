@@ -19,7 +19,9 @@ def track(values, times=None, **settings):
     states = tracker.update_many(values, times)
     live = states.regime >= 0
     assert live[40:].all()
-    assert np.isfinite(np.c_[states.level, states.surprise, states.p][live]).all()
+    assert np.isfinite(
+        np.c_[states.level, states.volatility, states.slope, states.surprise, states.p][live]
+    ).all()
     np.testing.assert_allclose(states.p[live].sum(axis=1), 1, atol=1e-9)
     changed = np.flatnonzero(live[:-1] & (np.diff(states.regime) != 0)) + 1
     assert changed.tolist() == sorted(states.changes)
@@ -32,5 +34,5 @@ def track(values, times=None, **settings):
 
 
 def assert_same(a, b):
-    for name in ("seq", "regime", "level", "p", "surprise", "event"):
+    for name in ("seq", "regime", "level", "p", "surprise", "event", "volatility", "slope"):
         np.testing.assert_array_equal(getattr(a, name), getattr(b, name), err_msg=name)

@@ -111,7 +111,8 @@ def test_a_spike_right_onto_another_level_is_no_switch(width):
 def test_a_burst_of_noise_is_no_level():
     values = stairs([0], 6000)
     values[3000:] *= 8
-    assert not track(values).changes
+    assert not track(values, detect="level").changes
+    assert [change.changed for change in track(values).changes.values()] == [["volatility"]]
 
 
 @pytest.mark.parametrize("value", [0.0, 42.5, -1e9])
@@ -295,5 +296,10 @@ def test_sensitivity_trades_delay_against_false_alarms():
         slow = Model(levels=[0], reversion=0.05, scale=1, tail=0.1, generator=[[0]])
         return len(track(simulate(40_000, model=slow, dt=1).values, sensitivity=sensitivity).changes)
 
+    def early_alarms(sensitivity):
+        walks = np.random.default_rng(0).standard_t(3, (60, 300)).cumsum(axis=1)
+        return sum(len(track(walk, sensitivity=sensitivity).changes) for walk in walks)
+
     assert delay(0.9) < delay(0.5) < delay(0.1)
-    assert alarms(1.0) > alarms(0.5) == 0
+    assert alarms(0.5) == 0
+    assert early_alarms(1.0) > early_alarms(0.5) >= early_alarms(0.0)

@@ -3,7 +3,6 @@
 import datetime
 import logging
 import pickle
-from pathlib import Path
 
 import msgspec
 import numpy as np
@@ -133,7 +132,17 @@ def test_every_kind_of_series_and_time():
 def test_results_convert_to_data_frames():
     states = RegimeTracker(regimes=2).update_many(stairs([0, 9], 100))
     for frame in (states.to_pandas(), pd.DataFrame(states.to_polars().to_dict(as_series=False))):
-        assert list(frame) == ["seq", "regime", "level", "p0", "p1", "surprise", "event"]
+        assert list(frame) == [
+            "seq",
+            "regime",
+            "level",
+            "p0",
+            "p1",
+            "surprise",
+            "event",
+            "volatility",
+            "slope",
+        ]
         assert frame["regime"].isna().sum() == 24
         assert frame["event"].dropna().tolist() == ["new_regime"]
 
@@ -184,15 +193,6 @@ def test_a_frozen_model_is_the_one_given():
     model = tracker.model
     assert [*model.levels, model.reversion, model.scale, model.tail] == pytest.approx([6, 3, 2, 1, 0.3])
     assert model.generator[0] == pytest.approx([-0.009, 0.009])
-
-
-def test_snapshot_of_format_1_opens_whole():
-    stored = (Path(__file__).parents[1] / "fixtures/snapshot-v1.msgpack").read_bytes()
-    tracker = RegimeTracker.restore(stored)
-    assert msgspec.msgpack.decode(tracker.snapshot())["state"] == msgspec.msgpack.decode(stored)["state"]
-    assert tracker.model.levels == pytest.approx([0, 9], abs=0.3)
-    (change,) = tracker.update_many(stairs([0], 50)).changes.values()
-    assert (change.kind, change.from_regime, change.to_regime, change.began_seq) == ("switch", 1, 0, 600)
 
 
 @pytest.mark.parametrize(

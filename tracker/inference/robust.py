@@ -60,9 +60,10 @@ def rounding(values: Floats, lasting: int) -> tuple[float, float]:
     """
     smallest, singles, doubles, flickers, moved = math.inf, 0, 0, 0, -lasting
     for j in range(1, len(values)):
-        move = abs(values[j] - values[j - 1])
-        if _DUST * abs(values[j]) < move < smallest:
-            smallest = move
+        for back in (1, min(lasting, j)):  # a spike may stand in the middle of a step
+            move = abs(values[j] - values[j - back])
+            if _DUST * abs(values[j]) < move < smallest:
+                smallest = move
     if smallest == math.inf:
         return 0.0, 0.0
     held = 0
@@ -73,7 +74,9 @@ def rounding(values: Floats, lasting: int) -> tuple[float, float]:
             singles, doubles = singles + (digits < 1.5), doubles + (digits >= 1.5)
             flickers, moved = flickers + (j - moved < lasting), j
     digit = smallest * (2.0 if 2 * doubles > singles and 2 * held > len(values) else 1.0)
-    return smallest, digit * clip(_FLICKERS * flickers / (singles + doubles), _EXACT, 1.0) / math.sqrt(12.0)
+    return smallest, digit * clip(_FLICKERS * flickers / max(singles + doubles, 1), _EXACT, 1.0) / math.sqrt(
+        12.0
+    )
 
 
 @kernel

@@ -56,6 +56,11 @@ class States:
     slope: NDArray[np.float64]
     _index: Any = field(default=None, repr=False)  # of the pandas series that these answer
 
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        """Pickles from before `volatility` and `slope` hold neither."""
+        unknown = np.full(len(fields["seq"]), np.nan)
+        self.__dict__.update({"volatility": unknown, "slope": unknown} | fields)
+
     @property
     def event(self) -> NDArray[np.object_]:
         events = np.full(len(self), None, dtype=object)

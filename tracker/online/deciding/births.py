@@ -2,16 +2,24 @@
 
 import math
 
-from tracker.inference.comparison import bar, profile, slope_of
+from tracker.inference.comparison import bar, differ_in_volatility, profile, slope_of
 from tracker.inference.shape import trend_of
 from tracker.model import rule
 from tracker.model.jit import Floats
 from tracker.model.settings import Aspect
 from tracker.model.steps import LEVEL
 from tracker.online.deciding import book
-from tracker.online.deciding.breaks import ASPECT_OF, STEPS, Break
+from tracker.online.deciding.breaks import ASPECT_OF, STEPS, Break, Trial
 from tracker.online.deciding.recognition import Visit, distance, floor_of, least_drift, suits_better, visit_of
-from tracker.online.deciding.stay import look_back, mark_onset, search_cost, stay_of, too_short, trial_of
+from tracker.online.deciding.stay import (
+    interrupted,
+    look_back,
+    mark_onset,
+    search_cost,
+    stay_of,
+    too_short,
+    trial_of,
+)
 from tracker.online.proposing.onsets import propose
 from tracker.online.proposing.watch import stand_down
 from tracker.online.state.record import TrackerState
@@ -27,7 +35,7 @@ def look(state: TrackerState, window: Floats, detect: tuple[Aspect, ...]) -> lis
     trial = trial_of(state, window, detect, needed)
     found = trial and trial.best_break(propose(trial.sides.stretch, needed, state.wanders))
     if trial and found and trial.passes(found):
-        if too_short(state, trial.times[found.at :]):
+        if _unwanted(state, trial, found):
             state.sums[:], state.next_look = (
                 0.0,
                 state.seq + (len(trial.times) - found.at) // rule.VOLATILITY_STAY,
@@ -42,6 +50,18 @@ def look(state: TrackerState, window: Floats, detect: tuple[Aspect, ...]) -> lis
         )
     stand_down(state, 1 - found.gain / needed if found else _NOTHING_PROPOSED, state.seq - state.since)
     return [] if _mistaken(state, window, detect, needed) else None
+
+
+def _unwanted(state: TrackerState, trial: Trial, found: Break) -> bool:
+    if not (state.least_ticks or state.least_time):
+        return False
+    values, times, old = (
+        trial.sides.stretch.values[found.at :],
+        trial.times[found.at :],
+        trial.sides.before(found.at).level,
+    )
+    level_alone = found.shapes & STEPS and not (found.trending or state.wanders)
+    return too_short(state, times) or bool(level_alone and interrupted(state, values, times, old))
 
 
 def _mistaken(state: TrackerState, window: Floats, detect: tuple[Aspect, ...], gain: float) -> bool:
@@ -79,7 +99,9 @@ def _sides(
 
 def _shown(found: Break, before: Visit, after: Visit, detect: tuple[Aspect, ...]) -> list[Aspect]:
     """A scale of its own may help to show another change, and yet be too slight or too new to report."""
-    shown = {ASPECT_OF[shape] for shape in found.shapes} | ({"level"} if found.may_be_step else set())
+    shown = {ASPECT_OF[shape] for shape in found.shapes}
+    if found.may_be_step or found.may_be_ramp:
+        shown |= {"level", "trend"}
     louder = abs(math.log(after.noise) - math.log(before.noise))
     doubt = rule.DOUBT / math.sqrt(after.ticks) * (after.ticks < rule.VOLATILITY_STAY)
     if len(shown) > 1 and louder < math.log(rule.VOLATILITY_MATTERS) + doubt:
@@ -93,13 +115,27 @@ def _decays(state: TrackerState, values: Floats, times: Floats, after: Visit) ->
     return abs(after.level - state.theta.item(state.regime, LEVEL)) < abs(after.level - held)
 
 
+def _grew_with_the_value(state: TrackerState, found: Break, before: Visit, after: Visit) -> bool:
+    """A price's noise grows with it, which the tracker may not have had the ticks to see yet."""
+    if (
+        found.shapes != {"scale"}
+        or not state.wanders
+        or state.least_value
+        or min(before.level, after.level) <= 0
+    ):
+        return False
+    return not differ_in_volatility(before.noise / before.level, after.noise / after.level)
+
+
 def _follow(
     state: TrackerState, window: Floats, detect: tuple[Aspect, ...], found: Break, before: Visit, after: Visit
 ) -> bool:
     """Act on a break that has won the comparison. True if it leads to another regime."""
     values, times = stay_of(state, window)
     at, current, stepped = found.at, state.regime, bool(found.shapes & STEPS)
-    if "jump" in found.shapes and not state.wanders and _decays(state, values[at:], times[at:], after):
+    if _grew_with_the_value(state, found, before, after) or (
+        "jump" in found.shapes and not state.wanders and _decays(state, values[at:], times[at:], after)
+    ):
         stand_down(state, 1.0, len(values))
         return False
     leap = abs(after.level - before.level)
@@ -121,7 +157,8 @@ def _follow(
     if plain or (stepped and not state.wanders):
         book.note_step(state, leap, before)
     jumped = stepped and state.wanders and leap >= state.least_shift
-    if not jumped and distance(state, current, after, detect, creep=found.leap < rule.PLAIN) < 1:
+    judged = tuple(aspect for aspect in detect if aspect != "volatility" or "scale" in found.shapes) or detect
+    if not jumped and distance(state, current, after, judged, creep=found.leap < rule.PLAIN) < 1:
         return False  # it is still what its regime is, or has come back to that
     return _place(state, window, after, detect, found.gain, stepped)
 

@@ -28,6 +28,7 @@ class Break(NamedTuple):
     leap: float = 0.0  # how far the series leapt in one tick, in spreads of the stay before
     gain: float = 0.0
     may_be_step: bool = False  # it looks like a ramp, but a step would do nearly as well
+    may_be_ramp: bool = False  # it is taken for a step, though a ramp too short to trust would do better
 
     @property
     def parts(self) -> int:
@@ -53,14 +54,19 @@ class Trial:
     challenge: bool  # the filter has named a known regime and its onset, which needs less proof
 
     def passes(self, found: Break) -> bool:
-        if self.challenge or found.gain <= self.bar / 2:
+        if self.challenge or found.gain <= self.bar / 3:
             return found.gain > self.bar
+        # Some tail excuses any leap, and some drift any climb, so far out less proof will do.
         if found.far and found.at > 2 * rule.WARM_UP:
-            return True  # any noise has some tail that excuses one leap, so half the bar will do
+            return found.gain > self.bar / 2
+        if found.shapes & STEPS and self.sides.runs_away(found.at):
+            return True
         needed, before = self.bar, self.sides.before(found.at)
         if found.shapes & STEPS:  # there are fewer long spells than short ones to be fooled by
             needed -= math.log((len(self.times) - found.at) / rule.VOLATILITY_STAY)
-        if before.noise < before.spread or found.at < rule.WARM_UP:  # a few slow ticks say little
+        if (
+            before.noise < before.spread or found.trending or found.at < rule.WARM_UP
+        ):  # a few slow ticks say little
             needed += self.youth + 2 * rule.WARM_UP / found.at
         return found.gain > needed
 
@@ -74,9 +80,11 @@ class Trial:
         best = max(
             [best, *map(self._improved, finalists)], key=lambda found: (self.passes(found), found.gain)
         )
-        if self.passes(best) and not best.shapes & STEPS and "level" in self.detect:
-            return self._beside_steps(best, [onset for onset in proposed if onset.shape in STEPS])
-        return best
+        if not self.passes(best) or "level" not in self.detect:
+            return best
+        if best.shapes & STEPS:
+            return self._beside_others(best)
+        return self._beside_steps(best, [onset for onset in proposed if onset.shape in STEPS])
 
     def _counts(self, onset: Onset) -> bool:
         known_to_matter = self.challenge and onset.shape == "scale"
@@ -90,13 +98,28 @@ class Trial:
         """A step that does not matter yet can look like a ramp, or like louder noise. It is the simpler."""
         if "ramp" not in found.shapes:
             explained = any(self._scored(self._start(onset)).gain > found.gain for onset in steps)
-            return found._replace(gain=self.bar / 2) if explained else found
+            return found._replace(gain=self.bar / 3) if explained else found
         steps = steps + [Onset(at, "jump") for at in (found.at, (found.at + len(self.times)) // 2)]
         rivals = [self._start(onset) for onset in steps]
         best = max(
             self._scored(each.adding("scale") if "scale" in found.shapes else each).gain for each in rivals
         )
         return found._replace(may_be_step=found.gain - best < rule.BAR)
+
+    def _beside_others(self, found: Break) -> Break:
+        """A few loud ticks on one side look like a step, and so does the start of a ramp."""
+        if "scale" in found.shapes:
+            louder = self._scored(found._replace(shapes=found.shapes - STEPS, leap=0.0))
+            if "volatility" not in self.detect:  # then louder noise is one way for nothing to change
+                return found._replace(gain=found.gain - max(louder.gain, 0.0))
+            if found.gain < louder.gain + rule.BAR / 3:
+                return louder if self._counts(Onset(found.at, "scale")) else found._replace(gain=self.bar / 3)
+        if found.far or "ramp" in found.shapes or "trend" not in self.detect or self.challenge:
+            return found
+        length = len(self.times) - found.at
+        onsets = [at for at in (found.at - length // 2, found.at - length) if at >= rule.LASTING]
+        ramps = (found._replace(at=at, shapes=found.shapes - STEPS | {"ramp"}) for at in onsets)
+        return found._replace(may_be_ramp=any(self._scored(ramp).gain > found.gain for ramp in ramps))
 
     def _improved(self, found: Break) -> Break:
         """Try each variant in turn. One more part must gain a third of the bar beyond its price."""

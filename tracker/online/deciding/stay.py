@@ -44,6 +44,9 @@ def trial_of(
     values, times = stay_of(state, window)
     if len(values) < 2 * rule.LASTING or not (stretch := Stretch.of(values, state.rounding)):
         return None
+    if stretch.unit < state.finer_than:  # the model's floors are out of date, and a refit must come first
+        state.next_refit = state.seq
+        return None
     youth = max(search_cost(rule.LOOK_BACK) - search_cost(state.seq), 0.0)
     sides = Sides(stretch, times, least_drift(state, state.regime) / stretch.unit)
     return Trial(sides, times, detect, bar, youth, challenge)
@@ -53,6 +56,16 @@ def too_short(state: TrackerState, times: Floats) -> bool:
     """Whether these ticks make a shorter visit than the user wants to hear of."""
     brief = len(times) < state.least_ticks or times.item(-1) - times.item(0) < state.least_time
     return bool(state.least_ticks or state.least_time) and brief and 2 * len(times) < state.window
+
+
+def interrupted(state: TrackerState, values: Floats, times: Floats, old_level: float) -> bool:
+    """Whether the series was back at its old level within the latest stretch of the shortest wanted length."""
+    count = state.least_ticks or len(times) - int(np.argmax(times >= times[-1] - state.least_time))
+    if min(count, len(values)) < 2 * rule.LASTING:
+        return False
+    parts = np.array_split(values[-count:], min(min(count, len(values)) // rule.LASTING, rule.LASTING))
+    *earlier, last = (profile(part, 0.0).level for part in parts)
+    return any(abs(level - old_level) < rule.DRIFT * abs(last - old_level) for level in earlier)
 
 
 def mark_onset(state: TrackerState, times: Floats, value_before: float) -> None:

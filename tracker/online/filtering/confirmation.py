@@ -4,7 +4,7 @@ import math
 
 from tracker.model.arithmetic import clip
 from tracker.model.jit import Floats, inner
-from tracker.model.steps import LONGEST_STEP, PULL, REVERSION
+from tracker.model.steps import CORE, LONGEST_STEP, PULL, REVERSION
 from tracker.online.state.record import CHALLENGED, SWITCHED, TrackerState
 from tracker.online.state.units import level_at
 
@@ -23,7 +23,7 @@ def _plainly_apart(state: TrackerState, regime: int, time: float) -> bool:
     """Whether single ticks tell the two levels apart: by where they lie, or by the pull that they feel."""
     spread = max(state.spread[regime], state.spread[state.regime])
     pull = -math.expm1(-math.exp(state.theta[regime, REVERSION]))
-    felt = max(state.volatility[regime], state.volatility[state.regime]) / pull
+    felt = math.exp(max(state.theta[regime, CORE], state.theta[state.regime, CORE])) / pull
     return not state.wanders and _gap(state, regime, time) > state.plain * min(spread, felt)
 
 

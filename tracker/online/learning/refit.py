@@ -155,7 +155,14 @@ def _estimate(
             (12 if settings.paper else 4) if fresh else 4 if len(samples) > 1 else 2 if young else 1
         )
         space = make_space(
-            form, settings, len(ids), least, sample.short, own_scales, state.wanders, one_scale
+            form,
+            settings,
+            len(ids),
+            max(least, state.rounding / 2),
+            sample.short,
+            own_scales,
+            state.wanders,
+            one_scale,
         )
         step = float(1 - state.trust + state.trust * sample.clock.typical / state.typical)
         starts = [(theta, starting_rates(len(ids))) for theta in fresh] or [
@@ -184,11 +191,15 @@ def refit(state: TrackerState, window: Floats, settings: Settings, form: Form) -
     review, detect = _review_is_due(state), settings.detect if state.births else ()
     rescaled = "volatility" in detect and not state.seasonal and review_proportion(state, window, review)
     values, _ = latest(state, window, state.window)
-    measured, rounding, held = floors_of(values)
+    measured, rounding, digit = floors_of(values)
     measured = measured or state.resolution * (not rescaled)
     least, state.rounding = measured or max(1e-9 * abs(values[-1]), 1e-30), rounding * state.births
     # Until a few moves have been seen, the next may be the first to show the data's true scale.
-    rescaled = rescaled or measured < state.finer_than or not state.resolution
+    rescaled = (
+        rescaled
+        or (digit or measured if state.births else measured) < state.finer_than
+        or not state.resolution
+    )
     if "trend" in detect:
         review_slope(state, window)
     if state.wanders:
@@ -198,9 +209,9 @@ def refit(state: TrackerState, window: Floats, settings: Settings, form: Form) -
     )
     _adopt(state, ids, best)
     _remember_rates(state, ids, best, settings.window)
-    few_moves = held if state.births else np.count_nonzero(np.diff(values)) < 4
+    few_moves = digit > 0 if state.births else np.count_nonzero(np.diff(values)) < 4
     coarse = few_moves and best.theta.item(0, CORE) < math.log(2 * max(least, state.rounding))
-    state.finer_than = measured / 4 * coarse if measured else math.inf
+    state.finer_than = (digit if state.births else measured) / 4 * coarse if measured else math.inf
     state.resolution, state.last_refit = measured, state.seq
     if rescaled and len(ids) == 1:
         state.spread[:] = 0.0

@@ -33,6 +33,9 @@ def _measure(
 
 def update_spreads(state: TrackerState, ids: Ints, paths: Floats, labels: Ints, floor: float) -> None:
     """Blend what the window shows of each regime with what is remembered of it. `labels` index `ids`."""
+    if state.births:  # the latest ticks may be the start of a regime that is yet to be found
+        labels, latest = labels.copy(), slice(-rule.VOLATILITY_STAY, None)
+        labels[latest][ids[labels[latest]] != state.regime] = -1
     measured = np.empty((len(ids), 3))
     _measure(paths, state.theta[ids], labels, rule.TRIM, rule.BURST, np.empty((3, len(labels))), measured)
     commonest = measured[measured[:, 2].argmax()].tolist()

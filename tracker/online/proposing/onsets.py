@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from tracker.inference.comparison import Stretch
+from tracker.inference.robust import OFF_GRID
 from tracker.model import rule
 from tracker.model.arithmetic import log
 from tracker.model.jit import Floats, Ints, inner, kernel
@@ -137,6 +138,6 @@ def propose(stretch: Stretch, bar: float, wanders: bool) -> list[Onset]:
     at, jump = _largest_jump(
         stretch.clean, rule.LASTING, 2 * rule.VOLATILITY_STAY, trend * (abs(trend) > 1 / rule.SPIKE)
     )
-    if jump > 1.0:
+    if jump * OFF_GRID**2 > 1:
         onsets = [Onset(at, "jump", True)] + [onset for onset in onsets if onset[:2] != (at, "jump")]
     return list(dict.fromkeys(onsets))

@@ -10,6 +10,7 @@ _ALIKE = (
 )
 _LEAST_TURNS = 3
 _CALENDAR = (3600.0, 86_400.0, 604_800.0, 31_557_600.0)  # an hour, a day, a week, a year
+_WILD = 0.02  # the share of ticks that may be spikes; two odd days in seven must still count
 _SNAP = 0.03
 
 
@@ -23,7 +24,7 @@ def _unexplained(values: Floats, lag: int) -> float:
     """The usual miss of "as one turn ago", about its own median, which a trend or a shift only moves."""
     misses = values[lag:] - values[:-lag]
     misses = np.abs(misses - np.median(misses))
-    return float(np.minimum(misses, np.quantile(misses, 1 - rule.TRIM)).mean())
+    return float(np.minimum(misses, np.quantile(misses, 1 - _WILD)).mean())
 
 
 def find_period(times: Floats, values: Floats) -> float:
@@ -34,7 +35,7 @@ def find_period(times: Floats, values: Floats) -> float:
         return 0.0
     slots = np.rint(np.maximum.accumulate(times - times[0]) / step)
     even = np.interp(np.arange(max(slots[-1] + 1 - 2 * len(times), 0), slots[-1] + 1), slots, values)
-    even = even.clip(*np.quantile(even, [0.01, 0.99]))
+    even = even.clip(*np.quantile(even, [_WILD / 2, 1 - _WILD / 2]))
     ticks = np.arange(len(even))
     alike = _correlations(even - np.polyval(np.polyfit(ticks, even, 1), ticks))
     lags = np.arange(2, len(even) // _LEAST_TURNS + 1)
@@ -44,7 +45,10 @@ def find_period(times: Floats, values: Floats) -> float:
         (alike[lags] > np.maximum(alike[lags - 1], alike[lags + 1]))
         & (alike[lags] > np.maximum(dips, 0) + least)
     ]
-    best, miss = 0, _unexplained(even, 1) * rule.PLAIN  # a walk is far more like its last tick than its past
+    best, miss = (
+        0,
+        _unexplained(even, 1) * (rule.PLAIN if len(even) > rule.LOOK_BACK else 1.0),
+    )  # a walk is far more like its last tick than its past
     for lag in _tops(peaks, alike):
         here = _unexplained(even, lag)
         if here * rule.VOLATILITY_MATTERS ** bool(

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tracker.inference.comparison import profile as profile_of
 from tracker.model import rule
 from tracker.model.jit import Floats, Ints
 
@@ -97,16 +98,18 @@ def _spread(table: _Table, misses: Floats, centre: Floats, turn: int) -> Floats:
     sizes /= np.maximum(_running(sizes, turn, robust=False), _LEAST_SPREAD * sizes.mean())
     shapes = [(np.ones(table.size), np.ones(len(sizes)))]
     if centre.min() > 0 or centre.max() < 0:
-        shapes.append((np.abs(centre), np.abs(centre)[table.bins]))
+        shapes += [(shape, shape[table.bins]) for shape in (np.abs(centre), np.sqrt(np.abs(centre)))]
     for width in [0, *table.widths(1 / 8)][::-1]:
         if (2 * width + 1) * len(sizes) / table.size >= rule.VOLATILITY_STAY:
             everyone, others = table.mean(sizes, seen, width)
             shapes.append((everyone, np.nan_to_num(others, nan=1.0)))
+    around = profile_of(np.nan_to_num(misses), 1e-300, rule.BURST)
+    news = min(around.noise / around.spread / math.sqrt(2), 1.0) ** 2  # slow misses count as fewer
     best, lowest = shapes[0][0], math.inf
     for shape, predicted in shapes:
         predicted = np.maximum(predicted, _LEAST_SPREAD * predicted.mean() + 1e-300)
         cost = seen @ np.log(predicted) + seen.sum() * math.log((sizes / predicted).mean())  # Laplace's
-        if cost < lowest - rule.BAR:
+        if cost < lowest - rule.BAR / (news + 1e-9):
             best, lowest = shape, cost
     best = np.maximum(best, _LEAST_SPREAD * best.mean())
     return best / math.exp(np.log(best).mean())

@@ -19,7 +19,7 @@ _MOST_TICKS = MOST_BINS * KEPT_TURNS
 SNAPSHOT_BYTES = 16 * (_MOST_TICKS + MOST_BINS)
 _GROWTH = 1.25  # the period is sought again each time the past has grown by this
 _SAME = 0.1  # periods this close are the same cycle, better measured
-_NUMBERS = ("period", "start", "due", "slot", "taken", "search_at")
+_NUMBERS = ("period", "start", "due", "slot", "taken", "search_at", "found")
 
 
 class Season:
@@ -32,6 +32,7 @@ class Season:
         self.start = self.slot = math.nan
         self.due = FIRST_TURNS * self.period or math.inf  # the place from which a tick renews the profile
         self.taken, self.search_at = 0, rule.WARM_UP * 2 if self.automatic else math.inf
+        self.found = 0.0  # by the last search
         self.profile: Profile | None = None
         self._past: list[Floats] = [np.empty((2, 0))]  # places and values
 
@@ -79,7 +80,8 @@ class Season:
         if self.taken >= self.search_at:
             self.search_at = self.taken + min(int(self.taken * (_GROWTH - 1)), _MOST_TICKS)
             found = snapped(find_period(places, values))
-            if found > self.period * (1 - _SAME):
+            twice, self.found = abs(found - self.found) < _SAME * found, found  # once may be chance
+            if twice and found > self.period * (1 - _SAME):
                 known = known if found < self.period * (1 + _SAME) else None
                 self.period = found
             elif place < self.due:
