@@ -15,6 +15,7 @@ PANELS = {
     "reversion": "Reversion (λ)",
     "scale": "Scale (δ)",
     "tail": "Tail (a)",
+    "stability": "Stability (α)",
     "log_likelihood": "Log-likelihood",
 }
 

@@ -102,7 +102,7 @@ def _write_smoothed(fitted: FittedModel, series: Series, path: str) -> None:
     metavar="NAME=LOW:HIGH",
     multiple=True,
     callback=_bounds,
-    help="Keep levels, reversion, scale or tail within these limits. Repeatable.",
+    help="Keep levels, reversion, scale, tail or stability within these limits. Repeatable.",
 )
 @estimation_options
 @input_options

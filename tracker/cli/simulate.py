@@ -1,12 +1,30 @@
 """`tracker simulate`."""
 
 import sys
+from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from tracker.cli.tracker_options import load_model
 
 _ROWS_AT_ONCE = 10_000
+_STABILITY = 1.5
+
+
+def _with_noise(source: Any, noise: str | None, stability: float | None) -> Any:
+    from tracker.model.parameters import as_model, paper_model
+
+    # A configuration's `noise` says what `fit` and `run` assume, and must not change the data as well.
+    if click.get_current_context().get_parameter_source("noise") != ParameterSource.COMMANDLINE:
+        noise = None
+    if stability and noise not in (None, "stable"):
+        raise click.UsageError(f"--stability is the index of stable noise: leave out --noise {noise}.")
+    if not (noise or stability):
+        return source
+    model = paper_model() if source is None else as_model(source)
+    changes = {"noise": noise or "stable", "stability": stability or model.stability or _STABILITY}
+    return model.model_dump() | changes
 
 
 @click.command("simulate")
@@ -20,12 +38,24 @@ _ROWS_AT_ONCE = 10_000
 )
 @click.option("--uneven", is_flag=True, help="Draw exponential steps whose mean is --dt.")
 @click.option("--substeps", type=click.IntRange(1), default=10, show_default=True, help="Euler steps a tick.")
-def command(ticks: int, seed: int, model: str | None, dt: float | None, uneven: bool, substeps: int) -> None:
+@click.option(
+    "--noise",
+    type=click.Choice(["nig", "cauchy", "gaussian", "stable"]),
+    help="Draw this noise, not the model's. Read from the command line only.",
+)
+@click.option(
+    "--stability",
+    type=click.FloatRange(0.5, 2),
+    help=f"The index of stable noise [the model's, or {_STABILITY}].",
+)
+def command(
+    ticks: int, model: str | None, noise: str | None, stability: float | None, **options: Any
+) -> None:
     """Print a simulated series as CSV: time, value and the true regime."""
     from tracker.model.simulation import simulate
 
-    source = load_model(model) if model else None
-    path = simulate(ticks, seed=seed, model=source, dt=dt, uneven=uneven, substeps=substeps)
+    source = _with_noise(load_model(model) if model else None, noise, stability)
+    path = simulate(ticks, model=source, **options)
     sys.stdout.write("time,value,regime\n")
     for start in range(0, ticks, _ROWS_AT_ONCE):
         rows = zip(*(column[start : start + _ROWS_AT_ONCE].tolist() for column in path), strict=True)

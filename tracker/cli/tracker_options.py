@@ -45,7 +45,10 @@ _ESTIMATION: dict[str, dict[str, Any]] = {
         "help": "What may set regimes apart, out of level,volatility,trend [all three].",
     },
     "--preset": {"type": click.Choice(["default", "paper"]), "help": "paper: the paper to the letter."},
-    "--noise": {"type": click.Choice(["nig", "cauchy", "gaussian"]), "help": "The noise's family [nig]."},
+    "--noise": {
+        "type": click.Choice(["nig", "cauchy", "gaussian", "stable"]),
+        "help": "The noise's family [nig].",
+    },
     "--scale-per-regime": {"is_flag": True, "help": "Give each regime a scale of its own."},
     "--reversion-per-regime": {"is_flag": True, "help": "Give each regime a reversion of its own."},
     "--hold-generator/--estimate-generator": {"help": "Keep the model's switching rates, or estimate them."},

@@ -17,12 +17,13 @@ from tracker.inference.comparison import (
 )
 from tracker.inference.em import Estimate
 from tracker.inference.sample import resolution
-from tracker.inference.search import Search
+from tracker.inference.search import Search, predictive_log_likelihood
 from tracker.inference.shape import gain_of_proportion, wanders
 from tracker.model import rule
 from tracker.model.checking import MOST_REGIMES
 from tracker.model.coordinates import form_for
 from tracker.model.jit import Ints
+from tracker.model.noise import STABLE
 
 _GLIMPSE = 8  # EM iterations; enough to say which ticks belong to which regime
 
@@ -110,6 +111,13 @@ def _grown(
     return best
 
 
+def _only_jumps(rival: _Candidate, best: _Candidate) -> bool:
+    """Stable tails can be heavier than the comparison's, which then takes their jumps for volatility."""
+    if rival.search.form.family != STABLE or rival.search.proportional:
+        return False
+    return predictive_log_likelihood(rival.estimate) < predictive_log_likelihood(best.estimate)
+
+
 def choose(search: Search, size: int | None) -> tuple[Search, Estimate]:
     """The best fit with `size` regimes, or with as many as the comparison allows.
 
@@ -142,5 +150,5 @@ def choose(search: Search, size: int | None) -> tuple[Search, Estimate]:
         if rival.score > max(best.score, unchanged) + needed or (
             louder.wanders and not stands and not single
         ):
-            best = rival
+            best = best if stands and _only_jumps(rival, best) else rival
     return best.search, best.search.finish(best.estimate)

@@ -21,6 +21,7 @@ def end_of_run(kinds: Ints, start: int, stop: int, only_one: bool) -> int:
 @kernel
 def fill_weights(
     form: Form,
+    table: Floats | None,
     paths: Floats,
     kinds: Ints,
     lengths: Floats,
@@ -38,7 +39,8 @@ def fill_weights(
         while start < len(kinds):
             end = end_of_run(kinds, start, len(kinds), len(lengths) == 1)
             before, after = values[start:end], values[start + 1 : end + 1]
-            step_densities(form, before, after, level, coefficients[i, kinds[start]], unit, row[start:end])
+            step = coefficients[i, kinds[start]]
+            step_densities(form, table, before, after, level, step, unit, row[start:end])
             start = end
         weigh_by_level(form.level_weight, values[1:], level, math.exp(theta[i, BAND]), row)
 

@@ -8,8 +8,8 @@ import numpy as np
 from tracker.inference.em import Estimate
 from tracker.inference.likelihood import Likelihood
 from tracker.inference.space import Space
-from tracker.model.coordinates import NAMES, to_natural
-from tracker.model.jit import Floats
+from tracker.model.coordinates import NAMES, names_of, to_natural
+from tracker.model.jit import Floats, Ints
 from tracker.model.steps import LEVEL
 
 _BLOCKS = 100
@@ -42,8 +42,13 @@ def _covariance(likelihood: Likelihood, space: Space, theta: Floats, rates: Floa
         for a, size in zip(usable, unit, strict=True)
     ]
     curvature = -np.reshape(rises, (len(usable), len(usable))) * unit / 1e-3
+    return sandwich_covariance(curvature, blocks, usable, unit)
+
+
+def sandwich_covariance(curvature: Floats, blocks: Floats, usable: Ints, unit: Floats) -> Floats:
+    """`curvature` is by the `usable` parameters, each in its `unit`; `blocks` is (blocks, all scores)."""
     curvature = (curvature + curvature.T) / 2
-    covariance = np.full((space.free, space.free), np.nan)
+    covariance = np.full((blocks.shape[1], blocks.shape[1]), np.nan)
     if len(usable) and np.linalg.eigvalsh(curvature)[0] > 1e-9:
         inverse = np.linalg.inv(curvature)
         influence = (blocks - blocks.mean(axis=0))[:, usable] * unit @ inverse
@@ -54,7 +59,7 @@ def _covariance(likelihood: Likelihood, space: Space, theta: Floats, rates: Floa
     return covariance
 
 
-def _listed(errors: Floats) -> list[float | None]:
+def listed(errors: Floats) -> list[float | None]:
     return [error if np.isfinite(error) else None for error in errors.tolist()]
 
 
@@ -70,9 +75,9 @@ def standard_errors(estimate: Estimate, space: Space, fields: dict[str, Any], he
     if fields["proportional"]:
         natural[:, LEVEL] *= fields["levels"]
 
-    errors: dict[str, Any] = {}
-    for column, name in enumerate(NAMES[:4]):
-        each = _listed(natural[:, column])
+    errors: dict[str, Any] = dict.fromkeys(NAMES[:4])
+    for column, name in enumerate(names_of(form)):
+        each = listed(natural[:, column])
         errors[name] = each if isinstance(fields[name], list) else None if fields[name] is None else each[0]
     # Jumps are Poisson counts; with none seen, the error is that of one.
     counts = estimate.jumps + np.diag(estimate.jumps.sum(axis=1))

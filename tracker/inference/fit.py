@@ -16,12 +16,14 @@ from tracker.inference.hindsight import smooth
 from tracker.inference.sample import candidate_clocks, is_even, make_sample, resolution, typical_step
 from tracker.inference.search import Search, predictive_log_likelihood
 from tracker.model.checking import checked
-from tracker.model.coordinates import NAMES, as_working, form_for, form_of, from_model, model_fields
+from tracker.model.coordinates import as_working, form_for, form_of, from_model, model_fields, names_of
 from tracker.model.jit import Floats
+from tracker.model.noise import STABLE, Form
 from tracker.model.parameters import Model, as_model
 from tracker.model.series import LARGEST_VALUE, as_series
 from tracker.model.settings import Settings
-from tracker.model.steps import CORE, LEVEL
+from tracker.model.stable import LEAST_INDEX
+from tracker.model.steps import CORE, LEVEL, SHAPE
 
 _LEAST_TICKS = 10
 _MOST_ITERATIONS = 300  # as in the paper
@@ -54,12 +56,14 @@ class FittedModel(Model):
         return smooth(self, values, times)
 
 
-def _natural_box(bounds: dict[str, tuple[float, float]], default: Floats) -> Floats:
-    box = default.copy()
+def _natural_box(form: Form, bounds: dict[str, tuple[float, float]], default: Floats) -> Floats:
+    box, names = default.copy(), names_of(form)
+    if form.family == STABLE:
+        box[:, SHAPE] = LEAST_INDEX, 2.0
     for name, (low, high) in bounds.items():
-        if name not in NAMES[:4] or not low <= high or (name != "levels" and high <= 0):
-            raise ValueError(f"bad bound on {name}: give low <= high for any of {', '.join(NAMES[:4])}")
-        box[:, NAMES.index(name)] = low, high
+        if name not in names or not low <= high or (name != "levels" and high <= 0):
+            raise ValueError(f"bad bound on {name}: give low <= high for any of {', '.join(names)}")
+        box[:, names.index(name)] = low, high
     box[:, 1:] = np.clip(box[:, 1:], 1e-100, 1e100)
     return box
 
@@ -106,7 +110,7 @@ def _prepare(
         least_width,
         settings.max_iter or _MOST_ITERATIONS,
         settings.tol or _TOLERANCES[settings.stop or "gain"],
-        _natural_box(bounds, open_box) if bounds else None,
+        _natural_box(form_of(settings), bounds, open_box) if bounds else None,
         own_scales=bool(start and start.relative_scales),
         wanders=bool(start and start.wanders),
         proportional=bool(start and start.proportional),
@@ -153,7 +157,7 @@ def fit(
     try:
         if chosen.regimes and (start or random_starts):
             theta, rates = from_model(form, start, typical) if start else (None, None)
-            box = _natural_box(bounds or {}, starts.PAPER_BOX)
+            box = _natural_box(form, bounds or {}, starts.PAPER_BOX)
             drawn = starts.random_starts(form, chosen.regimes, random_starts, seed, box, typical)
             rates = starts.starting_rates(chosen.regimes) if rates is None else rates
             estimate = search.best_from(drawn or [theta], rates, trial=search.iterations)  # type: ignore[list-item]
@@ -177,7 +181,7 @@ def _account(search: Search, estimate: Estimate) -> FittedModel:
     fields, history = fields_at(estimate.theta), []
     for theta, objective in estimate.trail:
         then = fields_at(theta)
-        history.append({name: then[name] for name in NAMES[:4]} | {"log_likelihood": objective})
+        history.append({name: then[name] for name in names_of(search.form)} | {"log_likelihood": objective})
     stretching = search.samples[0].values[1:].sum() if search.proportional else 0.0
     return FittedModel(
         **fields,

@@ -5,9 +5,11 @@ import math
 from tracker.inference.densities import end_of_run
 from tracker.model.arithmetic import clip
 from tracker.model.jit import Floats, Ints, inner, kernel
-from tracker.model.noise import CAUCHY, FARTHEST, GAUSSIAN, NIG, Form, bessel_ratio, residual
+from tracker.model.noise import CAUCHY, FARTHEST, GAUSSIAN, NIG, Form, bessel_ratio, residual, stable_square
+from tracker.model.stable import row_at, scores
 from tracker.model.steps import (
     BAND,
+    D_INDEX,
     D_PULL,
     D_WIDTH,
     D_ZETA,
@@ -59,6 +61,31 @@ def _add_step_sums(
 
 
 @inner(reorder_sums=True)
+def _add_stable_sums(
+    form: Form, table: Floats, values: Floats, shares: Floats, level: float, step: Floats, sums: Floats
+) -> None:
+    """The same sums for stable noise, with the derivative by log ζ taken at a fixed scale."""
+    pull, sharpness, shape = step[PULL], 1.0 / step[WIDTH], step[ZETA]
+    row, blur = row_at(shape), min(form.rounding * sharpness, FARTHEST) ** 2
+    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = s8 = s9 = 0.0
+    for j in range(len(shares)):
+        share = shares[j]
+        z = residual(values[j], values[j + 1], level, pull, sharpness)
+        gap = clip((level - values[j]) * sharpness, -FARTHEST, FARTHEST)
+        square = stable_square(z, blur, shape)
+        stiffness, by_shape = scores(table, row, square)
+        by_width = stiffness * square - 1.0
+        stiffness *= share * (1.0 + shape)
+        s0, s1 = s0 + stiffness * z, s1 + stiffness * z * gap
+        s2, s3 = s2 + share * by_width, s3 + share * by_shape
+        s4, s5, s6 = s4 + stiffness, s5 + stiffness * gap, s6 + stiffness * gap * gap
+        s7, s8 = s7 + share * by_width * by_width, s8 + share * by_width * by_shape
+        s9 += share * by_shape * by_shape
+    for index, total in enumerate((s0, s1, s2, s3, s4, s5, s6, s7, s8, s9)):
+        sums[index] += total
+
+
+@inner(reorder_sums=True)
 def _add_level_term(
     weight: float, values: Floats, shares: Floats, theta: Floats, gradient: Floats, information: Floats
 ) -> None:
@@ -95,12 +122,17 @@ def _spike_distance(form: Form, shape: float) -> float:
 
 
 @inner()
-def _add_in_theta(shape: float, step: Floats, sums: Floats, gradient: Floats, information: Floats) -> None:
-    """The chain rule, from one kind of step's coefficients to θ's first four columns."""
+def _add_in_theta(
+    by_shape: float, by_rate: float, step: Floats, sums: Floats, gradient: Floats, information: Floats
+) -> None:
+    """The chain rule, from one kind of step's coefficients to θ's first four columns.
+
+    `by_shape` is the derivative of log s by θ's SHAPE, and `by_rate` that of log ζ by its REVERSION.
+    """
     centre = (step[PULL] / step[WIDTH], 0.0, 0.0, 0.0)
     pull = (0.0, step[D_PULL], 0.0, 0.0)
-    width = (0.0, step[D_WIDTH], 1.0, 0.5 * shape / (1.0 + shape))
-    zeta = (0.0, step[D_ZETA], 0.0, 1.0)
+    width = (0.0, step[D_WIDTH], 1.0, by_shape)
+    zeta = (0.0, by_rate, 0.0, 1.0)
     for a in range(4):
         gradient[a] += sums[0] * centre[a] + sums[1] * pull[a] + sums[2] * width[a] + sums[3] * zeta[a]
         for b in range(4):
@@ -115,6 +147,7 @@ def _add_in_theta(shape: float, step: Floats, sums: Floats, gradient: Floats, in
 @kernel
 def add_gradient(
     form: Form,
+    table: Floats | None,
     paths: Floats,
     kinds: Ints,
     first: int,
@@ -133,18 +166,26 @@ def add_gradient(
     """
     for i in range(len(theta)):
         shares, steps, values = smoothed[i], coefficients[i], paths[min(i, len(paths) - 1)]
-        for kind in range(len(steps)):
-            sums[i, kind, SUMS] = _spike_distance(form, steps[kind, ZETA])
+        if table is None:
+            for kind in range(len(steps)):
+                sums[i, kind, SUMS] = _spike_distance(form, steps[kind, ZETA])
         start = first
         while start < stop:
             end = end_of_run(kinds, start, stop, len(steps) == 1)
             totals = sums[i, kinds[start]]
             run, step = values[start : end + 1], steps[kinds[start]]
-            _add_step_sums(form, run, shares[start:end], theta[i, LEVEL], step, totals[SUMS], totals)
+            if table is None:
+                _add_step_sums(form, run, shares[start:end], theta[i, LEVEL], step, totals[SUMS], totals)
+            else:
+                _add_stable_sums(form, table, run, shares[start:end], theta[i, LEVEL], step, totals)
             start = end
         shape = math.exp(theta[i, SHAPE]) if form.family == NIG else 0.0
         for kind in range(len(steps)):
-            _add_in_theta(shape, steps[kind], sums[i, kind], gradient[i], information[i])
+            if table is None:
+                by_shape, by_rate = 0.5 * shape / (1.0 + shape), steps[kind, D_ZETA]
+            else:
+                by_shape, by_rate = steps[kind, D_INDEX], 0.0
+            _add_in_theta(by_shape, by_rate, steps[kind], sums[i, kind], gradient[i], information[i])
         if form.level_weight:
             after = values[first + 1 : stop + 1]
             _add_level_term(

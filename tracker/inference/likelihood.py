@@ -11,7 +11,7 @@ from tracker.inference.sample import Sample
 from tracker.inference.smoother import backward
 from tracker.model.chain import SCRATCH_MATRICES
 from tracker.model.jit import Floats
-from tracker.model.noise import Form
+from tracker.model.noise import Form, table_for
 from tracker.model.steps import BAND, CORE
 
 _LOG_T3_HEIGHT = math.log(2 / (math.pi * math.sqrt(3)))
@@ -27,7 +27,9 @@ class Point:
         self.coefficients = np.empty((len(theta), len(sample.lengths), 6))
         self.weights = np.empty((len(theta), len(sample.kinds)))
         paths, kinds, lengths = sample.paths, sample.kinds, sample.lengths
-        fill_weights(form, paths, kinds, lengths, theta, unit, self.coefficients, self.weights)
+        fill_weights(
+            form, table_for(form), paths, kinds, lengths, theta, unit, self.coefficients, self.weights
+        )
         if sample.leanings is not None:
             self.weights *= sample.leanings
         level_term = form.level_weight * (_LOG_T3_HEIGHT - theta.item(0, BAND))
@@ -94,6 +96,7 @@ class Likelihood:
         gradient, information = np.zeros((size, 5)), np.zeros((size, 5, 5))
         add_gradient(
             self.form,
+            table_for(self.form),
             sample.paths,
             sample.kinds,
             first,

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracker.model.jit import Floats, Ints
-from tracker.model.noise import NIG, Form
+from tracker.model.noise import SHAPED, Form
 from tracker.model.settings import Settings
 from tracker.model.steps import BAND, CORE, LEVEL, REVERSION, SHAPE
 
 SLOWEST, FASTEST = 1e-4, 7.0  # λh of a typical step: a random walk, and independent ticks
 LEAST_WIDTH = 1e-140
+LEAST_SHAPE, MOST_SHAPE = 1e-6, 200.0  # ζ
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,10 +56,10 @@ def make_space(
     """Even a `short` step may not be narrower than the resolution, or repeated values would win every fit."""
     each = (LEVEL,) * (not hold_levels) + (REVERSION,) * settings.reversion_per_regime
     each += (CORE,) * (own_scales or settings.scale_per_regime)
-    shared = (REVERSION, CORE) + (SHAPE,) * (form.family == NIG) + (BAND,) * (form.level_weight > 0)
+    shared = (REVERSION, CORE) + (SHAPE,) * (form.family in SHAPED) + (BAND,) * (form.level_weight > 0)
     ties = _ties(size, each, shared, one_scale)
     least = math.log(max(resolution, LEAST_WIDTH))
     fastest = 1.999 if form.euler else FASTEST
-    lower = (-1e150, math.log(SLOWEST), least - math.log(short), math.log(1e-6), least)
-    upper = (1e150, math.log(fastest), 345.0, math.log(200.0), 345.0)
+    lower = (-1e150, math.log(SLOWEST), least - math.log(short), math.log(LEAST_SHAPE), least)
+    upper = (1e150, math.log(fastest), 345.0, math.log(MOST_SHAPE), 345.0)
     return Space(ties, ties.item(ties.argmax()) + 1, np.array((lower, upper)))

@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 MOST_REGIMES = 16
 
-Noise = Literal["nig", "cauchy", "gaussian"]
+Noise = Literal["nig", "cauchy", "gaussian", "stable"]
 Positive = Annotated[float, Field(gt=0)]
 Checked = TypeVar("Checked", bound=BaseModel)
 

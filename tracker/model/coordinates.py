@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from tracker.model.jit import Floats
-from tracker.model.noise import FAMILIES, GAUSSIAN, NIG, SPIKE_FLOOR, UNDERFLOW_FLOOR, Form
+from tracker.model.noise import FAMILIES, GAUSSIAN, NIG, SPIKE_FLOOR, STABLE, UNDERFLOW_FLOOR, Form
 from tracker.model.parameters import Model
 from tracker.model.settings import Settings
+from tracker.model.stable import index_of, zeta_of
 from tracker.model.steps import BAND, CORE, LEVEL, LONGEST_STEP, REVERSION, SHAPE
 
 # Columns of the natural coordinates: θ's, with the model's own numbers in place of the logarithms.
@@ -35,6 +36,11 @@ def form_for(form: Form, wanders: bool, rounding: float = 0.0) -> Form:
     return Form(form.family, form.euler, 0.0 if wanders else form.level_weight, form.floor, rounding)
 
 
+def names_of(form: Form) -> tuple[str, ...]:
+    """The model's names for the first four natural coordinates."""
+    return (*NAMES[:SHAPE], "stability" if form.family == STABLE else "tail")
+
+
 def as_working(model: Model, values: Floats) -> Floats:
     """The values as the model's X."""
     return np.log(np.maximum(values, LEAST_SHARE * min(model.levels))) if model.proportional else values
@@ -55,22 +61,35 @@ def _lengths(form: Form, rate: Any, typical: float) -> tuple[Any, Any]:
     return -np.expm1(-rate * typical) / rate, -np.expm1(-2 * rate * typical) / (2 * rate)
 
 
+def stable_length(euler: bool, rate: Any, index: Any, step: float) -> Any:
+    """The scale of a step's stable noise, where that of a unit of time is 1."""
+    return (step if euler else -np.expm1(-index * rate * step) / (index * rate)) ** (1 / index)
+
+
 def to_theta(form: Form, natural: Floats, typical: float) -> Floats:
     """(regimes, 5) → (regimes, 5). Analytic, so that complex steps give its derivatives."""
     level, rate, scale, tail, band = natural.T
-    drift, variance = _lengths(form, rate, typical)
-    shape = scale * tail * drift**2 / variance if form.family == NIG else 0 * scale
-    core = scale * np.sqrt(variance) if form.family == GAUSSIAN else scale * drift / np.sqrt(1 + shape)
+    if form.family == STABLE:
+        shape = zeta_of(tail)
+        core = scale * stable_length(form.euler, rate, index_of(shape), typical)
+    else:
+        drift, variance = _lengths(form, rate, typical)
+        shape = scale * tail * drift**2 / variance if form.family == NIG else 0 * scale
+        core = scale * np.sqrt(variance) if form.family == GAUSSIAN else scale * drift / np.sqrt(1 + shape)
     logs = np.log([rate * typical, core, shape + 1e-100, band])
     return np.ascontiguousarray(np.vstack([level, logs]).T)
 
 
 def to_natural(form: Form, theta: Floats, typical: float) -> Floats:
     rate, core = np.exp(theta[:, REVERSION]) / typical, np.exp(theta[:, CORE])
-    drift, variance = _lengths(form, rate, typical)
-    shape = np.exp(theta[:, SHAPE]) if form.family == NIG else 0 * core
-    scale = core / np.sqrt(variance) if form.family == GAUSSIAN else core * np.sqrt(1 + shape) / drift
-    tail = shape * variance / (scale * drift**2)
+    if form.family == STABLE:
+        tail = index_of(np.exp(theta[:, SHAPE]))
+        scale = core / stable_length(form.euler, rate, tail, typical)
+    else:
+        drift, variance = _lengths(form, rate, typical)
+        shape = np.exp(theta[:, SHAPE]) if form.family == NIG else 0 * core
+        scale = core / np.sqrt(variance) if form.family == GAUSSIAN else core * np.sqrt(1 + shape) / drift
+        tail = shape * variance / (scale * drift**2)
     return np.column_stack([theta[:, LEVEL], rate, scale, tail, np.exp(theta[:, BAND])])
 
 
@@ -78,8 +97,14 @@ def from_model(form: Form, model: Model, typical: float) -> tuple[Floats, Floats
     """θ, and the rates per typical step with a zero diagonal."""
     if form.family == NIG and model.tail is None:
         raise ValueError("the model has no tail, which NIG noise needs: add one, or choose another --noise")
-    rate, scale, tail = (np.array(model.per_regime(name)) for name in NAMES[1:4])
-    if form.family == GAUSSIAN:
+    if form.family == STABLE and model.stability is None:
+        raise ValueError(
+            "the model has no stability, which stable noise needs: add one, or choose another --noise"
+        )
+    rate, scale, tail = (np.array(model.per_regime(name)) for name in names_of(form)[1:])
+    if form.family == STABLE:
+        resting_width = scale / (tail * rate) ** (1 / tail)
+    elif form.family == GAUSSIAN:
         resting_width = scale / np.sqrt(2 * rate)
     else:
         resting_width = scale / rate / np.sqrt(1 + 2 * scale * tail / rate * (form.family == NIG))
@@ -111,6 +136,7 @@ def model_fields(
         "reversion": one_or_each(natural[:, REVERSION]),
         "scale": one_or_each(natural[:, CORE]),
         "tail": one_or_each(natural[:, SHAPE]) if form.family == NIG else None,
+        "stability": float(natural[0, SHAPE]) if form.family == STABLE else None,
         "generator": ((rates - np.diag(rates.sum(axis=1))) / clock.typical).tolist(),
         "noise": list(FAMILIES)[form.family],
         "level_width": float(natural[0, BAND]) if form.level_weight else None,

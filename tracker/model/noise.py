@@ -3,7 +3,8 @@
 With z the residual in widths, q² = 1 + z² and shape ζ, the NIG density is the Cauchy density
 1 / (π q²) times the taper exp(−ζ (q − 1)) · G(ζ q), where G(y) = y K₁(y) eʸ.
 Every family is written as such a taper, and the taper has a floor: a tick too wild for every regime is
-judged by its Cauchy tail, so it favours none of them and cannot drag a parameter.
+judged by its Cauchy tail, so it favours none of them and cannot drag a parameter. Stable noise has a
+power tail of its own, and needs no floor.
 """
 
 import math
@@ -11,9 +12,12 @@ from typing import NamedTuple
 
 from tracker.model.arithmetic import clip, exp, log, polynomial
 from tracker.model.jit import Floats, inner
+from tracker.model.stable import column_at, log_taper, row_at
+from tracker.model.stable_table import stable_table
 
-NIG, CAUCHY, GAUSSIAN = range(3)
-FAMILIES = {"nig": NIG, "cauchy": CAUCHY, "gaussian": GAUSSIAN}
+NIG, CAUCHY, GAUSSIAN, STABLE = range(4)
+FAMILIES = {"nig": NIG, "cauchy": CAUCHY, "gaussian": GAUSSIAN, "stable": STABLE}
+SHAPED = (NIG, STABLE)  # the families that have a ζ
 
 FARTHEST = 1e12  # in widths; beyond it all ticks are equally far, which keeps every product finite
 SPIKE_FLOOR = 1e-6
@@ -28,6 +32,11 @@ class Form(NamedTuple):
     level_weight: float  # τ
     floor: float
     rounding: float = 0.0  # the noise of a last digit, which every residual has on top of its own
+
+
+def table_for(form: Form) -> Floats | None:
+    """What the kernels take as `table`. Given None, Numba compiles them without their stable branches."""
+    return stable_table() if form.family == STABLE else None
 
 
 # Least-squares rational fits to 80-digit Bessel values over 1e-8 < y < 1e9, and right in both limits:
@@ -66,15 +75,39 @@ def residual(before: float, after: float, level: float, pull: float, sharpness: 
     return clip((after - before - pull * (level - before)) * sharpness, -FARTHEST, FARTHEST)
 
 
+@inner(inline=True)
+def stable_square(z: float, blur: float, zeta: float) -> float:
+    """The square of a residual in widths, in stable scales."""
+    return (z * z + blur) * (1.0 + zeta)
+
+
 @inner()
 def step_densities(
-    form: Form, before: Floats, after: Floats, level: float, step: Floats, unit: float, out: Floats
+    form: Form,
+    table: Floats | None,
+    before: Floats,
+    after: Floats,
+    level: float,
+    step: Floats,
+    unit: float,
+    out: Floats,
 ) -> None:
     """Densities of the steps before → after, times `unit`, for one regime and one row of coefficients."""
     pull, sharpness, shape = step[0], 1.0 / step[1], step[2]
     height, floor = unit * sharpness / math.pi, form.floor
     blur = min(form.rounding * sharpness, FARTHEST) ** 2
-    if form.family == CAUCHY:
+    if table is not None:
+        row, height = row_at(shape), height * math.sqrt(1.0 + shape)
+        for j in range(len(out)):  # three loops, since the one that reads the table does not vectorise
+            out[j] = column_at(
+                stable_square(residual(before[j], after[j], level, pull, sharpness), blur, shape)
+            )
+        for j in range(len(out)):
+            out[j] = log_taper(table, row, out[j])
+        for j in range(len(out)):
+            z = residual(before[j], after[j], level, pull, sharpness)
+            out[j] = height * exp(out[j]) / (1.0 + stable_square(z, blur, shape))
+    elif form.family == CAUCHY:
         for j in range(len(out)):
             z = residual(before[j], after[j], level, pull, sharpness)
             out[j] = height / (1.0 + blur + z * z)

@@ -15,7 +15,8 @@ Tail = Annotated[float, Field(ge=0)]
 class Model(Growing):
     """dX = reversion · (levels[regime] − X) dt + dZ, with Z an NIG(tail, 0, scale, 0) Lévy process.
 
-    `reversion`, `scale` and `tail` are one number, or one for each regime.
+    `reversion`, `scale` and `tail` are one number, or one for each regime. With `stability` in place of
+    `tail`, Z is symmetric α-stable with that index.
 
     >>> Model(levels=[6, 3], reversion=2, scale=1, tail=0.3, generator=[[-0.01, 0.01], [0.005, -0.005]]).mean_stay
     [100.0, 200.0]
@@ -28,6 +29,7 @@ class Model(Growing):
     reversion: Positive | list[Positive]
     scale: Positive | list[Positive]
     tail: Tail | list[Tail] | None = None
+    stability: float | None = Field(default=None, ge=0.5, le=2)  # the index α of stable noise
     generator: list[list[float]]
     noise: Noise | None = None
     level_width: Positive | None = None  # of the level term; the process's own width if absent
@@ -45,6 +47,12 @@ class Model(Growing):
         if version > FORMAT_VERSION:
             raise ValueError(f"format {version} is newer than this release reads; upgrade regime-tracker")
         return version
+
+    @model_validator(mode="before")
+    @classmethod
+    def _stable_by_its_index(cls, given: Any) -> Any:
+        implied = isinstance(given, dict) and given.get("stability") is not None and not given.get("noise")
+        return given | {"noise": "stable"} if implied else given
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

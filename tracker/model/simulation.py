@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tracker.model import stable
 from tracker.model.jit import Floats, Ints, kernel
 from tracker.model.parameters import Model, as_model, paper_model
 
@@ -18,7 +19,7 @@ class Path(NamedTuple):
 
 
 @kernel
-def _walk_chain(generator: Floats, regime: int, steps: Floats, draws: Floats, out: Ints) -> int:
+def walk_chain(generator: Floats, regime: int, steps: Floats, draws: Floats, out: Ints) -> int:
     """out[j] is the regime at the start of sub-step j. Returns the one after the last."""
     for j in range(len(steps)):
         out[j] = regime
@@ -42,11 +43,18 @@ def _walk_value(value: float, levels: Floats, pulls: Floats, noise: Floats, out:
     return value
 
 
-def _noise(model: Model, regimes: Ints, steps: Floats, draws: Floats) -> Floats:
-    """NIG increments: normal, with an inverse Gaussian variance (Michael, Schucany and Haas's method)."""
+def increments(model: Model, regimes: Ints, steps: Floats, draws: Floats) -> Floats:
+    """The noise of each step, from a row of four normal draws.
+
+    NIG's is normal, with an inverse Gaussian variance (Michael, Schucany and Haas's method).
+    """
     scale = np.array(model.per_regime("scale"))[regimes]
     if model.noise == "gaussian":
         return scale * np.sqrt(steps) * draws[:, 0]
+    if model.noise == "stable":
+        if model.stability is None:
+            raise ValueError("the model has no stability, which stable noise needs: add one, from 0.5 to 2")
+        return scale * steps ** (1 / model.stability) * stable.draw(model.stability, draws)
     width = scale * steps
     shape = width * np.array(model.per_regime("tail"))[regimes] * (model.noise != "cauchy")
     half_square = draws[:, 1] ** 2 / 2
@@ -94,8 +102,8 @@ def simulate(
     for start in range(0, ticks, chunk := max(_DRAWS_AT_ONCE // substeps, 1)):
         steps = np.repeat(gaps[start : start + chunk] / substeps, substeps)
         regimes, values = np.empty(len(steps), np.int64), np.empty(len(steps))
-        regime = _walk_chain(np.array(model.generator), regime, steps, chain.random(len(steps)), regimes)
-        noise = _noise(model, regimes, steps, shocks.standard_normal((len(steps), 4)))
+        regime = walk_chain(np.array(model.generator), regime, steps, chain.random(len(steps)), regimes)
+        noise = increments(model, regimes, steps, shocks.standard_normal((len(steps), 4)))
         pulls = np.minimum(reversion[regimes] * steps, 1.0)
         lines = levels[regimes] + slopes[regimes] * (times[start] + steps.cumsum() - steps)
         value = _walk_value(value, lines, pulls, noise + slopes[regimes] * steps, values)

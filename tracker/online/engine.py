@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from tracker.model.amounts import shift_at
 from tracker.model.coordinates import form_of
 from tracker.model.jit import Floats
+from tracker.model.noise import table_for
 from tracker.model.settings import Settings
 from tracker.model.steps import LEVEL
 from tracker.online.deciding.book import start_over
@@ -54,7 +55,7 @@ class Engine:
         self._state = TrackerState.over(self._record)
         configure(self._state, settings)
         self._window = np.zeros((ROWS, settings.window + SLACK if settings.refit_every else 0))
-        self._work = single_workspace(capacity)
+        self._work, self._table = single_workspace(capacity), table_for(self._form)
         self._answer = self._work[: FIRST_P + capacity]
         self._answer_bytes, self._unpack = self._answer.data, struct.Struct(f"{len(self._answer)}d").unpack
         self._season = Season(settings) if settings.season else None
@@ -71,7 +72,7 @@ class Engine:
             start = row
             if ranker:
                 ranker.note_start()
-            row, asks = advance(self._record, self._window, values, times, row, *workspace, fields)
+            row, asks = advance(self._record, self._window, values, times, row, *workspace, fields, self._table)
             if ranker:
                 ranker.rank(values[start:row], times[start:row], answers[start:row])
             if asks and (change := self._attend(asks, answers[row - 1])):

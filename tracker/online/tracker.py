@@ -93,7 +93,7 @@ class RegimeTracker(Engine):
         if self._season:
             change = self._take_by_season(self._season, value, time)
         else:
-            asks = advance_one(self._record, self._window, self._work, value, time)
+            asks = advance_one(self._record, self._window, self._work, value, time, self._table)
             change = self._attend(asks, self._answer) if asks else None
         self._seq = seq + 1
         answer = self._unpack(self._answer_bytes)

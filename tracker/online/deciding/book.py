@@ -8,7 +8,7 @@ import numpy as np
 
 from tracker.model import rule
 from tracker.model.jit import Floats, Ints
-from tracker.model.noise import NIG
+from tracker.model.noise import SHAPED
 from tracker.model.settings import Aspect
 from tracker.model.steps import BAND, CORE, LEVEL, SHAPE, usual_noise
 from tracker.online.deciding.recognition import Visit, as_visit, differences, shock_share
@@ -31,7 +31,8 @@ def living(state: TrackerState) -> Ints:
 
 def usual_cores(state: TrackerState) -> float:
     """The usual size of the noise, in cores."""
-    return usual_noise(state.family, math.exp(state.theta.item(state.regime, SHAPE)) * (state.family == NIG))
+    zeta = math.exp(state.theta.item(state.regime, SHAPE)) * (state.family in SHAPED)
+    return usual_noise(state.family, zeta)
 
 
 def free_slot(state: TrackerState, visit: Visit) -> int | None:

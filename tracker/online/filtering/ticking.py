@@ -6,7 +6,7 @@ from tracker.inference.filter import filter_run
 from tracker.model.arithmetic import clip, log
 from tracker.model.chain import transition
 from tracker.model.jit import Floats, inner, kernel
-from tracker.model.noise import NIG, Form, step_densities, weigh_by_level
+from tracker.model.noise import SHAPED, Form, step_densities, weigh_by_level
 from tracker.model.series import LARGEST_VALUE
 from tracker.model.steps import (
     BAND,
@@ -58,7 +58,8 @@ def _prepare(state: TrackerState, matrices: Floats) -> None:
         # Before the first tick the series is at rest, as after a step that has forgotten its start.
         resting = (1.0 if state.euler else 50.0) / math.exp(state.theta[i, REVERSION])
         step_coefficients(_form(state), state.theta[i], step if state.seq else resting, state.coefficients[i])
-        core, zeta = math.exp(state.theta[i, CORE]), math.exp(state.theta[i, SHAPE]) * (state.family == NIG)
+        core = math.exp(state.theta[i, CORE])
+        zeta = math.exp(state.theta[i, SHAPE]) * (state.family in SHAPED)
         if state.longest > LONGEST_STEP:  # the model names no typical step, so this one stands in
             zeta = state.coefficients[i, ZETA]
             core = state.coefficients[i, WIDTH] / math.sqrt(1.0 + zeta)
@@ -134,13 +135,15 @@ def _less_slope(state: TrackerState, regime: int, times: Floats, block: Floats) 
 
 
 @inner()
-def _filter_block(state: TrackerState, times: Floats, block: Floats) -> None:
+def _filter_block(state: TrackerState, table: Floats | None, times: Floats, block: Floats) -> None:
     """Fill the block's densities, weights, probabilities and surprises from its path."""
     form, count, surprise = _form(state), len(times), block[TICKS, SURPRISES]
     for i in range(state.size):
         path = block[TICKS, _less_slope(state, i, times, block)]
         level, densities, weights = state.theta[i, LEVEL], block[DENSITIES, i], block[WEIGHTS, i]
-        step_densities(form, path, path[1:], level, state.coefficients[i], state.unit, densities[:count])
+        step_densities(
+            form, table, path, path[1:], level, state.coefficients[i], state.unit, densities[:count]
+        )
         for j in range(count):
             weights[j] = densities[j]
         weigh_by_level(form.level_weight, path[1:], level, state.band, weights[:count])
@@ -216,6 +219,7 @@ def advance(
     block: Floats,
     matrices: Floats,
     out: Floats,
+    table: Floats | None,
 ) -> tuple[int, int]:
     """Take ticks from `start` until one needs Python. Returns the next row, and what is asked.
 
@@ -233,7 +237,7 @@ def advance(
             taken, asks = 1, REFIT_DUE * (state.seq > state.next_refit)
         else:
             count = _take_block(state, values[row : row + most], times[row:], block[TICKS, PATH], matrices)
-            _filter_block(state, times[row : row + count], block)
+            _filter_block(state, table, times[row : row + count], block)
             regime, most = state.regime, min(2 * most, block.shape[2])
             taken, asks = _decide(state, window, values[row:], times[row : row + count], block)
             write_answers(state, regime, values[row:], times[row : row + taken], block, out, row)

@@ -30,7 +30,9 @@ def single_workspace(capacity: int) -> Floats:
 
 
 @kernel
-def advance_one(record: Floats, window: Floats, work: Floats, value: float, time: float) -> int:
+def advance_one(
+    record: Floats, window: Floats, work: Floats, value: float, time: float, table: Floats | None
+) -> int:
     capacity = record.view(RECORD)[0].capacity
     at = FIRST_P + capacity
     answer = work[:at].reshape((at, 1))
@@ -40,4 +42,4 @@ def advance_one(record: Floats, window: Floats, work: Floats, value: float, time
     at += 2 + block.size
     end = at + SCRATCH_MATRICES * capacity * capacity
     matrices = work[at:end].reshape((SCRATCH_MATRICES, capacity, capacity))
-    return advance(record, window, values, times, 0, block, matrices, answer)[1]
+    return advance(record, window, values, times, 0, block, matrices, answer, table)[1]

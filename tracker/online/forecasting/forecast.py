@@ -9,7 +9,7 @@ from scipy import linalg, optimize
 from tracker.model.jit import Floats, Ints
 from tracker.model.noise import Form
 from tracker.model.steps import REVERSION, WIDTH, ZETA, step_coefficients
-from tracker.online.forecasting.predictive import noise_cdf
+from tracker.online.forecasting.predictive import decayed_share, noise_cdf
 from tracker.online.results import Forecast
 from tracker.online.state.record import TrackerState
 from tracker.online.state.units import as_value, as_working, levels_at
@@ -70,7 +70,7 @@ def forecast(state: TrackerState, form: Form, horizon: float, quantiles: Sequenc
     for row, out in zip(theta, noises, strict=True):
         step_coefficients(form._replace(euler=False), row, steps, out)
     if form.euler:
-        noises[:, WIDTH] *= -np.expm1(-rate) / rate
+        noises[:, WIDTH] *= decayed_share(form.family, rate, noises[:, ZETA])
     unit = noises[:, WIDTH].max()
     groups = [((centres[regimes == i] - value) / unit, noises[i]) for i in np.unique(regimes)]
 
