@@ -4,16 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from tracker.equation.equation import Equation
     from tracker.inference.fit import fit
     from tracker.model.parameters import Model
     from tracker.model.simulation import simulate
     from tracker.online.tracker import RegimeTracker
 
-__all__ = ["Model", "RegimeTracker", "fit", "simulate"]
+__all__ = ["Equation", "Model", "RegimeTracker", "fit", "simulate"]
 __version__ = "0.1.0"
 
 # Loaded on first use, so that `tracker --help` imports no kernel.
 _HOMES = {
+    "Equation": "tracker.equation.equation",
     "Model": "tracker.model.parameters",
     "RegimeTracker": "tracker.online.tracker",
     "fit": "tracker.inference.fit",

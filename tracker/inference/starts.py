@@ -54,7 +54,7 @@ def _k_medians(ordered: Floats, levels: Floats) -> Floats:
     return levels
 
 
-def _level_sets(ordered: Floats, size: int) -> list[Floats]:
+def level_sets_of(ordered: Floats, size: int) -> list[Floats]:
     """Equal shares suit common regimes; equal spacing and farthest-first find rare ones."""
     middles = (np.arange(size) + 0.5) / size
     inner = ordered[len(ordered) // 200 : len(ordered) - len(ordered) // 200]
@@ -87,7 +87,7 @@ def starting_rates(size: int) -> Floats:
 
 def data_starts(form: Form, values: Floats, size: int, resolution: float) -> list[Floats]:
     ordered = np.sort(_running_median(values))
-    level_sets = _level_sets(ordered, size)
+    level_sets = level_sets_of(ordered, size)
     if size > 2 and not form.euler and len(peaks := modes(values)) >= size:
         crowded = np.argsort(-np.bincount(nearest(values, peaks), minlength=len(peaks)), kind="stable")
         level_sets.append(np.sort(peaks[crowded[:size]]))

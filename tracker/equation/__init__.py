@@ -1,0 +1,1 @@
+"""A switching equation of the user's own. `tracker.Equation` is the one public name."""
