@@ -22,3 +22,9 @@ def test_python_api():
     text = output(sys.executable, EXAMPLES / "python_api.py")
     assert "new_regime" in text
     assert "levels 3.0 and 6.0" in text
+
+
+def test_own_equation():
+    text = output(sys.executable, EXAMPLES / "own_equation.py")
+    assert "levels 2.0 and 5.0" in text
+    assert "index 1.5" in text
