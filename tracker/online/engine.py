@@ -72,7 +72,9 @@ class Engine:
             start = row
             if ranker:
                 ranker.note_start()
-            row, asks = advance(self._record, self._window, values, times, row, *workspace, fields, self._table)
+            row, asks = advance(
+                self._record, self._window, values, times, row, *workspace, fields, self._table
+            )
             if ranker:
                 ranker.rank(values[start:row], times[start:row], answers[start:row])
             if asks and (change := self._attend(asks, answers[row - 1])):
