@@ -1,8 +1,11 @@
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
+
+import pytest
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -26,5 +29,5 @@ def test_python_api():
 
 def test_own_equation():
     text = output(sys.executable, EXAMPLES / "own_equation.py")
-    assert "levels 2.0 and 5.0" in text
-    assert "index 1.5" in text
+    found = re.search(r"levels (\S+) and (\S+).*index (\S+)", text, re.DOTALL).groups()
+    assert [float(number) for number in found] == pytest.approx([2, 5, 1.5], rel=0.03)

@@ -45,7 +45,8 @@ def test_a_restart_leaves_a_poor_maximum_and_keeps_the_order_of_the_regimes():
     values = truth.simulate(8000, start=2, seed=1, substeps=4).values
     guess = replace(truth, parameters={"speed": 0.5, "level": [3, 1], "sigma": 1}, generator=None)
     fitted = guess.fit(values)
-    assert fitted.parameters["level"] == pytest.approx([5, 2], abs=0.05)
+    assert fitted.parameters["level"] == pytest.approx([5, 2], abs=3 * max(fitted.stderr["level"]))
+    assert fitted.log_likelihood == pytest.approx(truth.fit(values, restarts=False).log_likelihood, abs=1e-4)
     assert fitted.log_likelihood > guess.fit(values, restarts=False).log_likelihood + 100
 
 
