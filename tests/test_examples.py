@@ -1,8 +1,11 @@
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
+
+import pytest
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -22,3 +25,9 @@ def test_python_api():
     text = output(sys.executable, EXAMPLES / "python_api.py")
     assert "new_regime" in text
     assert "levels 3.0 and 6.0" in text
+
+
+def test_own_equation():
+    text = output(sys.executable, EXAMPLES / "own_equation.py")
+    found = re.search(r"levels (\S+) and (\S+).*index (\S+)", text, re.DOTALL).groups()
+    assert [float(number) for number in found] == pytest.approx([2, 5, 1.5], rel=0.03)
