@@ -1,59 +1,102 @@
-"""`columns.weave` without a Python object for each cell. Worth loading only for long inputs."""
+"""`columns.weave` without a Python object for each cell. Worth compiling only for long inputs."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from adapters.output.columns import Column, Piece
 
+Compiler = Callable[[Any], Any]
+"""Compiles a function that allocates nothing, as Numba does, and looks after its cache."""
 
-def weave(pieces: Sequence[Piece], rows: int) -> bytes:
-    parts: list[bytes] = []
-    plan = np.zeros((len(pieces), 4), np.uint64)  # start, fixed length, closing byte, length of the separator
-    start = size = 0
-    for index, piece in enumerate(pieces):
-        if isinstance(piece, Column):
-            parts += piece
-            plan[index] = start, 0, piece.separator[0], len(piece.separator)
-            start += len(piece.text) + len(piece.separator)
-            size += len(piece.text)
+Words = NDArray[np.uint64]
+
+# A row of the plan: where the piece's cell starts, its length, for how many more rows it stands, the
+# separator's first byte and its length, and the place of the next cell's count among the repeats (0 for none).
+_AT, _LENGTH, _LEFT, _CLOSING, _GAP, _REPEAT = range(6)
+_WORD = 8
+
+
+class Loom:
+    def __init__(self, compiler: Compiler) -> None:
+        self._compiler = compiler
+        self._copy: Callable[..., int] | None = None
+
+    def weave(self, pieces: Sequence[Piece], rows: int) -> bytes:
+        self._copy = self._copy or self._compiler(_copy_cells)
+        parts, plan, counts = [], [], [np.ones(1, np.intp)]
+        start, size, counted = 0, 0, 1
+        for piece in _joined(pieces):
+            if isinstance(piece, bytes):
+                plan.append((start, len(piece), rows + 1, 0, 0, 0))
+                size += len(piece) * rows
+            elif piece.repeats is None:
+                plan.append((start, 0, 0, piece.separator[0], len(piece.separator), 0))
+                size += len(piece.text)
+            else:
+                plan.append((start, 0, 0, piece.separator[0], len(piece.separator), counted))
+                size += max(map(len, piece.text.split(piece.separator))) * rows
+                counts.append(piece.repeats)
+                counted += len(piece.repeats)
+            parts.append(piece if isinstance(piece, bytes) else piece.text + piece.separator)
+            start += len(parts[-1])
+        # Whole words are copied, so both ends need one to spare.
+        text, out = b"".join([*parts, bytes(_WORD)]), np.empty(size + _WORD, np.uint8)
+        repeats = np.concatenate(counts).astype(np.uint64)
+        written = self._copy(_words(text), np.array(plan, np.uint64), repeats, rows, _words(out))
+        return out[:written].tobytes()
+
+
+def _joined(pieces: Sequence[Piece]) -> list[Piece]:
+    """With neighbours that are the same in every row as one piece."""
+    joined: list[Piece] = []
+    for piece in pieces:
+        if isinstance(piece, Column) and piece.repeats is not None and len(piece.repeats) == 1:
+            piece = piece.text
+        if isinstance(piece, bytes) and joined and isinstance(joined[-1], bytes):
+            joined[-1] += piece
         else:
-            parts.append(piece)
-            plan[index] = start, len(piece), 0, 0
-            start += len(piece)
-            size += len(piece) * rows
-    out = np.empty(size, np.uint8)
-    written = _copy(np.frombuffer(b"".join(parts), np.uint8), plan, rows, out)
-    return out[:written].tobytes()
+            joined.append(piece)
+    return joined
 
 
-def _copy_cells(text: NDArray[np.uint8], plan: NDArray[np.uint64], rows: int, out: NDArray[np.uint8]) -> int:
+def _words(buffer: Any) -> Words:
+    """Entry i is the eight bytes from byte i on."""
+    return np.ndarray((len(buffer) - _WORD + 1,), "<u8", buffer, strides=(1,))
+
+
+def _copy_cells(text: Words, plan: Words, repeats: Words, rows: int, out: Words) -> int:
     # Unsigned indices spare Numba its test for negative ones.
-    one = np.uint64(1)
-    written = np.uint64(0)
+    zero, one, word = np.uint64(0), np.uint64(1), np.uint64(_WORD)
+    ones, highs = np.uint64(0x0101010101010101), np.uint64(0x8080808080808080)
+    written = zero
     for _ in range(rows):
         for piece in range(len(plan)):
-            at, length, closing, gap = plan[piece, 0], plan[piece, 1], plan[piece, 2], plan[piece, 3]
-            if gap:
-                while text[at] != closing:
-                    out[written] = text[at]
-                    written += one
-                    at += one
-                plan[piece, 0] = at + gap
+            at, length, left = plan[piece, _AT], zero, plan[piece, _LEFT]
+            if left:
+                while length < plan[piece, _LENGTH]:
+                    out[written + length] = text[at + length]
+                    length += word
+                length = plan[piece, _LENGTH]
             else:
-                end = at + length
-                while at < end:
-                    out[written] = text[at]
-                    written += one
-                    at += one
+                closings, found = plan[piece, _CLOSING] * ones, zero
+                while not found:
+                    out[written + length] = eight = text[at + length]
+                    found = (
+                        ((eight ^ closings) - ones) & ~(eight ^ closings) & highs
+                    )  # marks the closing byte
+                    length += word
+                below = ((found & (zero - found)) >> np.uint64(7)) - one
+                length += (((below & ones) * ones) >> np.uint64(56)) - word  # the bytes before the first mark
+                plan[piece, _LENGTH], left = length, repeats[plan[piece, _REPEAT]]
+                if plan[piece, _REPEAT]:
+                    plan[piece, _REPEAT] += one
+            written += length
+            plan[piece, _LEFT] = left - one
+            if left == one:
+                plan[piece, _AT] = at + length + plan[piece, _GAP]
     return int(written)
-
-
-try:
-    _copy = numba.njit(cache=True, nogil=True)(_copy_cells)
-except RuntimeError:  # no folder to cache it in
-    _copy = numba.njit(nogil=True)(_copy_cells)

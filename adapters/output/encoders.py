@@ -15,10 +15,12 @@ from numpy.typing import NDArray
 
 from adapters.contracts import Ticks
 from adapters.output import columns
-from adapters.output.columns import Piece, numbers, texts
+from adapters.output.columns import Piece, numbers, padded, sparse, steady, texts
+from adapters.output.compiled import Compiler, Loom
 from adapters.output.stamps import calendar_pieces, format_time
 
 EVENT_FIELDS = ("event", "from", "to", "probability", "began", "began_seq")
+CHANGE_FIELDS = ("changed", "from_level")
 
 _BLOCK_ROWS = 2048  # a block's text stays in the processor's cache
 _COMPILE_AFTER_ROWS = 100_000  # of long blocks; a short or slow input never pays for loading the kernel
@@ -41,6 +43,10 @@ class Answers(Protocol):
     @property
     def surprise(self) -> NDArray[np.float64]: ...
     @property
+    def volatility(self) -> NDArray[np.float64]: ...
+    @property
+    def slope(self) -> NDArray[np.float64]: ...
+    @property
     def changes(self) -> Mapping[int, Any]: ...
 
 
@@ -55,18 +61,28 @@ class _Block:
     value: Piece
     regime: Piece
     level: Piece
-    p: Piece
+    p: list[Piece]
     surprise: Piece
-    ending: Piece
+    event: Piece
+    volatility: Piece
+    slope: Piece
+    change: Piece  # what changed, and the end of the line
 
 
 class Encoder(ABC):
-    """Row i of `states` answers row i of `ticks`. Without a time column, a record's time is `seq * dt`."""
+    """Row i of `states` answers row i of `ticks`. Without a time column, a record's time is `seq * dt`.
+
+    Given a `compiler`, it speeds up on a long input.
+    """
 
     _null: bytes
-    _no_event: bytes
+    _no_event: tuple[bytes, bytes]
+    short_rows = False  # CSV rows end at `began_seq`, to go on under a header that has no later columns
 
-    def __init__(self, dt: float = 1.0, *, events_only: bool = False) -> None:
+    def __init__(
+        self, dt: float = 1.0, *, events_only: bool = False, compiler: Compiler | None = None
+    ) -> None:
+        self._loom = None if compiler is None else Loom(compiler)
         self._dt = float(dt)
         self._events_only = events_only
         self._key_cells: dict[str, bytes] = {}
@@ -118,30 +134,36 @@ class Encoder(ABC):
             time = calendar_pieces(ticks.stamps[rows], ticks.clock, offsets)
         else:
             time = [numbers(ticks.stamps[rows])]
-        ending: Piece = self._no_event
-        if events:
-            endings = [self._no_event] * len(seq)
-            for place, row in events.items():
-                endings[place] = self._event(self._event_values(ticks, row, states.changes[row]))
-            ending = texts(endings)
+        cells = {
+            place: self._event(self._event_values(ticks, row, states.changes[row]))
+            for place, row in events.items()
+        }
+        event, change = (
+            sparse({place: both[part] for place, both in cells.items()}, blank, len(seq))
+            for part, blank in enumerate(self._no_event)
+        )
         return _Block(
             seq=numbers(seq),
             key=None if ticks.key_codes is None else self._key_column(ticks.key_codes[rows], ticks.key_names),
             time=time,
             calendar=calendar,
             value=numbers(ticks.values[rows]),
-            regime=numbers(states.regime[rows]).replace(b"-1", self._null),
-            level=numbers(states.level[rows], null=self._null),
-            p=numbers(states.p[rows], null=self._null),
+            regime=steady(states.regime[rows]).replace(b"-1", self._null),
+            level=steady(states.level[rows], null=self._null),
+            p=padded(states.p[rows], null=self._null),
             surprise=numbers(states.surprise[rows], null=self._null),
-            ending=ending,
+            event=event,
+            volatility=steady(states.volatility[rows], null=self._null),
+            slope=steady(states.slope[rows], null=self._null),
+            change=change,
         )
 
     def _event_values(self, ticks: Ticks, row: int, change: Any) -> tuple[Any, ...]:
         seconds = change.began_seq * self._dt if ticks.stamps is None else change.began
         began = format_time(seconds, ticks.clock, 0 if ticks.offsets is None else ticks.offsets[row])
         ids = int(change.from_regime), int(change.to_regime)
-        return change.kind, *ids, float(change.probability), began, int(change.began_seq)
+        what = change.changed, None if change.from_level is None else float(change.from_level)
+        return change.kind, *ids, float(change.probability), began, int(change.began_seq), *what
 
     def _key_column(self, codes: NDArray[np.int32], names: list[str]) -> Piece:
         if len(codes) < len(names):
@@ -154,12 +176,10 @@ class Encoder(ABC):
         return cell
 
     def _weave(self, pieces: list[Piece], rows: int) -> bytes:
-        if rows >= _LONG_BLOCK_ROWS:
+        if self._loom is not None and rows >= _LONG_BLOCK_ROWS:
             self._long_rows += rows
             if self._long_rows > _COMPILE_AFTER_ROWS:
-                from adapters.output import compiled
-
-                return compiled.weave(pieces, rows)
+                return self._loom.weave(pieces, rows)
         return columns.weave(pieces, rows)
 
     def _blank_warm_up(self, text: bytes, regimes: int) -> bytes:
@@ -169,7 +189,8 @@ class Encoder(ABC):
     def _line(self, block: _Block) -> list[Piece]: ...
 
     @abstractmethod
-    def _event(self, values: tuple[Any, ...]) -> bytes: ...
+    def _event(self, values: tuple[Any, ...]) -> tuple[bytes, bytes]:
+        """A block's `event` and `change` cells."""
 
     @abstractmethod
     def _quote_key(self, key: str) -> str: ...
@@ -177,7 +198,7 @@ class Encoder(ABC):
 
 class JsonLinesEncoder(Encoder):
     _null = b"null"
-    _no_event = b',"event":null}\n'
+    _no_event = b',"event":null', b"}\n"
 
     def _line(self, block: _Block) -> list[Piece]:
         key = [] if block.key is None else [b',"key":', block.key]
@@ -188,16 +209,19 @@ class JsonLinesEncoder(Encoder):
             *(quote + b',"value":', block.value),
             *(b',"regime":', block.regime),
             *(b',"level":', block.level),
-            *(b',"p":[', block.p),
-            *(b'],"surprise":', block.surprise),
-            block.ending,
+            *(b',"p":[', *block.p),
+            *(b'],"surprise":', block.surprise, block.event),
+            *(b',"volatility":', block.volatility),
+            *(b',"slope":', block.slope, block.change),
         ]
 
     def _blank_warm_up(self, text: bytes, regimes: int) -> bytes:
         return text.replace(b'"p":[%b]' % b",".join([b"null"] * regimes), b'"p":null')
 
-    def _event(self, values: tuple[Any, ...]) -> bytes:
-        return b",%b\n" % orjson.dumps(dict(zip(EVENT_FIELDS, values, strict=True)))[1:]
+    def _event(self, values: tuple[Any, ...]) -> tuple[bytes, bytes]:
+        event = orjson.dumps(dict(zip(EVENT_FIELDS, values[:-2], strict=True)))
+        change = orjson.dumps(dict(zip(CHANGE_FIELDS, values[-2:], strict=True)))
+        return b"," + event[1:-1], b",%b\n" % change[1:]
 
     def _quote_key(self, key: str) -> str:
         return json.dumps(key, ensure_ascii=False)
@@ -205,29 +229,36 @@ class JsonLinesEncoder(Encoder):
 
 class CsvEncoder(Encoder):
     _null = b""
-    _no_event = b"," * len(EVENT_FIELDS) + b"\n"
+    _no_event = b"," * len(EVENT_FIELDS), b"," * len(CHANGE_FIELDS) + b"\n"
 
     def header(self, ticks: Ticks, states: Answers) -> bytes:
         key = [] if ticks.key_codes is None else ["key"]
         p = [f"p{regime}" for regime in range(states.p.shape[1])]
         names = ["seq", *key, "time", "value", "regime", "level", *p, "surprise", *EVENT_FIELDS]
+        names += [] if self.short_rows else ["volatility", "slope", *CHANGE_FIELDS]
         return ",".join(names).encode() + b"\n"
 
     def _line(self, block: _Block) -> list[Piece]:
         key = [] if block.key is None else [b",", block.key]
         return [
             *(block.seq, *key, b",", *block.time, b",", block.value, b",", block.regime),
-            *(b",", block.level, b",", block.p, b",", block.surprise, block.ending),
+            *(b",", block.level, b",", *block.p, b",", block.surprise, block.event),
+            *([b"\n"] if self.short_rows else [b",", block.volatility, b",", block.slope, block.change]),
         ]
 
-    def _event(self, values: tuple[Any, ...]) -> bytes:
-        return b",%b\n" % orjson.dumps(values)[1:-1].replace(b'"', b"").replace(b"null", b"")
+    def _event(self, values: tuple[Any, ...]) -> tuple[bytes, bytes]:
+        *event, changed, from_level = values
+        return _csv_cells(event), _csv_cells(["+".join(changed), from_level]) + b"\n"
 
     def _quote_key(self, key: str) -> str:
         if _FORMULA.match(key) and not _NEGATIVE_NUMBER.fullmatch(key):
             key = "'" + key  # a spreadsheet then shows it as text
         # Some spreadsheets split at semicolons and tabs too, which could start a cell with a formula.
         return '"' + key.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', key) else key
+
+
+def _csv_cells(values: list[Any]) -> bytes:
+    return b"," + orjson.dumps(values)[1:-1].replace(b'"', b"").replace(b"null", b"")
 
 
 ENCODERS: dict[str, type[Encoder]] = {"jsonl": JsonLinesEncoder, "csv": CsvEncoder}

@@ -33,6 +33,10 @@ class File(Stream):
         elif position is not None:
             self._resume(position)
 
+    @property
+    def is_empty(self) -> bool:
+        return not self._end
+
     def begin(self) -> bool:
         self._notice_truncation()
         if not self._begun:

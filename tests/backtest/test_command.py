@@ -115,3 +115,14 @@ def test_the_example(tmp_path):
     for text in ("ranked by accuracy", "Episodes", "Parameters over time", "random walk", "ADWIN"):
         assert text in shown
     assert (tmp_path / "report.html").exists()
+
+
+def test_a_price_is_told_by_its_volatility(tmp_path):
+    returns = np.random.default_rng(0).normal(size=1500) * np.repeat([0.005, 0.03, 0.005], 500)
+    path = write_csv(tmp_path / "price.csv", value=100 * np.exp(returns.cumsum()))
+    (result,) = backtest(path)["results"]
+    assert all(stay["wanders"] for stay in result["regimes"])
+    assert ["volatility"] in [episode["changed"] for episode in result["episodes"]]
+    assert ["regime", "volatility", "episodes"] in [
+        line.split()[:3] for line in tracker("backtest", path).stdout.splitlines()
+    ]

@@ -44,6 +44,9 @@ def test_charts_show_the_backtest_and_zoom_together(browser, tmp_path):
         marks = sorted(time[:19] for time in page.evaluate(f"{EVENTS}.flatMap(trace => trace.x)"))
         assert marks == [episode["start"].replace("T", " ") for episode in result["episodes"][1:]]
         assert page.locator("#values .point").count() == len(marks)
+        bands = "document.getElementById('values').data.filter(trace => trace.meta === 'expected')"
+        edges = [y for y in page.evaluate(f"{bands}.at(-1).y") if y is not None]
+        assert 7 < np.median([y for y in edges if y < 8]) < 7.7 < 8.3 < edges[len(edges) // 4] < 9
         assert "uses future data" in page.locator("#smoothed").text_content()
         assert "Known at the time" in page.locator("#causal").text_content()
         assert page.locator("#calibration .trace").count() == 4

@@ -1,4 +1,5 @@
 import contextlib
+import pickle
 import runpy
 from pathlib import Path
 
@@ -110,3 +111,19 @@ def test_the_example(capsys):
     runpy.run_path(str(Path(__file__).parents[2] / "examples/river_pipeline.py"))
     alone, with_regimes = (float(line.split()[-1]) for line in capsys.readouterr().out.splitlines())
     assert with_regimes < alone
+
+
+def test_pickles_of_the_first_release_go_on_with_levels_alone():
+    """Each has learned 100 ticks at 0 and 100 at 9."""
+    estimators = pickle.loads((Path(__file__).parents[1] / "fixtures/river-v1.pickle").read_bytes())
+    transformer, scorer, detector = estimators
+    assert {each.clone().tracker.settings.detect for each in estimators} == {("level",)}
+    assert transformer.transform_one({"x": 9.1})["x_p1"] > 0.9
+    assert scorer.score_one({"x": 9.1}) < scorer.score_one({"x": 5.0})
+    drifts = []
+    for value in steps([9, 0])[0].tolist():
+        detector.update(value)
+        drifts += [detector.state.change] * detector.drift_detected
+    assert [(change.to_regime, change.began_seq, change.changed) for change in drifts] == [
+        (0, 500, ["level"])
+    ]

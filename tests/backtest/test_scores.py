@@ -73,11 +73,14 @@ def test_an_id_handed_out_again_is_another_regime():
     level = np.array([np.nan, 5, 5, 9, 9, 5, 20, 20, 5, 20])
     kinds = {3: "new_regime", 5: "switch", 6: "new_regime", 8: "switch", 9: "switch"}
     changes = {row: Change(kind, row, 0, int(regime[row]), 0.99, row, row) for row, kind in kinds.items()}
-    states = States(np.arange(10), regime, level, np.zeros((10, 2)), np.zeros(10), changes)
+    states = States(
+        np.arange(10), regime, level, np.zeros((10, 2)), np.zeros(10), changes, np.ones(10), np.zeros(10)
+    )
     regimes = tell_apart(states)
     assert regimes.labels.tolist() == [-1, 0, 0, 1, 1, 0, 2, 2, 0, 2]
     assert regimes.labels_by_id(2)[:, 1].tolist() == [1] * 6 + [2] * 4
-    stays = time_in_regimes(list_episodes(states, regimes, np.arange(10) * 2.0, lambda time, row: time))
+    episodes = list_episodes(states, regimes, level + 1, np.arange(10) * 2.0, lambda time, row: time)
+    stays = time_in_regimes(episodes)
     assert [(s.regime, s.generation, s.level, s.episodes, s.ticks, s.duration) for s in stays] == [
         (0, 0, 5, 3, 4, 8),
         (1, 0, 9, 1, 2, 4),

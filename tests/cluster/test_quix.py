@@ -6,10 +6,11 @@ import uuid
 from contextlib import closing
 
 import pytest
-from confluent_kafka import Consumer, TopicPartition
+from confluent_kafka import Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, ConfigResource
 
 from tests.brokers import running
+from tests.cluster.test_worker import early_stores
 from tests.queues.clients import KafkaClient, RedisClient
 from tests.queues.processes import Process, deduplicated, publish, ticks, unbroken_run
 
@@ -123,3 +124,18 @@ def test_a_mistyped_column_stops_the_worker_and_commits_past_nothing(broker, tmp
     admin, changelog = AdminClient(group.client.settings), f"changelog__{name}--{group.ticks}--default"
     (answer,) = admin.describe_configs([ConfigResource("topic", changelog)]).values()
     assert answer.result(30)["cleanup.policy"].value == "compact"
+
+
+def test_a_worker_learns_from_the_changelog_that_its_group_is_of_the_first_release(broker, tmp_path):
+    group = Group(broker, tmp_path)
+    changelog = f"changelog__tracker-{group.ticks}-{group.out}--{group.ticks}--default"
+    group.client.create(changelog, partitions=4)
+    producer = Producer(group.client.settings | {"batch.num.messages": 1})
+    for name, value in early_stores()["long"].items():
+        headers = {"__column_family__": "default", "__processed_tp_offsets__": "null"}
+        producer.produce(changelog, value, f'long|"{name}"', partition=0, headers=headers)
+    assert producer.flush(30) == 0
+    publish(group.client, group.ticks, ticks(5, keys=1))
+    with group.worker("one", "--window", "100", "--detect", "trend") as worker:
+        assert worker.child.wait(120) == 1  # at a new key, having met no old one
+    assert "built with --detect level" in worker.log.read_text()

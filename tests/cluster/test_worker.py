@@ -2,6 +2,7 @@
 
 import json
 import random
+from pathlib import Path
 
 import msgspec
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 
 from adapters.contracts import AdapterError, Message
 from adapters.decoding.options import ReadOptions
-from adapters.output.encoders import JsonLinesEncoder
+from adapters.output.encoders import CsvEncoder, JsonLinesEncoder
 from tests.queues.processes import MODEL
 from tracker import RegimeTracker, simulate
 from tracker.cluster import series
@@ -78,5 +79,41 @@ def test_other_options_are_refused():
 def test_stored_journal_of_version_1():
     fields = {"version": 1, "setup": 7, "end": 2, "values": np.array([5.0, 6.0], "<f8").tobytes()}
     store = Store(journal=msgspec.msgpack.encode({**fields, "times": np.array([1.0, 4.0], "<f8").tobytes()}))
-    tracker = series.revive(store, series.read_journal(store, 7), {})
+    tracker = series.revive(store, series.read_journal(store), {})
     assert (tracker.stats.ticks, tracker.last_time) == (2, 4.0)
+
+
+def early_stores():
+    """As the first release left them, with --window 100: "long" at 0 and then 9, "short" with no snapshot."""
+    stored = msgspec.msgpack.decode((Path(__file__).parents[1] / "fixtures/cluster-v1.msgpack").read_bytes())
+    return {key: Store(store) for key, store in stored.items()}
+
+
+def stay_at(one, key, store, level):
+    values = level + np.random.default_rng(0).normal(0, 0.3, 200)
+    one.process({(0, key): (store, [Message(b"%r" % value, "", key) for value in values.tolist()])})
+
+
+@pytest.mark.parametrize("named", [{}, {"detect": "level"}])
+def test_a_group_of_the_first_release_goes_on_with_levels_alone(named):
+    stores = early_stores() | {"new": Store()}
+    for first_seqs in ([200, 40, 0], [400, 240, 200]):
+        records = Records()
+        one = worker(records, window=100, **named)
+        for (key, store), level in zip(stores.items(), [9, 0, 5], strict=True):
+            stay_at(one, key.encode(), store, level)
+        assert [record["seq"] for record in records[::200]] == first_seqs
+        assert not any(record["event"] for record in records)
+    assert {RegimeTracker.restore(each["snapshot"]).settings.detect for each in stores.values()} == {
+        ("level",)
+    }
+
+
+def test_such_a_group_keeps_its_csv_columns_and_refuses_other_kinds_of_change():
+    rows = Records()
+    rows.send = lambda payloads, keys: rows.extend(payloads)
+    one = Worker({"window": 100}, ReadOptions(key_col="@key"), CsvEncoder(), rows, pytest.fail, 10)
+    stay_at(one, b"long", early_stores()["long"], 9)
+    assert {len(row.split(b",")) for row in rows} == {21}
+    with pytest.raises(AdapterError, match="built with --detect level"):
+        stay_at(worker(Records(), window=100, detect="level,trend"), b"long", early_stores()["long"], 9)

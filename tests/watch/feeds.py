@@ -48,7 +48,8 @@ def script(regimes, key=None, first_seq=0):
         change = None
         if before not in (-1, regime):
             kind = "switch" if regime in regimes[:index] else "new_regime"
-            change = Change(kind, seq, before, regime, 0.9, MAY_6 + 60.0 * (seq - 2), seq - 2)
+            began = MAY_6 + 60.0 * (seq - 2), seq - 2
+            change = Change(kind, seq, before, regime, 0.9, *began, ["level"], 10.0 * (before + 1))
         ticks.append(Tick(key, seq, 10.0 * (max(regime, 0) + 1) + seq % 3 / 4, regime, change))
     return ticks
 
@@ -65,7 +66,7 @@ def batch(ticks, clock="aware"):
         codes = {}
         read.key_codes = np.array([codes.setdefault(tick.key, len(codes)) for tick in ticks], np.int32)
         read.key_names = [*codes, "a key with no tick in this batch"]
-    return read, States(seq, regime, 10.0 * (regime + 1) * warm, p, 1.5 * warm, changes)
+    return read, States(seq, regime, 10.0 * (regime + 1) * warm, p, 1.5 * warm, changes, 0.5 * warm, 0 * warm)
 
 
 class Watched:

@@ -62,9 +62,10 @@ def test_any_interleaving_and_batching_gives_what_a_plain_count_does(seed):
 )
 def test_time_in_regime_counts_from_when_the_change_began(clock, in_regime, since):
     watched = Watched().feed(script([-1] * 2 + [0] * 10 + [1] * 70), clock)
-    assert caption(watched)[1:] == ("20", 1, "20", "90.0%", in_regime, since)
+    assert caption(watched)[1:9] == ("20", 1, "20", "90.0%", in_regime, since, "0.5", "")
     event = caption_event(watched.board.events()[0], watched.board.timeline)
-    assert (event.kind, event.from_level, event.to_level, event.began) == ("new regime", "10", "20", since)
+    assert (event.kind, event.began) == ("new regime", since)
+    assert event.words == "level up from 10 to 20 since " + since.replace("2024-05-06 09:40:00", "09:40")
 
 
 def test_after_a_restart_time_in_regime_is_a_lower_bound():
@@ -75,7 +76,9 @@ def test_after_a_restart_time_in_regime_is_a_lower_bound():
 def test_an_event_on_the_first_tick_after_a_restart_is_listed():
     watched = Watched().feed(script([0, 0, 0, 1], first_seq=500)[3:])
     assert caption(watched).in_regime == "2m"
-    assert caption_event(watched.board.events()[0], watched.board.timeline).from_level == ""
+    assert caption_event(watched.board.events()[0], watched.board.timeline).words.startswith(
+        "level up from 10"
+    )
 
 
 def test_times_are_shown_in_the_offset_of_the_feed():

@@ -37,21 +37,25 @@ def test_one_series_from_waiting_to_stale_to_disconnected_and_back(browser):
             shows(page, "#waiting", "Waiting for the first tick")
             watched.feed(ticks)
             shows(page, "#status", "Live")
-            assert page.locator("dd").all_inner_texts() == [
+            assert page.locator("dd:visible").all_inner_texts() == [
                 "10.25",
                 "0",
                 "10",
+                "0.5",
                 "90.0%",
                 "16m",
                 "2024-05-06 10:33:00",
             ]
             assert page.locator("#events li").count() == 2
             shows(page, "#events li", "switch")
+            shows(page, "#events .words", "level down from 20 to 10 since 10:33")
             assert not page.is_visible("#keys")
             assert not page.is_visible("#alarm")
 
             eventually(lambda: page.locator("#chart .shapelayer path").count() == 2)
             assert plotted(page)["y"] == [tick.value for tick in ticks]
+            band = page.evaluate("document.getElementById('chart').data.find(t => t.meta === 'expected').y")
+            assert set(band) == {9, 11, None}
             assert plotted(page)["x"][0] == "2024-05-06 09:30:00.000"  # the feed's time, not the browser's
 
             box = page.locator("#chart").bounding_box()

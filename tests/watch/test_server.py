@@ -55,6 +55,8 @@ def test_metrics_give_the_totals_and_each_key():
         ("tracker_value", "b"): 10,
         ("tracker_regime", "a"): 2,
         ("tracker_level", "a"): 30,
+        ("tracker_volatility", "a"): 0.5,
+        ("tracker_slope", "a"): 0,
         ("tracker_regime_probability", "a", "0"): 0.05,
         ("tracker_regime_probability", "a", "1"): 0.05,
         ("tracker_regime_probability", "a", "2"): 0.9,

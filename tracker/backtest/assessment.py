@@ -44,7 +44,7 @@ def assess(
     def show_time(seconds: float, row: int) -> Time:
         return format_time(seconds, series.clock, 0 if series.offsets is None else int(series.offsets[row]))
 
-    episodes = list_episodes(run.states, run.regimes, run.times, show_time)
+    episodes = list_episodes(run.states, run.regimes, series.values, run.times, show_time)
     return Result(
         file=series.file,
         key=series.key,
@@ -99,11 +99,14 @@ def _score_forecasts(rivals: dict[str, Predictions]) -> Forecasts | None:
     return Forecasts(ticks, **{name: score(rival) for name, rival in rivals.items()}) if ticks else None
 
 
-def _own_levels(model: Model) -> list[float | None]:
-    """A merged id stays in the model as a twin of another, to which nothing leads."""
+def _own_levels(model: Model, time: float) -> list[float | None]:
+    """As of that time. A merged id stays in the model as a twin of another, to which nothing leads."""
+    drift = np.multiply(model.per_regime("slopes"), 0.0 if model.origin is None else time - model.origin)
+    with np.errstate(over="ignore"):
+        levels = model.levels * np.exp(drift) if model.proportional else model.levels + drift
     return [
-        None if model.levels.count(level) > 1 and _is_twin(model, regime) else level
-        for regime, level in enumerate(model.levels)
+        None if model.levels.count(model.levels[regime]) > 1 and _is_twin(model, regime) else level
+        for regime, level in enumerate(levels.tolist())
     ]
 
 
@@ -119,11 +122,14 @@ def _parameter_path(run: Replay, show_time: Callable[[float, int], Time]) -> lis
         Parameters(
             seq=seq,
             time=show_time(float(run.times[seq]), seq),
-            levels=_own_levels(model),
+            levels=_own_levels(model, float(run.times[seq])),
             half_life=model.half_life,
             scale=model.per_regime("scale"),
             tail=[] if model.tail is None else model.per_regime("tail"),
             mean_stay=model.mean_stay,
+            slopes=model.per_regime("slopes"),
+            wanders=model.wanders,
+            proportional=model.proportional,
         )
         for seq, model in run.models.items()
     ]

@@ -1,6 +1,6 @@
 """Regimes and their episodes, read off the tracker's answers.
 
-An id that a `new_regime` event hands out again stands for a new level, so here a regime is an id together
+An id that a `new_regime` event hands out again stands for a new regime, so here a regime is an id together
 with its generation: the number of times that the id had been handed out before.
 """
 
@@ -13,7 +13,9 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from tracker.model.settings import Aspect
 from tracker.online.results import EventKind, States
+from tracker.service.watch.traits import Traits, traits_of
 
 Time = str | float
 
@@ -33,6 +35,12 @@ class Episode(msgspec.Struct, frozen=True):
     probability: float | None
     began: Time | None  # when the change is estimated to have begun
     began_seq: int | None
+    changed: list[Aspect] | None
+    from_level: float | None
+    volatility: float  # like the level, as are the next three
+    slope: float
+    wanders: bool
+    proportional: bool
 
 
 class Stay(msgspec.Struct, frozen=True):
@@ -45,6 +53,14 @@ class Stay(msgspec.Struct, frozen=True):
     ticks: int
     duration: float
     share: float  # of the ticks after warm-up
+    volatility: float  # like the level, as are the next three
+    slope: float
+    wanders: bool
+    proportional: bool
+
+
+def traits(stay: Episode | Stay) -> Traits:
+    return Traits(*(getattr(stay, name) for name in Traits._fields))
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +97,11 @@ def tell_apart(states: States) -> Regimes:
 
 
 def list_episodes(
-    states: States, regimes: Regimes, times: NDArray[np.float64], show_time: Callable[[float, int], Time]
+    states: States,
+    regimes: Regimes,
+    values: NDArray[np.float64],
+    times: NDArray[np.float64],
+    show_time: Callable[[float, int], Time],
 ) -> list[Episode]:
     """`show_time` prints a time as the record in the given row would."""
     clock = np.maximum.accumulate(times)  # a late tick takes no time back
@@ -89,11 +109,12 @@ def list_episodes(
     for start, stop in _spans(regimes.starts, len(states)):
         regime, generation = regimes.names[regimes.labels[start]]
         change, end = states.changes.get(start), min(stop, len(states) - 1)
+        columns = values, states.level, states.volatility, states.slope
         episodes.append(
             Episode(
                 regime=regime,
                 generation=generation,
-                level=float(states.level[stop - 1]),
+                **traits_of(*(column[:stop] for column in columns))._asdict(),
                 start=show_time(float(times[start]), start),
                 end=show_time(float(times[end]), end),
                 start_seq=start,
@@ -103,6 +124,8 @@ def list_episodes(
                 probability=change.probability if change else None,
                 began=show_time(change.began, start) if change else None,
                 began_seq=change.began_seq if change else None,
+                changed=change.changed if change else None,
+                from_level=change.from_level if change else None,
             )
         )
     return episodes
@@ -116,7 +139,8 @@ def time_in_regimes(episodes: list[Episode]) -> list[Stay]:
     stays = []
     for (regime, generation), visits in by_regime.items():
         ticks, duration = sum(visit.ticks for visit in visits), sum(visit.duration for visit in visits)
-        stays.append(Stay(regime, generation, visits[-1].level, len(visits), ticks, duration, ticks / total))
+        time = {"episodes": len(visits), "ticks": ticks, "duration": duration, "share": ticks / total}
+        stays.append(Stay(regime, generation, **(traits(visits[-1])._asdict() | time)))
     return stays
 
 

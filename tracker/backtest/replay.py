@@ -16,6 +16,7 @@ from tracker.model.settings import Settings
 from tracker.online.forecasting.calibration import replay_with_ranks
 from tracker.online.results import States, Stats
 from tracker.online.tracker import RegimeTracker
+from tracker.service.batches import STATE_ARRAYS
 
 MOST_PAUSES = 200
 FEWEST_TICKS_A_PAUSE = 25
@@ -77,8 +78,7 @@ def _batches(series: Series, stops: Iterable[int]) -> Iterator[tuple[int, Any, A
 
 
 def _joined(parts: list[States]) -> States:
-    columns = ("seq", "regime", "level", "p", "surprise")
     return States(
-        **{name: np.concatenate([getattr(part, name) for part in parts]) for name in columns},
+        **{name: np.concatenate([getattr(part, name) for part in parts]) for name in STATE_ARRAYS},
         changes={change.seq: change for part in parts for change in part.changes.values()},
     )

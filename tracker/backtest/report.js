@@ -76,16 +76,17 @@ function episodeCard(series, timeline) {
     first = start;
     const shown = series.episodes.slice(first, first + EPISODES_A_PAGE);
     const table = tableOf({
-      columns: ["regime", "event", "confirmed", "until", "ticks", "level", "probability", "began, ticks earlier"],
-      text_columns: 4,
+      columns: ["regime", "event", "changed", "at its end", "confirmed", "until", "ticks", "probability", "began, ticks earlier"],
+      text_columns: 6,
       regimes: shown.map((episode) => episode.id),
       rows: shown.map((episode) => [
         episode.name,
         MARKS[episode.event]?.words ?? (episode === series.episodes[0] ? "first fit" : ""),
+        episode.changed,
+        episode.about,
         series.moment(episode.start),
         series.moment(episode.end),
         episode.ticks.toLocaleString("en"),
-        String(episode.level),
         !episode.event ? "" : episode.percent > 99.9 ? ">99.9%" : `${episode.percent.toFixed(1)}%`,
         episode.event ? episode.lag.toLocaleString("en") : "",
       ]),
@@ -113,10 +114,11 @@ function caption(...content) {
 
 function causalCard(entry, series, timeline, reset) {
   const { rows, regimes } = entry.regimeTable;
-  const chips = rows.slice(0, LEGEND_REGIMES).map(([name, level], index) =>
-    element("span", {}, swatch(colours[regimes[index]]), `regime ${name} at ${level}`));
+  const chips = rows.slice(0, LEGEND_REGIMES).map(([name], index) =>
+    element("span", {}, swatch(colours[regimes[index]]), `regime ${name}: ${entry.regimeWords[index]}`));
   const more = rows.length > LEGEND_REGIMES && `and ${rows.length - LEGEND_REGIMES} more`;
-  const legend = [...chips, more, "▼ switch", "◆ new regime"].map((item) => item && element("span", {}, item));
+  const legend = [...chips, more, "▼ switch", "◆ new regime", "band: level ± 2 × volatility"]
+    .map((item) => item && element("span", {}, item));
   const thinned = series.time.length < entry.ticks;
   return element("section", { class: "card", id: "causal" },
     element("div", { class: "head" },
@@ -154,14 +156,16 @@ function hindsightCard(series, timeline) {
 
 function parameterCard(series, timeline) {
   const { halfLife, tail } = series.parameters;
+  const hasLevels = !series.episodes.at(-1).wanders;
   const usual = halfLife.map((row) => row[0]).sort((a, b) => a - b)[halfLife.length >> 1];
   const [unit, divisor] = series.isCalendar ? TIME_UNITS.find(([, size]) => usual >= size) ?? TIME_UNITS.at(-1) : ["", 1];
   const chart = (title, name, height, options) =>
     [caption(title), timeline.add(name, height, (_, view) => parameterChart(series, view, name, options))];
   return element("section", { class: "card", id: "parameters" },
     heading("Parameters over time", note("As fitted at each moment, from earlier ticks only.")),
-    chart("Levels", "levels", 160),
-    chart(`Half-life of a move away from the level${unit && `, in ${unit}`}`, "halfLife", 105, { log: true, divisor }),
+    hasLevels && chart("Levels", "levels", 160),
+    hasLevels &&
+      chart(`Half-life of a move away from the level${unit && `, in ${unit}`}`, "halfLife", 105, { log: true, divisor }),
     chart("Scale of the noise", "scale", 105, { log: true }),
     tail.some((row) => row.length) && chart("Tail (lower is heavier)", "tail", 105, { log: true }));
 }
@@ -174,7 +178,7 @@ async function showSeries(holder, data, index) {
   holder.replaceChildren(...[title].filter(Boolean));
   if (!entry.picture) return;
 
-  const series = new Series(entry.picture);
+  const series = new Series(entry.picture, entry.episodeWords);
   const reset = element("button", { id: "reset", onclick: () => timeline.zoom(series.whole) }, "Show all");
   const timeline = new Timeline(series, ([from, to]) => {
     reset.disabled = from <= series.whole[0] && to >= series.whole[1];

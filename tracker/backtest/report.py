@@ -45,6 +45,8 @@ def _series(result: Result, picture: Picture | None, many_files: bool) -> dict[s
         "counts": tables.counts(result),
         "ticks": result.ticks,
         "regimeTable": tables.regime_table(result),
+        "regimeWords": tables.in_words(result, result.regimes),
+        "episodeWords": tables.in_words(result, result.episodes),
         "forecastTable": tables.forecast_table(result),
         "truthTables": tables.truth_tables(result),
         "picture": picture,

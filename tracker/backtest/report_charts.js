@@ -35,7 +35,7 @@ function eventTraces(series, view) {
       meta: kind,
       x: shown.map((episode) => series.toAxis(episode.start)),
       y: shown.map(() => 1), // plotly hides a marker that lies beyond the range
-      text: shown.map((episode) => `${mark.words}: to ${episode.name}, ${episode.percent}% sure`),
+      text: shown.map((episode) => `${mark.words}: to ${episode.name} (${episode.changed}), ${episode.percent}% sure`),
       mode: "markers",
       cliponaxis: false,
       marker: {
@@ -49,30 +49,44 @@ function eventTraces(series, view) {
   });
 }
 
+/** For each id, the band in which values are expected, and the level's line unless that is the value's. */
+function regimeTraces(series, points, episodes, x) {
+  const bands = new Map();
+  const lines = new Map();
+  const extend = (traces, id, across, up) => {
+    if (!traces.has(id)) traces.set(id, { x: [], y: [], yaxis: "y2", hoverinfo: "skip" });
+    traces.get(id).x.push(...across, null);
+    traces.get(id).y.push(...up, null);
+  };
+  for (let first = 0, stop = 1; first < points.length; first = stop++) {
+    const episode = episodes[first];
+    while (stop < points.length && episodes[stop] === episode) stop++;
+    if (!episode) continue;
+    const own = [...points.slice(first, stop), points[stop - 1]];
+    const across = [...x.slice(first, stop), x[stop] ?? x[stop - 1]];
+    const edge = (side) => own.map((index) => series.level[index] + side * 2 * series.volatility[index]);
+    extend(bands, episode.id, [...across, ...[...across].reverse()], [...edge(1), ...edge(-1).reverse()]);
+    if (!episode.wanders) extend(lines, episode.id, across, edge(0));
+  }
+  return [
+    [...bands].map(([id, band]) =>
+      ({ ...band, meta: "expected", mode: "none", fill: "toself", fillcolor: tint(colours[id], 0.4) })),
+    [...lines].map(([id, line]) => ({ ...line, meta: "level", mode: "lines", line: { color: colours[id], width: 2.5 } })),
+  ];
+}
+
 function valueChart(series, view) {
   const points = series.outline(view.pixels);
   const x = points.map((index) => series.toAxis(series.time[index]));
   const episodes = points.map((index) => series.episodeAt(index));
-  const levelLines = [...new Set(episodes.filter(Boolean).map((episode) => episode.id))].map((id) => {
-    const line = { x: [], y: [] };
-    const add = (place, level) => (line.x.push(place), line.y.push(level));
-    points.forEach((index, at) => {
-      if (episodes[at]?.id !== id) return;
-      add(x[at], series.level[index]);
-      if (episodes[at + 1] === episodes[at]) return;
-      add(x[at + 1] ?? x[at], series.level[index]);
-      add(null, null);
-    });
-    const style = { color: colours[id], width: 2.5, shape: "hv" };
-    return { meta: "level", ...line, yaxis: "y2", mode: "lines", line: style, hoverinfo: "skip" };
-  });
+  const [expected, levelLines] = regimeTraces(series, points, episodes, x);
   const values = {
     meta: "value",
     x,
     y: points.map((index) => series.value[index]),
     text: points.map((index, at) => {
       const episode = episodes[at];
-      const state = episode ? `regime ${episode.name} at level ${series.level[index]}` : "warm-up";
+      const state = episode ? `regime ${episode.name}: ${series.standing(index, episode)}` : "warm-up";
       return `${series.moment(series.time[index])}<br><b>${series.value[index]}</b><br>${state}`;
     }),
     yaxis: "y2",
@@ -81,9 +95,9 @@ function valueChart(series, view) {
     marker: { size: 4 },
     hovertemplate: "%{text}<extra></extra>",
   };
-  const bands = bandTraces(series, series.episodes, view, (id) => tint(colours[id], 0.2));
+  const bands = bandTraces(series, series.episodes, view, (id) => tint(colours[id], 0.16));
   return {
-    traces: [...bands, ...eventTraces(series, view), values, ...levelLines],
+    traces: [...bands, ...eventTraces(series, view), ...expected, values, ...levelLines],
     layout: {
       hovermode: "closest",
       hoverdistance: 60,

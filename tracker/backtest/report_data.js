@@ -22,7 +22,7 @@ function regimeName([id, generation]) {
 }
 
 class Series {
-  constructor(picture) {
+  constructor(picture, episodeWords = []) {
     Object.assign(this, picture);
     this.isCalendar = picture.clock === "naive" || picture.clock === "aware";
     const toTime = (units) => picture.origin + units * picture.unit;
@@ -33,7 +33,7 @@ class Series {
     this.whole = [this.time[0], this.time[last] > this.time[0] ? this.time[last] : this.time[0] + 1];
     this.datesOnly = this.isCalendar && this.time.every((time) => time % 86400 === 0);
 
-    const { regime, event, percent, lag } = picture.episodes;
+    const { regime, event, changed, wanders, percent, lag } = picture.episodes;
     this.starts = runningSum(picture.episodes.at);
     this.episodes = this.starts.map((first, index) => {
       const stop = this.starts[index + 1] ?? last + 1;
@@ -44,7 +44,9 @@ class Series {
         start: this.time[first],
         end: this.time[Math.min(stop, last)],
         ticks: (this.seq[stop] ?? this.seq[last] + 1) - this.seq[first],
-        level: this.level[stop - 1],
+        about: episodeWords[index],
+        wanders: wanders[index],
+        changed: changed[index],
         event: event[index],
         percent: percent[index],
         lag: lag[index],
@@ -70,6 +72,10 @@ class Series {
     if (!this.isCalendar) return String(Number(time.toPrecision(12)));
     const text = this.toAxis(time).slice(0, -1);
     return this.datesOnly ? text.slice(0, 10) : text.replace(/\.000$/, "");
+  }
+
+  standing(index, episode) {
+    return `${episode.wanders ? "" : `level ${this.level[index]}, `}volatility ${this.volatility[index]}`;
   }
 
   episodeAt(index) {

@@ -43,6 +43,9 @@ class Parameters(msgspec.Struct, frozen=True):
     scale: list[float]
     tail: list[float]  # empty unless the noise is NIG
     mean_stay: list[float | None]
+    slopes: list[float]
+    wanders: bool  # the levels then play no part
+    proportional: bool  # scales and slopes are then those of the value's logarithm
 
 
 class Match(msgspec.Struct, frozen=True):

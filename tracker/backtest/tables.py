@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import msgspec
 
-from tracker.backtest.episodes import Time
+from tracker.backtest.episodes import Episode, Stay, Time, traits
 from tracker.backtest.results import Backtest, Result
 from tracker.backtest.scores import Detection
-from tracker.service.watch.wording import counted, number, printable, time_span
+from tracker.service.watch.traits import level_text, regime_words, slope_text, volatility_text
+from tracker.service.watch.wording import Timeline, counted, number, printable, time_span
 
 NONE = "–"
 MEASURE_NAMES = {
@@ -40,7 +42,7 @@ def settings_name(settings: dict[str, Any]) -> str:
 
 
 def regime_name(regime: int, generation: int) -> str:
-    """1, then 1.2 and 1.3 for the later levels to which the id was handed out."""
+    """1, then 1.2 and 1.3 for the later regimes to which the id was handed out."""
     return f"{regime}.{generation + 1}" if generation else str(regime)
 
 
@@ -98,11 +100,11 @@ def series_table(backtest: Backtest) -> Table:
 
 
 def regime_table(result: Result) -> Table:
-    spread = _spread(result)
+    headings, cells = _trait_cells(result, result.regimes)
     label_of = {(m.regime, m.generation): m.label for m in result.truth.matching} if result.truth else None
     rows = []
-    for stay in result.regimes:
-        row = [regime_name(stay.regime, stay.generation), number(stay.level, spread, 4), f"{stay.episodes:,}"]
+    for stay, own in zip(result.regimes, cells, strict=True):
+        row = [regime_name(stay.regime, stay.generation), *own, f"{stay.episodes:,}"]
         row += [f"{stay.ticks:,}", _share(stay.share), time_span(stay.duration, result.clock)]
         if label_of is not None:
             row.append(printable(label_of.get((stay.regime, stay.generation), NONE)))
@@ -110,36 +112,39 @@ def regime_table(result: Result) -> Table:
     again = next((stay for stay in result.regimes if stay.generation), None)
     return Table(
         "Time in each regime",
-        ["regime", "level", "episodes", "ticks", "share", "time", *["label"] * (label_of is not None)],
+        ["regime", *headings, "episodes", "ticks", "share", "time", *["label"] * (label_of is not None)],
         rows,
-        f"{regime_name(again.regime, 1)} is the second level to be given id {again.regime}." if again else "",
+        f"{regime_name(again.regime, 1)} is the second regime to be given id {again.regime}."
+        if again
+        else "",
         regimes=[stay.regime for stay in result.regimes],
     )
 
 
 def episode_table(result: Result, most: int) -> Table:
-    spread, shown = _spread(result), result.episodes[-most:]
-    dates_only = _dates_only(result)
+    shown, dates_only = result.episodes[-most:], _dates_only(result)
+    headings, cells = _trait_cells(result, shown)
     rows = [
         [
             regime_name(episode.regime, episode.generation),
             "first fit" if episode is result.episodes[0] else (episode.event or "").replace("_", " "),
+            ", ".join(episode.changed or ()),
             _moment(episode.start, dates_only),
             _moment(episode.end, dates_only),
             f"{episode.ticks:,}",
-            number(episode.level, spread, 4),
+            *own,
         ]
-        for episode in shown
+        for episode, own in zip(shown, cells, strict=True)
     ]
     cut = len(shown) < len(result.episodes)
     return Table(
         "Episodes",
-        ["regime", "event", "start", "end", "ticks", "level"],
+        ["regime", "event", "changed", "start", "end", "ticks", *headings],
         rows,
         "Each starts at the tick that confirmed it."
         + f" These are the last {len(shown)} of {len(result.episodes):,}; --json and --report have all."
         * cut,
-        text_columns=4,
+        text_columns=5,
         regimes=[episode.regime for episode in shown],
     )
 
@@ -168,7 +173,9 @@ def parameter_table(result: Result, most: int) -> Table:
     rows = [
         [
             _moment(point.time, dates_only),
-            "  ".join(NONE if level is None else number(level, spread, 4) for level in point.levels),
+            "wanders"
+            if point.wanders
+            else "  ".join(NONE if level is None else number(level, spread, 4) for level in point.levels),
             "  ".join(time_span(half_life, result.clock) for half_life in _one_or_all(point.half_life)),
             "  ".join(f"{scale:.3g}" for scale in _one_or_all(point.scale)),
             "  ".join(f"{tail:.3g}" for tail in _one_or_all(point.tail)) or NONE,
@@ -214,6 +221,29 @@ def truth_tables(result: Result) -> list[Table]:
         text_columns=2,
     )
     return [labels, alarms]
+
+
+def in_words(result: Result, stays: Sequence[Episode | Stay]) -> list[str]:
+    spread, timeline = _spread(result), _timeline(result)
+    return [regime_words(traits(stay), timeline, spread) for stay in stays]
+
+
+def _trait_cells(result: Result, stays: Sequence[Episode | Stay]) -> tuple[list[str], list[list[str]]]:
+    """The headings and rows for level, volatility and slope, as far as any of the stays has them."""
+    spread, timeline, alike = _spread(result), _timeline(result), [traits(stay) for stay in stays]
+    columns = {
+        "last level" if any(each.slope for each in alike) else "level": [
+            level_text(each, spread, 4) for each in alike
+        ],
+        "volatility": [volatility_text(each) for each in alike],
+        "slope": [slope_text(each, timeline) for each in alike],
+    }
+    used = {heading: cells for heading, cells in columns.items() if any(cells)}
+    return list(used), [[cell or NONE for cell in row] for row in zip(*used.values(), strict=True)]
+
+
+def _timeline(result: Result) -> Timeline:
+    return Timeline(result.clock, dates_only=_dates_only(result))
 
 
 def _detection_cells(found: Detection) -> list[str]:

@@ -8,11 +8,14 @@ import os
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from tracker.cli.input_options import input_options, read_options
+
+if TYPE_CHECKING:
+    from tracker.model.parameters import Model
 
 _LARGEST_MODEL = 1 << 22
 
@@ -69,11 +72,19 @@ def _describe_model(document: dict[str, Any]) -> dict[str, Any]:
     of_fit = ("stderr", "converged", "iterations", "log_likelihood", "settings")
     return {
         "regimes": len(model.levels),
+        "by_regime": [_describe_regime(model, regime) for regime in range(len(model.levels))],
         **model.model_dump(exclude_none=True),
         "half_life": model.half_life,
         "mean_stay": model.mean_stay,
         **{name: document[name] for name in of_fit if name in document},
     }
+
+
+def _describe_regime(model: Model, regime: int) -> dict[str, float]:
+    """What sets it apart, with the shared noise and its own multiple of that put together."""
+    level = {} if model.wanders else {"level": model.levels[regime]}
+    slope = {"slope": model.slopes[regime]} if model.slopes else {}
+    return {"regime": regime, **level, "scale": model.per_regime("scale")[regime], **slope}
 
 
 def _lines(facts: dict[str, Any], indent: str = "") -> Iterator[str]:

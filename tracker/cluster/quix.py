@@ -26,6 +26,7 @@ from adapters.contracts import AdapterError, Message
 from adapters.queues.address import Address
 from adapters.queues.kafka import Source, client_settings
 from adapters.queues.link import TIMEOUT, describe
+from tracker.cluster.changelog import first_journal
 from tracker.cluster.offsets import Offsets, Trimmed
 from tracker.cluster.quix_internals import TunedApplication
 from tracker.cluster.worker import Work, Worker
@@ -118,7 +119,7 @@ def run_worker(worker: Worker, source: Address, group: str, folder: str, stoppin
     admin = AdminClient({"log_level": 0, **settings})
     observing = {"log_level": 0, **_SESSION, **settings, "group.id": group, "enable.auto.commit": False}
     with closing(Consumer(observing)) as observer:
-        _Member(worker, source, group, folder, settings, admin, observer).stay(stopping)
+        _Member(worker, source, group, folder, settings, admin, observer, observing).stay(stopping)
 
 
 @dataclass
@@ -130,6 +131,7 @@ class _Member:
     settings: dict[str, Any]
     admin: AdminClient
     observer: Consumer
+    observing: dict[str, Any]  # the observer's settings
     joined: bool = False
 
     def stay(self, stopping: threading.Event) -> None:
@@ -167,22 +169,25 @@ class _Member:
         application, changelog = self._application()
         if not self.joined:
             _check_size(self.worker, _topic_limit(self.admin, changelog), f"max.message.bytes of {changelog}")
+            held = self._holding_state(changelog)
+            if held and (journal := first_journal(self.observing, changelog, held)):
+                self.worker.follow(journal)
             log.info("Joining the group %s on %s", self.group, self.source)
         self.joined = True
         probation = self.worker.probation
-        probation.passed = probation.passed or self._holds_state(changelog)
+        probation.passed = probation.passed or bool(self._holding_state(changelog))
         if not _run_until(application, lambda: stopping.is_set() or probation.failed):
             stopping.set()  # Quix's own signal handlers heard the stop
         # Another worker may have had a tick meanwhile, which clears the options.
-        if probation.failed and not self._holds_state(changelog):
+        if probation.failed and not self._holding_state(changelog):
             raise probation.error() if application.holds_offsets else probation.error(_COMMITTED)
 
-    def _holds_state(self, changelog: str) -> bool:
-        """Only a valid tick writes to the changelog."""
+    def _holding_state(self, changelog: str) -> list[int]:
+        """The changelog's partitions that were written to, which only a valid tick does."""
         topic = self.admin.list_topics(timeout=2 * TIMEOUT).topics.get(changelog)
         places = (TopicPartition(changelog, number) for number in (topic.partitions if topic else ()))
-        ends = (self.observer.get_watermark_offsets(place, timeout=2 * TIMEOUT) for place in places)
-        return any(held and held[1] > 0 for held in ends)
+        ends = {at.partition: self.observer.get_watermark_offsets(at, timeout=2 * TIMEOUT) for at in places}
+        return [partition for partition, held in ends.items() if held and held[1] > 0]
 
     def _application(self) -> tuple[TunedApplication, str]:
         """The application, and the name of its changelog topic."""

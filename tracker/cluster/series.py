@@ -36,22 +36,32 @@ class Journal(msgspec.Struct):
     values: bytes = b""  # of the last ticks, as little-endian doubles
     times: bytes = b""
     decoder: dict[str, Any] | None = None
+    level_only: bool = True  # the group was begun before --detect, when journals lacked this field
 
 
 _encode, _decode = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(Journal).decode
 
 
-def read_journal(store: Store, setup: int, chosen: bytes = b"[]") -> Journal:
-    """`setup` is the digest of `chosen`, the worker's options."""
-    stored = store.get_bytes("journal")
-    journal = Journal(FORMAT_VERSION, setup) if stored is None else _decode(stored)
+def read_journal(store: Store) -> Journal | None:
+    """None for a key that has had no tick."""
+    if (stored := store.get_bytes("journal")) is None:
+        return None
+    journal = _decode(stored)
     if journal.version != FORMAT_VERSION:
         raise AdapterError("the group's state was written by another version. Upgrade regime-tracker.")
-    if journal.setup != setup:
-        raise AdapterError(
-            f"the group's state was built with other options{_changes(store, chosen)}. {_REMEDY}"
-        )
     return journal
+
+
+def as_journal(stored: bytes) -> Journal | None:
+    """None if this is another of the values that a store holds."""
+    try:
+        return _decode(stored)
+    except msgspec.DecodeError:
+        return None
+
+
+def other_options(store: Store, chosen: bytes) -> AdapterError:
+    return AdapterError(f"the group's state was built with other options{_changes(store, chosen)}. {_REMEDY}")
 
 
 def write_options(store: Store, chosen: bytes) -> None:

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import json
-import zlib
 from collections import OrderedDict
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from adapters.contracts import Message, MessageSink, Reject, Ticks
@@ -16,6 +14,7 @@ from adapters.decoding.rows import reject
 from adapters.output.encoders import Encoder
 from adapters.queues.probation import Probation
 from tracker.cluster import series
+from tracker.cluster.setups import Setup
 from tracker.online.tracker import RegimeTracker
 from tracker.service.observer import Totals
 
@@ -42,12 +41,11 @@ class Worker:
         live_keys: int,
     ) -> None:
         self.totals, self.probation = Totals(), Probation()
-        self._arguments, self._options, self._encoder, self._sink = arguments, options, encoder, sink
+        self._options, self._encoder, self._sink = options, encoder, sink
         self._on_rejects, self._live_keys = on_rejects, live_keys
-        sample = RegimeTracker(**arguments)
-        self.snapshot_limit = sample.snapshot_limit
-        self._chosen = _chosen(sample, options)
-        self._setup = zlib.crc32(self._chosen)
+        self.snapshot_limit = RegimeTracker(**arguments).snapshot_limit
+        self._setups = {early: Setup.of(arguments, options, level_only=early) for early in (False, True)}
+        self._level_only = False  # how new keys begin
         self._live: OrderedDict[tuple[int, bytes], _Live] = OrderedDict()
         self._layout: dict[str, Any] | None = None  # new keys are read as the first was, as in `run`
 
@@ -62,6 +60,10 @@ class Worker:
         self._sink.send(payloads, keys)
         self._sink.flush()
 
+    def follow(self, journal: series.Journal) -> None:
+        """In a group that was begun before --detect, new keys and CSV rows are like the old ones."""
+        self._level_only = self._encoder.short_rows = self._level_only or journal.level_only
+
     def forget(self) -> None:
         self._live.clear()
 
@@ -70,11 +72,11 @@ class Worker:
             self._refuse([reject(m.where, "it has no Kafka key", m.payload) for m in messages])
             self.probation.note(len(messages), 0, [])
             return b""
-        journal = series.read_journal(store, self._setup, self._chosen)
+        journal, setup = self._open(store)
         is_new = not journal.end
         live = self._live.pop((partition, key), None)
         if live is None or live.tracker.stats.ticks != journal.end:
-            live = _Live(series.revive(store, journal, self._arguments), self._decoder(journal))
+            live = _Live(series.revive(store, journal, setup.arguments), self._decoder(journal))
         ticks = live.decoder.decode(messages)
         if _stray_key(ticks, key) is not None:
             live.decoder = self._decoder(journal)
@@ -95,11 +97,20 @@ class Worker:
             self._layout = self._layout or journal.decoder["layout"]
             series.write_journal(store, journal)
             if is_new:
-                series.write_options(store, self._chosen)
+                series.write_options(store, setup.chosen)
             self._live[partition, key] = live
             if len(self._live) > self._live_keys:
                 self._live.popitem(last=False)
         return records
+
+    def _open(self, store: series.Store) -> tuple[series.Journal, Setup]:
+        if (journal := series.read_journal(store)) is None:
+            digest = self._setups[self._level_only].digest
+            journal = series.Journal(series.FORMAT_VERSION, digest, level_only=self._level_only)
+        self.follow(journal)
+        setup = self._setups[journal.level_only]
+        setup.check(store, journal)
+        return journal, setup
 
     def _decoder(self, journal: series.Journal) -> MessageDecoder:
         return MessageDecoder(self._options, journal.decoder or {"layout": self._layout})
@@ -126,10 +137,3 @@ def _stray_key(ticks: Ticks, key: bytes) -> str | None:
         return None
     names = (ticks.key_names[code] for code in set(ticks.key_codes.tolist()))
     return next((name for name in names if name.encode(errors="replace") != key), None)
-
-
-def _chosen(tracker: RegimeTracker, options: ReadOptions) -> bytes:
-    """As JSON. The defaults are left out, so that an option added later changes nothing."""
-    settings = tracker.settings.model_dump(mode="json", exclude_defaults=True)
-    reading = {name: value for name, value in asdict(options).items() if value}
-    return json.dumps([settings, reading], sort_keys=True).encode()

@@ -16,7 +16,18 @@ from tracker.online.tracker import RegimeTracker
 log = logging.getLogger("tracker")
 
 
-class _RowTracker(base.Estimator):
+class _Tracking(base.Estimator):
+    settings: dict[str, Any]
+    tracker: RegimeTracker
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from before `detect` goes on with levels alone, and so must its clones."""
+        self.__dict__.update(state)
+        if self.tracker.settings.detect != RegimeTracker(**self.settings).settings.detect:
+            self.settings = self.settings | {"detect": self.tracker.settings.detect}
+
+
+class _RowTracker(_Tracking):
     """Follows one feature of each row. A row without it is skipped, as river expects of missing features."""
 
     def __init__(self, on: Hashable | None = None, time: Hashable | None = None, **settings: Any) -> None:
@@ -123,11 +134,11 @@ class RegimeAnomalyDetector(_RowTracker, base.AnomalyDetector):
         yield {"on": "V14"}
 
 
-class RegimeDriftDetector(base.DriftDetector, base.Estimator):
+class RegimeDriftDetector(base.DriftDetector, _Tracking):
     """Signals a drift at each confirmed event: a switch between known regimes, or a new one.
 
     Unlike river's own detectors it forgets nothing after a drift, so `state.change` can say which regime the
-    stream has gone back to.
+    stream has gone back to, and whether its level, volatility or trend changed.
 
     Parameters
     ----------

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from adapters.contracts import Ticks
 from tracker.online.results import States
 
+STATE_ARRAYS = ("seq", "regime", "level", "p", "surprise", "volatility", "slope")
+
 
 def take(ticks: Ticks, rows: slice | NDArray[Any]) -> Ticks:
     """Some of the ticks, without the batch's account of what was left out."""
@@ -47,6 +49,8 @@ def blank_states(rows: int, regimes: int) -> States:
         p=np.empty((rows, regimes)),
         surprise=np.empty(rows),
         changes={},
+        volatility=np.empty(rows),
+        slope=np.empty(rows),
     )
 
 
@@ -61,6 +65,6 @@ def interleave(parts: list[States], order: NDArray[np.intp]) -> States:
         start += len(part.seq)
     arrays: dict[str, Any] = {
         name: np.concatenate([getattr(part, name) for part in parts]).take(places, axis=0)
-        for name in ("seq", "regime", "level", "p", "surprise")
+        for name in STATE_ARRAYS
     }
     return States(**arrays, changes=dict(sorted(changes.items())))

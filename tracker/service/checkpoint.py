@@ -25,6 +25,7 @@ from adapters.output.disk import sync_to_disk
 log = logging.getLogger("tracker")
 
 VERSION = 1
+LEVEL_ONLY = {"detect": ["level"]}  # what a state that was begun before --detect goes on with
 
 _MAGIC = b"regime-tracker checkpoint\n"
 _CURRENT, _PREVIOUS = "checkpoint", "checkpoint.previous"
@@ -105,7 +106,8 @@ def describe(folder: str | Path) -> dict[str, Any]:
         raise StateError(f"{folder} holds no checkpoint. Name a folder that `tracker run --state` wrote.")
     shown = ("version", "saved", "input", "keys", "totals", "settings", "position")
     about_file = {"checkpoint": str(checkpoint.path), "bytes": checkpoint.path.stat().st_size}
-    return about_file | {name: checkpoint.header.get(name) for name in shown}
+    header = checkpoint.header | {"settings": LEVEL_ONLY | checkpoint.header["settings"]}
+    return about_file | {name: header.get(name) for name in shown}
 
 
 def _newest(folder: Path) -> Checkpoint | None:

@@ -29,6 +29,11 @@ class Trackers:
     def __len__(self) -> int:
         return len(self._trackers)
 
+    def imply(self, settings: dict[str, Any]) -> None:
+        """Take these settings where none was given. Call it before the first tracker is made."""
+        self._arguments = settings | self._arguments
+        self.settings = RegimeTracker(**self._arguments).settings
+
     def names(self) -> list[str]:
         return [key for key in self._trackers if key is not None]
 

@@ -9,18 +9,51 @@ from typing import Any
 
 from adapters.contracts import Position
 from adapters.decoding.options import ReadOptions
+from adapters.output.files import File
+from adapters.output.streams import Stream
 from adapters.queues.address import is_queue_url, parse
-from tracker.service.checkpoint import Checkpoint, StateError
+from tracker.model.parameters import Model, as_model
+from tracker.model.settings import Settings
+from tracker.service.checkpoint import LEVEL_ONLY, Checkpoint, StateError
 from tracker.service.keyed import Trackers
 
 log = logging.getLogger("tracker")
 
 
+def implied_settings(checkpoint: Checkpoint | None) -> dict[str, Any]:
+    """Those that the state has without their flags. Later checkpoints hand them on."""
+    if checkpoint is None or not checkpoint.header["keys"]:
+        return {}
+    return (
+        dict(checkpoint.header.get("implied", {}))
+        if "detect" in checkpoint.header["settings"]
+        else LEVEL_ONLY
+    )
+
+
+def keeps_short_rows(saved: dict[str, Any], out: Stream | None) -> bool:
+    """CSV goes on in the columns that it began with, unless a new file brings a new header."""
+    if not saved or saved["records"]["format"] != "csv" or (isinstance(out, File) and out.is_empty):
+        return False
+    return bool(saved.get("short_rows", True))
+
+
 def fingerprint(trackers: Trackers, reading: ReadOptions, *, drop_late: bool) -> dict[str, Any]:
     """Every choice that shapes the records, as a checkpoint's JSON holds it."""
-    model = trackers.model and trackers.model.model_dump()
+    model = trackers.model and _model_fields(trackers.model)
     choices = trackers.settings.model_dump() | asdict(reading) | {"model": model, "drop_late": drop_late}
     return dict(json.loads(json.dumps(choices)))
+
+
+def _model_fields(model: Model) -> dict[str, Any]:
+    return model.model_dump(exclude={"format_version"})
+
+
+def _as_of_today(settings: dict[str, Any]) -> dict[str, Any]:
+    """Saved settings, with what later releases added to them and to a model."""
+    model = settings.get("model") and _model_fields(as_model(settings["model"]))
+    defaults = json.loads(Settings().model_dump_json())
+    return dict(defaults | LEVEL_ONLY | settings | {"model": model})
 
 
 def binds(checkpoint: Checkpoint, settings: dict[str, Any], source: str) -> bool:
@@ -49,8 +82,9 @@ def starting_place(checkpoint: Checkpoint | None, source: str) -> Position:
 def refuse_changes(checkpoint: Checkpoint, section: str, now: dict[str, Any]) -> None:
     """A name that the checkpoint lacks is an option newer than it, and no change."""
     then = checkpoint.header[section]
-    changes = differences(then, {name: value for name, value in now.items() if name in then})
-    if changes:
+    if section == "settings":
+        then = _as_of_today(then)
+    if changes := differences(then, {name: value for name, value in now.items() if name in then}):
         raise StateError(
             f"The state in {checkpoint.path.parent} was saved with other settings: {'; '.join(changes)}. "
             "Run with the settings as they were, or name a new --state folder. The state is unchanged."

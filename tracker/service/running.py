@@ -23,6 +23,7 @@ from adapters.output.streams import Stream
 from adapters.queues import is_queue_url, open_queue_sink, open_queue_source, redact
 from adapters.queues.ticks import DecodedSource
 from adapters.reading.source import FileSource
+from tracker.model.jit import kernel
 from tracker.service.checkpoint import StateFolder
 from tracker.service.compiling import compiling_on_two_cores
 from tracker.service.keyed import Trackers
@@ -34,6 +35,8 @@ from tracker.service.rejects import Rejects
 from tracker.service.resuming import (
     binds,
     fingerprint,
+    implied_settings,
+    keeps_short_rows,
     refuse_changes,
     starting_place,
     warn_of_another_output,
@@ -99,10 +102,11 @@ def _reopen(path: str, saved: dict[str, Any], name: str) -> Stream:
     return open_file(path, saved.get(name), append=bool(saved) and saved[name] is None)
 
 
-def _open_sink(plan: Plan, dt: float, file: Stream | None, stopping: Event) -> RecordSink:
+def _open_sink(plan: Plan, dt: float, file: Stream | None, short_rows: bool, stopping: Event) -> RecordSink:
     if plan.out is None:
         return RecordSink()
-    encoder = ENCODERS[plan.format](dt, events_only=plan.emit == "events")
+    encoder = ENCODERS[plan.format](dt, events_only=plan.emit == "events", compiler=kernel)
+    encoder.short_rows = short_rows
     if file is None:
         return QueueSink(open_queue_sink(plan.out, stopping=stopping), encoder)
     return StreamSink(file, encoder)
@@ -124,14 +128,16 @@ def run(
 ) -> None:
     """`watch` starts the observers, given a title."""
     started, saved = monotonic(), dict[str, Any]()
-    choices = {
-        "settings": fingerprint(trackers, reading, drop_late=plan.drop_late),
-        "records": {"format": plan.format, "emit": plan.emit},
-    }
     with ExitStack() as stack:
         stack.enter_context(compiling_on_two_cores())
         folder = stack.enter_context(closing(StateFolder(plan.state))) if plan.state else None
         checkpoint = folder.load() if folder else None
+        trackers.imply(implied := implied_settings(checkpoint))
+        choices = {
+            "settings": fingerprint(trackers, reading, drop_late=plan.drop_late),
+            "implied": implied,
+            "records": {"format": plan.format, "emit": plan.emit},
+        }
         position = starting_place(checkpoint, plan.source)
         if checkpoint and binds(checkpoint, choices["settings"], plan.source):
             saved, position = checkpoint.header, checkpoint.header["position"]
@@ -149,7 +155,8 @@ def run(
             source = open_source(plan.source, reading, position, follow=plan.follow)
         stack.callback(source.close)
         out = _reopen(plan.out, saved, "out") if plan.out and not is_queue_url(plan.out) else None
-        sink = stack.enter_context(closing(_open_sink(plan, trackers.settings.dt, out, stopping)))
+        short_rows = keeps_short_rows(saved, out)
+        sink = stack.enter_context(closing(_open_sink(plan, trackers.settings.dt, out, short_rows, stopping)))
         if checkpoint and isinstance(out, File) and out.resumed:  # perhaps under a new name
             refuse_changes(checkpoint, "records", choices["records"])
         elif resumed_at:
@@ -170,7 +177,8 @@ def run(
 
         def save() -> None:
             assert folder is not None
-            written = {"output": plan.out_name, "out": sink.sync(), "rejects": rejects.sync()}
+            output = {"output": plan.out_name, "short_rows": short_rows}
+            written = output | {"out": sink.sync(), "rejects": rejects.sync()}
             progress = {"position": source.position(), "totals": asdict(totals), "keys": len(trackers)}
             folder.save({"input": plan.source_name, **choices, **written, **progress}, trackers.snapshots())
 

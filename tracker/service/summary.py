@@ -19,7 +19,7 @@ def left_out(totals: Totals) -> str:
     parts = (
         (totals.missing, counted(totals.missing, "missing value")),
         (totals.rejected, counted(totals.rejected, "malformed row")),
-        (totals.filtered, counted(totals.filtered, "row") + " not matching --where"),
+        (totals.filtered, counted(totals.filtered, "row") + " passed over"),
         (totals.dropped, counted(totals.dropped, "late tick")),
     )
     return ", ".join(text for count, text in parts if count)

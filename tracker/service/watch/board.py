@@ -19,13 +19,17 @@ from tracker.service.watch.history import (
     PROBABILITY,
     REGIME,
     SEQ,
+    SLOPE,
     TIME,
     VALUE,
+    VOLATILITY,
     History,
     Indices,
     Rows,
     grown,
+    last_traits,
 )
+from tracker.service.watch.traits import TELLING_TICKS, Traits
 from tracker.service.watch.wording import DAY, Timeline, bounded_key
 
 if TYPE_CHECKING:
@@ -44,7 +48,7 @@ class Episode(NamedTuple):
     inherited: bool  # it was under way when this process took over from a checkpoint, so it is older
     end: float = np.nan
     end_seq: int = -1
-    level: float = np.nan
+    traits: Traits = Traits()
 
 
 class Event(NamedTuple):
@@ -52,8 +56,8 @@ class Event(NamedTuple):
     time: float
     change: Change
     began: float
-    level: float
-    left_level: float  # NaN if the event came with the first tick after a restart
+    before: Traits  # NaN if the event came with the first tick after a restart
+    after: Traits
 
 
 class Standing(NamedTuple):
@@ -124,11 +128,10 @@ class Board(Observer):
         turns = is_turn.nonzero()[0]
         for at in turns[order[turns].argsort()].tolist():
             group, row = starts.searchsorted(at, "right") - 1, int(order[at])
-            if at > starts[group]:
-                previous = rows[order[at - 1]]
-            else:
-                previous = before[group] if has_before[group] else None
-            self._turn(int(slots[group]), rows[row], previous, states.changes.get(row))
+            latest = rows[order[max(starts[group], at - TELLING_TICKS) : at + 1]]
+            if len(latest) <= TELLING_TICKS and has_before[group]:
+                latest = np.concatenate([self._history.recent(slots[group]), latest])
+            self._turn(int(slots[group]), latest, states.changes.get(row))
 
         self._history.add(rows, order, slots, sizes)
         self._p[slots] = states.p[order[starts + sizes - 1]]
@@ -179,24 +182,24 @@ class Board(Observer):
         self._arrivals = grown(self._arrivals, size)
         self._p = grown(self._p, size)
 
-    def _turn(self, slot: int, row: Rows, previous: Rows | None, change: Change | None) -> None:
+    def _turn(self, slot: int, latest: Rows, change: Change | None) -> None:
         """Close the key's episode and open the next, from when the change is thought to have begun."""
+        row, before = latest[-1], last_traits(latest[:-1])
         now = start = float(row[TIME])
         start_seq = int(row[SEQ])
-        left_level = np.nan if previous is None else float(previous[LEVEL])
         if change is not None:
             start_seq = change.began_seq
             start = start_seq if self.timeline.clock == "none" else change.began
-            self._events.append(Event(self._keys[slot], now, change, start, float(row[LEVEL]), left_level))
+            self._events.append(Event(self._keys[slot], now, change, start, before, last_traits(latest)))
             self._events_seen += 1
             self._last_event[slot] = self._events_seen
             self._event_counts[slot] += 1
         if (left := self._episode[slot]) is not None:
-            self._past_episodes.append(left._replace(end=start, end_seq=start_seq, level=left_level))
+            self._past_episodes.append(left._replace(end=start, end_seq=start_seq, traits=before))
         if row[REGIME] < 0:
             self._episode[slot] = None
             return
-        inherited = previous is None and change is None and start_seq > 0
+        inherited = len(latest) == 1 and change is None and start_seq > 0
         self._episode[slot] = Episode(int(row[REGIME]), start, start_seq, inherited)
         self._episode_counts[slot] += 1
 
@@ -264,6 +267,8 @@ def _rows(ticks: Ticks, states: States) -> Rows:
     rows[:, SEQ] = states.seq
     rows[:, VALUE] = ticks.values
     rows[:, LEVEL] = states.level
+    rows[:, VOLATILITY] = states.volatility
+    rows[:, SLOPE] = states.slope
     rows[:, REGIME] = states.regime
     rows[:, PROBABILITY] = states.p[np.arange(len(ticks)), states.regime]  # all NaN where the regime is -1
     return rows

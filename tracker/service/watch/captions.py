@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 from tracker.service.observer import Totals
 from tracker.service.watch.board import Event, Standing
-from tracker.service.watch.history import VALUE
+from tracker.service.watch.history import PROBABILITY, TIME, VALUE, last_traits
+from tracker.service.watch.traits import change_words, level_text, regime_words, slope_text, volatility_text
 from tracker.service.watch.wording import Timeline, counted, number, percent, printable
-
-LEVEL_DIGITS = 5  # an estimate deserves fewer digits than a reading
 
 
 class KeyCaption(NamedTuple):
@@ -18,10 +17,13 @@ class KeyCaption(NamedTuple):
     label: str
     value: str
     regime: int | None
-    level: str
-    probability: str
-    in_regime: str
-    since: str
+    level: str = ""  # also empty where the series wanders
+    probability: str = ""
+    in_regime: str = ""
+    since: str = ""
+    volatility: str = ""
+    slope: str = ""
+    about: str = ""  # the regime in a phrase
 
 
 class EventCaption(NamedTuple):
@@ -30,8 +32,7 @@ class EventCaption(NamedTuple):
     kind: str
     from_regime: int
     to_regime: int
-    from_level: str
-    to_level: str
+    words: str  # what changed, from what to what, and since when
     probability: str
     began: str
 
@@ -42,31 +43,40 @@ def spread_of(standing: Standing) -> float:
 
 
 def caption_key(standing: Standing, timeline: Timeline) -> KeyCaption:
-    time, _, value, level, _, probability = standing.recent[-1].tolist()
+    time, value, probability = standing.recent[-1, [TIME, VALUE, PROBABILITY]].tolist()
     label, spread, episode = printable(standing.key), spread_of(standing), standing.episode
     if episode is None:
-        return KeyCaption(label, number(value, spread), None, "", "", "", "")
+        return KeyCaption(label, number(value, spread), None)
+    traits = last_traits(standing.recent)
     return KeyCaption(
         label,
         number(value, spread),
         episode.regime,
-        number(level, spread, LEVEL_DIGITS),
+        level_text(traits, spread),
         percent(probability),
         (">" if episode.inherited else "") + timeline.span(episode.start, time),
         ("before " if episode.inherited else "") + timeline.moment(episode.start),
+        volatility_text(traits),
+        slope_text(traits, timeline),
+        regime_words(traits, timeline, spread),
     )
 
 
+def event_words(event: Event, timeline: Timeline, now: float) -> str:
+    """As "level up from 120 to 245 since 14:02", with the date unless it is that of `now`."""
+    what = change_words(event.change, event.before, event.after, timeline)
+    return f"{what} since {timeline.brief(event.began, now)}"
+
+
 def caption_event(event: Event, timeline: Timeline) -> EventCaption:
-    change, step = event.change, abs(event.level - event.left_level)
+    change = event.change
     return EventCaption(
         printable(event.key),
         timeline.moment(event.time),
         change.kind.replace("_", " "),
         change.from_regime,
         change.to_regime,
-        number(event.left_level, step, LEVEL_DIGITS),
-        number(event.level, step, LEVEL_DIGITS),
+        event_words(event, timeline, event.time),
         percent(change.probability),
         timeline.moment(event.began),
     )

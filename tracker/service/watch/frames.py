@@ -8,12 +8,13 @@ from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
 from tracker.service.watch.board import Board, Episode, Standing, natural_order
-from tracker.service.watch.captions import LEVEL_DIGITS, caption_event, caption_key, caption_totals
+from tracker.service.watch.captions import caption_event, caption_key, caption_totals
 from tracker.service.watch.grid import GAP, Column, table
-from tracker.service.watch.history import LEVEL, REGIME, SEQ, TIME, VALUE
+from tracker.service.watch.history import REGIME, SEQ, TIME, VALUE, last_traits
 from tracker.service.watch.palette import REGIME_COLOURS
 from tracker.service.watch.pulse import Pulse
 from tracker.service.watch.sparks import BLOCKS, PLAIN_BLOCKS, bars, columns
+from tracker.service.watch.traits import level_text, slope_text, volatility_text
 from tracker.service.watch.wording import counted, duration, number, printable
 
 CHART_LINES = 8
@@ -98,7 +99,7 @@ class Frames:
         layout = [
             Column("value", [caption.value for caption in captions], right=True),
             Column("regime", [self._regime(caption.regime) for caption in captions]),
-            Column("level", [caption.level for caption in captions], rank=4, right=True),
+            *_trait_columns([(each.level, each.volatility, each.slope) for each in captions], rank=4),
             Column("prob.", [caption.probability for caption in captions], rank=2, right=True),
             Column("in regime", [caption.in_regime for caption in captions], rank=1, right=True),
         ]
@@ -151,14 +152,11 @@ class Frames:
         arrow = f" {self._arrow} "
         moves = [Text(arrow).join(map(self._regime, (each.from_regime, each.to_regime))) for each in captions]
         layout = [
-            Column("latest events", [each.time for each in captions], rank=1),
-            Column("event", [each.kind for each in captions], rank=2),
+            Column("latest events", [each.time for each in captions], rank=2),
+            Column("event", [each.kind for each in captions], rank=3),
             Column("regime", moves),
-            Column(
-                "level", [f"{each.from_level}{arrow}{each.to_level}".strip() for each in captions], rank=3
-            ),
+            Column("change", [self._cut(each.words, max(30, width * 3 // 5)) for each in captions], rank=1),
             Column("prob.", [each.probability for each in captions], rank=4, right=True),
-            Column("began", [each.began for each in captions], rank=5),
         ]
         if self._board.keyed:
             layout.insert(1, Column("key", [self._label(each.label, width) for each in captions]))
@@ -168,18 +166,21 @@ class Frames:
         newest, timeline = standing.recent[-1], self._board.timeline
         episodes: list[Episode] = self._board.past_episodes()
         if standing.episode is not None:
-            end_seq = int(newest[SEQ]) + 1
-            episodes.append(standing.episode._replace(end=newest[TIME], end_seq=end_seq, level=newest[LEVEL]))
+            end_seq, traits = int(newest[SEQ]) + 1, last_traits(standing.recent)
+            episodes.append(standing.episode._replace(end=newest[TIME], end_seq=end_seq, traits=traits))
         if not episodes:
             return [Text("No episodes: the run ended during warm-up.")]
         shown = episodes[-SUMMARY_EPISODES:]
-        levels = [float(episode.level) for episode in shown]
-        spread = max(levels) - min(levels)
+        alike = [episode.traits for episode in shown]
+        spread = max(each.level for each in alike) - min(each.level for each in alike)
+        texts = [
+            (level_text(each, spread), volatility_text(each), slope_text(each, timeline)) for each in alike
+        ]
         older = [">" if episode.inherited else "" for episode in shown]
         lasted = [timeline.span(episode.start, episode.end) for episode in shown]
         layout = [
             Column("regime", [self._regime(episode.regime) for episode in shown]),
-            Column("level", [number(level, spread, LEVEL_DIGITS) for level in levels], rank=2, right=True),
+            *_trait_columns(texts, rank=2),
             Column("began", [timeline.moment(episode.start) for episode in shown], rank=1),
             Column("ended", [timeline.moment(episode.end) for episode in shown], rank=4),
             Column("lasted", [mark + span for mark, span in zip(older, lasted, strict=True)], right=True),
@@ -208,6 +209,17 @@ class Frames:
             return text
         tail = set_cell_size(text[::-1], width // 2).rstrip()[::-1]
         return set_cell_size(text, max(0, width - cell_len(tail) - 1)) + self._more + tail
+
+
+def _trait_columns(rows: list[tuple[str, str, str]], rank: int) -> list[Column]:
+    """Level, volatility and slope, as far as any row has them. Where there is a level, volatility goes first."""
+    levels, volatilities, slopes = ([row[part] for row in rows] for part in range(3))
+    found = [
+        Column("level", levels, rank, right=True),
+        Column("volatility", volatilities, rank + any(levels), right=True),
+        Column("slope", slopes, rank, right=True),
+    ]
+    return [column for column in found if any(column.cells)]
 
 
 def _colour(regime: int) -> str:

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tracker.service.watch.traits import Traits, traits_of
+
 Indices = NDArray[np.intp]
 Rows = NDArray[np.float64]
-"""One row a tick, with the columns below. In warm-up REGIME is -1, and LEVEL and PROBABILITY are NaN."""
-TIME, SEQ, VALUE, LEVEL, REGIME, PROBABILITY = range(6)
-COLUMNS = 6
+"""One row a tick, with the columns below. In warm-up REGIME is -1, and the tracker's other answers are NaN."""
+TIME, SEQ, VALUE, LEVEL, VOLATILITY, SLOPE, REGIME, PROBABILITY = range(8)
+COLUMNS = 8
 
 SHARED_TICKS = 100_000
 TICKS_PER_KEY = 64
@@ -36,11 +38,12 @@ class History:
         self._shared = np.zeros((SHARED_TICKS, COLUMNS))
         self._shared_slots = np.full(SHARED_TICKS, -1, np.int32)
         self._head = 0
-        self._own = np.zeros((0, TICKS_PER_KEY, COLUMNS))
+        self._own = np.zeros((0, TICKS_PER_KEY, REGIME))
+        self._own_rest = np.zeros((0, TICKS_PER_KEY, COLUMNS - REGIME), np.float32)  # these need few digits
         self.counts = np.zeros(0, np.int64)  # ticks ever added, by slot
 
     def make_room(self, keys: int) -> None:
-        self._own = grown(self._own, keys)
+        self._own, self._own_rest = grown(self._own, keys), grown(self._own_rest, keys)
         self.counts = grown(self.counts, keys)
 
     def add(self, rows: Rows, order: Indices, slots: Indices, sizes: Indices) -> None:
@@ -52,7 +55,9 @@ class History:
         kept = (from_end <= TICKS_PER_KEY).nonzero()[0]
         keepers = grouped_owners[kept]
         places = keepers * TICKS_PER_KEY + (self.counts[keepers] - from_end[kept]) % TICKS_PER_KEY
-        self._own.reshape(-1, COLUMNS)[places] = rows.take(order[kept], axis=0)
+        latest = rows.take(order[kept], axis=0)
+        self._own.reshape(-1, REGIME)[places] = latest[:, :REGIME]
+        self._own_rest.reshape(-1, COLUMNS - REGIME)[places] = latest[:, REGIME:]
 
         owners = np.empty(len(rows), np.int32)
         owners[order] = grouped_owners
@@ -65,12 +70,16 @@ class History:
 
     def newest(self, slots: Indices) -> Rows:
         """Each slot's last row. A slot with no ticks yet gives zeros."""
-        return self._own[slots, (self.counts[slots] - 1) % TICKS_PER_KEY]
+        return self._own_rows(slots, self.counts[slots] - 1)
 
     def recent(self, slot: int) -> Rows:
         """A copy of the key's own ring, oldest first."""
         count = self.counts[slot]
-        return self._own[slot, np.arange(max(0, count - TICKS_PER_KEY), count) % TICKS_PER_KEY]
+        return self._own_rows(slot, np.arange(max(0, count - TICKS_PER_KEY), count))
+
+    def _own_rows(self, slots: Indices | int, ticks: Indices) -> Rows:
+        places = slots, ticks % TICKS_PER_KEY
+        return np.concatenate([self._own[places], self._own_rest[places]], axis=1)
 
     def held(self, slot: int) -> Rows:
         """A copy of all that is still held of the key, oldest first."""
@@ -78,6 +87,11 @@ class History:
         if len(places) <= TICKS_PER_KEY:
             return self.recent(slot)
         return self._shared.take(np.roll(places, -int(places.searchsorted(self._head))), axis=0)
+
+
+def last_traits(rows: Rows) -> Traits:
+    """Of the last of a key's rows; unknown if there is none."""
+    return traits_of(*rows.T[VALUE : SLOPE + 1]) if len(rows) else Traits()
 
 
 def thinned(rows: Rows, buckets: int) -> Rows:

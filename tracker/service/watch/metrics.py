@@ -9,7 +9,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from tracker.service.watch.board import Board
-from tracker.service.watch.history import LEVEL, REGIME, VALUE
+from tracker.service.watch.history import LEVEL, REGIME, SLOPE, VALUE, VOLATILITY
 from tracker.service.watch.pulse import Pulse
 
 if TYPE_CHECKING:
@@ -17,6 +17,12 @@ if TYPE_CHECKING:
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 LABEL_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
+OF_THE_REGIME = (
+    ("regime", "The confirmed regime.", REGIME),
+    ("level", "Where the regime stands at the latest tick.", LEVEL),
+    ("volatility", "The usual size of one tick's noise in the regime.", VOLATILITY),
+    ("slope", "The regime's drift in a unit of time.", SLOPE),
+)
 
 
 class Metrics:
@@ -75,10 +81,10 @@ class Metrics:
         regimes = range(readings.p.shape[1])
         families = [
             _family("value", "The latest value.", labels, readings.newest[:, VALUE].tolist()),
-            _family(
-                "regime", "The confirmed regime.", fitted_labels, readings.newest[fitted, REGIME].tolist()
+            *(
+                _family(name, meaning, fitted_labels, readings.newest[fitted, column].tolist())
+                for name, meaning, column in OF_THE_REGIME
             ),
-            _family("level", "The regime's level.", fitted_labels, readings.newest[fitted, LEVEL].tolist()),
             _family(
                 "regime_probability",
                 "P(regime at the latest tick | ticks so far).",

@@ -7,12 +7,24 @@ from typing import Any
 import numpy as np
 
 from tracker.service.watch.board import Board, Standing
-from tracker.service.watch.captions import LEVEL_DIGITS, caption_event, caption_key, caption_totals, spread_of
-from tracker.service.watch.history import LEVEL, PROBABILITY, REGIME, SEQ, TIME, VALUE, Rows, thinned
+from tracker.service.watch.captions import caption_event, caption_key, caption_totals, spread_of
+from tracker.service.watch.history import (
+    LEVEL,
+    PROBABILITY,
+    REGIME,
+    SEQ,
+    TIME,
+    VALUE,
+    VOLATILITY,
+    Rows,
+    last_traits,
+    thinned,
+)
 from tracker.service.watch.palette import REGIME_COLOURS
 from tracker.service.watch.pulse import Pulse
 from tracker.service.watch.sparks import heights
-from tracker.service.watch.wording import counted, duration, number, printable
+from tracker.service.watch.traits import regime_words
+from tracker.service.watch.wording import Timeline, counted, duration, printable
 
 KEYS_PER_PAGE = 120
 CHART_BUCKETS = 800
@@ -54,17 +66,19 @@ class PageData:
         times = np.maximum.accumulate(rows[:, TIME])  # a late tick is drawn where it arrived
         rows[:, TIME] = (times + timeline.offset) * 1000 if timeline.is_calendar else times
         first = max(0, int(rows[:, TIME].searchsorted(start)) - 1)
-        shown = thinned(rows[first : int(rows[:, TIME].searchsorted(end, "right")) + 1], CHART_BUCKETS)
+        within = rows[first : int(rows[:, TIME].searchsorted(end, "right")) + 1]
+        shown = thinned(within, CHART_BUCKETS)
         return {
             **self._tile(standing),
             "axis": "date" if timeline.is_calendar else "linear",
             "zone": timeline.zone,
             "held": ("all " if rows[0, SEQ] == 0 else "latest ") + counted(len(rows), "tick"),
             "seq": int(rows[-1, SEQ]),
-            "legend": _legend(shown, spread_of(standing)),
+            "legend": _legend(within, timeline, spread_of(standing)),
             "x": shown[:, TIME].tolist(),
             "values": shown[:, VALUE].tolist(),
             "levels": shown[:, LEVEL].tolist(),
+            "volatilities": shown[:, VOLATILITY].tolist(),
             "regimes": shown[:, REGIME].astype(int).tolist(),
             "probabilities": shown[:, PROBABILITY].round(4).tolist(),
         }
@@ -89,8 +103,11 @@ class PageData:
         }
 
 
-def _legend(rows: Rows, spread: float) -> list[tuple[int, str]]:
-    """Each regime in the rows, with the level it last had."""
-    levels = dict(zip(rows[:, REGIME].astype(int).tolist(), rows[:, LEVEL].tolist(), strict=True))
-    levels.pop(-1, None)
-    return [(regime, number(level, spread, LEVEL_DIGITS)) for regime, level in sorted(levels.items())]
+def _legend(rows: Rows, timeline: Timeline, spread: float) -> list[tuple[int, str]]:
+    """Each regime in the rows, as it last was."""
+    regimes, from_end = np.unique(rows[::-1, REGIME].astype(int), return_index=True)
+    return [
+        (regime, regime_words(last_traits(rows[: len(rows) - back]), timeline, spread))
+        for regime, back in zip(regimes.tolist(), from_end.tolist(), strict=True)
+        if regime >= 0
+    ]

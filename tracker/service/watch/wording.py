@@ -104,6 +104,14 @@ class Timeline:
         wall = datetime(1970, 1, 1) + timedelta(seconds=time + self.offset)
         return wall.date().isoformat() if self.dates_only else wall.isoformat(" ", "seconds")
 
+    def brief(self, time: float, now: float) -> str:
+        """As `moment`, without zero seconds, and without the date if that is the date of `now`."""
+        text = self.moment(time)
+        if not self.is_calendar or self.dates_only:
+            return text
+        same_day = (time + self.offset) // DAY == (now + self.offset) // DAY
+        return (text.partition(" ")[2] if same_day else text).removesuffix(":00")
+
     def span(self, start: float, end: float) -> str:
         length = max(0.0, end - start)  # a late tick can be stamped before its episode began
         if self.clock == "none":

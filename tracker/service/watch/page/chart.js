@@ -35,23 +35,33 @@ function fromAxis(value) {
   return Date.parse(`${day}T${time.length === 2 ? `${time}:00` : time}Z`);
 }
 
-// One shape and one level line a regime, however many episodes it has.
+// One shape, one band and one level line a regime, however many episodes it has.
 function regimeMarks(data, x) {
   const marks = new Map();
   for (const [regime, start, end] of runs(data.regimes)) {
     if (regime < 0) continue;
-    if (!marks.has(regime)) marks.set(regime, { path: "", x: [], y: [] });
+    if (!marks.has(regime)) marks.set(regime, { path: "", x: [], y: [], band: { x: [], y: [] } });
     const mark = marks.get(regime);
     const last = Math.min(end, x.length - 1);
     const [left, right] = [x[start], x[last]].map((edge) => String(edge).replace(" ", "_"));
     mark.path += `M${left},0L${left},1L${right},1L${right},0Z`;
     mark.x.push(...x.slice(start, end), x[last], null);
     mark.y.push(...data.levels.slice(start, end), data.levels[end - 1], null);
+    const along = [...x.slice(start, end), x[last]];
+    const edge = (side) => along.map((_, step) => {
+      const index = Math.min(start + step, end - 1);
+      return data.levels[index] + side * 2 * data.volatilities[index];
+    });
+    mark.band.x.push(...along, ...[...along].reverse(), null);
+    mark.band.y.push(...edge(1), ...edge(-1).reverse(), null);
   }
   return {
     shapes: [...marks].map(([regime, { path }]) => ({
       type: "path", path, xref: "x", yref: "y domain", layer: "below",
-      fillcolor: colour(regime), opacity: 0.17, line: { width: 0 },
+      fillcolor: colour(regime), opacity: 0.12, line: { width: 0 },
+    })),
+    bands: [...marks].map(([regime, { band }]) => ({
+      ...band, meta: "expected", mode: "none", fill: "toself", fillcolor: `${colour(regime)}55`, hoverinfo: "skip",
     })),
     levels: [...marks].map(([regime, mark]) => ({
       x: mark.x, y: mark.y, mode: "lines", hoverinfo: "skip", line: { color: colour(regime), width: 2.5 },
@@ -66,7 +76,7 @@ function figure(data, zoom) {
   );
   const place = data.axis === "date" ? dateText : (value) => value;
   const x = data.x.map(place);
-  const { shapes, levels } = regimeMarks(data, x);
+  const { shapes, bands, levels } = regimeMarks(data, x);
   const values = {
     x, y: data.values, mode: x.length < 3 ? "lines+markers" : "lines", line: { color: ink, width: 1 },
     opacity: 0.8,
@@ -98,7 +108,7 @@ function figure(data, zoom) {
       title: { text: "prob.", standoff: 4, font: { size: 11 } },
     },
   };
-  return [[values, ...levels, probability], layout];
+  return [[values, ...bands, ...levels, probability], layout];
 }
 
 // Resolves to whether it drew. `onZoom` gets [from, to], or null for the whole history.

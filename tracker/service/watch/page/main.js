@@ -105,15 +105,18 @@ function showFocus(data) {
   setText("focus-key", data.label);
   setText("focus-value", data.value);
   byId("focus-regime").replaceChildren(chip(data.regime));
-  setText("focus-level", data.level || "–");
+  for (const trait of ["level", "volatility", "slope"]) {
+    setText(`focus-${trait}`, data[trait]);
+    byId(`focus-${trait}`).parentElement.hidden = !data[trait];
+  }
   setText("focus-probability", data.probability || "–");
   setText("focus-stay", data.in_regime || "–");
   setText("focus-since", data.since || "–");
-  const notes = ["Regimes as known at the time", view.zoom ? "" : data.held, data.zone];
+  const notes = ["Regimes as known at the time", "band: level ± 2 × volatility", view.zoom ? "" : data.held, data.zone];
   setText("held", notes.filter(Boolean).join(" · "));
   byId("reset").hidden = !view.zoom;
   byId("legend").replaceChildren(
-    ...data.legend.map(([regime, level]) => element("li", "", chip(regime), ` level ${level}`)),
+    ...data.legend.map(([regime, about]) => element("li", "", chip(regime), ` ${about}`)),
   );
 
   const signature = JSON.stringify([data.key, data.seq, data.value, view.zoom, choices]);

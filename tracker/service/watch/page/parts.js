@@ -59,7 +59,7 @@ export function fillTile(tile, key) {
   tile.style.setProperty("--regime", colour(key.regime));
   tile.title = key.label;
   if (key.regime !== null) {
-    tile.title += `\nRegime ${key.regime} at level ${key.level}, probability ${key.probability}\nSince ${key.since}`;
+    tile.title += `\nRegime ${key.regime}: ${key.about}, probability ${key.probability}\nSince ${key.since}`;
   }
   tile.replaceChildren(
     element("span", "key", key.label),
@@ -72,11 +72,11 @@ export function fillTile(tile, key) {
 export function eventItem(event, keyed, select) {
   const kind = element("span", event.kind === "switch" ? "" : "new", event.kind);
   const move = element("span", "", chip(event.from_regime), " → ", chip(event.to_regime), " ", kind);
-  const levels = element("span", "soft", `${event.from_level} → ${event.to_level}`);
   const subject = keyed ? element("button", "key", event.label) : element("span", "key", event.time);
   if (keyed) subject.addEventListener("click", () => select(event.key));
   const aside = element("span", "soft", keyed ? event.time : event.probability);
-  const item = element("li", "", element("div", "", subject, aside), element("div", "move", move, levels));
+  const item = element("li", "", element("div", "", subject, aside), element("div", "move", move));
+  item.append(element("p", "words", event.words));
   item.title = `Began ${event.began}; confirmed ${event.time} with probability ${event.probability}`;
   return item;
 }

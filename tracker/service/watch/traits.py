@@ -1,0 +1,107 @@
+"""What a regime is like, and how one differs from the last, in words. Views, reports and messages share it."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tracker.service.watch.wording import DAY, Timeline, number
+
+if TYPE_CHECKING:
+    from tracker.online.results import Change
+
+Floats = NDArray[np.float64]
+
+TELLING_TICKS = 32  # enough to see whether a level follows the value
+LEVEL_DIGITS = 5  # an estimate deserves fewer digits than a reading
+
+
+class Traits(NamedTuple):
+    """A regime at one tick, in the units of the records."""
+
+    level: float = math.nan
+    volatility: float = math.nan
+    slope: float = math.nan
+    wanders: bool = False  # the level is the value itself, and so says nothing of the regime
+    proportional: bool = False  # volatility and slope keep to a share of a moving level
+
+
+def traits_of(values: Floats, levels: Floats, volatilities: Floats, slopes: Floats) -> Traits:
+    """At the last of these ticks of one series. The ticks before it show how the level moves."""
+    values, levels, sizes = (column[-TELLING_TICKS:] for column in (values, levels, volatilities))
+    following = np.logical_and.accumulate((levels == values)[::-1])[::-1]
+    moved = levels[1:] != levels[:-1]
+    with np.errstate(all="ignore"):
+        shares = sizes / levels
+        in_step = (abs(shares[1:] / shares[:-1] - 1) < 1e-12) & (sizes[1:] != sizes[:-1])
+    wanders, slope = bool((following[:-1] & moved).any()), float(slopes[-1])
+    proportional = bool((wanders or slope) and levels[-1] > 0 and in_step.any())
+    return Traits(float(levels[-1]), float(sizes[-1]), slope, wanders, proportional)
+
+
+def level_text(traits: Traits, spread: float = 0.0, digits: int = LEVEL_DIGITS) -> str:
+    return "" if traits.wanders else number(traits.level, spread, digits)
+
+
+def volatility_text(traits: Traits) -> str:
+    return _amount(traits.volatility, traits)
+
+
+def slope_text(traits: Traits, timeline: Timeline) -> str:
+    """Empty where there is none. Without calendar time it is for one unit of the time column."""
+    if not traits.slope or math.isnan(traits.slope):
+        return ""
+    seconds, unit = (
+        (1, "") if not timeline.is_calendar else (DAY, "/day") if timeline.dates_only else (3600, "/h")
+    )
+    return f"{'+' * (traits.slope > 0)}{_amount(traits.slope * seconds, traits)}{unit}"
+
+
+def regime_words(traits: Traits, timeline: Timeline, spread: float = 0.0) -> str:
+    """As "level 6, volatility 0.3". A level that moves tells no regime from another, and is left out."""
+    slope = slope_text(traits, timeline)
+    level = "" if slope else level_text(traits, spread, 4)
+    parts = {"level": level, "slope": slope, "volatility": volatility_text(traits)}
+    return ", ".join(f"{name} {text}" for name, text in parts.items() if text)
+
+
+def change_words(change: Change, before: Traits, after: Traits, timeline: Timeline) -> str:
+    """As "level up from 120 to 245". What is NaN in `before` is not known, as after a restart."""
+    before = before._replace(proportional=after.proportional and before.level > 0)
+    scales = (before.level, after.level) if before.proportional else (1.0, 1.0)
+    left = before.level if change.from_level is None else change.from_level
+    step = after.level - left
+    moves = {
+        "level": (step, *(_level(level, abs(step)) for level in (left, after.level))),
+        "volatility": (
+            after.volatility / scales[1] - before.volatility / scales[0],
+            *map(volatility_text, (before, after)),
+        ),
+        "trend": (
+            after.slope / scales[1] - before.slope / scales[0],
+            *(slope_text(each, timeline) or "flat" for each in (before, after)),
+        ),
+    }
+    return ", ".join(_move(aspect, *moves[aspect]) for aspect in change.changed) or "regime changed"
+
+
+def _level(level: float, step: float) -> str:
+    """With the digits that show a step of this size, so that 0.003 beside 10 reads 0."""
+    if 0 < step < math.inf:
+        level = round(level, 2 - math.floor(math.log10(step)))
+    return number(level, step, 3)
+
+
+def _move(aspect: str, rise: float, old: str, new: str) -> str:
+    if math.isnan(rise) or old == new:
+        return f"{aspect} now {new}"
+    return f"{aspect} {'up' if rise > 0 else 'down'} from {old} to {new}"
+
+
+def _amount(amount: float, traits: Traits) -> str:
+    if traits.proportional and math.isfinite(amount):
+        return number(100 * amount / traits.level, digits=2) + "%"
+    return number(amount, digits=3)
