@@ -16,7 +16,7 @@ Compiler = Callable[[Any], Any]
 Words = NDArray[np.uint64]
 
 # A row of the plan: where the piece's cell starts, its length, for how many more rows it stands, the
-# separator's first byte and its length, and the place of the next cell's count among the repeats (0 for none).
+# separator's first byte and its length, and where the next cell's count is among the repeats (0 for none).
 _AT, _LENGTH, _LEFT, _CLOSING, _GAP, _REPEAT = range(6)
 _WORD = 8
 

@@ -15,10 +15,13 @@ from adapters.contracts import Ticks
 from tracker.online.results import Change, States
 from tracker.service.observer import Totals
 from tracker.service.watch.board import Board
+from tracker.service.watch.notices import Notices
+from tracker.service.watch.outbox import Limits
 from tracker.service.watch.pulse import Pulse
 from tracker.service.watch.server import Server, Site
 
 MAY_6 = 1_714_987_800  # 2024-05-06 09:30:00 UTC
+BRISK = Limits(first_pause=0.005, longest_pause=0.02, drain=60, timeout=60)
 AWKWARD_KEYS = [
     "<img src=x onerror=alert(1)>",
     "<b>bold</b><br><a href='/x'>%{y}</a>",
@@ -54,6 +57,11 @@ def script(regimes, key=None, first_seq=0):
     return ticks
 
 
+def events(count, key=None):
+    """Ticks with an event at seq 3, 6, 9, ..."""
+    return script([index // 3 % 2 for index in range(3 * count + 1)], key)
+
+
 def batch(ticks, clock="aware"):
     seq = np.array([tick.seq for tick in ticks], np.int64)
     regime = np.array([tick.regime for tick in ticks], np.int64)
@@ -72,20 +80,30 @@ def batch(ticks, clock="aware"):
 class Watched:
     def __init__(self, stale_after=None):
         self.board, self.pulse, self.totals = Board(), Pulse(None), Totals()
+        self.observers = [self.pulse, self.board]
         self.pulse.stale_after = stale_after  # set afterwards: these tests need no alarm thread
 
     def feed(self, ticks, clock="aware"):
         read, states = batch(ticks, clock)
         self.totals.ticks += len(ticks)
         self.totals.events += len(states.changes)
-        for observer in (self.pulse, self.board):
+        for observer in self.observers:
             observer.tracked(read, states, self.totals)
         return self
 
 
+class Told(Watched):
+    """A feed whose events are sent on."""
+
+    def __init__(self, audience, dt=1.0, limits=BRISK):
+        super().__init__()
+        self.notices = Notices("feed", self.board, audience, dt, limits)
+        self.observers.append(self.notices)
+
+
 @contextmanager
-def serving(watched, title="feed.csv", port=0, webhook=None):
-    server = Server("127.0.0.1", port, Site(title, watched.board, watched.pulse, webhook))
+def serving(watched, title="feed.csv", port=0, outboxes=None):
+    server = Server("127.0.0.1", port, Site(title, watched.board, watched.pulse, outboxes or {}))
     try:
         yield server.url
     finally:
@@ -119,6 +137,7 @@ class Receiver(HTTPServer):
         super().__init__(("127.0.0.1", 0), _Receiving, bind_and_activate=False)
         self.server_bind()
         self.statuses, self.posts, self.accepted = list(statuses), [], []
+        self.reason, self.retry_after = "", None  # of a refusal
         self.gate = threading.Event()
         self.gate.set()
         self.address = f"127.0.0.1:{self.server_port}"
@@ -150,7 +169,11 @@ class _Receiving(BaseHTTPRequestHandler):
             self.server.accepted.append(record)
         self.send_response(status, f"about {self.path}")
         self.send_header("Location", "/elsewhere")
+        if self.server.retry_after:
+            self.send_header("Retry-After", self.server.retry_after)
         self.end_headers()
+        if status >= 300:
+            self.wfile.write(f"{self.server.reason} ({self.path})".encode())
 
     def log_message(self, *args):
         pass

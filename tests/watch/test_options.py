@@ -12,7 +12,7 @@ def parse(*arguments):
     @click.command()
     @watch_options
     def command(**params):
-        click.echo(repr([value for value in params.values() if value is not None]))
+        click.echo(repr([value for value in params.values() if value]))
 
     return CliRunner().invoke(command, arguments)
 
@@ -24,6 +24,8 @@ def parse(*arguments):
         ("--serve", ":8050", ("127.0.0.1", 8050)),
         ("--serve", "0.0.0.0:80", ("0.0.0.0", 80)),
         ("--serve", "[::1]:0", ("::1", 0)),
+        ("--notify-limit", "2/30m", (2, 1800.0)),
+        ("--notify-on", "New-Regime", frozenset({"new_regime"})),
         ("--stale-after", "0.5", 0.5),
         ("--stale-after", "5m", 300.0),
         ("--stale-after", "1.5h", 5400.0),
@@ -36,6 +38,8 @@ def test_values(flag, text, value):
 @pytest.mark.parametrize(
     ("flag", "text"),
     [("--serve", text) for text in ("65536", "localhost", "http://localhost:80", "::1:80")]
+    + [("--notify-limit", text) for text in ("0/1h", "4", "4/soon")]
+    + [("--notify", text) for text in ("nowhere://a", "slack://")]
     + [("--stale-after", text) for text in ("0", "-1", "nan", "inf", "5 weeks", "")],
 )
 def test_a_bad_value_gets_examples(flag, text):
@@ -60,3 +64,11 @@ def test_a_plain_run_imports_nothing_for_watching():
         "print([name for name in sys.modules if name.startswith(('rich', 'prom', 'tracker.service.watch'))])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
+
+
+def test_a_bad_notify_url_is_not_repeated_and_a_missing_extra_is_named(monkeypatch):
+    command = [sys.executable, "-m", "tracker", "run", "--notify", "nowhere://SECRET"]
+    done = subprocess.run(command, capture_output=True, text=True, input="")
+    assert (done.returncode, "SECRET" in done.stderr) == (2, False)
+    monkeypatch.setitem(sys.modules, "apprise", None)
+    assert "regime-tracker[notify]" in parse("--notify", "json://localhost").output

@@ -35,7 +35,8 @@ def test_metrics_health_and_webhook_agree_with_the_records(tmp_path):
     records = [json.loads(line) for line in out.read_text().splitlines()]
     events = [record for record in records if record["event"]]
     assert len(events) >= 2
-    assert receiver.accepted == events
+    for posted, event in zip(receiver.accepted, events, strict=True):
+        assert posted == event | {name: posted[name] for name in ("text", "content", "allowed_mentions")}
     assert f'tracker_level{{key=""}} {records[-1]["level"]}' in metrics
     assert f'tracker_switches_total{{key=""}} {len(events)}' in metrics
     assert "SECRET" not in log.read_text()
@@ -68,3 +69,15 @@ def test_the_live_feed_example():
     events = [json.loads(line) for line in done.stdout.splitlines()]
     assert len({event["key"] for event in events}) > 1
     assert all(event["event"] for event in events)
+
+
+def test_notify_tells_each_receiver_of_the_events_asked_for():
+    feed = "service,latency\n" + "".join(f"checkout,{line}\n" for line in FEED.split())
+    with Receiver() as one, Receiver() as other:
+        options = ["--key-col", "service", "--value-col", "latency", "--notify-on", "new_regime"]
+        options += ["--notify", f"json://{one.address}", "--notify", f"mmost://{other.address}/token"]
+        done = subprocess.run([*RUN, *options], input=feed, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    [message], [chat] = one.accepted, other.accepted
+    assert re.fullmatch(r"checkout latency: level up from .* since tick 300", message["message"])
+    assert chat["text"] == message["message"]

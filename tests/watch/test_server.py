@@ -11,6 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from adapters.contracts import AdapterError
 from tests.watch.feeds import AWKWARD_KEYS, Watched, batch, eventually, fetch, script, serving
 from tracker.service.observer import Totals
+from tracker.service.watch.audience import Audience
 from tracker.service.watch.opening import open_watchers
 from tracker.service.watch.pulse import Pulse
 from tracker.service.watch.server import MOST_CONNECTIONS, Rationed
@@ -118,7 +119,7 @@ def test_a_port_in_use_is_a_clear_error_and_leaves_nothing_running():
     with serving(Watched()) as url:
         port, before = urlsplit(url).port, set(threading.enumerate())
         with pytest.raises(AdapterError, match=f"127.0.0.1:{port}: the port is already in use"):
-            open_watchers(title="", serve=("127.0.0.1", port), stale_after=60, webhook=url)
+            open_watchers(title="", serve=("127.0.0.1", port), stale_after=60, audience=Audience(url))
         eventually(lambda: set(threading.enumerate()) <= before)
 
 

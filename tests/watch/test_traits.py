@@ -35,6 +35,7 @@ def test_a_regime_is_told_by_what_sets_it_apart(columns, timeline, words):
         (["volatility"], Traits(), Traits(120, 9, 0), "volatility now 9"),
         (["volatility"], Traits(100, 1, 0), Traits(30, 0.9, 0, True, True), "volatility up from 1% to 3%"),
         (["trend"], Traits(120, 9, 0), Traits(125, 9, 2 / 86400), "trend up from flat to +2/day"),
+        (["trend"], Traits(120, 9, 2.0), Traits(125, 9, 2.05), "trend changed"),
         (
             ["level", "volatility"],
             Traits(120, 9, 0),

@@ -1,24 +1,18 @@
 import logging
+import time
 from dataclasses import replace
+from email.utils import formatdate
 
 import pytest
 
-from tests.watch.feeds import Receiver, Watched, batch, eventually, fetch, script, serving
-from tracker.service.observer import Totals
-from tracker.service.watch.webhook import Limits, Webhook
-
-BRISK = Limits(first_pause=0.005, longest_pause=0.02, drain=60, timeout=60)
-
-
-def events(count, key=None):
-    """Ticks with an event at seq 3, 6, 9, ..."""
-    return script([index // 3 % 2 for index in range(3 * count + 1)], key)
+from tests.watch.feeds import BRISK, Receiver, Told, Watched, events, eventually, fetch, serving
+from tracker.service.watch.audience import Audience
+from tracker.service.watch.outbox import Notice
+from tracker.service.watch.webhook import Webhook
 
 
 def post(url, ticks, limits=BRISK, clock="aware", dt=1.0):
-    webhook = Webhook(url, dt, limits)
-    webhook.tracked(*batch(ticks, clock), Totals())
-    return webhook
+    return Told(Audience(url), dt, limits).feed(ticks, clock).notices.outboxes["webhook"][0]
 
 
 def seqs(records):
@@ -35,6 +29,8 @@ def test_an_event_is_posted_as_its_record():
         **{"level": 20.0, "p": [0.05, 0.9, 0.05], "surprise": 1.5, "event": "new_regime", "from": 0, "to": 1},
         **{"probability": 0.9, "began": "2024-05-06T09:31:00+00:00", "began_seq": 1},
         **{"volatility": 0.5, "slope": 0.0, "changed": ["level"], "from_level": 10.0},
+        **dict.fromkeys(["text", "content"], "pump: level up from 10 to 20 since 2024-05-06 09:31 UTC"),
+        "allowed_mentions": {"parse": []},
     }
 
 
@@ -81,15 +77,15 @@ def test_a_hanging_receiver_stalls_nothing_and_the_oldest_events_make_room(caplo
     ticks = events(20)
     with Receiver() as receiver:
         receiver.gate.clear()
-        webhook = post(f"http://{receiver.address}/", ticks[:4], replace(BRISK, backlog=4))
+        told = Told(Audience(f"http://{receiver.address}/"), limits=replace(BRISK, backlog=4)).feed(ticks[:4])
         eventually(lambda: receiver.posts)
         for tick in ticks[4:]:
-            webhook.tracked(*batch([tick]), Totals())
-        with serving(Watched(), webhook=webhook) as url:
+            told.feed([tick])
+        with serving(Watched(), outboxes=told.notices.outboxes) as url:
             metrics = fetch(url + "metrics")[1].splitlines()
         assert {"tracker_webhook_backlog 5.0", "tracker_webhook_dropped_total 15.0"} <= set(metrics)
         receiver.gate.set()
-        webhook.close()
+        told.notices.close()
     assert seqs(receiver.accepted) == [3, 51, 54, 57, 60]
     assert caplog.text.count("oldest are being dropped") == 1
 
@@ -119,3 +115,20 @@ def test_credentials_are_sent_and_no_secret_is_logged(caplog):
     assert (path, headers["Authorization"]) == ("/SECRET2?token=SECRET3", "Basic bWU6U0VDUkVUQDE=")
     assert f"http://{receiver.address} " in caplog.text
     assert "SECRET" not in caplog.text
+
+
+def test_a_refusal_logs_the_receivers_reason_on_one_short_line(caplog):
+    with Receiver([400]) as receiver:
+        receiver.reason = "channel_is_archived\n\x1b[2J" + "x" * 5000
+        post(f"http://{receiver.address}/", events(1)).close()
+    assert "HTTP 400: channel_is_archived \\x1b[2Jxxx" in caplog.messages[0]
+    assert len(caplog.messages[0]) < 400
+
+
+@pytest.mark.parametrize(("header", "seconds"), [("7", 7), ("1.5", 1.5), (120, 120), (-120, 0), ("nan", 0)])
+def test_retry_after_is_seconds_or_a_date(header, seconds):
+    with Receiver([429]) as receiver:
+        is_date = isinstance(header, int)
+        receiver.retry_after = formatdate(time.time() + header, usegmt=True) if is_date else header
+        failure = Webhook(f"http://{receiver.address}/").send(Notice("a", "b", b'{"seq":1}'), 60)
+    assert failure.retry_after == pytest.approx(seconds, rel=0.5 * is_date)

@@ -103,7 +103,7 @@ def _own_levels(model: Model, time: float) -> list[float | None]:
     """As of that time. A merged id stays in the model as a twin of another, to which nothing leads."""
     drift = np.multiply(model.per_regime("slopes"), 0.0 if model.origin is None else time - model.origin)
     with np.errstate(over="ignore"):
-        levels = model.levels * np.exp(drift) if model.proportional else model.levels + drift
+        levels = np.exp(drift) * model.levels if model.proportional else drift + model.levels
     return [
         None if model.levels.count(model.levels[regime]) > 1 and _is_twin(model, regime) else level
         for regime, level in enumerate(levels.tolist())

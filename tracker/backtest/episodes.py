@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -139,7 +140,12 @@ def time_in_regimes(episodes: list[Episode]) -> list[Stay]:
     stays = []
     for (regime, generation), visits in by_regime.items():
         ticks, duration = sum(visit.ticks for visit in visits), sum(visit.duration for visit in visits)
-        time = {"episodes": len(visits), "ticks": ticks, "duration": duration, "share": ticks / total}
+        time: dict[str, Any] = {
+            "episodes": len(visits),
+            "ticks": ticks,
+            "duration": duration,
+            "share": ticks / total,
+        }
         stays.append(Stay(regime, generation, **(traits(visits[-1])._asdict() | time)))
     return stays
 

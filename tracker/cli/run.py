@@ -15,7 +15,7 @@ from adapters.queues.loops import refuse_loop
 from tracker.cli.input_options import input_options, read_options
 from tracker.cli.paths import refuse_overwriting
 from tracker.cli.tracker_options import tracker_arguments, tracker_options
-from tracker.cli.watch_options import Duration, open_observers, watch_options
+from tracker.cli.watch_options import Duration, open_observers, refuse_limits_without_receiver, watch_options
 from tracker.service.signals import stop_on_signals
 
 log = logging.getLogger("tracker")
@@ -98,6 +98,7 @@ def command(context: click.Context, /, **params: Any) -> None:
     if params["speed"] is not None and math.isnan(params["speed"]):
         raise click.BadParameter("it must be a positive number.", param_hint="--speed")
     _refuse_checkpoints_without_state(context)
+    refuse_limits_without_receiver(context)
     _settle_output(params)
     inputs = {
         "the input": params["source"],
@@ -125,6 +126,8 @@ def command(context: click.Context, /, **params: Any) -> None:
             plan,
             reading,
             trackers,
-            lambda title: open_observers(params, title=title, terminal_view=view, dt=dt),
+            lambda title: open_observers(
+                params, title=title, terminal_view=view, dt=dt, column=reading.value_col
+            ),
             stopping,
         )

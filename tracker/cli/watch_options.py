@@ -1,4 +1,4 @@
-"""The options that watch a run: --serve, --stale-after and --webhook."""
+"""The options that watch a run: --serve, --stale-after, --webhook and --notify."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from urllib.parse import urlsplit
 
 import click
+from click.core import ParameterSource
 
 if TYPE_CHECKING:
     from tracker.service.observer import Observer
@@ -71,6 +72,44 @@ class WebhookUrl(click.ParamType):
         return url
 
 
+class NotifyUrl(click.ParamType):
+    name = "URL"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        from tracker.service.watch.notify import AppriseReceiver
+
+        try:
+            AppriseReceiver(url := str(value).strip())
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+        return url
+
+
+class Kinds(click.ParamType):
+    name = "LIST"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        from tracker.service.watch.audience import KINDS
+
+        names = frozenset(name.strip().lower().replace("-", "_") for name in str(value).split(","))
+        if not names <= set(KINDS):
+            self.fail(f"{value!r} is not a list out of {','.join(KINDS)}.", param, ctx)
+        return names
+
+
+class Rate(click.ParamType):
+    name = "N/DURATION|off"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if (text := str(value).strip()) == "off":
+            return 0, 0.0
+        if not (parts := re.fullmatch(r"([1-9][0-9]{0,5})/(.+)", text)):
+            self.fail(
+                f"{value!r} is not a number of events in a time. Examples: 4/1h, 2/30m, off.", param, ctx
+            )
+        return int(parts[1]), Duration().convert(parts[2], param, ctx)
+
+
 def watch_options(command: Command) -> Command:
     options = [
         click.option(
@@ -84,26 +123,63 @@ def watch_options(command: Command) -> Command:
             type=Duration(),
             help="Warn, and fail /healthz, when no tick has come for this long (30s, 5m, 2h).",
         ),
-        click.option("--webhook", type=WebhookUrl(), help="POST each event's record to this URL as JSON."),
+        click.option(
+            "--webhook",
+            type=WebhookUrl(),
+            help="POST each event to this URL, as JSON that Slack, Discord and Mattermost accept.",
+        ),
+        click.option(
+            "--notify",
+            type=NotifyUrl(),
+            multiple=True,
+            help="Tell people of events, through this Apprise URL. Repeatable.",
+        ),
+        click.option(
+            "--notify-on",
+            type=Kinds(),
+            help="Send only these events, out of new_regime,switch and level,volatility,trend [all].",
+        ),
+        click.option(
+            "--notify-limit",
+            type=Rate(),
+            metavar="N/DURATION|off",
+            help="Summarise a key's events once N come within DURATION [4/1h; off for a plain webhook].",
+        ),
     ]
     for option in reversed(options):
         command = option(command)
     return command
 
 
+def refuse_limits_without_receiver(context: click.Context) -> None:
+    for name in (
+        () if context.params["webhook"] or context.params["notify"] else ("notify_on", "notify_limit")
+    ):
+        if context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
+            raise click.UsageError(f"--{name.replace('_', '-')} needs --notify URL or --webhook URL.")
+
+
 def open_observers(
-    params: dict[str, Any], *, title: str, terminal_view: bool, dt: float | None = None
+    params: dict[str, Any],
+    *,
+    title: str,
+    terminal_view: bool,
+    dt: float | None = None,
+    column: str | None = None,
 ) -> list[Observer]:
     """Pop the watching options out of click's `params` and start what they ask for.
 
     `dt` dates the webhook's records where there is no time column. By default it is the command's --dt.
+    `column` is the name of the values, which messages put after a key.
     """
     serve, stale_after, webhook = (params.pop(name, None) for name in ("serve", "stale_after", "webhook"))
-    if not (serve or stale_after or webhook or terminal_view):
+    notify, kinds, limit = (params.pop(name, None) for name in ("notify", "notify_on", "notify_limit"))
+    if not (serve or stale_after or webhook or notify or terminal_view):
         return []
     if dt is None and (context := click.get_current_context(silent=True)) is not None:
         dt = context.params.get("dt")
 
+    from tracker.service.watch.audience import Audience
     from tracker.service.watch.opening import open_watchers
 
     return open_watchers(
@@ -111,6 +187,8 @@ def open_observers(
         terminal_view=terminal_view,
         serve=serve,
         stale_after=stale_after,
-        webhook=webhook,
+        audience=Audience(webhook, notify or (), kinds or frozenset(), limit, column)
+        if webhook or notify
+        else None,
         dt=dt or 1.0,
     )

@@ -42,6 +42,7 @@ from tracker.service.resuming import (
     warn_of_another_output,
 )
 from tracker.service.schedule import Schedule
+from tracker.service.season_hint import SeasonHint
 from tracker.service.summary import counted, left_out, log_summary
 
 log = logging.getLogger("tracker")
@@ -170,6 +171,8 @@ def run(
 
         name = os.path.basename(plan.source) if os.path.isfile(plan.source) else plan.source_name
         observers = watch(f"{name} · {reading.value_col}" if reading.value_col else name)
+        if not getattr(trackers.settings, "season", None):
+            observers.append(SeasonHint())
         if _shows_progress(plan):
             observers.append(ProgressBar(source.progress))
         for observer in observers:

@@ -85,6 +85,7 @@ class Board(Observer):
         self.totals = Totals()
         self.timeline = Timeline()
         self.keyed = False
+        self.fresh: list[Event] = []  # the last batch's events, in order; for the run loop's thread only
         self._lock = threading.Lock()
         self._history = History()
         self._slots: dict[str, int] = {}  # by the key as it arrives
@@ -104,6 +105,7 @@ class Board(Observer):
         return len(self._keys)
 
     def tracked(self, ticks: Ticks, states: States, totals: Totals) -> None:
+        self.fresh = []
         with self._lock:
             if len(ticks):
                 self._add(ticks, states)
@@ -190,7 +192,8 @@ class Board(Observer):
         if change is not None:
             start_seq = change.began_seq
             start = start_seq if self.timeline.clock == "none" else change.began
-            self._events.append(Event(self._keys[slot], now, change, start, before, last_traits(latest)))
+            self.fresh.append(Event(self._keys[slot], now, change, start, before, last_traits(latest)))
+            self._events.append(self.fresh[-1])
             self._events_seen += 1
             self._last_event[slot] = self._events_seen
             self._event_counts[slot] += 1

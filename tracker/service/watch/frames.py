@@ -212,7 +212,7 @@ class Frames:
 
 
 def _trait_columns(rows: list[tuple[str, str, str]], rank: int) -> list[Column]:
-    """Level, volatility and slope, as far as any row has them. Where there is a level, volatility goes first."""
+    """Level, volatility and slope, as far as any row has them. Beside a level, volatility is shed first."""
     levels, volatilities, slopes = ([row[part] for row in rows] for part in range(3))
     found = [
         Column("level", levels, rank, right=True),

@@ -11,7 +11,7 @@ from tracker.service.watch.traits import Traits, traits_of
 
 Indices = NDArray[np.intp]
 Rows = NDArray[np.float64]
-"""One row a tick, with the columns below. In warm-up REGIME is -1, and the tracker's other answers are NaN."""
+"""One row a tick, with the columns below. In warm-up REGIME is -1, and the other answers are NaN."""
 TIME, SEQ, VALUE, LEVEL, VOLATILITY, SLOPE, REGIME, PROBABILITY = range(8)
 COLUMNS = 8
 

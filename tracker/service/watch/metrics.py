@@ -13,7 +13,7 @@ from tracker.service.watch.history import LEVEL, REGIME, SLOPE, VALUE, VOLATILIT
 from tracker.service.watch.pulse import Pulse
 
 if TYPE_CHECKING:
-    from tracker.service.watch.webhook import Webhook
+    from tracker.service.watch.outbox import Outbox
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 LABEL_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
@@ -26,8 +26,9 @@ OF_THE_REGIME = (
 
 
 class Metrics:
-    def __init__(self, board: Board, pulse: Pulse, webhook: Webhook | None) -> None:
-        self._board, self._pulse, self._webhook = board, pulse, webhook
+    def __init__(self, board: Board, pulse: Pulse, outboxes: dict[str, list[Outbox]]) -> None:
+        """`outboxes` are by the option that asked for them."""
+        self._board, self._pulse, self._outboxes = board, pulse, outboxes
         self._registry = CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
@@ -53,13 +54,15 @@ class Metrics:
             ("last_checkpoint_age_seconds", "Time since the last checkpoint.", pulse.checkpoint_age),
             ("feed_stale", "1 while no tick has come within --stale-after.", int(pulse.is_stale(age))),
         ]
-        if (webhook := self._webhook) is not None:
+        for name, boxes in self._outboxes.items():
             counters += [
-                ("webhook_delivered", "Events that the webhook accepted.", webhook.delivered),
-                ("webhook_failures", "Attempts to post an event that failed.", webhook.failures),
-                ("webhook_dropped", "Events given up on.", webhook.dropped),
+                (f"{name}_delivered", "Messages accepted.", sum(box.delivered for box in boxes)),
+                (f"{name}_failures", "Attempts to send one that failed.", sum(box.failures for box in boxes)),
+                (f"{name}_dropped", "Messages given up on.", sum(box.dropped for box in boxes)),
             ]
-            gauges.append(("webhook_backlog", "Events waiting to be posted.", webhook.waiting))
+            gauges.append(
+                (f"{name}_backlog", "Messages waiting to be sent.", sum(box.waiting for box in boxes))
+            )
 
         for name, meaning, count in counters:
             yield CounterMetricFamily(f"tracker_{name}", meaning, count)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 
 from tracker.service.observer import Observer
+from tracker.service.watch.audience import Audience
 from tracker.service.watch.pulse import Pulse
 
 
@@ -14,26 +15,27 @@ def open_watchers(
     terminal_view: bool = False,
     serve: tuple[str, int] | None = None,
     stale_after: float | None = None,
-    webhook: str | None = None,
+    audience: Audience | None = None,
     dt: float = 1.0,
 ) -> list[Observer]:
     """Observers in the order to call them in. If one cannot start, none is left running."""
     pulse = Pulse(stale_after)
     observers: list[Observer] = [pulse]
     try:
-        poster = None
-        if webhook is not None:
-            from tracker.service.watch.webhook import Webhook
-
-            observers.append(poster := Webhook(webhook, dt))
-        if serve is not None or terminal_view:
+        outboxes = {}
+        if serve is not None or terminal_view or audience is not None:
             from tracker.service.watch.board import Board
 
             observers.append(board := Board())
+        if audience is not None:
+            from tracker.service.watch.notices import Notices
+
+            observers.append(notices := Notices(title, board, audience, dt))
+            outboxes = notices.outboxes
         if serve is not None:
             from tracker.service.watch.server import Server, Site
 
-            observers.append(Server(*serve, Site(title, board, pulse, poster)))
+            observers.append(Server(*serve, Site(title, board, pulse, outboxes)))
         if terminal_view:
             from tracker.service.watch.terminal import TerminalView
 

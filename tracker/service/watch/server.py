@@ -27,8 +27,8 @@ from tracker.service.watch.page_data import PageData
 
 if TYPE_CHECKING:
     from tracker.service.watch.board import Board
+    from tracker.service.watch.outbox import Outbox
     from tracker.service.watch.pulse import Pulse
-    from tracker.service.watch.webhook import Webhook
 
 log = logging.getLogger("tracker")
 
@@ -74,9 +74,9 @@ class Rationed:
 class Site:
     """What each path answers."""
 
-    def __init__(self, title: str, board: Board, pulse: Pulse, webhook: Webhook | None) -> None:
+    def __init__(self, title: str, board: Board, pulse: Pulse, outboxes: dict[str, list[Outbox]]) -> None:
         self._pulse = pulse
-        self._metrics = Metrics(board, pulse, webhook)
+        self._metrics = Metrics(board, pulse, outboxes)
         self._data = PageData(title, board, pulse)
         self._rationed = Rationed()
 

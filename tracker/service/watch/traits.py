@@ -1,4 +1,4 @@
-"""What a regime is like, and how one differs from the last, in words. Views, reports and messages share it."""
+"""What a regime is like, and how one differs from the last, in words. For views, reports and messages."""
 
 from __future__ import annotations
 
@@ -74,18 +74,26 @@ def change_words(change: Change, before: Traits, after: Traits, timeline: Timeli
     scales = (before.level, after.level) if before.proportional else (1.0, 1.0)
     left = before.level if change.from_level is None else change.from_level
     step = after.level - left
-    moves = {
-        "level": (step, *(_level(level, abs(step)) for level in (left, after.level))),
+    moves: dict[str, tuple[float, str, str]] = {
+        "level": (step, _level(left, abs(step)), _level(after.level, abs(step))),
         "volatility": (
             after.volatility / scales[1] - before.volatility / scales[0],
-            *map(volatility_text, (before, after)),
+            volatility_text(before),
+            volatility_text(after),
         ),
         "trend": (
             after.slope / scales[1] - before.slope / scales[0],
-            *(slope_text(each, timeline) or "flat" for each in (before, after)),
+            slope_text(before, timeline) or "flat",
+            slope_text(after, timeline) or "flat",
         ),
     }
-    return ", ".join(_move(aspect, *moves[aspect]) for aspect in change.changed) or "regime changed"
+    # The first estimate of a new regime may not yet show all that sets it apart.
+    shown = [aspect for aspect in change.changed if moves[aspect][1] != moves[aspect][2]]
+    if "trend" in shown and math.isclose(after.slope, before.slope, rel_tol=0.1):
+        shown.remove("trend")
+    told = [_move(aspect, *moves[aspect]) for aspect in shown]
+    told += [f"{aspect} changed" for aspect in change.changed if aspect not in shown]
+    return ", ".join(told) or "regime changed"
 
 
 def _level(level: float, step: float) -> str:
@@ -96,7 +104,7 @@ def _level(level: float, step: float) -> str:
 
 
 def _move(aspect: str, rise: float, old: str, new: str) -> str:
-    if math.isnan(rise) or old == new:
+    if math.isnan(rise):
         return f"{aspect} now {new}"
     return f"{aspect} {'up' if rise > 0 else 'down'} from {old} to {new}"
 

@@ -1,0 +1,53 @@
+"""--notify: an event's words, sent through Apprise."""
+
+from __future__ import annotations
+
+import logging
+import re
+
+from tracker.service.watch.chat import chat_line
+from tracker.service.watch.outbox import Failure, Notice, quotable, tries_for
+
+# Apprise does not say whether a failure without a status will pass. With the pauses, about two minutes.
+TRIES_WITHOUT_STATUS = 10
+
+_STATUS = re.compile(r"\berror=([1-5][0-9]{2})\b")
+_DETAILS = "Response Details:"
+
+
+class AppriseReceiver:
+    def __init__(self, url: str) -> None:
+        """A ValueError says what is wrong, without repeating the URL: it may hold a token."""
+        try:
+            import apprise
+        except ImportError:
+            raise ValueError(
+                "it needs the Python package apprise, which is not installed. Install the extra "
+                'regime-tracker[notify]: in the project\'s folder, run pip install ".[notify]"'
+            ) from None
+        logging.getLogger("apprise").propagate = False  # its messages can quote the URL
+        logging.getLogger("apprise").setLevel(logging.DEBUG)  # the level at which it gives a receiver's answer
+        asset = apprise.AppriseAsset(app_id="regime-tracker", app_desc="regime-tracker", async_mode=False)
+        self._apprise, self._url = apprise.Apprise(asset=asset), url
+        service = apprise.Apprise.instantiate(url, asset=asset)
+        if service is None or not self._apprise.add(service):
+            raise ValueError(
+                "Apprise knows no such service, or the URL lacks a part that the service needs. Examples: "
+                "slack://TOKEN_A/TOKEN_B/TOKEN_C, discord://ID/TOKEN, mmosts://HOST/TOKEN. "
+                "For a plain http(s) address, use --webhook."
+            )
+        self.name = f"The {service.service_name} receiver of --notify"
+
+    def send(self, notice: Notice, timeout: float) -> Failure | None:
+        """Each service has its own timeouts, which `cto` and `rto` in its URL set."""
+        with self._apprise.notify(chat_line(notice), body_format="text", log_level=logging.DEBUG) as result:
+            if result:
+                return None
+            said = [
+                entry.message.removeprefix(_DETAILS)
+                for entry in result.logs()
+                if entry.level in ("WARNING", "ERROR") or entry.message.startswith(_DETAILS)
+            ]
+        status = _STATUS.search(" ".join(said))
+        reason = quotable(" ".join(said), self._url) or "no reason given"
+        return Failure(reason, tries_for(int(status[1])) if status else TRIES_WITHOUT_STATUS)
