@@ -18,8 +18,8 @@ def test_records_are_the_python_answers(ticks):
     path = simulate(3000, seed=1)
     states, found = RegimeTracker().update_many(path.values, path.times), records(run(ticks).stdout)
     warming_up = dict.fromkeys(["regime", "level", "p", "surprise", "event"])
-    assert found[0] == {"seq": 0, "time": 0.0, "value": 0.0, **warming_up}
-    for name in ("seq", "regime", "level", "p", "surprise", "event"):
+    assert found[0] == {"seq": 0, "time": 0.0, "value": 0.0, "volatility": None, "slope": None, **warming_up}
+    for name in ("seq", "regime", "level", "p", "surprise", "event", "volatility", "slope"):
         assert [record[name] for record in found[24:]] == getattr(states, name)[24:].tolist()
     events = records(run(ticks, "--emit", "events").stdout)
     assert events == [record for record in found if record["event"]]

@@ -152,9 +152,9 @@ def watch_options(command: Command) -> Command:
 
 
 def refuse_limits_without_receiver(context: click.Context) -> None:
-    for name in (
-        () if context.params["webhook"] or context.params["notify"] else ("notify_on", "notify_limit")
-    ):
+    if context.params["webhook"] or context.params["notify"]:
+        return
+    for name in ("notify_on", "notify_limit"):
         if context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
             raise click.UsageError(f"--{name.replace('_', '-')} needs --notify URL or --webhook URL.")
 
@@ -182,13 +182,12 @@ def open_observers(
     from tracker.service.watch.audience import Audience
     from tracker.service.watch.opening import open_watchers
 
+    audience = Audience(webhook, notify or (), kinds or frozenset(), limit, column)
     return open_watchers(
         title=title,
         terminal_view=terminal_view,
         serve=serve,
         stale_after=stale_after,
-        audience=Audience(webhook, notify or (), kinds or frozenset(), limit, column)
-        if webhook or notify
-        else None,
+        audience=audience if webhook or notify else None,
         dt=dt or 1.0,
     )

@@ -24,11 +24,8 @@ def implied_settings(checkpoint: Checkpoint | None) -> dict[str, Any]:
     """Those that the state has without their flags. Later checkpoints hand them on."""
     if checkpoint is None or not checkpoint.header["keys"]:
         return {}
-    return (
-        dict(checkpoint.header.get("implied", {}))
-        if "detect" in checkpoint.header["settings"]
-        else LEVEL_ONLY
-    )
+    header = checkpoint.header
+    return dict(header.get("implied", {})) if "detect" in header["settings"] else LEVEL_ONLY
 
 
 def keeps_short_rows(saved: dict[str, Any], out: Stream | None) -> bool:

@@ -171,7 +171,7 @@ def run(
 
         name = os.path.basename(plan.source) if os.path.isfile(plan.source) else plan.source_name
         observers = watch(f"{name} · {reading.value_col}" if reading.value_col else name)
-        if not getattr(trackers.settings, "season", None):
+        if not trackers.settings.season:
             observers.append(SeasonHint())
         if _shows_progress(plan):
             observers.append(ProgressBar(source.progress))

@@ -26,7 +26,9 @@ class AppriseReceiver:
                 'regime-tracker[notify]: in the project\'s folder, run pip install ".[notify]"'
             ) from None
         logging.getLogger("apprise").propagate = False  # its messages can quote the URL
-        logging.getLogger("apprise").setLevel(logging.DEBUG)  # the level at which it gives a receiver's answer
+        logging.getLogger("apprise").setLevel(
+            logging.DEBUG
+        )  # the level at which it gives a receiver's answer
         asset = apprise.AppriseAsset(app_id="regime-tracker", app_desc="regime-tracker", async_mode=False)
         self._apprise, self._url = apprise.Apprise(asset=asset), url
         service = apprise.Apprise.instantiate(url, asset=asset)
