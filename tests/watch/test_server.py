@@ -11,6 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from adapters.contracts import AdapterError
 from tests.watch.feeds import AWKWARD_KEYS, Watched, batch, eventually, fetch, script, serving
 from tracker.service.observer import Totals
+from tracker.service.watch.audience import Audience
 from tracker.service.watch.opening import open_watchers
 from tracker.service.watch.pulse import Pulse
 from tracker.service.watch.server import MOST_CONNECTIONS, Rationed
@@ -55,6 +56,8 @@ def test_metrics_give_the_totals_and_each_key():
         ("tracker_value", "b"): 10,
         ("tracker_regime", "a"): 2,
         ("tracker_level", "a"): 30,
+        ("tracker_volatility", "a"): 0.5,
+        ("tracker_slope", "a"): 0,
         ("tracker_regime_probability", "a", "0"): 0.05,
         ("tracker_regime_probability", "a", "1"): 0.05,
         ("tracker_regime_probability", "a", "2"): 0.9,
@@ -116,7 +119,7 @@ def test_a_port_in_use_is_a_clear_error_and_leaves_nothing_running():
     with serving(Watched()) as url:
         port, before = urlsplit(url).port, set(threading.enumerate())
         with pytest.raises(AdapterError, match=f"127.0.0.1:{port}: the port is already in use"):
-            open_watchers(title="", serve=("127.0.0.1", port), stale_after=60, webhook=url)
+            open_watchers(title="", serve=("127.0.0.1", port), stale_after=60, audience=Audience(url))
         eventually(lambda: set(threading.enumerate()) <= before)
 
 

@@ -23,6 +23,7 @@ from adapters.output.streams import Stream
 from adapters.queues import is_queue_url, open_queue_sink, open_queue_source, redact
 from adapters.queues.ticks import DecodedSource
 from adapters.reading.source import FileSource
+from tracker.model.jit import kernel
 from tracker.service.checkpoint import StateFolder
 from tracker.service.compiling import compiling_on_two_cores
 from tracker.service.keyed import Trackers
@@ -34,11 +35,14 @@ from tracker.service.rejects import Rejects
 from tracker.service.resuming import (
     binds,
     fingerprint,
+    implied_settings,
+    keeps_short_rows,
     refuse_changes,
     starting_place,
     warn_of_another_output,
 )
 from tracker.service.schedule import Schedule
+from tracker.service.season_hint import SeasonHint
 from tracker.service.summary import counted, left_out, log_summary
 
 log = logging.getLogger("tracker")
@@ -99,10 +103,11 @@ def _reopen(path: str, saved: dict[str, Any], name: str) -> Stream:
     return open_file(path, saved.get(name), append=bool(saved) and saved[name] is None)
 
 
-def _open_sink(plan: Plan, dt: float, file: Stream | None, stopping: Event) -> RecordSink:
+def _open_sink(plan: Plan, dt: float, file: Stream | None, short_rows: bool, stopping: Event) -> RecordSink:
     if plan.out is None:
         return RecordSink()
-    encoder = ENCODERS[plan.format](dt, events_only=plan.emit == "events")
+    encoder = ENCODERS[plan.format](dt, events_only=plan.emit == "events", compiler=kernel)
+    encoder.short_rows = short_rows
     if file is None:
         return QueueSink(open_queue_sink(plan.out, stopping=stopping), encoder)
     return StreamSink(file, encoder)
@@ -124,14 +129,16 @@ def run(
 ) -> None:
     """`watch` starts the observers, given a title."""
     started, saved = monotonic(), dict[str, Any]()
-    choices = {
-        "settings": fingerprint(trackers, reading, drop_late=plan.drop_late),
-        "records": {"format": plan.format, "emit": plan.emit},
-    }
     with ExitStack() as stack:
         stack.enter_context(compiling_on_two_cores())
         folder = stack.enter_context(closing(StateFolder(plan.state))) if plan.state else None
         checkpoint = folder.load() if folder else None
+        trackers.imply(implied := implied_settings(checkpoint))
+        choices = {
+            "settings": fingerprint(trackers, reading, drop_late=plan.drop_late),
+            "implied": implied,
+            "records": {"format": plan.format, "emit": plan.emit},
+        }
         position = starting_place(checkpoint, plan.source)
         if checkpoint and binds(checkpoint, choices["settings"], plan.source):
             saved, position = checkpoint.header, checkpoint.header["position"]
@@ -149,7 +156,8 @@ def run(
             source = open_source(plan.source, reading, position, follow=plan.follow)
         stack.callback(source.close)
         out = _reopen(plan.out, saved, "out") if plan.out and not is_queue_url(plan.out) else None
-        sink = stack.enter_context(closing(_open_sink(plan, trackers.settings.dt, out, stopping)))
+        short_rows = keeps_short_rows(saved, out)
+        sink = stack.enter_context(closing(_open_sink(plan, trackers.settings.dt, out, short_rows, stopping)))
         if checkpoint and isinstance(out, File) and out.resumed:  # perhaps under a new name
             refuse_changes(checkpoint, "records", choices["records"])
         elif resumed_at:
@@ -163,6 +171,8 @@ def run(
 
         name = os.path.basename(plan.source) if os.path.isfile(plan.source) else plan.source_name
         observers = watch(f"{name} · {reading.value_col}" if reading.value_col else name)
+        if not trackers.settings.season:
+            observers.append(SeasonHint())
         if _shows_progress(plan):
             observers.append(ProgressBar(source.progress))
         for observer in observers:
@@ -170,7 +180,8 @@ def run(
 
         def save() -> None:
             assert folder is not None
-            written = {"output": plan.out_name, "out": sink.sync(), "rejects": rejects.sync()}
+            output = {"output": plan.out_name, "short_rows": short_rows}
+            written = output | {"out": sink.sync(), "rejects": rejects.sync()}
             progress = {"position": source.position(), "totals": asdict(totals), "keys": len(trackers)}
             folder.save({"input": plan.source_name, **choices, **written, **progress}, trackers.snapshots())
 

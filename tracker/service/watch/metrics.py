@@ -9,19 +9,26 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from tracker.service.watch.board import Board
-from tracker.service.watch.history import LEVEL, REGIME, VALUE
+from tracker.service.watch.history import LEVEL, REGIME, SLOPE, VALUE, VOLATILITY
 from tracker.service.watch.pulse import Pulse
 
 if TYPE_CHECKING:
-    from tracker.service.watch.webhook import Webhook
+    from tracker.service.watch.outbox import Outbox
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 LABEL_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
+OF_THE_REGIME = (
+    ("regime", "The confirmed regime.", REGIME),
+    ("level", "Where the regime stands at the latest tick.", LEVEL),
+    ("volatility", "The usual size of one tick's noise in the regime.", VOLATILITY),
+    ("slope", "The regime's drift in a unit of time.", SLOPE),
+)
 
 
 class Metrics:
-    def __init__(self, board: Board, pulse: Pulse, webhook: Webhook | None) -> None:
-        self._board, self._pulse, self._webhook = board, pulse, webhook
+    def __init__(self, board: Board, pulse: Pulse, outboxes: dict[str, list[Outbox]]) -> None:
+        """`outboxes` are by the option that asked for them."""
+        self._board, self._pulse, self._outboxes = board, pulse, outboxes
         self._registry = CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
@@ -47,13 +54,15 @@ class Metrics:
             ("last_checkpoint_age_seconds", "Time since the last checkpoint.", pulse.checkpoint_age),
             ("feed_stale", "1 while no tick has come within --stale-after.", int(pulse.is_stale(age))),
         ]
-        if (webhook := self._webhook) is not None:
+        for name, boxes in self._outboxes.items():
             counters += [
-                ("webhook_delivered", "Events that the webhook accepted.", webhook.delivered),
-                ("webhook_failures", "Attempts to post an event that failed.", webhook.failures),
-                ("webhook_dropped", "Events given up on.", webhook.dropped),
+                (f"{name}_delivered", "Messages accepted.", sum(box.delivered for box in boxes)),
+                (f"{name}_failures", "Attempts to send one that failed.", sum(box.failures for box in boxes)),
+                (f"{name}_dropped", "Messages given up on.", sum(box.dropped for box in boxes)),
             ]
-            gauges.append(("webhook_backlog", "Events waiting to be posted.", webhook.waiting))
+            gauges.append(
+                (f"{name}_backlog", "Messages waiting to be sent.", sum(box.waiting for box in boxes))
+            )
 
         for name, meaning, count in counters:
             yield CounterMetricFamily(f"tracker_{name}", meaning, count)
@@ -75,10 +84,10 @@ class Metrics:
         regimes = range(readings.p.shape[1])
         families = [
             _family("value", "The latest value.", labels, readings.newest[:, VALUE].tolist()),
-            _family(
-                "regime", "The confirmed regime.", fitted_labels, readings.newest[fitted, REGIME].tolist()
+            *(
+                _family(name, meaning, fitted_labels, readings.newest[fitted, column].tolist())
+                for name, meaning, column in OF_THE_REGIME
             ),
-            _family("level", "The regime's level.", fitted_labels, readings.newest[fitted, LEVEL].tolist()),
             _family(
                 "regime_probability",
                 "P(regime at the latest tick | ticks so far).",
