@@ -8,34 +8,47 @@ from typing import Any
 
 import numpy as np
 
+from adapters.contracts import Position
 from adapters.decoding.batches import Batch
 from adapters.decoding.cells.calendar import DAY, NAIVE, SECOND
+from adapters.decoding.differences import Differences, Readings
 from adapters.decoding.options import ReadOptions
 
 _LATE_AT_MOST = 60 * SECOND  # a smaller step back in a repeated hour is a late tick, not the clock changing
 
 
 class Finisher:
-    """Around a clock change, remembers each key's last instant and step, to place a repeated hour."""
+    """Around a clock change, remembers each key's last instant and step, to place a repeated hour.
 
-    def __init__(self, options: ReadOptions, state: dict[str, list[int]] | None = None) -> None:
-        self._takes_log = options.transform == "log"
-        self._latest = dict(state or {})
+    `state` is a position that holds what `state()` gave.
+    """
+
+    def __init__(self, options: ReadOptions, state: Position) -> None:
+        self._takes_log = options.takes_log
+        self._latest: dict[str, list[int]] = dict(state.get("clock_change") or {})
+        self._differences = None
+        if options.transform not in (None, "log"):
+            self._differences = Differences(options, state.get("previous", {}))
         self._offset_at = None
         if options.timezone:
             from zoneinfo import ZoneInfo
 
             self._offset_at = lru_cache(maxsize=4096)(partial(_offset, ZoneInfo(options.timezone)))
 
-    def state(self) -> dict[str, list[int]]:
-        return dict(self._latest)
+    @property
+    def previous(self) -> Readings:
+        return self._differences.previous if self._differences else {}
+
+    def state(self) -> Position:
+        previous = {"previous": dict(self.previous)} if self.previous else {}
+        return {"clock_change": dict(self._latest), **previous}
 
     def finish(self, batch: Batch) -> Batch:
         if self._takes_log:
             batch.values = np.log(np.ascontiguousarray(batch.values))
         if self._offset_at is not None and len(batch):
             self._localise(batch, self._offset_at)
-        return batch
+        return self._differences.apply(batch) if self._differences and len(batch) else batch
 
     def _localise(self, batch: Batch, offset_at: Any) -> None:
         if batch.stamps is None or batch.offsets is None:

@@ -47,8 +47,9 @@ class MessageDecoder:
         self._options = options
         self._header: list[str] = list(state.get("header", []))
         self._rows = RowReader(Layout(**state["layout"]), options) if state.get("layout") else None
-        self._finisher = Finisher(options, state.get("clock_change"))
+        self._finisher = Finisher(options, state)
         self.lacking: list[str] = []  # for each message of the last batch that lacked a named column, why
+        self.usable = 0  # values in the last batch, with those that a transform made no tick of
         self._keys: set[str] = set()
         self._most_keys: int | None = None
         self._to_watch = _WATCHED_TICKS if options.key_col is None else 0
@@ -56,7 +57,7 @@ class MessageDecoder:
 
     def limit_keys(self, known: Iterable[str], most: int) -> None:
         """Reject the ticks of any key that arrives after the first `most`."""
-        self._keys, self._most_keys = set(known), most
+        self._keys, self._most_keys = {*known, *self._finisher.previous}, most
 
     @property
     def value_name(self) -> str | None:
@@ -66,7 +67,7 @@ class MessageDecoder:
         return {
             "layout": asdict(self._rows.layout) if self._rows else None,
             "header": self._header,
-            "clock_change": self._finisher.state(),
+            **self._finisher.state(),
         }
 
     def decode(self, messages: list[Message]) -> Ticks:
@@ -90,6 +91,7 @@ class MessageDecoder:
                 watched += 1
                 self._watch_origin(message.key)
             rows.finish(tally)
+        self.usable = len(tally.values)
         if self._rows is None:
             return tally.batch("none", keyed=self._options.key_col is not None, labelled=False)
         return self._finisher.finish(self._rows.cells.batch(tally))

@@ -12,7 +12,7 @@ from adapters.contracts import AdapterError
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMAL_MARKS = (".", ",")
 TIME_FORMATS = ("number", "s", "ms", "us", "ns", "excel")
-TRANSFORMS = ("log",)
+TRANSFORMS = ("log", "diff", "returns", "rate")
 ALIGNMENTS = ("left", "right")
 NO_TIME = "none"  # as --time-col
 MESSAGE_KEY = "@key"  # as --key-col
@@ -38,6 +38,7 @@ class ReadOptions:
     align: str | None = None
     sheet: str | None = None
     table: str | None = None
+    rate_step: float | None = None  # between rows that have no time, for the transform `rate`
 
     def __post_init__(self) -> None:
         where = (self.where,) if isinstance(self.where, str) else tuple(self.where or ())
@@ -62,6 +63,10 @@ class ReadOptions:
         self._check_timezone()
         self._check_encoding()
         self._check_match()
+
+    @property
+    def takes_log(self) -> bool:
+        return self.transform in ("log", "returns")
 
     @property
     def conditions(self) -> dict[str, list[str]]:

@@ -31,7 +31,7 @@ class DecodedSource:
         messages, probation = self._queue.poll(timeout), self._probation
         ticks = self._decoder.decode(messages)
         self._spread.watch(messages, ticks)
-        probation.note(len(messages), len(ticks), self._decoder.lacking)
+        probation.note(len(messages), self._decoder.usable, self._decoder.lacking)
         if probation.failed or (probation.suspect and self._queue.is_full()):
             raise probation.error()
         return ticks

@@ -30,7 +30,7 @@ class FileSource:
     ) -> None:
         position = position or {}
         self._stream, self._kind, self._follow = stream, kind, follow
-        self._finisher = Finisher(options, position.get("clock_change"))
+        self._finisher = Finisher(options, position)
         self._reversal: Reversal | None = None
         self._steps = Steps()
         self._looked_at = 0
@@ -117,7 +117,7 @@ class FileSource:
             "stream": stream,
             "reversed": self._reversal.position() if self._reversal else None,
             "order_known": self._order_known,
-            "clock_change": self._finisher.state(),
+            **self._finisher.state(),
         }
 
     def progress(self) -> tuple[int, int] | None:

@@ -41,7 +41,9 @@ def input_options(command: Command) -> Command:
             help="Read only the rows that match. Repeat it for more fields, or for more values of one.",
         ),
         click.option(
-            "--transform", type=click.Choice(TRANSFORMS), help="Track the logarithm, as for prices."
+            "--transform",
+            type=click.Choice(TRANSFORMS),
+            help="Track the logarithm, the differences, the log returns, or a counter's rate.",
         ),
         click.option(
             "--timezone", metavar="ZONE", help="The zone of times without an offset, as Europe/Berlin."
@@ -86,6 +88,8 @@ def read_options(params: dict[str, Any]) -> ReadOptions:
     given = {field.name: params.pop(field.name) for field in fields(ReadOptions) if field.name in params}
     if given.get("separator") in SEPARATOR_WORDS:
         given["separator"] = SEPARATOR_WORDS[given["separator"]]
+    if given.get("transform") == "rate":
+        given["rate_step"] = click.get_current_context().params.get("dt")
     try:
         return ReadOptions(**given)
     except AdapterError as error:

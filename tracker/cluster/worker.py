@@ -27,6 +27,7 @@ Work = dict[tuple[int, bytes], tuple[series.Store, list[Message]]]
 class _Live:
     tracker: RegimeTracker
     decoder: MessageDecoder
+    saved: dict[str, Any] | None = None  # the decoder's state, which can move on without a tick
 
 
 class Worker:
@@ -71,15 +72,16 @@ class Worker:
             self.probation.note(len(messages), 0, [])
             return b""
         journal = series.read_journal(store, self._setup, self._chosen)
-        is_new = not journal.end
+        is_new = journal.decoder is None
         live = self._live.pop((partition, key), None)
-        if live is None or live.tracker.stats.ticks != journal.end:
+        if live is None or live.tracker.stats.ticks != journal.end or live.saved != journal.decoder:
             live = _Live(series.revive(store, journal, self._arguments), self._decoder(journal))
         ticks = live.decoder.decode(messages)
         if _stray_key(ticks, key) is not None:
             live.decoder = self._decoder(journal)
             ticks = live.decoder.decode(self._own_messages(key, journal, messages))
-        self.probation.note(len(messages), journal.end + len(ticks), live.decoder.lacking)
+        has_begun = not is_new or live.decoder.usable > 0
+        self.probation.note(len(messages), has_begun, live.decoder.lacking)
         self._refuse(ticks.rejects)
         self.totals.missing += ticks.missing
         self.totals.filtered += ticks.filtered
@@ -90,8 +92,8 @@ class Worker:
             for count in ("ticks", "late", "events", "refits", "refit_failures"):
                 gain = getattr(live.tracker.stats, count) - getattr(before, count)
                 setattr(self.totals, count, getattr(self.totals, count) + gain)
-        if journal.end:
-            journal.decoder = live.decoder.state()
+        if has_begun:
+            journal.decoder = live.saved = live.decoder.state()
             self._layout = self._layout or journal.decoder["layout"]
             series.write_journal(store, journal)
             if is_new:
@@ -122,10 +124,7 @@ class Worker:
 
 
 def _stray_key(ticks: Ticks, key: bytes) -> str | None:
-    if ticks.key_codes is None:
-        return None
-    names = (ticks.key_names[code] for code in set(ticks.key_codes.tolist()))
-    return next((name for name in names if name.encode(errors="replace") != key), None)
+    return next((name for name in ticks.key_names if name.encode(errors="replace") != key), None)
 
 
 def _chosen(tracker: RegimeTracker, options: ReadOptions) -> bytes:

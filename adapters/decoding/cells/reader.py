@@ -49,8 +49,10 @@ class CellReader:
         if not math.isfinite(value):
             tally.missing += 1
             return
-        if value <= 0 and self.options.transform == "log":
-            raise Malformed(f"the value {quoted(cells[0])} has no logarithm (--transform log)")
+        if value <= 0 and self.options.takes_log:
+            raise Malformed(
+                f"the value {quoted(cells[0])} has no logarithm (--transform {self.options.transform})"
+            )
         if layout.key is not None:
             key = label(cells[self.key_at])
             if not 0 < len(key) <= KEY_LIMIT:

@@ -64,7 +64,7 @@ def decode_columns(
         missing = usable & columns[0].is_in(_COMMON_MARKS).to_numpy()
         tally.missing = int(missing.sum())
         settled |= missing
-    if reader.options.transform == "log":
+    if reader.options.takes_log:
         good &= values > 0
     arrays: dict[str, NDArray[Any]] = {"values": values}
     if layout.time:

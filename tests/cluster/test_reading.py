@@ -1,0 +1,31 @@
+"""Workers that read with options whose state is more than a layout."""
+
+import json
+
+import pytest
+
+from adapters.contracts import Message
+from adapters.decoding.options import ReadOptions
+from adapters.output.encoders import JsonLinesEncoder
+from tests.cluster.test_worker import Records, Store
+from tracker.cluster.worker import Worker
+
+
+def take_turns(rows, turns, on_rejects=pytest.fail, **options):
+    """The records, when two workers get one message at a time in the order of `turns`."""
+    records, store, reading = Records(), Store(), ReadOptions(**{"key_col": "@key"} | options)
+    workers = [Worker({}, reading, JsonLinesEncoder(), records, on_rejects, 10) for _ in range(2)]
+    for row, turn in zip(rows, turns, strict=True):
+        workers[turn].process({(0, b"k"): (store, [Message(json.dumps(row).encode(), "", b"k")])})
+    return records
+
+
+def test_a_previous_value_moves_with_its_key_even_without_a_tick():
+    rows = [{"time": time, "value": value} for time, value in [(0, 0), (4, 40), (2, 10), (5, 70)]]
+    assert [record["value"] for record in take_turns(rows, [1, 0, 1, 0], transform="rate")] == [10, 20]
+
+
+def test_a_first_value_under_the_wrong_key_is_refused():
+    rows, refused = [{"s": key, "value": value} for key, value in [("k", 1), ("x", 5), ("k", 3)]], []
+    records = take_turns(rows, [0, 0, 0], refused.extend, key_col="s", transform="diff")
+    assert ([record["value"] for record in records], len(refused)) == ([2], 1)
