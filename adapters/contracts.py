@@ -80,6 +80,11 @@ class TickSource(Protocol):
     def close(self) -> None: ...
 
 
+class MeasuredSource(TickSource, Protocol):
+    def progress(self) -> tuple[int, int] | None:
+        """How much has been read, out of how much; None where no end is known."""
+
+
 @dataclass(frozen=True, slots=True)
 class Message:
     """One message from a queue, not yet decoded."""

@@ -1,4 +1,4 @@
-"""Opens a file or stdin as ticks."""
+"""Opens a file, stdin or a Prometheus query as ticks."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from adapters.contracts import AdapterError, Position, Ticks, UsageFault
 from adapters.decoding.batches import join
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import MESSAGE_KEY, ReadOptions
+from adapters.prometheus import is_prometheus_url
 from adapters.queues import is_queue_url, redact
 from adapters.reading.channels import FileChannel, PipeChannel, open_path, open_stdin
 from adapters.reading.documents import refuse_to_follow
@@ -24,6 +25,8 @@ from adapters.reading.unpacking import PARQUET
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+    from adapters.prometheus.source import PrometheusSource
+
 
 @dataclass(frozen=True)
 class Table:
@@ -35,9 +38,25 @@ class Table:
 
 
 def open_source(
-    source: str, options: ReadOptions, position: Position | None = None, *, follow: bool = False
-) -> FileSource:
-    """`source` is a path, or "-" for stdin. `position` is one that the same source gave earlier."""
+    source: str,
+    options: ReadOptions,
+    position: Position | None = None,
+    *,
+    follow: bool = False,
+    live: bool = False,
+) -> FileSource | PrometheusSource:
+    """`source` is a path, "-" for stdin, or a Prometheus URL, which is polled for new steps if `live`.
+
+    `position` is one that the same source gave earlier.
+    """
+    if not is_prometheus_url(str(source)):
+        return _open_file(source, options, position, follow=follow)
+    from adapters.prometheus.source import PrometheusSource
+
+    return PrometheusSource(source, options, position, live=live)
+
+
+def _open_file(source: str, options: ReadOptions, position: Position | None, *, follow: bool) -> FileSource:
     if options.key_col == MESSAGE_KEY:
         raise AdapterError(
             f"--key-col {MESSAGE_KEY} is the key of a queue's message. For a file, name a column."
@@ -106,7 +125,7 @@ def _follow_hint(name: str) -> str:
     return ""
 
 
-_KINDS = {"pipe": "a pipe", "parquet": "a Parquet file", "text": "a text file"}
+_KINDS = {"pipe": "a pipe", "parquet": "a Parquet file", "text": "a text file", "prometheus": "Prometheus"}
 
 
 def _stream(

@@ -289,12 +289,12 @@ BROKERS = {broker.transport: broker for broker in (Tansu, Redis, Nats, Mosquitto
 
 
 @contextlib.contextmanager
-def running(transport, folder, **how):
-    """For fixtures. A missing binary skips the test, or in CI fails it."""
+def running(kind, folder, **how):
+    """For fixtures. `kind` is a transport or a class. A missing binary skips the test, or in CI fails it."""
     import pytest
 
     try:
-        with BROKERS[transport](folder, **how) as broker:
+        with BROKERS.get(kind, kind)(folder, **how) as broker:
             yield broker
     except MissingBinary as reason:
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(str(reason))

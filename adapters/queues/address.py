@@ -32,14 +32,15 @@ _FORMS = {
     "mqtt": _Form("mqtt://HOST:PORT/TOPIC", 1883, 8883, ("start", "group"), ()),
     "amqp": _Form("amqp://HOST:PORT/VHOST?queue=NAME", 5672, 5671, ("queue",), ("queue",)),
 }
+PROMETHEUS_FORM = "prometheus://HOST:PORT/?query=EXPR&step=1m&since=14d"
 _SCHEMES = {name + tls: name for name in _FORMS for tls in ("", "s")}
-_TLS_FILES = ("ca", "cert", "key")
+TLS_FILES = ("ca", "cert", "key")
 _CHOICES = {
     "start": ("oldest", "newest"),
     "gaps": ("refuse", "skip"),
     "sasl": ("plain", "scram-sha-256", "scram-sha-512"),
 }
-_SHOWN = {*_TLS_FILES, *(option for form in _FORMS.values() for option in form.source + form.sink)}
+_SHOWN = {*TLS_FILES, *(option for form in _FORMS.values() for option in form.source + form.sink)}
 _HOST = re.compile(r"(?:\[(?P<ipv6>[0-9a-fA-F:.]+)\]|(?P<name>[\w.-]+))(?::(?P<port>\d{1,5}))?")
 
 
@@ -109,7 +110,8 @@ def parse(url: str, role: Role) -> Address:
     """Split by hand: to `urlsplit`, MQTT's wildcard # starts a fragment and a list of hosts is a fault."""
     shown = redact(url)
     if not is_queue_url(url):
-        raise UsageFault(f"{shown} is not a queue URL. Use {', '.join(f.usage for f in _FORMS.values())}")
+        forms = [form.usage for form in _FORMS.values()] + [PROMETHEUS_FORM] * (role == "source")
+        raise UsageFault(f"{shown} is not a queue URL. Use {', '.join(forms)}")
     scheme, _, rest = url.partition("://")
     transport = _SCHEMES[scheme.lower()]
     form, tls = _FORMS[transport], scheme.lower() != transport
@@ -123,7 +125,7 @@ def parse(url: str, role: Role) -> Address:
     try:
         if "@" in rest[len(authority) :]:
             raise ValueError("write / and ? in a password as %2F and %3F, and @ after the host as %40")
-        servers = tuple(_server(host, form.tls_port if tls else form.port) for host in hosts.split(","))
+        servers = tuple(parse_server(host, form.tls_port if tls else form.port) for host in hosts.split(","))
         if len(servers) > 1 and transport not in ("kafka", "nats"):
             raise ValueError("name one host")
         _check_options(transport, role, tls, options)
@@ -146,7 +148,7 @@ def parse(url: str, role: Role) -> Address:
     )
 
 
-def _server(text: str, default_port: int) -> tuple[str, int]:
+def parse_server(text: str, default_port: int) -> tuple[str, int]:
     match = _HOST.fullmatch(text)
     if not match or not 0 < (port := int(match["port"] or default_port)) < 65536:
         raise ValueError("the host or port is missing or malformed")
@@ -154,7 +156,7 @@ def _server(text: str, default_port: int) -> tuple[str, int]:
 
 
 def _check_options(transport: str, role: Role, tls: bool, options: dict[str, str]) -> None:
-    known = (*getattr(_FORMS[transport], role), *_TLS_FILES)
+    known = (*getattr(_FORMS[transport], role), *TLS_FILES)
     for name, value in options.items():
         if transport == "kafka" and "." in name:
             continue  # a librdkafka property, which librdkafka checks
@@ -166,9 +168,14 @@ def _check_options(transport: str, role: Role, tls: bool, options: dict[str, str
             raise ValueError(f"{name} must be {' or '.join(_CHOICES[name])}")
         if name == "maxlen" and not (value.isdecimal() and int(value) > 0):
             raise ValueError("maxlen must be a positive whole number")
-        if name in _TLS_FILES and not tls:
+    check_tls(transport, tls, options)
+
+
+def check_tls(transport: str, tls: bool, options: dict[str, str]) -> None:
+    for name in filter(options.__contains__, TLS_FILES):
+        if not tls:
             raise ValueError(f"{name} is for TLS, which the scheme {transport}s:// turns on")
-        if name in _TLS_FILES and not os.path.isfile(value):
+        if not os.path.isfile(options[name]):
             raise ValueError(f"the {name} file does not exist")
     if "key" in options and "cert" not in options:
         raise ValueError("key needs cert, the certificate that it belongs to")

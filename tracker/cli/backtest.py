@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from adapters.prometheus import check_prometheus_urls
 from tracker.cli.input_options import input_options, read_options
 from tracker.cli.tracker_options import tracker_arguments, tracker_options
 
@@ -56,6 +57,7 @@ def command(
     tracker backtest data/*.csv --truth-col state --grid sensitivity=0.3,0.5,0.7 --jobs 4
     """
     context = click.get_current_context()
+    check_prometheus_urls(files)
     options = read_options(params)
     measure = (rank_by or ("log-score" if options.truth_col is None else "accuracy")).replace("-", "_")
     if measure != "log_score" and options.truth_col is None:

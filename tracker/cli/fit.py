@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from adapters.prometheus import is_prometheus_url
 from tracker.cli.input_options import input_options, read_options
 from tracker.cli.paths import refuse_overwriting
 from tracker.cli.tracker_options import NumberOrAuto, estimation_options, tracker_arguments
@@ -37,10 +38,10 @@ def _only_series(file: str, params: dict[str, Any]) -> Series:
 
     series, *others = read_series(file, read_options(params))
     if others:
-        raise click.UsageError(
-            f"{file} holds {len(others) + 1} keys, and a fit takes one series. "
-            f"Pick one with --where, as in --where COLUMN={series.key}."
-        )
+        remedy = f"Pick one with --where, as in --where COLUMN={series.key}."
+        if is_prometheus_url(file):
+            remedy = f"Narrow the query to one, such as {series.key}, or combine them with sum or avg."
+        raise click.UsageError(f"{file} holds {len(others) + 1} keys, and a fit takes one series. {remedy}")
     return series
 
 
@@ -107,7 +108,7 @@ def _write_smoothed(fitted: FittedModel, series: Series, path: str) -> None:
 @estimation_options
 @input_options
 def command(file: str, out: str | None, smoothed: str | None, plot: str | None, **params: Any) -> None:
-    """Fit a model to all of FILE by EM, and print it as JSON."""
+    """Fit a model to all of FILE, or of a prometheus:// URL, by EM, and print it as JSON."""
     from tracker.inference.fit import fit
 
     out = None if out == "-" else out

@@ -10,6 +10,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from adapters.prometheus import check_prometheus_urls, is_prometheus_url
 from adapters.queues.address import parse
 from adapters.queues.loops import refuse_loop
 from tracker.cli.input_options import input_options, read_options
@@ -50,7 +51,9 @@ def _refuse_checkpoints_without_state(context: click.Context) -> None:
 
 def _check_urls(source: str, out: str | None) -> None:
     """Before anything is opened or created."""
-    reads = parse(source, "source") if "://" in source and not os.path.exists(source) else None
+    check_prometheus_urls([source])
+    is_queue = "://" in source and not os.path.exists(source) and not is_prometheus_url(source)
+    reads = parse(source, "source") if is_queue else None
     writes = parse(out, "sink") if out and "://" in out else None
     if reads and writes:
         refuse_loop(reads, writes)
@@ -88,12 +91,13 @@ def _check_urls(source: str, out: str | None) -> None:
 @watch_options
 @click.pass_context
 def command(context: click.Context, /, **params: Any) -> None:
-    """Track SOURCE tick by tick: a file, - for stdin (the default), or a queue's URL.
+    """Track SOURCE tick by tick: a file, - for stdin (the default), or a URL.
 
     \b
     Queues:  kafka://HOST:PORT/TOPIC    redis://HOST:PORT/DB?stream=NAME
              nats://HOST:PORT/SUBJECT   mqtt://HOST:PORT/TOPIC
              amqp://HOST:PORT/VHOST?queue=NAME
+    Metrics: prometheus://HOST:PORT/?query=EXPR&step=1m&since=14d
     """
     if params["speed"] is not None and math.isnan(params["speed"]):
         raise click.BadParameter("it must be a positive number.", param_hint="--speed")

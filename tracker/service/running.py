@@ -12,7 +12,7 @@ from threading import Event
 from time import monotonic
 from typing import Any
 
-from adapters.contracts import AdapterError, Position
+from adapters.contracts import AdapterError, MeasuredSource, Position
 from adapters.decoding.messages import MessageDecoder
 from adapters.decoding.options import ReadOptions
 from adapters.opening import open_source
@@ -22,7 +22,6 @@ from adapters.output.sinks import QueueSink, RecordSink, StreamSink
 from adapters.output.streams import Stream
 from adapters.queues import is_queue_url, open_queue_sink, open_queue_source, redact
 from adapters.queues.ticks import DecodedSource
-from adapters.reading.source import FileSource
 from tracker.service.checkpoint import StateFolder
 from tracker.service.compiling import compiling_on_two_cores
 from tracker.service.keyed import Trackers
@@ -83,7 +82,7 @@ def _open_queue(
 ) -> DecodedSource:
     if position and "queue" not in position:
         raise AdapterError(
-            "The saved state was read from a file or a pipe. Name a new --state folder for a queue."
+            "The saved state was read from a file, a pipe or Prometheus. Name a new --state folder for a queue."
         )
     decoder = MessageDecoder(reading, position.get("decoder"))
     # A stop at the key limit would meet the same message at every restart.
@@ -142,11 +141,11 @@ def run(
         totals = Totals(**saved.get("totals", {}))
         resumed_at = totals.ticks
 
-        source: FileSource | DecodedSource
+        source: MeasuredSource
         if is_queue_url(plan.source):
             source = _open_queue(plan, reading, position, trackers, stopping)
         else:
-            source = open_source(plan.source, reading, position, follow=plan.follow)
+            source = open_source(plan.source, reading, position, follow=plan.follow, live=True)
         stack.callback(source.close)
         out = _reopen(plan.out, saved, "out") if plan.out and not is_queue_url(plan.out) else None
         sink = stack.enter_context(closing(_open_sink(plan, trackers.settings.dt, out, stopping)))

@@ -1,0 +1,102 @@
+"""The series of a reply as ticks, in an order that does not depend on where pages end."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adapters.contracts import AdapterError, Reject, UsageFault
+from adapters.decoding.batches import Batch, empty_batch
+from adapters.decoding.options import MESSAGE_KEY, ReadOptions
+from adapters.decoding.text import KEY_LIMIT
+from adapters.prometheus.api import Series, shown_time
+
+_APPLICABLE = ("key_col", "where", "timezone", "transform", "rate_step")
+_MILLISECOND = 1_000_000
+
+
+def check_options(options: ReadOptions) -> None:
+    for field in fields(options):
+        if field.name not in _APPLICABLE and getattr(options, field.name):
+            raise UsageFault(
+                f"--{field.name.replace('_', '-')} does not apply to Prometheus, whose query says what is "
+                "read. Leave it out."
+            )
+
+
+def to_batch(found: list[Series], expression: str, options: ReadOptions) -> Batch:
+    """By time, then by key."""
+    conditions = options.conditions.items()
+    wanted = [one for one in found if all(one.metric.get(name, "") in values for name, values in conditions)]
+    batch = _sorted_ticks([one for one in wanted if one.values], expression, options.key_col)
+    missing = sum(len(one.histograms) for one in wanted) + int((~np.isfinite(batch.values)).sum())
+    batch, rejects = batch.select(np.isfinite(batch.values)), []
+    if options.takes_log:
+        rejects = _without_logarithm(batch, options)
+        batch = batch.select(batch.values > 0)
+    batch.missing, batch.rejects = missing, rejects
+    batch.filtered = sum(len(one.values) for one in found) - sum(len(one.values) for one in wanted)
+    return batch
+
+
+def _sorted_ticks(found: list[Series], expression: str, label: str | None) -> Batch:
+    if not found:
+        return empty_batch("aware")
+    keys, codes = np.unique(
+        np.array([_key(one, expression, label) for one in found], object), return_inverse=True
+    )
+    codes = np.repeat(codes.astype(np.int32), [len(one.values) for one in found])
+    seconds = np.array([time for one in found for time, _ in one.values])
+    values = np.array([float(text) for one in found for _, text in one.values])
+    stamps = np.rint(seconds * 1000).astype(np.int64) * _MILLISECOND
+    order = np.lexsort((codes, stamps))
+    stamps, codes = stamps[order], codes[order]
+    _refuse_shared_keys(stamps, codes, keys.tolist())
+    return Batch(values[order], "aware", stamps, np.zeros(len(stamps), np.int32), codes, keys.tolist())
+
+
+def _key(series: Series, expression: str, label: str | None) -> str:
+    if label in (None, MESSAGE_KEY):
+        key = _selector(series.metric) or expression
+    elif not (key := series.metric.get(str(label), "")):
+        raise UsageFault(
+            f"The series {_selector(series.metric) or expression} has no label {label!r}. "
+            "Give --key-col a label that every series has, or leave it out."
+        )
+    if len(key) <= KEY_LIMIT:
+        return key
+    return f"{key[: KEY_LIMIT - 19]}...{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+
+
+def _selector(labels: dict[str, str]) -> str:
+    """As Prometheus shows a series."""
+    pairs = [f"{k}={json.dumps(v, ensure_ascii=False)}" for k, v in sorted(labels.items()) if k != "__name__"]
+    return labels.get("__name__", "") + (f"{{{','.join(pairs)}}}" if pairs else "")
+
+
+def _refuse_shared_keys(stamps: NDArray[np.int64], codes: NDArray[np.int32], keys: list[str]) -> None:
+    """One series may take over a key from another, as a new pod does, but two cannot hold it at once."""
+    shared = np.flatnonzero((stamps[1:] == stamps[:-1]) & (codes[1:] == codes[:-1]))
+    if len(shared):
+        when = shown_time(int(stamps[shared[0]]) // _MILLISECOND)
+        raise AdapterError(
+            f"Several series have the key {keys[codes[shared[0]]]!r} at {when}. "
+            "Combine them in the query, as with sum by (LABEL) (...), or leave out --key-col."
+        )
+
+
+def _without_logarithm(batch: Batch, options: ReadOptions) -> list[Reject]:
+    if batch.stamps is None or batch.key_codes is None:
+        return []
+    rejects = []
+    for earlier, row in enumerate(np.flatnonzero(batch.values <= 0).tolist()):
+        key, value = batch.key_names[batch.key_codes[row]], float(batch.values[row])
+        time = shown_time(int(batch.stamps[row]) // _MILLISECOND)
+        reason = f"the value {value:g} has no logarithm (--transform {options.transform})"
+        raw = json.dumps({"key": key, "time": time, "value": value}).encode()
+        rejects.append(Reject(f"{time} of {key}", reason, raw, row - earlier))
+    return rejects

@@ -1,0 +1,26 @@
+"""Two weeks of metrics, a sample a minute, that end some hours ago."""
+
+import time
+
+import numpy as np
+
+STEP, COUNT = 60, 14 * 1440
+END = int(time.time()) // 86_400 * 86_400 - 4 * 3600  # newer blocks might overlap what the server scrapes
+TIMES = END - STEP * np.arange(COUNT)[::-1]
+START = int(TIMES[0])
+INCIDENT = int(TIMES[-300])  # and it lasts to the end
+ALL = f"step=1m&since={START}&until={END}"
+CHECKOUT, SEARCH = 'latency_ms{service="checkout"}', 'latency_ms{service="search"}'
+
+
+def latency(seed, level, rise=0):
+    return (level + np.random.default_rng(seed).normal(0, 4, COUNT) + rise * (TIMES >= INCIDENT)).round(3)
+
+
+VALUES = {
+    CHECKOUT: latency(1, 120, rise=125),
+    SEARCH: latency(2, 80),
+    "requests_total": 600.0 * (1 + np.arange(COUNT) % 5000),  # ten a second, and four resets
+}
+HISTORY = {name: list(zip(TIMES.tolist(), values.tolist(), strict=True)) for name, values in VALUES.items()}
+HISTORY["odd"] = [(START + STEP * at, text) for at, text in enumerate(["1", "NaN", "+Inf", "-2", "4", "NaN"])]

@@ -1,0 +1,94 @@
+"""The commands on a real server with two weeks of history."""
+
+import json
+import subprocess
+from datetime import datetime
+from typing import NamedTuple
+
+import pytest
+
+from tests.prometheus.history import ALL, CHECKOUT, COUNT, END, HISTORY, INCIDENT, SEARCH, START
+from tests.queues.processes import TRACKER, Process, unbroken_run
+from tests.service.running import records, run
+from tests.watch.feeds import Receiver
+
+pytestmark = pytest.mark.xdist_group("prometheus")
+
+
+class Case(NamedTuple):
+    query: str
+    series: list[str]  # that the query selects, the one with the incident first
+    flags: tuple[str, ...] = ()
+
+
+CASES = {"flat": Case("latency_ms", [CHECKOUT, SEARCH])}
+
+
+@pytest.fixture(scope="module", params=CASES)
+def case(request):
+    return CASES[request.param]
+
+
+@pytest.fixture(scope="module")
+def unbroken(prometheus, case):
+    """The output of one command, and the messages that it posted."""
+    with Receiver() as chat:
+        done = run(prometheus.url(case.query, ALL), *case.flags, "--webhook", f"http://{chat.address}/hook")
+    return done.stdout, chat.accepted
+
+
+def test_one_command_finds_the_incident_and_posts_one_message(case, unbroken):
+    [message] = unbroken[1]
+    assert (message["key"], message["event"]) == (case.series[0], "new_regime")
+    assert abs(datetime.fromisoformat(message["began"]).timestamp() - INCIDENT) <= 120
+    assert 0 <= datetime.fromisoformat(message["time"]).timestamp() - INCIDENT <= 1800
+
+
+def test_the_records_are_those_of_the_same_ticks_on_a_pipe(case, unbroken):
+    ticks = [{"k": key, "time": at, "value": value} for key in case.series for at, value in HISTORY[key]]
+    found = {(record["key"], record["seq"]): record for record in records(unbroken[0])}
+    assert len(found) == len(case.series) * COUNT
+    assert found == unbroken_run(ticks, "--key-col", "k", *case.flags)
+
+
+def test_killed_and_restarted_it_gives_the_same_records(prometheus, case, unbroken, tmp_path):
+    out = tmp_path / "out.jsonl"
+    flags = [*case.flags, "--out", out, "--state", tmp_path / "state", "--checkpoint-every", 3000]
+    # Pacing holds the first run in mid-history, however busy the machine is.
+    with Process(
+        tmp_path / "log", "run", prometheus.url(case.query, ALL), *flags, "--speed", 200_000
+    ) as first:
+        first.wait_until(lambda: out.exists() and out.stat().st_size > len(unbroken[0]) // 5)
+    assert "Going on from the checkpoint" in run(prometheus.url(case.query, ALL), *flags).stderr
+    assert out.read_bytes() == unbroken[0]
+
+
+def tracker(*arguments, code=0):
+    done = subprocess.run([*TRACKER, *arguments], capture_output=True, text=True, timeout=300)
+    assert done.returncode == code, done.stderr
+    return done
+
+
+def test_fit_and_backtest_read_a_query(prometheus):
+    span = f"since={INCIDENT - 18_000}&until={END}"
+    model = json.loads(tracker("fit", prometheus.url(CHECKOUT, span)).stdout)
+    assert sorted(model["levels"]) == pytest.approx([120, 245], abs=5)
+    assert "Narrow the query" in tracker("fit", prometheus.url("latency_ms", span), code=2).stderr
+    scored = tracker("backtest", prometheus.url("latency_ms", span), "--key-col", "service", "--json")
+    assert [result["key"] for result in json.loads(scored.stdout)["results"]] == ["checkout", "search"]
+
+
+def test_a_bad_query_leaves_the_output_alone(prometheus, tmp_path):
+    (tmp_path / "out").write_text("kept")
+    said = run(
+        prometheus.url("rate(latency_ms[5m]", f"since={START}"), "--out", tmp_path / "out", code=2
+    ).stderr
+    assert "unclosed left parenthesis" in said
+    assert (tmp_path / "out").read_text() == "kept"
+
+
+@pytest.mark.parametrize("command", [["run"], ["backtest", "--json"]])
+def test_a_password_in_the_url_is_refused_and_never_shown(command):
+    done = tracker(*command, "prometheus://ada:hunter2@127.0.0.1:1/?query=up", code=2)
+    assert "TRACKER_PROMETHEUS_PASSWORD" in done.stderr
+    assert "hunter2" not in done.stdout + done.stderr
