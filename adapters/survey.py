@@ -37,7 +37,7 @@ def survey(path: str, options: ReadOptions) -> dict[str, Any]:
         facts: dict[str, Any] = {**source.describe(), **counts, **ends}
     if ends:
         facts["range"] = [float(low), float(high)]
-    if options.key_col is not None or any(latest):
+    if options.is_keyed or any(latest):
         facts["keys"] = len(latest) if len(latest) < _KEYS_COUNTED else f"{_KEYS_COUNTED} or more"
         facts["first_keys"] = list(latest)[:_SHOWN]
     return facts | {"first_malformed": examples}

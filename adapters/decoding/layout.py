@@ -58,23 +58,44 @@ class Layout:
     # Where the reader stands among the sections of a report:
     after_gap: bool = False  # the last line was blank
     other_section: int | None = None  # how many names its header has, or 0 among notes; None in the table
+    # With --value-cols, how each column's numbers are read. `value` is then the first of them.
+    each: list[Layout] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.each = [Layout(**own) if isinstance(own, dict) else own for own in self.each]
 
     @property
     def columns(self) -> list[Any]:
         """What is taken from each row, in the order in which `CellReader` expects it."""
         labels = [column for column in (self.key, self.truth) if column is not None]
-        return [self.value, *self.time, *labels, *(column for column, _ in self.where)]
+        filters = [column for column, _ in self.where]
+        return [self.value, *self.time, *labels, *filters, *(own.value for own in self.each)]
+
+    def carry_on(self, earlier: Layout) -> None:
+        """Take over what an earlier part of the same input has settled."""
+        self.date_order = self.date_order or earlier.date_order
+        self.decimal = self.decimal or earlier.decimal
+        self.unit = earlier.unit or self.unit
+        self.largest_whole, self.largest_pointed = earlier.largest_whole, earlier.largest_pointed
+        by_title = {own.names["title"]: own for own in earlier.each}
+        for own in self.each:
+            own.carry_on(by_title.get(own.names["title"], own))
 
     def describe(self) -> dict[str, str]:
-        facts = {"format": self._format_name(), "value": self.names["value"]}
-        if self.decimal == ",":
-            facts["value"] += " (decimal comma)"
-        if self.unit:
-            facts["value"] += f" (in {self.unit})"
-        if self.boolean:
-            facts["value"] += " (true or false, as 1 or 0)"
+        values = ", ".join(own._value_name() for own in self.each or [self])
+        facts = {"format": self._format_name(), "value": values}
         facts["time"] = f"{self.names['time']} ({self._time_name()})" if self.time else "none (steps of --dt)"
         return facts | {role: self.names[role] for role in ("key", "truth") if role in self.names}
+
+    def _value_name(self) -> str:
+        name = self.names["value"]
+        if self.decimal == ",":
+            name += " (decimal comma)"
+        if self.unit:
+            name += f" (in {self.unit})"
+        if self.boolean:
+            name += " (true or false, as 1 or 0)"
+        return name
 
     def _format_name(self) -> str:
         if "format" in self.names:

@@ -5,11 +5,13 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterable
 from dataclasses import asdict
+from itertools import islice
 from typing import Any
 
 from adapters.contracts import Message, Ticks
 from adapters.decoding.batches import Tally
 from adapters.decoding.cells.numbers import is_missing
+from adapters.decoding.cells.several import SeveralReader
 from adapters.decoding.detection import announce, detect
 from adapters.decoding.faults import (
     AbsentField,
@@ -63,6 +65,12 @@ class MessageDecoder:
     def value_name(self) -> str | None:
         return self._rows.layout.names.get("title") if self._rows else None
 
+    @property
+    def key_endings(self) -> list[str]:
+        """What follows a row's key in the keys of its ticks."""
+        cells = self._rows and self._rows.cells
+        return cells.keys("") if isinstance(cells, SeveralReader) else [""]
+
     def state(self) -> dict[str, Any]:
         return {
             "layout": asdict(self._rows.layout) if self._rows else None,
@@ -73,44 +81,45 @@ class MessageDecoder:
     def decode(self, messages: list[Message]) -> Ticks:
         lines = [(line, message) for message in messages for line in self._lines(message.payload)]
         tally, self.lacking = Tally(), []
-        admitted = watched = 0
         for index, (line, message) in enumerate(lines):
             rows = self._rows or (line and self._settle(lines[index : index + _LOOK_AHEAD], tally))
             if not rows:
                 continue
             rows.message_key = to_text(message.key) if message.key else ""
+            ticks, keys = len(tally.values), len(tally.keys)
             try:
                 rows.add(line, message.where, tally)
             except Ambiguous as doubt:
                 if not rows.cells.settle(doubt, rows.picks([line for line, _ in lines[index:]])):
                     rows.cells.assume(doubt)
                 rows.add(line, message.where, tally)
-            if len(tally.keys) > admitted:
-                admitted += self._admit(line, message, tally)
-            elif self._to_watch and len(tally.values) > watched:
-                watched += 1
+            if len(tally.keys) > keys:
+                self._admit(line, message, tally, ticks, keys)
+            if self._to_watch and len(tally.values) > ticks:
                 self._watch_origin(message.key)
             rows.finish(tally)
         self.usable = len(tally.values)
         if self._rows is None:
-            return tally.batch("none", keyed=self._options.key_col is not None, labelled=False)
+            return tally.batch("none", keyed=self._options.is_keyed, labelled=False)
         return self._finisher.finish(self._rows.cells.batch(tally))
 
-    def _admit(self, line: bytes, message: Message, tally: Tally) -> bool:
-        """The last tick is the batch's first of its key. It is taken back if that key is one too many."""
+    def _admit(self, line: bytes, message: Message, tally: Tally, ticks: int, keys: int) -> None:
+        """A line with a key too many is taken back, to the `ticks` and `keys` that the tally had before."""
         if self._most_keys is None:
-            return True
-        key = next(reversed(tally.keys))
-        if key in self._keys or len(self._keys) < self._most_keys:
-            self._keys.add(key)
-            return True
-        del tally.keys[key], tally.key_codes[-1], tally.values[-1], tally.stamps[-1:], tally.offsets[-1:]
+            return
+        brought = list(islice(reversed(tally.keys), len(tally.keys) - keys))
+        unknown = [key for key in brought if key not in self._keys]
+        if not unknown or len(self._keys) + len(unknown) <= self._most_keys:
+            self._keys.update(unknown)
+            return
+        for key in brought:
+            del tally.keys[key]
+        del tally.key_codes[ticks:], tally.values[ticks:], tally.stamps[ticks:], tally.offsets[ticks:]
         reason = (
-            f"its key {quoted(key)} is beyond the limit of {self._most_keys:,}. "
+            f"its key {quoted(unknown[0])} is beyond the limit of {self._most_keys:,}. "
             "Check that --key-col names the right column, or raise --max-keys"
         )
         tally.refuse(reject(message.where, reason, line))
-        return False
 
     def _watch_origin(self, key: bytes | None) -> None:
         self._to_watch -= 1

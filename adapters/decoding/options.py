@@ -15,6 +15,7 @@ TIME_FORMATS = ("number", "s", "ms", "us", "ns", "excel")
 TRANSFORMS = ("log", "diff", "returns", "rate")
 ALIGNMENTS = ("left", "right")
 NO_TIME = "none"  # as --time-col
+ALL_VALUES = ("all",)  # as --value-cols
 MESSAGE_KEY = "@key"  # as --key-col
 
 
@@ -24,6 +25,7 @@ class ReadOptions:
 
     time_col: str | None = None
     value_col: str | None = None
+    value_cols: tuple[str, ...] = ()
     key_col: str | None = None
     truth_col: str | None = None
     where: tuple[str, ...] = ()
@@ -43,6 +45,9 @@ class ReadOptions:
     def __post_init__(self) -> None:
         where = (self.where,) if isinstance(self.where, str) else tuple(self.where or ())
         object.__setattr__(self, "where", where)
+        object.__setattr__(self, "value_cols", tuple(map(str, self.value_cols)))
+        if self.value_cols and self.value_col is not None:
+            raise AdapterError("--value-col tracks one column, and --value-cols several. Give one of them.")
         for name in ("time_col", "value_col", "key_col", "truth_col", "sheet"):
             if isinstance(getattr(self, name), int):
                 object.__setattr__(self, name, str(getattr(self, name)))
@@ -63,6 +68,22 @@ class ReadOptions:
         self._check_timezone()
         self._check_encoding()
         self._check_match()
+
+    @property
+    def named_values(self) -> tuple[str, ...]:
+        """The value columns that the user has named."""
+        if self.value_col is not None:
+            return (self.value_col,)
+        return () if self.value_cols == ALL_VALUES else self.value_cols
+
+    @property
+    def first_value(self) -> str | None:
+        """The name by which the wanted table, section or line is known."""
+        return next(iter(self.named_values), None)
+
+    @property
+    def is_keyed(self) -> bool:
+        return self.key_col is not None or bool(self.value_cols)
 
     @property
     def takes_log(self) -> bool:

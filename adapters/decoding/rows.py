@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from adapters.contracts import Reject
 from adapters.decoding.batches import Tally
-from adapters.decoding.cells.reader import CellReader
+from adapters.decoding.cells.several import cell_reader
 from adapters.decoding.faults import Malformed, PassedOver
 from adapters.decoding.formats import line_format
 from adapters.decoding.formats.contract import LineFormat
@@ -35,7 +35,7 @@ class RowReader:
 
     def __init__(self, layout: Layout, options: ReadOptions) -> None:
         self.layout = layout
-        self.cells = CellReader(layout, options)
+        self.cells = cell_reader(layout, options)
         self.open_lines: list[tuple[str | int, str]] = []
         self.message_key = ""
         self.format = line_format(layout.format)(layout, options)

@@ -54,13 +54,15 @@ class SeriesWatch:
     def see(self, layout: Layout, batch: Batch, fetch: Fetch) -> None:
         if not self._is_on(layout) or batch.stamps is None or not len(batch):
             return
-        before, stamps = len(self._stamps), np.concatenate((self._stamps, batch.stamps))
-        self._stamps, self._seen = stamps[-REACH:], self._seen + len(batch)
+        width = len(layout.each) or 1  # a row's ticks share its time
+        new = batch.stamps[::width]
+        before, stamps = len(self._stamps), np.concatenate((self._stamps, new))
+        self._stamps, self._seen = stamps[-REACH:], self._seen + len(new)
         if self._seen < self._next_look or (place := _tangle(stamps)) is None:
             return
         self._looks, self._next_look = self._looks + 1, self._seen + min(self._seen, REACH)
-        rows = len(batch) + batch.missing + batch.filtered + len(batch.rejects)
-        row = max(0, place - before) * rows // len(batch)  # about, where some rows gave no tick
+        rows = (len(batch) + batch.missing) // width + batch.filtered + len(batch.rejects)
+        row = max(0, place - before) * rows // len(new)  # about, where some rows gave no tick
         for column, shown in layout.possible_keys:
             keyed = replace(layout, key=column)
             if isinstance(column, int):

@@ -64,7 +64,7 @@ class Api:
         self._headers = {"Accept-Encoding": "gzip", "User-Agent": "regime-tracker"}
         if authorization := _authorization(address):
             self._headers["Authorization"] = authorization
-        # Only these handlers: every status comes back as a reply, and no redirect takes the credentials along.
+        # Only these handlers: every status is returned, and no redirect takes the credentials along.
         self._opener = urllib.request.OpenerDirector()
         self._opener.add_handler(urllib.request.ProxyHandler())
         self._opener.add_handler(urllib.request.HTTPHandler())

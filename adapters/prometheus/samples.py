@@ -46,10 +46,10 @@ def to_batch(found: list[Series], expression: str, options: ReadOptions) -> Batc
 def _sorted_ticks(found: list[Series], expression: str, label: str | None) -> Batch:
     if not found:
         return empty_batch("aware")
-    keys, codes = np.unique(
+    keys, ranks = np.unique(
         np.array([_key(one, expression, label) for one in found], object), return_inverse=True
     )
-    codes = np.repeat(codes.astype(np.int32), [len(one.values) for one in found])
+    codes = np.repeat(ranks.astype(np.int32), [len(one.values) for one in found])
     seconds = np.array([time for one in found for time, _ in one.values])
     values = np.array([float(text) for one in found for _, text in one.values])
     stamps = np.rint(seconds * 1000).astype(np.int64) * _MILLISECOND

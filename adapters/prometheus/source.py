@@ -58,8 +58,8 @@ class PrometheusSource:
             return position if is_same and position["since"] == self._query.address.options["since"] else {}
         if not is_same:
             raise UsageFault(
-                f"The saved state is of the query {position['query']!r} with step={position['step'] / 1000:g}s. "
-                "Give those, or use a new --state folder. The state is unchanged."
+                f"The saved state is of the query {position['query']!r} with "
+                f"step={position['step'] / 1000:g}s. Give those, or use a new --state folder."
             )
         return position
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 import numpy as np
 import polars as pl
 
 from adapters.contracts import AdapterError, Position
 from adapters.decoding.batches import Batch, Tally
-from adapters.decoding.cells.reader import CellReader
+from adapters.decoding.cells.several import cell_reader
 from adapters.decoding.columnar.cells import decode_columns
 from adapters.decoding.detection import announce
 from adapters.decoding.faults import Ambiguous, Malformed, Undecided
@@ -45,7 +45,7 @@ class ParquetStream:
         except _FAULTS as error:
             raise self._damaged(error) from None
         self.layout = Layout(**position["layout"]) if position else self._detect(options)
-        self._reader = CellReader(self.layout, options)
+        self._reader = cell_reader(self.layout, options)
         self._watch = SeriesWatch(name, options)
         self._done = 0
         self._checksums = [0] * len(self.layout.columns)
@@ -68,8 +68,9 @@ class ParquetStream:
             layout = choose("parquet", columns, options, more=False)
         except Undecided as error:
             raise AdapterError(f"{self.name}: {error}") from None
-        if self._fields[layout.value][1].is_numeric():
-            layout = replace(layout, decimal=".")
+        for own in (layout, *layout.each):
+            if self._fields[own.value][1].is_numeric():
+                own.decimal = "."
         announce(self.name, layout, [])
         return layout
 

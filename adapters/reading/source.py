@@ -66,13 +66,21 @@ class FileSource:
         if self._ahead:
             return self._ahead.popleft()[0]
         batch = self._stream.read(timeout)
-        if batch is not None and self._looked_at < _ORDER_TICKS and self._steps.total < _ORDER_STEPS:
+        if (
+            batch is not None
+            and self._looked_at < _ORDER_TICKS
+            and self._rows(self._steps.total) < _ORDER_STEPS
+        ):
             self._watch_order(batch)
         return batch
 
     def _look_ahead(self, timeout: float) -> None:
         """Read as far as tells the order, but never wait once there is a tick to pass on."""
-        while self._steps.total < _ORDER_STEPS and self._looked_at < _ORDER_TICKS and len(self._ahead) < 16:
+        while (
+            self._rows(self._steps.total) < _ORDER_STEPS
+            and self._looked_at < _ORDER_TICKS
+            and len(self._ahead) < 16
+        ):
             before = self._stream.position()
             batch = self._stream.read(0 if self._ahead else timeout)
             if batch is None:
@@ -84,7 +92,7 @@ class FileSource:
             if batch.clock == "none" or (self._stream.live and not batch.waiting):
                 break
         self._order_known = self._looked_at > 0
-        if not self._steps.newest_first or (self._stream.live and self._steps.back < _LIVE_STEPS):
+        if not self._steps.newest_first or (self._stream.live and self._rows(self._steps.back) < _LIVE_STEPS):
             return
         name = self._stream.name
         if self._follow:
@@ -94,6 +102,11 @@ class FileSource:
         self._reversal = Reversal(self._stream, [batch for batch, _ in self._ahead])
         self._ahead.clear()
 
+    def _rows(self, steps: int) -> int:
+        """With --value-cols, one row makes a step in each column."""
+        layout = self._stream.layout
+        return steps // len(layout.each) if layout and layout.each else steps
+
     def _note_steps(self, batch: Batch) -> None:
         self._steps.add(batch, _ORDER_TICKS)
         self._looked_at += len(batch)
@@ -101,7 +114,7 @@ class FileSource:
     def _watch_order(self, batch: Batch) -> None:
         """Input that trickles in newest first shows it only after its first ticks have been passed on."""
         self._note_steps(batch)
-        if self._steps.newest_first and self._steps.back >= _LIVE_STEPS:
+        if self._steps.newest_first and self._rows(self._steps.back) >= _LIVE_STEPS:
             self._looked_at = _ORDER_TICKS
             log.warning(
                 "%s runs newest first, but came too slowly to be reversed: its ticks are tracked as they "

@@ -185,10 +185,7 @@ class TextStream:
                     f"{self.name} now has the time {layout.describe()['time']}, but began with "
                     f"{earlier.describe()['time']}. Track it in a run of its own."
                 )
-            layout.date_order = layout.date_order or earlier.date_order
-            layout.decimal = layout.decimal or earlier.decimal
-            layout.unit = earlier.unit or layout.unit
-            layout.largest_whole, layout.largest_pointed = earlier.largest_whole, earlier.largest_pointed
+            layout.carry_on(earlier)
         return layout
 
     def _has_fair_answer(self, lines: list[bytes]) -> bool:

@@ -1,6 +1,7 @@
 """Workers that read with options whose state is more than a layout."""
 
 import json
+import random
 
 import pytest
 
@@ -29,3 +30,13 @@ def test_a_first_value_under_the_wrong_key_is_refused():
     rows, refused = [{"s": key, "value": value} for key, value in [("k", 1), ("x", 5), ("k", 3)]], []
     records = take_turns(rows, [0, 0, 0], refused.extend, key_col="s", transform="diff")
     assert ([record["value"] for record in records], len(refused)) == ([2], 1)
+
+
+def test_each_column_gives_the_records_of_a_worker_on_it_alone():
+    dice = random.Random(0)
+    rows = [{"a": dice.gauss(0, 1), "b": dice.gauss(9, 1) if row % 7 != 3 else None} for row in range(150)]
+    turns = [row // 11 % 2 for row in range(len(rows))]
+    together = take_turns(rows, turns, value_cols=("all",))
+    for name in "ab":
+        alone = [record | {"key": f"k/{name}"} for record in take_turns(rows, turns, value_col=name)]
+        assert [record for record in together if record["key"] == f"k/{name}"] == alone

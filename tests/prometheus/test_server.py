@@ -83,7 +83,7 @@ def test_a_state_binds_its_query_only_once_that_had_a_sample(prometheus, caplog)
     with opened(prometheus.url(SEARCH, HOUR), position) as source:
         assert len(Seen().drain(source).ticks) == 60
         position = source.position()
-    with pytest.raises(UsageFault, match="step=60s.*new --state"):
+    with pytest.raises(UsageFault, match=r"step=60s.*new --state"):
         opened(prometheus.url(SEARCH, f"{HOUR}&step=5m"), position)
     with pytest.raises(AdapterError, match="read from Prometheus, but"):
         opened(__file__, position)
@@ -106,10 +106,10 @@ def test_tls_a_password_a_limit_on_samples_and_a_restart_of_the_server(tmp_path,
     how = {"secure": True, "settings": ["--query.max-samples=70"], "history": {SEARCH: HISTORY[SEARCH][:400]}}
     with running(Prometheus, tmp_path, **how) as server:
         url = server.url(SEARCH, f"since={START}&until={START + 399 * 60}")
-        with pytest.raises(AdapterError, match="certificate.*ca=FILE"):
+        with pytest.raises(AdapterError, match=r"certificate.*ca=FILE"):
             opened(url)
         url += f"&ca={server.certificate}"
-        with pytest.raises(AdapterError, match="HTTP 401.*TRACKER_PROMETHEUS_USERNAME"):
+        with pytest.raises(AdapterError, match=r"HTTP 401.*TRACKER_PROMETHEUS_USERNAME"):
             opened(url)
         monkeypatch.setenv("TRACKER_PROMETHEUS_USERNAME", USER)
         monkeypatch.setenv("TRACKER_PROMETHEUS_PASSWORD", PASSWORD)

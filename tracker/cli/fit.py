@@ -36,10 +36,13 @@ def _bounds(context: click.Context, option: click.Parameter, given: tuple[str, .
 def _only_series(file: str, params: dict[str, Any]) -> Series:
     from tracker.backtest.series import read_series
 
-    series, *others = read_series(file, read_options(params))
+    options = read_options(params)
+    series, *others = read_series(file, options)
     if others:
         remedy = f"Pick one with --where, as in --where COLUMN={series.key}."
-        if is_prometheus_url(file):
+        if options.value_cols:
+            remedy = "Pick one column with --value-col."
+        elif is_prometheus_url(file):
             remedy = f"Narrow the query to one, such as {series.key}, or combine them with sum or avg."
         raise click.UsageError(f"{file} holds {len(others) + 1} keys, and a fit takes one series. {remedy}")
     return series

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import csv
+import logging
+import shlex
 from collections.abc import Callable
 from dataclasses import fields
 from typing import Any, TypeVar
 
 import click
+from click.core import ParameterSource
 
 from adapters.contracts import AdapterError
 from adapters.decoding.options import ALIGNMENTS, DATE_ORDERS, DECIMAL_MARKS, TRANSFORMS, ReadOptions
@@ -14,6 +18,51 @@ from adapters.decoding.options import ALIGNMENTS, DATE_ORDERS, DECIMAL_MARKS, TR
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": " "}
+_STRONGEST_FIRST = (ParameterSource.COMMANDLINE, ParameterSource.ENVIRONMENT, ParameterSource.DEFAULT_MAP)
+
+
+class _WholeText(click.types.StringParamType):
+    """Click would split a repeatable option's variable at spaces, which a heading may have."""
+
+    def split_envvar_value(self, rv: str) -> list[str]:
+        return [rv]
+
+
+def _last_value_col(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> str | None:
+    if len(set(given)) > 1:
+        logging.getLogger("tracker").warning(
+            "--value-col is repeated, and only the last, %r, counts. To track each, give --value-cols %s.",
+            given[-1],
+            shlex.quote(",".join(given)),
+        )
+    return given[-1] if given else None
+
+
+def _split_value_cols(
+    context: click.Context, option: click.Parameter, given: tuple[str, ...]
+) -> tuple[str, ...]:
+    try:
+        names = [
+            name.strip() for text in given for name in next(csv.reader([text], skipinitialspace=True)) or [""]
+        ]
+    except csv.Error:
+        names = [""]
+    if not all(names):
+        raise click.BadParameter(
+            "give names or 0-based positions between commas, as in flow,pressure, or all."
+        )
+    return tuple(names)
+
+
+def _drop_weaker_choice(given: dict[str, Any], context: click.Context) -> None:
+    """A flag for one of --value-col and --value-cols overrides a variable or the config for the other."""
+    if given.get("value_col") is None or not given.get("value_cols"):
+        return
+    one, several = (
+        _STRONGEST_FIRST.index(context.get_parameter_source(n)) for n in ("value_col", "value_cols")
+    )
+    if one != several:
+        del given["value_col" if one > several else "value_cols"]
 
 
 def input_options(command: Command) -> Command:
@@ -27,7 +76,18 @@ def input_options(command: Command) -> Command:
         click.option(
             "--value-col",
             metavar="COLUMN",
+            type=_WholeText(),
+            multiple=True,
+            callback=_last_value_col,
             help="The value to track; part of a heading will do.  [default: detected]",
+        ),
+        click.option(
+            "--value-cols",
+            metavar="A,B,...|all",
+            type=_WholeText(),
+            multiple=True,
+            callback=_split_value_cols,
+            help="Track each of these columns on its own, with its name as the key.",
         ),
         click.option(
             "--key-col",
@@ -88,8 +148,10 @@ def read_options(params: dict[str, Any]) -> ReadOptions:
     given = {field.name: params.pop(field.name) for field in fields(ReadOptions) if field.name in params}
     if given.get("separator") in SEPARATOR_WORDS:
         given["separator"] = SEPARATOR_WORDS[given["separator"]]
+    context = click.get_current_context()
+    _drop_weaker_choice(given, context)
     if given.get("transform") == "rate":
-        given["rate_step"] = click.get_current_context().params.get("dt")
+        given["rate_step"] = context.params.get("dt")
     try:
         return ReadOptions(**given)
     except AdapterError as error:

@@ -35,6 +35,7 @@ class Journal(msgspec.Struct):
     end: int = 0  # how many ticks the key has had
     values: bytes = b""  # of the last ticks, as little-endian doubles
     times: bytes = b""
+    columns: dict[str, Journal] = {}  # with --value-cols, the ticks are in these, by series
     decoder: dict[str, Any] | None = None
 
 

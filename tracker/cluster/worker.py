@@ -16,6 +16,7 @@ from adapters.decoding.rows import reject
 from adapters.output.encoders import Encoder
 from adapters.queues.probation import Probation
 from tracker.cluster import series
+from tracker.cluster.columns import Columns
 from tracker.online.tracker import RegimeTracker
 from tracker.service.observer import Totals
 
@@ -27,6 +28,7 @@ Work = dict[tuple[int, bytes], tuple[series.Store, list[Message]]]
 class _Live:
     tracker: RegimeTracker
     decoder: MessageDecoder
+    columns: Columns
     saved: dict[str, Any] | None = None  # the decoder's state, which can move on without a tick
 
 
@@ -75,9 +77,13 @@ class Worker:
         is_new = journal.decoder is None
         live = self._live.pop((partition, key), None)
         if live is None or live.tracker.stats.ticks != journal.end or live.saved != journal.decoder:
-            live = _Live(series.revive(store, journal, self._arguments), self._decoder(journal))
+            live = _Live(
+                series.revive(store, journal, self._arguments),
+                self._decoder(journal),
+                Columns(self._arguments),
+            )
         ticks = live.decoder.decode(messages)
-        if _stray_key(ticks, key) is not None:
+        if _stray_key(ticks, key, live.decoder) is not None:
             live.decoder = self._decoder(journal)
             ticks = live.decoder.decode(self._own_messages(key, journal, messages))
         has_begun = not is_new or live.decoder.usable > 0
@@ -86,12 +92,10 @@ class Worker:
         self.totals.missing += ticks.missing
         self.totals.filtered += ticks.filtered
         records = b""
-        if len(ticks):
-            before = live.tracker.stats
-            records = self._encoder.encode(ticks, series.advance(store, journal, live.tracker, ticks))
-            for count in ("ticks", "late", "events", "refits", "refit_failures"):
-                gain = getattr(live.tracker.stats, count) - getattr(before, count)
-                setattr(self.totals, count, getattr(self.totals, count) + gain)
+        if len(ticks) and self._options.value_cols:
+            records = b"".join(self._track(*column) for column in live.columns.split(store, journal, ticks))
+        elif len(ticks):
+            records = self._track(store, journal, live.tracker, ticks)
         if has_begun:
             journal.decoder = live.saved = live.decoder.state()
             self._layout = self._layout or journal.decoder["layout"]
@@ -110,12 +114,22 @@ class Worker:
         """Refuse ticks filed under another key: their series may live on another worker."""
         trial, own = self._decoder(journal), []
         for message in messages:
-            if (stray := _stray_key(trial.decode([message]), key)) is None:
+            if (stray := _stray_key(trial.decode([message]), key, trial)) is None:
                 own.append(message)
             else:
                 reason = f"its Kafka key {key.decode(errors='replace')!r} is not its series key {stray!r}"
                 self._refuse([reject(message.where, reason, message.payload)])
         return own
+
+    def _track(
+        self, store: series.Store, journal: series.Journal, tracker: RegimeTracker, ticks: Ticks
+    ) -> bytes:
+        before = tracker.stats
+        records = self._encoder.encode(ticks, series.advance(store, journal, tracker, ticks))
+        for count in ("ticks", "late", "events", "refits", "refit_failures"):
+            gain = getattr(tracker.stats, count) - getattr(before, count)
+            setattr(self.totals, count, getattr(self.totals, count) + gain)
+        return records
 
     def _refuse(self, rejects: list[Reject]) -> None:
         if rejects:
@@ -123,8 +137,9 @@ class Worker:
             self._on_rejects(rejects)
 
 
-def _stray_key(ticks: Ticks, key: bytes) -> str | None:
-    return next((name for name in ticks.key_names if name.encode(errors="replace") != key), None)
+def _stray_key(ticks: Ticks, key: bytes, decoder: MessageDecoder) -> str | None:
+    own = {key + ending.encode(errors="replace") for ending in decoder.key_endings}
+    return next((name for name in ticks.key_names if name.encode(errors="replace") not in own), None)
 
 
 def _chosen(tracker: RegimeTracker, options: ReadOptions) -> bytes:

@@ -36,6 +36,7 @@ SERIES_NAMES = _names(
 )
 LABEL_NAMES = SERIES_NAMES | BOOKKEEPING_NAMES | _names("name item type group station site city country")
 NOTE_NAMES = _names("note notes comment comments remark remarks flag flags status unit units")
+TRUTH_NAMES = _names("labels class target truth state anomaly isanomaly changepoint")
 TOTAL_LABELS = _names("total totals subtotal sum summe gesamt average mean") | {"grand total"}
 
 

@@ -27,6 +27,7 @@ class CellReader:
     def __init__(self, layout: Layout, options: ReadOptions) -> None:
         self.layout = layout
         self.options = options
+        self._takes_log = options.takes_log
         self.key_at = 1 + len(layout.time)
         self.truth_at = self.key_at + (layout.key is not None)
         first_filter = self.truth_at + (layout.truth is not None)
@@ -34,40 +35,64 @@ class CellReader:
         self._dates_ahead: list[str] = []
         self._whole_ahead = 0  # the largest under 1000 in the rows that `settle` has seen
 
+    @property
+    def value_readers(self) -> list[tuple[int, CellReader]]:
+        """Where each value stands among the cells, and what reads it."""
+        return [(0, self)]
+
     def batch(self, tally: Tally) -> Batch:
         layout = self.layout
-        return tally.batch(layout.clock, keyed=layout.key is not None, labelled=layout.truth is not None)
+        keyed = layout.key is not None or bool(layout.each)
+        return tally.batch(layout.clock, keyed=keyed, labelled=layout.truth is not None)
 
     def add(self, cells: Sequence[str], tally: Tally) -> None:
         """Raises Malformed or Ambiguous with the tally untouched."""
         layout = self.layout
-        for at, accepted in self.filters:
-            if label(cells[at]) not in accepted:
-                tally.filtered += 1
-                return
-        value = self._value(cells[0])
+        if self.filters and self._is_filtered(cells):
+            tally.filtered += 1
+            return
+        value = self.value(cells[0])
         if not math.isfinite(value):
             tally.missing += 1
             return
-        if value <= 0 and self.options.takes_log:
-            raise Malformed(
-                f"the value {quoted(cells[0])} has no logarithm (--transform {self.options.transform})"
-            )
-        if layout.key is not None:
-            key = label(cells[self.key_at])
-            if not 0 < len(key) <= KEY_LIMIT:
-                raise Malformed(
-                    f"the key is longer than {KEY_LIMIT} characters" if key else "the key is empty"
-                )
-        if layout.time:
-            stamp, offset = self._time(cells[1] if self.key_at == 2 else self._time_text(cells))
-            tally.stamps.append(stamp)
-            tally.offsets.append(offset)
+        key = None if layout.key is None else self._key(cells)
+        moment = self._time(cells[1] if self.key_at == 2 else self._time_text(cells)) if layout.time else None
+        self._append(value, key, moment, cells, tally)
+
+    def _is_filtered(self, cells: Sequence[str]) -> bool:
+        return any(label(cells[at]) not in accepted for at, accepted in self.filters)
+
+    def _key(self, cells: Sequence[str]) -> str:
+        key = label(cells[self.key_at])
+        if not 0 < len(key) <= KEY_LIMIT:
+            raise Malformed(f"the key is longer than {KEY_LIMIT} characters" if key else "the key is empty")
+        return key
+
+    def _append(
+        self,
+        value: float,
+        key: str | None,
+        moment: tuple[float, int] | None,
+        cells: Sequence[str],
+        tally: Tally,
+    ) -> None:
         tally.values.append(value)
-        if layout.key is not None:
+        if moment is not None:
+            tally.stamps.append(moment[0])
+            tally.offsets.append(moment[1])
+        if key is not None:
             tally.key_codes.append(tally.keys.setdefault(key, len(tally.keys)))
-        if layout.truth is not None:
+        if self.layout.truth is not None:
             tally.truth.append(label(cells[self.truth_at]))
+
+    def value(self, cell: str) -> float:
+        """Not finite if it is missing."""
+        value = self._value(cell)
+        if self._takes_log and -math.inf < value <= 0:
+            raise Malformed(
+                f"the value {quoted(cell)} has no logarithm (--transform {self.options.transform})"
+            )
+        return value
 
     def _time_text(self, cells: Sequence[str]) -> str:
         return joined(cells[1 : self.key_at], self.layout)

@@ -20,11 +20,14 @@ from adapters.decoding.cells import epochs, grouping
 from adapters.decoding.cells.calendar import NAIVE
 from adapters.decoding.cells.numbers import BOOLEANS, MISSING_MARKS
 from adapters.decoding.cells.reader import CellReader
+from adapters.decoding.cells.several import SeveralReader
 from adapters.decoding.columnar.times import read_dates, read_epochs
 from adapters.decoding.layout import Layout
 from adapters.decoding.text import KEY_LIMIT, label
 
 Mask = NDArray[np.bool_]
+Arrays = dict[str, NDArray[Any]]  # by their names in a batch
+_OF_ROWS = ("stamps", "offsets", "truth")
 _NEEDS_NO_TIDYING = re.compile(r"[!-~]*")
 _COMMON_MARKS = sorted({form(mark) for mark in MISSING_MARKS if mark for form in (str, str.upper)} | {"NaN"})
 
@@ -48,64 +51,143 @@ def decode_columns(
     add_row: Callable[[int, Tally], None],
 ) -> Batch:
     """`columns` hold the cells of `rows`, out of `count` rows in all. `add_row` reads any one of those."""
-    layout, tally = reader.layout, Tally()
-    settled = np.zeros(len(rows), bool)  # rows that need no second look
+    tally = Tally()
+    usable, passed_over = _filter(reader, columns, usable)
+    tally.filtered = int(passed_over.sum())
+    arrays, keys, placed = _labels_and_times(reader, columns)
+    origins: NDArray[Any] | None
+    if isinstance(reader, SeveralReader):
+        done, origins = _several_values(reader, columns, usable, placed, arrays, keys, tally)
+    else:
+        done, origins = _one_value(reader, columns[0], usable, placed, arrays, keys, tally)
+    if origins is not None:
+        arrays = {name: array[origins] if name in _OF_ROWS else array for name, array in arrays.items()}
+    tick_rows = rows if origins is None else rows[origins]
+
+    done |= passed_over
+    ticked: list[int] = []
+    if len(rows) < count or not done.all():
+        left = np.ones(count, bool)
+        left[rows[done]] = False
+        ticked = _by_rows(np.flatnonzero(left).tolist(), add_row, tick_rows, tally)
+    batch = reader.batch(tally)
+    places = np.searchsorted(tick_rows, ticked)
+    for name, array in arrays.items():
+        merged = np.insert(array, places, getattr(batch, name)) if ticked else array
+        setattr(batch, name, np.require(merged, requirements=["C", "W"]))
+    return batch
+
+
+def _filter(reader: CellReader, columns: list[pl.Series], usable: Mask) -> tuple[Mask, Mask]:
+    """The rows that --where accepts, and those that it plainly does not."""
+    passed_over = np.zeros(len(usable), bool)
     for at, accepted in reader.filters:
         codes, labels = distinct_labels(columns[at])
         # An empty cell may belong to a blank row, which is not counted.
-        passed_over = usable & np.array([bool(text) and text not in accepted for text in labels])[codes]
-        settled |= passed_over
+        passed_over |= usable & np.array([bool(text) and text not in accepted for text in labels])[codes]
         usable = usable & np.array([text in accepted for text in labels])[codes]
-    tally.filtered = int(settled.sum())
+    return usable, passed_over
 
-    values = _values(columns[0], layout, usable)
-    good = usable & np.isfinite(values)
-    if not good.all() and columns[0].dtype == pl.String:
-        missing = usable & columns[0].is_in(_COMMON_MARKS).to_numpy()
-        tally.missing = int(missing.sum())
-        settled |= missing
-    if reader.options.takes_log:
-        good &= values > 0
-    arrays: dict[str, NDArray[Any]] = {"values": values}
+
+def _labels_and_times(reader: CellReader, columns: list[pl.Series]) -> tuple[Arrays, list[str], Mask]:
+    """For each row, with the keys that its code points into, and whether its time and key are sound."""
+    layout, arrays, keys = reader.layout, Arrays(), list[str]()
+    placed = np.ones(len(columns[0]), bool)
     if layout.time:
-        stamps, offsets, timely = _times(reader, columns[1 : reader.key_at])
-        good &= timely
-        arrays["stamps"] = stamps
+        arrays["stamps"], offsets, placed = _times(reader, columns[1 : reader.key_at])
         if layout.clock == "aware":
             arrays["offsets"] = offsets
     if layout.key is not None:
-        codes, keys = distinct_labels(columns[reader.key_at])
+        arrays["key_codes"], keys = distinct_labels(columns[reader.key_at])
         if "" in keys or max(map(len, keys)) > KEY_LIMIT:
-            good &= np.array([0 < len(key) <= KEY_LIMIT for key in keys])[codes]
-        used = np.bincount(codes if good.all() else codes[good], minlength=len(keys)).tolist()
-        known = tally.keys
-        renumbered = [
-            known.setdefault(key, len(known)) if n else 0 for key, n in zip(keys, used, strict=True)
-        ]
-        arrays["key_codes"] = np.array(renumbered, np.int32)[codes]
+            placed = placed & np.array([0 < len(key) <= KEY_LIMIT for key in keys])[arrays["key_codes"]]
     if layout.truth is not None:
         codes, labels = distinct_labels(columns[reader.truth_at])
         arrays["truth"] = np.array(labels, object)[codes]
+    return arrays, keys, placed
 
-    whole = len(rows) == count and bool(good.all())
+
+def _one_value(
+    reader: CellReader,
+    cells: pl.Series,
+    usable: Mask,
+    placed: Mask,
+    arrays: Arrays,
+    keys: list[str],
+    tally: Tally,
+) -> tuple[Mask, Mask | None]:
+    """Sets the ticks' values and keys. Returns the rows dealt with, and those of the ticks if not all."""
+    values, sound = _sound_values(reader, cells, usable)
+    good = sound & placed
+    if good.all():
+        origins, done = None, good
+    else:
+        missing = usable & _are_among(cells, _COMMON_MARKS)
+        tally.missing = int(missing.sum())
+        origins, done = good, good | missing
+    arrays["values"] = values if origins is None else values[origins]
+    if keys:
+        codes = arrays["key_codes"]
+        arrays["key_codes"] = _enter_keys(codes if origins is None else codes[origins], keys, tally)
+    return done, origins
+
+
+def _several_values(
+    reader: SeveralReader,
+    columns: list[pl.Series],
+    usable: Mask,
+    placed: Mask,
+    arrays: Arrays,
+    keys: list[str],
+    tally: Tally,
+) -> tuple[Mask, NDArray[np.intp]]:
+    """As `_one_value`, with a tick for each value of a row."""
+    readers = reader.value_readers
+    read = [_sound_values(own, columns[at], usable) for at, own in readers]
+    values, sound = (np.stack(part, axis=1) for part in zip(*read, strict=True))
+    done = placed & sound.any(axis=1)
+    for column, (at, _) in enumerate(readers):
+        if not sound[:, column].all():
+            done &= sound[:, column] | _are_among(columns[at], ["", *_COMMON_MARKS])
+    origins, which = np.nonzero(sound & done[:, None])
+    tally.missing = int(done.sum()) * len(readers) - len(origins)
+    arrays["values"] = values[origins, which]
+    codes = which + len(readers) * arrays["key_codes"][origins] if keys else which
+    names = [name for key in keys for name in reader.keys(key)] or reader.keys(None)
+    arrays["key_codes"] = _enter_keys(codes, names, tally)
+    return done, origins
+
+
+def _sound_values(reader: CellReader, cells: pl.Series, usable: Mask) -> tuple[NDArray[np.float64], Mask]:
+    values = _values(cells, reader.layout, usable)
+    sound = usable & np.isfinite(values)
+    return values, sound & (values > 0) if reader.options.takes_log else sound
+
+
+def _are_among(cells: pl.Series, texts: list[str]) -> Mask:
+    return cells.is_in(texts).to_numpy() if cells.dtype == pl.String else np.zeros(len(cells), bool)
+
+
+def _enter_keys(codes: NDArray[Any], keys: list[str], tally: Tally) -> NDArray[np.int32]:
+    """Only the keys that have a tick are entered. Returns the codes by the tally's numbering."""
+    used, known = np.bincount(codes, minlength=len(keys)).tolist(), tally.keys
+    renumbered = [known.setdefault(key, len(known)) if n else 0 for key, n in zip(keys, used, strict=True)]
+    return np.array(renumbered, np.int32)[codes]
+
+
+def _by_rows(
+    left: list[int], add_row: Callable[[int, Tally], None], tick_rows: NDArray[np.intp], tally: Tally
+) -> list[int]:
+    """Has the row reader read these rows, and returns the row of each tick that it found."""
     ticked: list[int] = []
     refused: list[int] = []
-    if not whole:
-        left = np.ones(count, bool)
-        left[rows[settled | good]] = False
-        for row in np.flatnonzero(left).tolist():
-            add_row(row, tally)
-            if len(tally.values) > len(ticked):
-                ticked.append(row)
-            refused += [row] * (len(tally.rejects) - len(refused))
-        earlier = zip(tally.rejects, np.searchsorted(rows[good], refused).tolist(), strict=True)
-        tally.rejects = [replace(reject, after=reject.after + ticks) for reject, ticks in earlier]
-    batch = reader.batch(tally)
-    places = np.searchsorted(rows if whole else rows[good], ticked)
-    for name, array in arrays.items():
-        merged = array if whole else np.insert(array[good], places, getattr(batch, name))
-        setattr(batch, name, np.require(merged, requirements=["C", "W"]))
-    return batch
+    for row in left:
+        add_row(row, tally)
+        ticked += [row] * (len(tally.values) - len(ticked))
+        refused += [row] * (len(tally.rejects) - len(refused))
+    earlier = zip(tally.rejects, np.searchsorted(tick_rows, refused).tolist(), strict=True)
+    tally.rejects = [replace(reject, after=reject.after + ticks) for reject, ticks in earlier]
+    return ticked
 
 
 def _values(cells: pl.Series, layout: Layout, usable: Mask) -> NDArray[np.float64]:

@@ -114,7 +114,8 @@ def _split_block(data: bytes, layout: Layout, *, first_too: bool) -> _Block | No
         runs = np.flatnonzero(marks[:-1] & (marks[1:] | (array[1:] == _NEWLINE)))
         regular[np.searchsorted(ends, runs)] = False
         regular &= ~marks[starts]
-    if width < layout.fewest or (width > layout.most and not layout.separator) or not regular.any():
+    fewest = max(layout.fewest, max(layout.columns) + 1)
+    if width < fewest or (width > layout.most and not layout.separator) or not regular.any():
         return None
     text = data if regular.all() else array[np.repeat(regular, ends - starts + 1)].tobytes()
     wanted = sorted({*layout.columns, *range(layout.most, width), *([0] if first_too else [])})

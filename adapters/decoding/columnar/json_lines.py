@@ -19,8 +19,8 @@ def decode_block(
     reader: CellReader, data: bytes, add_line: Callable[[bytes, int, Tally], None]
 ) -> Batch | None:
     """None if the block as a whole does not suit."""
-    if reader.layout.decimal == ",":  # it holds for numbers in quotes, but not for bare ones
-        return None
+    if any(own.decimal == "," for own in (reader.layout, *reader.layout.each)):
+        return None  # it holds for numbers in quotes, but not for bare ones
     lines = data.split(b"\n")[:-1]
     paths = reader.layout.columns
     cells: list[str] = []
@@ -41,13 +41,13 @@ def decode_block(
     except UnicodeError:  # half of a surrogate pair
         return None
     # Bare numbers say nothing about the mark of those in quotes.
-    if reader.layout.decimal is None and not reader.layout.boolean:
-        values = cells[:: len(paths)]
+    for at, own in reader.value_readers:
+        values = cells[at :: len(paths)] if own.layout.decimal is None and not own.layout.boolean else []
         if Numeral in set(map(type, values)):
             bare = pl.Series([type(cell) is Numeral for cell in values])
-            if not (bare | columns[0].cast(pl.Float64, strict=False).is_null()).all():
+            if not (bare | columns[at].cast(pl.Float64, strict=False).is_null()).all():
                 return None
-            columns[0] = columns[0].cast(pl.Float64, strict=False)
+            columns[at] = columns[at].cast(pl.Float64, strict=False)
 
     def add_row(line: int, tally: Tally) -> None:
         add_line(lines[line], line, tally)

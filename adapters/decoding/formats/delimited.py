@@ -56,6 +56,8 @@ class Delimited(LineFormat):
             raise Malformed(f"{len(fields)} field{'s' * (len(fields) != 1)} where {layout.most} are expected")
         if self._checks_totals and is_total(label(fields[0])):
             raise Malformed("a row of totals")
+        if not is_whole:
+            fields += [""] * (layout.most - len(fields))
         return ([fields[at] for at in self.places],)
 
     def _is_own(self, sections: Sections, text: str, fields: list[str]) -> bool:

@@ -101,7 +101,7 @@ def _is_download(line: bytes, options: ReadOptions) -> bool:
     if path is None or options.table is not None:
         return path is not None
     is_in_a_row = any(isinstance(step, int) for step in path)
-    if wanted := options.value_col:
+    if wanted := options.first_value:
         return (is_in_a_row or wanted.isdecimal()) and exact_path(document, wanted) != tuple(path)
     return is_in_a_row or (bare(path[-1]) not in VALUE_NAMES[0] and any(table.is_timed for table in tables))
 

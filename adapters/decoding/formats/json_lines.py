@@ -71,7 +71,7 @@ def _is_a_table(record: Any, options: ReadOptions) -> bool:
         return True
     inner = record.values() if isinstance(record, dict) else [record]
     is_long = any(isinstance(value, list) and len(value) > 32 for value in inner)
-    return is_long and options.value_col is None and not options.where
+    return is_long and options.first_value is None and not options.where
 
 
 FORMAT = JsonLines

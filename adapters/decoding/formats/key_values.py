@@ -45,7 +45,7 @@ class KeyValues(RecordFormat):
         named = False
         for text in filterfalse(_JSON.fullmatch, texts):
             fields = _pairs(text)
-            is_wanted = options.value_col in fields
+            is_wanted = any(name in fields for name in options.named_values)
             if not is_wanted and _has_bare_numbers(text):
                 rows, rows_after = rows + 1, rows_after + 1
             elif is_wanted or len(fields) > 1 or any(map(_is_quantity, fields.values())):

@@ -39,7 +39,7 @@ class PeriodsAcross(LineFormat):
         if found is None:
             return False
         # Under dates, --value-col picks one of them, to go down the rows as in any table.
-        return options.value_col in (None, "value") or found[0].kinds[min(found[1])] == "number"
+        return not _names_columns(options) or found[0].kinds[min(found[1])] == "number"
 
     @classmethod
     def detect(cls, lines: list[bytes], options: ReadOptions, *, more: bool) -> Layout:
@@ -74,6 +74,10 @@ class PeriodsAcross(LineFormat):
 
     def continues(self, line: bytes) -> bool:
         return False  # without its header, nothing says that the periods are the same
+
+
+def _names_columns(options: ReadOptions) -> bool:
+    return bool(options.value_cols) or options.value_col not in (None, "value")
 
 
 def _period(cell: str) -> str | None:
@@ -127,8 +131,9 @@ def _selected(body: list[Row], labels: list[Column], options: ReadOptions) -> li
 
 def _check_choice(selected: list[Row], labels: list[Column], options: ReadOptions) -> None:
     """Rows are series here, so one has to be picked, or each tracked under its key."""
-    if options.value_col not in (None, "value"):
-        raise Undecided("The periods run across this table, and each row is a series. Leave out --value-col.")
+    if _names_columns(options):
+        flag = "--value-cols" if options.value_cols else "--value-col"
+        raise Undecided(f"The periods run across this table, and each row is a series. Leave out {flag}.")
     if len(selected) < 2 or options.key_col is not None:
         return
     telling = max(labels, key=lambda column: len({row.cells[column.position] for row in selected}))

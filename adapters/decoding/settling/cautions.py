@@ -52,7 +52,7 @@ def _holds_codes(column: Column) -> bool:
 
 
 def cautions(
-    layout: Layout, value: Column, time: list[Column], others: list[Column], options: ReadOptions
+    layout: Layout, values: list[Column], time: list[Column], others: list[Column], options: ReadOptions
 ) -> Iterator[str]:
     if options.key_col is None:
         yield from (several_series(column.shown) for column in others if _is_key_by_name(column))
@@ -66,6 +66,13 @@ def cautions(
             )
     elif options.time_col is None:
         yield from _of_no_time(others)
+    for value in values:
+        yield from _of_value(value)
+
+
+def _of_value(value: Column) -> Iterator[str]:
+    if value.position < 0:
+        yield f"no message so far has {value.shown}. If it never comes, check its name in --value-cols."
     if stand_in := _stand_in(value):
         yield (
             f"{stand_in} in {value.shown} may stand for a missing value, but is tracked as a number. "

@@ -14,6 +14,7 @@ from adapters.decoding.options import MESSAGE_KEY, NO_TIME, ReadOptions
 from adapters.decoding.settling.cautions import cautions, possible_keys
 from adapters.decoding.settling.columns import Column, find, listing
 from adapters.decoding.settling.plausibility import check_date_order, check_time, check_value
+from adapters.decoding.settling.several import all_values, named_values, titles
 from adapters.decoding.settling.time_columns import choose_time, clock_digits, is_timelike, time_reading
 from adapters.decoding.text import label, trim
 
@@ -37,25 +38,32 @@ def choose(
         (find(columns, name, "--where"), [label(value) for value in values])
         for name, values in options.conditions.items()
     ]
-    key = truth = value = None
+    key = truth = None
     if options.key_col not in (None, MESSAGE_KEY):
         key = find(columns, str(options.key_col), "--key-col")
     if options.truth_col is not None:
         truth = find(columns, options.truth_col, "--truth-col")
     if options.value_col is not None:
-        value = find(columns, options.value_col, "--value-col")
-    taken = [key, truth, value, *(column for column, _ in where)]
+        values = [find(columns, options.value_col, "--value-col")]
+    else:
+        values = named_values(columns, options.named_values, records=records)
+    taken = [key, truth, *values, *(column for column, _ in where)]
     free = [column for column in columns if column not in taken]
 
     time = choose_time(columns, free, options)
-    if value is None:
+    if not values:
         free = [column for column in free if column not in time]
         if not time and options.time_col != NO_TIME and _is_time_and_value(free):
             time, free = free[:1], free[1:]
-        hint = _other_flags(columns, time, options, separator)
-        value = _choose_value(free, columns, hint, bookkeeping_too=not records, more=more)
-        check_value(value, time, columns)
+        if options.value_cols:
+            headed = any(column.names for column in columns)
+            values = all_values([column for column in free if not _is_bookkeeping(column, headed)], columns)
+        else:
+            hint = _other_flags(columns, time, options, separator)
+            values = [_choose_value(free, columns, hint, bookkeeping_too=not records, more=more)]
+            check_value(values[0], time, columns)
 
+    value = values[0]
     layout = Layout(
         format,
         value.place,
@@ -69,7 +77,10 @@ def choose(
     )
     roles = {"value": [value], "time": time, "key": [key] if key else [], "truth": [truth] if truth else []}
     layout.names = {role: " + ".join(c.shown for c in found) for role, found in roles.items() if found}
-    if value.names:
+    if options.value_cols:
+        layout.each = _value_layouts(layout, values, columns, options)
+        layout.names["value"] = ", ".join(column.shown for column in values)
+    elif value.names:
         layout.names["title"] = value.names[0]
     if time:
         layout.clock_digits = 0 if options.time_format else clock_digits(time)
@@ -83,11 +94,27 @@ def choose(
             check_date_order(layout, cells)
         if options.time_col is None and options.time_format is None:
             check_time(layout, cells, value, columns)
-    others = [column for column in free if column is not value]
-    layout.cautions = list(cautions(layout, value, time, others, options))
+    others = [column for column in free if column not in values]
+    layout.cautions = list(cautions(layout, values, time, others, options))
     if time and options.key_col is None:
         layout.possible_keys = possible_keys(others)
     return layout
+
+
+def _value_layouts(
+    layout: Layout, values: list[Column], columns: list[Column], options: ReadOptions
+) -> list[Layout]:
+    return [
+        Layout(
+            layout.format,
+            value.place,
+            key=layout.key,
+            names={"value": value.shown, "title": title},
+            boolean=value.kind == "boolean",
+            decimal=options.decimal or _decimal_mark(value, columns),
+        )
+        for value, title in zip(values, titles(values), strict=True)
+    ]
 
 
 def _decimal_mark(value: Column, columns: list[Column]) -> str | None:
@@ -171,7 +198,8 @@ def _ambiguous(likely: list[Column], possible: list[Column], hint: str) -> Undec
     empty = [column for column in others if column.kind != "number"]
     note = f" Empty in the first rows: {listing(empty)}." if empty else ""
     return Undecided(
-        f"The value column is ambiguous. Choose one with --value-col: {listing(numeric)}.{note}{hint}"
+        "The value column is ambiguous. Track several with --value-cols, or choose one with --value-col: "
+        f"{listing(numeric)}.{note}{hint}"
     )
 
 

@@ -99,9 +99,12 @@ def _by_part(columns: list[Column], wanted: str) -> list[Column]:
 def find(columns: list[Column], wanted: str, flag: str) -> Column:
     found = matching(columns, wanted)
     if not found:
+        several = " To track several, give --value-cols." * (
+            flag == "--value-col" and ("," in wanted or wanted == "all")
+        )
         raise UnknownColumn(
             f"{flag} {quoted(wanted)} matches no column. Give a name or a 0-based position out of: "
-            f"{listing(columns)}."
+            f"{listing(columns)}.{several}"
         )
     if len(found) > 1:
         raise Undecided(

@@ -23,7 +23,7 @@ def choose_rows(document: Any, options: ReadOptions) -> tuple[str, Iterator[Any]
     names = [table.name for table in tables]
     table = tables[pick_part(names, options.table, "table", _merits(tables, options))]
     _check_choice(table, options)
-    paths = (dotted(flag or "") for flag in (options.value_col, options.time_col))
+    paths = (dotted(flag or "") for flag in (options.first_value, options.time_col))
     if any(path.startswith(f"{table.name}.") for path in paths):  # given from the top of the document
         return table.name, ({table.name: row} for row in table.rows())
     return table.name, table.rows()
@@ -46,14 +46,14 @@ def _has_numbers(table: Table) -> bool:
 def _merits(tables: list[Table], options: ReadOptions) -> list[Callable[[int], bool]]:
     def has_the_value(at: int) -> bool:
         columns = columns_of(tables[at].sample)
-        if options.value_col is None:
+        if options.first_value is None:
             return any(column.bare_names & VALUE_NAMES[0] for column in columns)
-        return bool(matching(columns, dotted(options.value_col).removeprefix(f"{tables[at].name}.")))
+        return bool(matching(columns, dotted(options.first_value).removeprefix(f"{tables[at].name}.")))
 
     def is_series(at: int) -> bool:
         return tables[at].is_timed and len(tables[at].sample) > 1
 
-    ordered = [has_the_value, is_series] if options.value_col else [is_series, has_the_value]
+    ordered = [has_the_value, is_series] if options.first_value else [is_series, has_the_value]
     return [lambda at: _has_numbers(tables[at]) or tables[at].is_timed, *ordered]
 
 

@@ -162,5 +162,5 @@ def is_header(text: str, options: ReadOptions) -> bool:
     ]
     if any(map(numbers.is_number, cells)) or not text.replace("\t", "").isprintable():
         return False
-    flagged = options.value_col is not None and simplify(options.value_col) in map(simplify, cells)
+    flagged = any(simplify(name) in map(simplify, cells) for name in options.named_values)
     return flagged or any(map(is_known_name, cells))

@@ -67,7 +67,9 @@ def detect_records(
         columns = columns_of(sample, units=units)
         layout = choose(format, columns, options, more=more, records=True)
         # Status messages and other kinds must not lend their fields to those that hold the value.
-        holding = [record for record in sample if cell_at(record, layout.value)]
+        holding = [
+            record for record in sample if any(cell_at(record, own.value) for own in layout.each or [layout])
+        ]
         if not holding:
             raise NoData(f"No message has a number in {layout.names['value']}.")
         if len(holding) < len(sample):
@@ -78,13 +80,14 @@ def detect_records(
     if more and len(sample) < ENOUGH_ROWS and _may_be_status(layout, sample[0], options, alone_too=units):
         raise Undecided("The messages so far may be a greeting.")
     layout.has_units = units
-    layout.unit = next((column.unit for column in columns if column.place == layout.value), "") or None
+    for own in (layout, *layout.each):
+        own.unit = next((column.unit for column in columns if column.place == own.value), "") or None
     return layout
 
 
 def _sample(records: list[Any], options: ReadOptions) -> list[Any]:
     """The first records, unless the field that was asked for only comes later."""
-    wanted = options.value_col
+    wanted = options.first_value
     start = next((at for at, record in enumerate(records) if wanted and exact_path(record, wanted)), 0)
     return records[start if start >= SAMPLE_RECORDS else 0 :][:SAMPLE_RECORDS]
 
@@ -93,11 +96,11 @@ def _with_dotted_paths(options: ReadOptions) -> ReadOptions:
     flags = {name: getattr(options, name) for name in ("time_col", "value_col", "key_col", "truth_col")}
     paths: dict[str, Any] = {name: dotted(wanted) for name, wanted in flags.items() if wanted is not None}
     where = [f"{dotted(name)}={value}" for name, values in options.conditions.items() for value in values]
-    return replace(options, **paths, where=tuple(where))
+    return replace(options, **paths, where=tuple(where), value_cols=tuple(map(dotted, options.value_cols)))
 
 
 def _may_be_status(layout: Layout, first: Any, options: ReadOptions, *, alone_too: bool) -> bool:
     """Feeds open with {"event": "info", "version": 2}, and tables with lines such as Gain=2."""
-    guessed = options.value_col is None and options.match is None and not layout.time and layout.key is None
+    guessed = options.first_value is None and options.match is None and not layout.time and layout.key is None
     is_plain = str(layout.value[-1]).lower() in ("value", "close", "price")
     return guessed and (len(first) > 1 or alone_too) and not is_plain

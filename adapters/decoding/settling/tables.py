@@ -20,13 +20,13 @@ from adapters.decoding.text import label
 
 def detect_table(lines: list[str], options: ReadOptions, *, more: bool) -> Layout:
     separator = find_separator(lines, options)
-    outline = find_section(lines, separator, options.value_col)
+    outline = find_section(lines, separator, options.first_value)
     header, first = outline.header, outline.rows[0]
     body = [row for row in own_rows(outline) if not is_total(row.cells[0])] or outline.rows
     try:
         layout = _choose(outline, body, separator, options, more=more)
     except Undecided as error:
-        if separator == " " and options.value_col and _is_mostly_words(header, body):
+        if separator == " " and options.first_value and _is_mostly_words(header, body):
             raise AbsentField(f"{error} {FREE_TEXT}") from None  # a banner, with key=value lines to come
         raise type(error)(f"{error}{other_names(lines, separator, outline)}") from None
     if separator == " " and _is_prose(layout, header, body, options):
@@ -70,7 +70,8 @@ def _note_shape(layout: Layout, body: list[Row], outline: Outline) -> None:
         data.sort(key=lambda row: len(row.cells) != layout.most)
     kinds = (data[0].kinds if data else outline.kinds)[: layout.most]
     last_number = max((position for position, kind in enumerate(kinds) if kind == "number"), default=0)
-    layout.fewest = 1 + max(last_number, *(place for place in layout.columns if isinstance(place, int)))
+    needed = layout.columns[: -len(layout.each) or None]  # of several values, a row may leave off the last
+    layout.fewest = 1 + max(last_number, *(place for place in needed if isinstance(place, int)))
     layout.labelled = kinds[0] not in ("number", "missing") or 0 in layout.columns[1:]
 
 
@@ -116,7 +117,7 @@ def _is_mostly_words(header: list[Row], body: list[Row]) -> bool:
 
 def _is_prose(layout: Layout, header: list[Row], body: list[Row], options: ReadOptions) -> bool:
     """True for a banner such as `Listening on port 8080`."""
-    if layout.time or layout.key is not None or options.value_col or any(row.known_names for row in header):
+    if layout.time or layout.key is not None or options.first_value or any(row.known_names for row in header):
         return False
     return len(body) < 3 and all(row.kinds[0] == "text" for row in body)
 

@@ -130,7 +130,7 @@ def _with_time_of_day(day: Column, free: list[Column], options: ReadOptions) -> 
     ]
     if clocks:
         clock = min(clocks, key=_rank)
-        is_the_value = clock.kind == "number" and len(free) == 2 and not options.value_col
+        is_the_value = clock.kind == "number" and len(free) == 2 and not options.first_value
         return [day] if is_the_value else [day, clock]
     hours = [c for c in free if c.bare_names & _HOUR_NAMES and (c.kind == "time of day" or _counts_to(c, 25))]
     if len(hours) != 1 or not calendar.has_part(day.first, "d", "a"):
@@ -139,7 +139,7 @@ def _with_time_of_day(day: Column, free: list[Column], options: ReadOptions) -> 
     time = [day, *hours, *(minutes[:1] if hours[0].kind == "number" else [])]
     # With nothing else to track, the hours are the value.
     rest = any(c.kind not in ("text", "date") for c in free if c not in time)
-    return time if rest or options.value_col else [day]
+    return time if rest or options.first_value else [day]
 
 
 def _counts_to(column: Column, most: int) -> bool:

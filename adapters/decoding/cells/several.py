@@ -1,0 +1,90 @@
+"""--value-cols: the cells of one row to a tick for each of its value columns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+
+from adapters.contracts import AdapterError
+from adapters.decoding.batches import Tally
+from adapters.decoding.cells.reader import CellReader
+from adapters.decoding.faults import Ambiguous, Malformed
+from adapters.decoding.layout import Layout
+from adapters.decoding.options import ReadOptions
+
+
+def cell_reader(layout: Layout, options: ReadOptions) -> CellReader:
+    if options.value_cols and not layout.each:
+        raise AdapterError("The saved state was read without --value-cols. Use a new --state folder.")
+    return (SeveralReader if layout.each else CellReader)(layout, options)
+
+
+class SeveralReader(CellReader):
+    """Each column is read as it would be alone. `_values` gives a row's numbers, and `_spread` its ticks."""
+
+    def __init__(self, layout: Layout, options: ReadOptions) -> None:
+        super().__init__(layout, options)
+        for own in layout.each:
+            own.separator, own.has_units = layout.separator, layout.has_units
+        first = len(layout.columns) - len(layout.each)
+        self._readers = [(at, CellReader(own, options)) for at, own in enumerate(layout.each, first)]
+        self._names = [own.names["title"] for own in layout.each]
+        self._doubter: tuple[int, CellReader] | None = None  # whose value raised the latest doubt
+
+    @property
+    def value_readers(self) -> list[tuple[int, CellReader]]:
+        return self._readers
+
+    def keys(self, row_key: str | None) -> list[str]:
+        """The key of each column's ticks."""
+        return self._names if row_key is None else [f"{row_key}/{name}" for name in self._names]
+
+    def add(self, cells: Sequence[str], tally: Tally) -> None:
+        """A malformed value raises only after the row's other values are in the tally."""
+        if self.filters and self._is_filtered(cells):
+            tally.filtered += 1
+            return
+        values, faults = self._values(cells)
+        usable = sum(map(math.isfinite, values))
+        if usable:
+            self._spread(values, cells, tally)
+        tally.missing += len(values) - usable - len(faults)
+        if faults:
+            raise Malformed("; ".join(faults[:3]))
+
+    def _values(self, cells: Sequence[str]) -> tuple[list[float], list[str]]:
+        """Not finite where a value is missing or malformed; and the reasons for the latter."""
+        values, faults, self._doubter = [], [], None
+        for at, reader in self._readers:
+            try:
+                values.append(reader.value(cells[at]))
+            except Malformed as fault:
+                values.append(math.nan)
+                faults.append(f"in {reader.layout.names['value']}, {fault}")
+            except Ambiguous:
+                self._doubter = at, reader
+                raise
+        return values, faults
+
+    def _spread(self, values: list[float], cells: Sequence[str], tally: Tally) -> None:
+        layout = self.layout
+        keys = self.keys(None if layout.key is None else self._key(cells))
+        moment = self._time(cells[1] if self.key_at == 2 else self._time_text(cells)) if layout.time else None
+        for key, value in zip(keys, values, strict=True):
+            if math.isfinite(value):
+                self._append(value, key, moment, cells, tally)
+
+    def settle(self, doubt: Ambiguous, rows: Iterable[Sequence[str]]) -> bool:
+        if self._doubter is None:
+            return super().settle(doubt, rows)
+        at, reader = self._doubter
+        return reader.settle(doubt, ([row[at]] for row in rows))
+
+    def can_assume(self, doubt: Ambiguous) -> bool:
+        return self._doubter[1].can_assume(doubt) if self._doubter else super().can_assume(doubt)
+
+    def assume(self, doubt: Ambiguous) -> None:
+        if self._doubter is None:
+            super().assume(doubt)
+        else:
+            self._doubter[1].assume(doubt)
