@@ -1,5 +1,6 @@
 """Ways to put the same bytes through the reader, and one form in which to compare the results."""
 
+import json
 import os
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -69,6 +70,17 @@ def as_bytes(data):
 def read_path(path, **options):
     with closing(open_source(str(path), ReadOptions(**options))) as source:
         return Seen().drain(source)
+
+
+def read_restarting(path, **options):
+    """The source is opened anew, at its stored position, after each small batch."""
+    seen, position = Seen(), None
+    while True:
+        with small_reads(200), closing(open_source(str(path), ReadOptions(**options), position)) as source:
+            if (batch := source.read(60)) is None:
+                return seen
+            seen.add(batch)
+            position = json.loads(json.dumps(source.position()))
 
 
 def read_file(folder, data, **options):

@@ -18,6 +18,7 @@ from tests.input.reading import (
     read_file,
     read_messages,
     read_path,
+    read_restarting,
     small_reads,
 )
 from tracker.cli.main import main
@@ -70,17 +71,7 @@ def test_each_column_reads_as_it_does_alone_by_every_way_in(tmp_path, seed):
 
 def test_a_restart_after_any_batch_changes_nothing(tmp_path):
     whole = read_file(tmp_path, "".join(as_lines(list(table(0)), ",")), **ALL)
-    seen, position = Seen(), None
-    while True:
-        with (
-            small_reads(300),
-            closing(open_source(str(tmp_path / "input"), ReadOptions(**ALL), position)) as source,
-        ):
-            if (batch := source.read(0)) is None:
-                break
-            seen.add(batch)
-            position = json.loads(json.dumps(source.position()))
-    assert seen.everything == whole.everything
+    assert read_restarting(tmp_path / "input", **ALL).everything == whole.everything
 
 
 @pytest.mark.parametrize(
@@ -91,6 +82,7 @@ def test_a_restart_after_any_batch_changes_nothing(tmp_path):
             ["a", "late"],
         ),
         ("2024-01-01,1,2\n2024-01-02,3,4\n", ["1", "2"]),
+        ("icmp_seq=1 ttl=57 time=12.5 ms\n", ["ttl", "time"]),
         ("time,x,x\n1,2,3\n", ["x (1)", "x (2)"]),
         ('{"ts": 1700000000, "sent_at": 1700000001, "m": {"a": 1, "b": 2}}\n', ["m.a", "m.b"]),
         ('{"rows": [{"t": 1, "a": 1, "b": 2}, {"t": 2, "a": 3, "b": 4}]}', ["a", "b"]),

@@ -1,7 +1,6 @@
 import json
 import math
 import random
-from contextlib import closing
 
 import pytest
 from click.testing import CliRunner
@@ -10,8 +9,15 @@ from adapters.contracts import AdapterError, Message
 from adapters.decoding import differences
 from adapters.decoding.messages import MessageDecoder
 from adapters.decoding.options import ReadOptions
-from adapters.opening import open_source, read_table
-from tests.input.reading import Seen, by_columns, read_chunks, read_file, read_messages, small_reads
+from adapters.opening import read_table
+from tests.input.reading import (
+    by_columns,
+    read_chunks,
+    read_file,
+    read_messages,
+    read_restarting,
+    small_reads,
+)
 from tracker.cli.main import main
 
 CHANGES = ["diff", "returns", "rate"]
@@ -60,17 +66,7 @@ def test_every_way_in_gives_the_defined_changes(tmp_path, transform):
 def test_a_restart_after_any_batch_changes_nothing(tmp_path, transform):
     options = {"key_col": "key", "transform": transform}
     whole = read_file(tmp_path, "".join(as_lines(counters())), **options)
-    seen, position = Seen(), None
-    while True:
-        with (
-            small_reads(200),
-            closing(open_source(str(tmp_path / "input"), ReadOptions(**options), position)) as source,
-        ):
-            if (batch := source.read(0)) is None:
-                break
-            seen.add(batch)
-            position = json.loads(json.dumps(source.position()))
-    assert seen.everything == whole.everything
+    assert read_restarting(tmp_path / "input", **options).everything == whole.everything
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 from adapters.contracts import AdapterError, UsageFault
 from adapters.prometheus import pages
 from tests.brokers import PASSWORD, USER, running
-from tests.input.reading import Seen, read_path
+from tests.input.reading import Seen, read_path, read_restarting
 from tests.prometheus.history import ALL, CHECKOUT, COUNT, END, HISTORY, SEARCH, START, VALUES
 from tests.prometheus.reading import opened, read_until
 from tests.prometheus.servers import Prometheus
@@ -16,17 +16,8 @@ HOUR = f"since={START}&until={START + 3599}"
 
 
 def test_a_restart_after_every_page_gives_the_same_rates(prometheus):
-    url, seen, position = (
-        prometheus.url("requests_total", f"since={START + 290_000}&until={START + 310_000}"),
-        Seen(),
-        None,
-    )
-    while True:
-        with opened(url, position, transform="rate") as source:
-            if (batch := source.read(60)) is None:
-                break
-            seen.add(batch)
-            position = source.position()
+    url = prometheus.url("requests_total", f"since={START + 290_000}&until={START + 310_000}")
+    seen = read_restarting(url, transform="rate")
     assert seen.everything == read_path(url, transform="rate").everything
     assert seen.values == [10] * 332
 

@@ -10,7 +10,7 @@ from adapters.decoding.settling.columns import Column, find, listing, matching
 from adapters.decoding.settling.time_columns import is_timelike
 
 _FLAG = "--value-cols"
-_NOT_MEASURES = LABEL_NAMES | NOTE_NAMES | TRUTH_NAMES | TIME_NAMES[0]
+_NOT_MEASURES = LABEL_NAMES | NOTE_NAMES | TRUTH_NAMES
 
 
 def named_values(columns: list[Column], names: tuple[str, ...], *, records: bool) -> list[Column]:
@@ -39,7 +39,7 @@ def all_values(candidates: list[Column], columns: list[Column]) -> list[Column]:
         for column in candidates
         if (column.kind == "number" or (column.kind == "missing" and column.names))
         and not column.bare_names & _NOT_MEASURES
-        and not (column.names and is_timelike(column))
+        and not _is_a_time(column)
     ]
     if not any(column.kind == "number" for column in found):
         raise NoData(
@@ -47,6 +47,13 @@ def all_values(candidates: list[Column], columns: list[Column]) -> list[Column]:
             f"out of: {listing(columns)}."
         )
     return found
+
+
+def _is_a_time(column: Column) -> bool:
+    """With a unit, as in ping's time=12ms, it is a measurement."""
+    return bool(column.names) and (
+        is_timelike(column) or bool(column.bare_names & TIME_NAMES[0] and not column.unit)
+    )
 
 
 def titles(values: list[Column]) -> list[str]:
