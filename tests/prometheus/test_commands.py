@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import time
 from datetime import datetime
 from typing import NamedTuple
 
@@ -53,12 +54,12 @@ def test_the_records_are_those_of_the_same_ticks_on_a_pipe(case, unbroken):
 
 def test_killed_and_restarted_it_gives_the_same_records(prometheus, case, unbroken, tmp_path):
     out = tmp_path / "out.jsonl"
-    flags = [*case.flags, "--out", out, "--state", tmp_path / "state", "--checkpoint-every", 3000]
-    # Pacing holds the first run in mid-history, however busy the machine is.
-    with Process(
-        tmp_path / "log", "run", prometheus.url(case.query, ALL), *flags, "--speed", 200_000
-    ) as first:
-        first.wait_until(lambda: out.exists() and out.stat().st_size > len(unbroken[0]) // 5)
+    flags = [*case.flags, "--out", out, "--state", tmp_path / "state"]
+    flags += ["--checkpoint-every", 8000, "--checkpoint-interval", "1h"]
+    # The delay holds the first run in mid-history, with records past its last checkpoint.
+    held = prometheus.url(case.query, f"{ALL}&delay={int(time.time()) - (START + END) // 2}s")
+    with Process(tmp_path / "log", "run", held, *flags) as first:
+        first.wait_until(lambda: out.exists() and out.stat().st_size > 0.45 * len(unbroken[0]))
     assert "Going on from the checkpoint" in run(prometheus.url(case.query, ALL), *flags).stderr
     assert out.read_bytes() == unbroken[0]
 
