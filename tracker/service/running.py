@@ -82,7 +82,8 @@ def _open_queue(
 ) -> DecodedSource:
     if position and "queue" not in position:
         raise AdapterError(
-            "The saved state was read from a file, a pipe or Prometheus. Name a new --state folder for a queue."
+            "The saved state was read from a file or a pipe, or from Prometheus. "
+            "Name a new --state folder for a queue."
         )
     decoder = MessageDecoder(reading, position.get("decoder"))
     # A stop at the key limit would meet the same message at every restart.
