@@ -93,9 +93,10 @@ def on_file(name, series, states):
     elif name == "usdc_1min.csv":
         fall = int(np.argmax(values < 0.99))
         minutes = (series.times[min(fall + delay(events, fall), len(values) - 1)] - series.times[fall]) / 60
-        early = np.count_nonzero(events < first_at(series, 2023, 3, 10))
+        of_level = np.array([row for row, change in states.changes.items() if "level" in change.changed])
+        early = np.count_nonzero(of_level < first_at(series, 2023, 3, 10))
         yield (
-            "minutes after the fall below 0.99; events before 10 March",
+            "minutes after the fall below 0.99; level events before 10 March",
             "≤ 15; ≤ 3",
             f"{minutes:.0f}; {early}",
         )

@@ -11,6 +11,7 @@ START = int(TIMES[0])
 INCIDENT = int(TIMES[-300])  # and it lasts to the end
 ALL = f"step=1m&since={START}&until={END}"
 CHECKOUT, SEARCH = 'latency_ms{service="checkout"}', 'latency_ms{service="search"}'
+TRAFFIC = "visitors"
 
 
 def latency(seed, level, rise=0):
@@ -20,6 +21,7 @@ def latency(seed, level, rise=0):
 VALUES = {
     CHECKOUT: latency(1, 120, rise=125),
     SEARCH: latency(2, 80),
+    TRAFFIC: latency(3, 500 + 300 * np.sin(TIMES * 2 * np.pi / 86_400), rise=-125),
     "requests_total": 600.0 * (1 + np.arange(COUNT) % 5000),  # ten a second, and four resets
 }
 HISTORY = {name: list(zip(TIMES.tolist(), values.tolist(), strict=True)) for name, values in VALUES.items()}

@@ -1,6 +1,7 @@
 """The commands on a real server with two weeks of history."""
 
 import json
+import re
 import subprocess
 import time
 from datetime import datetime
@@ -8,7 +9,7 @@ from typing import NamedTuple
 
 import pytest
 
-from tests.prometheus.history import ALL, CHECKOUT, COUNT, END, HISTORY, INCIDENT, SEARCH, START
+from tests.prometheus.history import ALL, CHECKOUT, COUNT, END, HISTORY, INCIDENT, SEARCH, START, TRAFFIC
 from tests.queues.processes import TRACKER, Process, unbroken_run
 from tests.service.running import records, run
 from tests.watch.feeds import Receiver
@@ -22,7 +23,10 @@ class Case(NamedTuple):
     flags: tuple[str, ...] = ()
 
 
-CASES = {"flat": Case("latency_ms", [CHECKOUT, SEARCH])}
+CASES = {
+    "flat": Case("latency_ms", [CHECKOUT, SEARCH]),
+    "daily": Case(TRAFFIC, [TRAFFIC], ("--season", "1d")),
+}
 
 
 @pytest.fixture(scope="module", params=CASES)
@@ -42,6 +46,7 @@ def test_one_command_finds_the_incident_and_posts_one_message(case, unbroken):
     [message] = unbroken[1]
     assert (message["key"], message["event"]) == (case.series[0], "new_regime")
     assert abs(datetime.fromisoformat(message["began"]).timestamp() - INCIDENT) <= 120
+    assert re.search(r": level (up|down) from \d+(\.\d+)? to \d+(\.\d+)? since ", message["text"])
     assert 0 <= datetime.fromisoformat(message["time"]).timestamp() - INCIDENT <= 1800
 
 

@@ -127,9 +127,9 @@ def load_model(path: str) -> "Model":
     options = click.get_current_context().params
     if "transform" in fields and "transform" in options and fields["transform"] != options["transform"]:
         logging.getLogger("tracker").warning(
-            "%s was fitted %s --transform, so its levels may not suit these values. Do the same here.",
+            "%s was fitted %s, so its levels may not suit these values. Do the same here.",
             path,
-            "with" if fields["transform"] else "without",
+            f"with --transform {fields['transform']}" if fields["transform"] else "without --transform",
         )
     return model
 

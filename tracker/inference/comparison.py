@@ -151,7 +151,7 @@ def _entropy(counts: Floats) -> float:
 def moves_between(labels: Ints, size: int = 0) -> Floats:
     """(size, size): how often each label follows each."""
     size = size or int(labels.max()) + 1
-    return 1.0 * np.bincount(labels[:-1] * size + labels[1:], minlength=size * size).reshape(size, size)
+    return np.bincount(labels[:-1] * size + labels[1:], minlength=size**2).reshape(size, size).astype(float)
 
 
 def cost_of(labels: Ints) -> float:
@@ -167,10 +167,15 @@ def persistence_of(labels: Ints) -> float:
     return (_entropy(totals) - _entropy(moves)) * stays_more
 
 
+def visits_of(labels: Ints) -> tuple[Ints, Ints]:
+    """The label and the length of each run."""
+    starts = np.flatnonzero(np.r_[True, labels[1:] != labels[:-1]])
+    return labels[starts], np.diff(starts, append=len(labels))
+
+
 def are_regimes(labels: Ints, size: int, needed: float, least_visits: int = 1) -> bool:
     """Whether each label holds for longer than a spike does, and all for `needed` nats longer than chance."""
-    starts = np.flatnonzero(np.r_[True, labels[1:] != labels[:-1]])
-    lengths, owners = np.diff(starts, append=len(labels)), labels[starts]
+    owners, lengths = visits_of(labels)
     visits, ticks = np.bincount(owners, minlength=size), np.bincount(labels, minlength=size)
     lasted = np.bincount(owners[lengths >= rule.LASTING], minlength=size)
     each = (visits >= least_visits) & (ticks >= 2 * visits) & (lasted > 0)

@@ -131,7 +131,8 @@ def fit(
     """Fit a whole series by EM. No starting values are needed.
 
     `regimes` is a count (by default the model's, else 2) or "auto". With `model` the fit starts there and
-    keeps its order of regimes; otherwise they come in rising order of level, or of volatility if that is what sets them apart. `random_starts` draws that many
+    keeps its order of regimes; otherwise they come in rising order of level, or of volatility if that is what
+    sets them apart. `random_starts` draws that many
     starts as the paper does, within `bounds` where those are given, as in {"reversion": (0, 10)}.
 
     >>> from tracker import simulate

@@ -20,6 +20,7 @@ LOYALTY = (
 # The comparison
 
 BAR = 6.0  # nats that one more regime must gain, beyond the cost of saying when it holds
+CLIMB = 2.5  # nats for each spread that a series has climbed beyond a plain distance from a long past
 SLOW_MEAN = 0.125  # weight of the newest tick in the mean that lets "no change" drift
 RANK_SHARE = 0.6  # of the bar must show in ranks alone, which no odd shape of noise can fool
 CONFIRMING_ODDS = 19.0  # the filter's odds, 95%, that confirm a switch
@@ -40,7 +41,7 @@ WANDERING = 0.6  # a series this alike to itself a thirtieth of the window earli
 # The watch, which only proposes: these trade time against delay
 
 WATCH_ALLOWANCE = 0.35  # standard deviations of a tick's score that count for nothing
-WATCH_ALARM = 8.0  # the sum of the rest that earns a comparison
+WATCH_ALARM = 9.0  # the sum of the rest that earns a comparison
 
 
 def caution(sensitivity: float) -> float:

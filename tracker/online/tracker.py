@@ -216,7 +216,7 @@ class RegimeTracker(Engine):
 
     @property
     def period(self) -> float | None:
-        """The length of the season: in ticks if it was given so, else in time. None until `auto` has found one."""
+        """The season's length: in ticks if it was given so, else in time. None until `auto` has found one."""
         return (self._season.period or None) if self._season else None
 
     @property

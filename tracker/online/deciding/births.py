@@ -67,13 +67,14 @@ def _unwanted(state: TrackerState, trial: Trial, found: Break) -> bool:
 def _mistaken(state: TrackerState, window: Floats, detect: tuple[Aspect, ...], gain: float) -> bool:
     """The filter takes ticks for the nearest known regime. True if this whole visit is grossly another."""
     regime, length = state.regime, state.seq - state.since
-    if state.visits[regime] < 2 or not rule.LASTING <= length <= min(
-        look_back(state), state.filled, state.window
-    ):
+    longest = min(look_back(state), state.filled, state.window)
+    if state.visits[regime] < 2 or not rule.LASTING <= length <= longest:
         return False
     values, times = latest(state, window, length)
     visit = visit_of(state, values, times, state.slope.item(regime))
-    by_level = least_drift(state, regime) and "level" in detect  # it may creep, and so be now loud, now calm
+    # A regime that may creep is now loud and now calm, and rare counts sway the size of a move.
+    as_wide = not (state.wanders or differ_in_volatility(visit.spread, state.spread.item(regime)))
+    by_level = (as_wide or least_drift(state, regime)) and "level" in detect
     judged = tuple(aspect for aspect in detect if not (by_level and aspect == "volatility"))
     if distance(state, regime, visit, judged, 2 * rule.DOUBT * state.caution) < 1 or too_short(state, times):
         return False
@@ -89,7 +90,7 @@ def _sides(
     if sloping:
         slope, gain = trend_of(values[:at], times[:at], floor)
         old = new = slope if gain > rule.BAR else state.slope.item(state.regime)
-        if "ramp" in found.shapes and not found.may_be_step:
+        if "ramp" in found.shapes and (old or not found.may_be_step):
             slope, _ = slope_of(values[at:], times[at:], floor)
             new = slope if abs(slope) * rule.PLAIN > abs(old) else 0.0
     arrived = max(min((len(values) + at) // 2, len(values) - rule.LASTING), at) if found.may_be_step else at
@@ -132,7 +133,11 @@ def _follow(
 ) -> bool:
     """Act on a break that has won the comparison. True if it leads to another regime."""
     values, times = stay_of(state, window)
-    at, current, stepped = found.at, state.regime, bool(found.shapes & STEPS)
+    at, current, stepped = (
+        found.at,
+        state.regime,
+        bool(found.shapes & STEPS or (found.may_be_step and not state.wanders)),
+    )
     if _grew_with_the_value(state, found, before, after) or (
         "jump" in found.shapes and not state.wanders and _decays(state, values[at:], times[at:], after)
     ):

@@ -151,7 +151,7 @@ def retire(state: TrackerState, lost: int, heir: int) -> None:
 
 
 def start_over(state: TrackerState, window: Floats, values: Floats) -> None:
-    """From now on a season is taken off, as it has been off these latest values. Only the present id lives on."""
+    """A season is now taken off, as it has been off these latest values. Only the present id lives on."""
     count = min(len(values), state.filled, state.window)
     keep_last(state, window, count)
     window[VALUE, :count], window[CONFIRMED, :count] = values[-count:], state.regime

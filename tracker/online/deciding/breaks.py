@@ -51,16 +51,14 @@ class Trial:
     detect: tuple[Aspect, ...]
     bar: float
     youth: float  # nats by which the bar is lower than it will be once the series has a past
+    wanders: bool
     challenge: bool  # the filter has named a known regime and its onset, which needs less proof
 
     def passes(self, found: Break) -> bool:
         if self.challenge or found.gain <= self.bar / 3:
             return found.gain > self.bar
-        # Some tail excuses any leap, and some drift any climb, so far out less proof will do.
-        if found.far and found.at > 2 * rule.WARM_UP:
+        if found.far and found.at > 2 * rule.WARM_UP:  # some tail excuses any leap, so less proof will do
             return found.gain > self.bar / 2
-        if found.shapes & STEPS and self.sides.runs_away(found.at):
-            return True
         needed, before = self.bar, self.sides.before(found.at)
         if found.shapes & STEPS:  # there are fewer long spells than short ones to be fooled by
             needed -= math.log((len(self.times) - found.at) / rule.VOLATILITY_STAY)
@@ -68,6 +66,10 @@ class Trial:
             before.noise < before.spread or found.trending or found.at < rule.WARM_UP
         ):  # a few slow ticks say little
             needed += self.youth + 2 * rule.WARM_UP / found.at
+        if found.shapes != {"scale"} and not (self.wanders or found.trending):
+            # "No change" can turn into a walk to excuse any climb, however long the series kept to its level.
+            past = min(found.at / rule.LOOK_BACK, 1.0)
+            needed -= rule.CLIMB * past * max(self.sides.climb(found.at) - rule.PLAIN, 0.0)
         return found.gain > needed
 
     def best_break(self, proposed: list[Onset]) -> Break | None:
@@ -80,10 +82,12 @@ class Trial:
         best = max(
             [best, *map(self._improved, finalists)], key=lambda found: (self.passes(found), found.gain)
         )
+        if self.passes(best) and "scale" in best.shapes and len(best.shapes) > 1:
+            best = self._beside_noise(best)
         if not self.passes(best) or "level" not in self.detect:
             return best
         if best.shapes & STEPS:
-            return self._beside_others(best)
+            return self._beside_ramps(best)
         return self._beside_steps(best, [onset for onset in proposed if onset.shape in STEPS])
 
     def _counts(self, onset: Onset) -> bool:
@@ -106,14 +110,17 @@ class Trial:
         )
         return found._replace(may_be_step=found.gain - best < rule.BAR)
 
-    def _beside_others(self, found: Break) -> Break:
-        """A few loud ticks on one side look like a step, and so does the start of a ramp."""
-        if "scale" in found.shapes:
-            louder = self._scored(found._replace(shapes=found.shapes - STEPS, leap=0.0))
-            if "volatility" not in self.detect:  # then louder noise is one way for nothing to change
-                return found._replace(gain=found.gain - max(louder.gain, 0.0))
-            if found.gain < louder.gain + rule.BAR / 3:
-                return louder if self._counts(Onset(found.at, "scale")) else found._replace(gain=self.bar / 3)
+    def _beside_noise(self, found: Break) -> Break:
+        """A few loud ticks on one side look like a step or a ramp."""
+        louder = self._scored(found._replace(shapes=frozenset(["scale"]), leap=0.0))
+        if "volatility" not in self.detect:  # then louder noise is one way for nothing to change
+            return found._replace(gain=found.gain - max(louder.gain, 0.0))
+        if found.gain > louder.gain + rule.BAR / 3:
+            return found
+        return louder if self._counts(Onset(found.at, "scale")) else found._replace(gain=self.bar / 3)
+
+    def _beside_ramps(self, found: Break) -> Break:
+        """The start of a ramp looks like a step."""
         if found.far or "ramp" in found.shapes or "trend" not in self.detect or self.challenge:
             return found
         length = len(self.times) - found.at

@@ -18,7 +18,7 @@ from tracker.online.state.window import confirmed
 def attend(
     state: TrackerState, window: Floats, detect: tuple[Aspect, ...], asks: int, answer: Floats
 ) -> Change | None:
-    """The change that the last tick confirmed, if any. One that Python finds overrules the tick's `answer`."""
+    """The change that the last tick confirmed, if any. One that is found here overrules its `answer`."""
     shown: list[Aspect] | None = []
     if not asks & SWITCHED:
         move_origin(state)

@@ -62,16 +62,15 @@ class Sides:
         largest = np.abs(clean[1:at] - clean[: at - 1]).max() + self.stretch.floor
         return float(first / max(self.before(at).spread, largest / 2))
 
-    def runs_away(self, at: int) -> bool:
-        """Whether a slow series has gone plainly beyond a long past, and is farther out than it began."""
+    def climb(self, at: int) -> float:
+        """How many spreads from its past the series has gone by ordinary moves; 0 if it did so otherwise."""
         _, values, before = self._split(at)
         first, last = (abs(values.item(tick) - before.level) for tick in (at + 1, -1))
-        known = at > rule.LOOK_BACK / 2 and before.noise < before.spread / 2
-        known = known and len(values) - at >= 2 * rule.LASTING
-        steady = (
-            np.abs(values[at:] - values[at - 1 : -1]).max() < last / rule.PLAIN
-        )  # a climb, and no one wild tick
-        return known and bool(steady) and last > max(rule.SLICES * before.spread, first + before.spread)
+        lasted = at > 2 * rule.WARM_UP and len(values) - at >= 2 * rule.LASTING
+        if not lasted or last < first + before.spread:
+            return 0.0
+        wildest = np.abs(values[at:] - values[at - 1 : -1]).max()
+        return last / before.spread if wildest < last / rule.PLAIN else 0.0
 
     def matters(self, onset: Onset) -> bool:
         at, length = onset.at, len(self.clock) - onset.at

@@ -48,7 +48,7 @@ def _apart(state: TrackerState, one: Visit, other: Visit, drift: float, detect: 
     ):  # among independent ticks, rare events show in the spread and not in most moves
         wider = abs(math.log(one.spread / other.spread)) / math.log(rule.VOLATILITY_MATTERS)
         found["volatility"] = max(found["volatility"], wider)
-    return max(found[aspect] for aspect in detect)
+    return round(max(found[aspect] for aspect in detect), 6)  # twins tie, in any units
 
 
 def _may_be_slices(state: TrackerState, one: Visit, other: Visit) -> bool:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tracker.inference.clusters import nearest, plain_levels
-from tracker.inference.comparison import Stretch, are_regimes, bar, profile
+from tracker.inference.comparison import Stretch, are_regimes, bar, profile, visits_of
 from tracker.inference.regression import FREE, NONE
 from tracker.inference.starts import start_at
 from tracker.model import rule
@@ -40,14 +40,27 @@ def split(state: TrackerState, window: Floats, form: Form, labels: Ints) -> None
         ):
             continue
         owners = _owners(state, regime, levels, spreads, np.bincount(parts), slots)
+        if set(owners.tolist()) <= set(ids) and np.mean(owners[parts] != regime) < rule.TRIM:
+            continue  # a few ticks of a known regime, as every switch leaves
         finer = labels.copy()
         finer[rows] = owners[parts]
-        if (owners == regime).all() or not (stretch := Stretch.of(values, floor)):
+        if not (stretch := Stretch.of(values, floor)):
             continue
-        if _gain(state, stretch, labels, finer, _leaps(values[rows], levels, parts, floor)) > needed:
+        if (
+            _beyond_doubt(levels, spreads, parts)
+            or _gain(state, stretch, labels, finer, _leaps(values[rows], levels, parts, floor)) > needed
+        ):
             _divide(state, form, regime, values[rows], finer[rows], floor)
             confirmed(state, window)[:] = finer
             return
+
+
+def _beyond_doubt(levels: Floats, spreads: Floats, parts: Ints) -> bool:
+    """Distant levels that the series keeps going back to are real, however gently it moves between them."""
+    owners, lengths = visits_of(parts)
+    stays = np.bincount(owners[lengths >= rule.VOLATILITY_STAY], minlength=len(levels))
+    distant = np.diff(levels) > rule.SLICES * (spreads[1:] + spreads[:-1]) / 2
+    return bool(distant.all() and stays.min() >= rule.PATIENCE)
 
 
 def _leaps(values: Floats, levels: Floats, parts: Ints, floor: float) -> bool:
@@ -71,7 +84,7 @@ def _gain(state: TrackerState, stretch: Stretch, labels: Ints, finer: Ints, leap
 def _owners(
     state: TrackerState, regime: int, levels: Floats, spreads: Floats, counts: Ints, slots: list[int]
 ) -> Ints:
-    """The regime keeps its commonest cluster. Others go to a known regime that stands there, or to a free id."""
+    """The regime keeps its commonest cluster. Each other goes to a regime that stands there, or a free id."""
     owners, free = np.full(len(levels), regime), iter(slots)
     others = [other for other in book.living(state).tolist() if other != regime and not state.wanders]
     for part in np.argsort(-counts, kind="stable")[1:]:

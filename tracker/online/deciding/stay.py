@@ -49,7 +49,7 @@ def trial_of(
         return None
     youth = max(search_cost(rule.LOOK_BACK) - search_cost(state.seq), 0.0)
     sides = Sides(stretch, times, least_drift(state, state.regime) / stretch.unit)
-    return Trial(sides, times, detect, bar, youth, challenge)
+    return Trial(sides, times, detect, bar, youth, state.wanders, challenge)
 
 
 def too_short(state: TrackerState, times: Floats) -> bool:
@@ -59,7 +59,7 @@ def too_short(state: TrackerState, times: Floats) -> bool:
 
 
 def interrupted(state: TrackerState, values: Floats, times: Floats, old_level: float) -> bool:
-    """Whether the series was back at its old level within the latest stretch of the shortest wanted length."""
+    """Whether the series was back at its old level within the shortest visit that is wanted."""
     count = state.least_ticks or len(times) - int(np.argmax(times >= times[-1] - state.least_time))
     if min(count, len(values)) < 2 * rule.LASTING:
         return False

@@ -24,7 +24,9 @@ def _plainly_apart(state: TrackerState, regime: int, time: float) -> bool:
     spread = max(state.spread[regime], state.spread[state.regime])
     pull = -math.expm1(-math.exp(state.theta[regime, REVERSION]))
     felt = math.exp(max(state.theta[regime, CORE], state.theta[state.regime, CORE])) / pull
-    return not state.wanders and _gap(state, regime, time) > state.plain * min(spread, felt)
+    return not state.wanders and _gap(state, regime, time) > state.plain * (
+        min(spread, felt) if pull < 0.5 else spread
+    )
 
 
 @inner(inline=True)
@@ -58,7 +60,7 @@ def _on_its_way(state: TrackerState, regime: int, before: float, after: float, t
 
 @inner(inline=True)
 def _patience(state: TrackerState, regime: int, there: bool) -> int:
-    """Enough ticks to let a spike pass; fewer for a series that is `there`, if such visits are usually short."""
+    """Enough ticks to let a spike pass; fewer if the series is `there`, and its visits are usually short."""
     if state.euler:
         return 1
     leaving = 0.0

@@ -48,7 +48,7 @@ def _centres(
 
 
 def forecast(state: TrackerState, form: Form, horizon: float, quantiles: Sequence[float]) -> Forecast:
-    """Quantiles mix the noise over seeded paths of the chain. Under proportional noise the mean is geometric."""
+    """Quantiles mix the noise over seeded paths of the chain. The mean of logarithms is geometric."""
     if not 0 < horizon < math.inf:
         raise ValueError(f"the horizon must be a positive length of time, not {horizon}")
     if np.ndim(quantiles) != 1 or not all(0 < level < 1 for level in quantiles):

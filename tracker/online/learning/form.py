@@ -1,4 +1,4 @@
-"""The form of the series, which EM takes as given: a slope, whether it wanders, and which scales are shared."""
+"""The form of the series, which EM takes as given: its slope, whether it wanders, and shared scales."""
 
 import math
 
@@ -9,13 +9,13 @@ from tracker.inference.shape import trend_of, wanders
 from tracker.model import rule
 from tracker.model.jit import Floats, Ints
 from tracker.model.steps import CORE, LEVEL
-from tracker.online.deciding.recognition import least_drift, pull_of
+from tracker.online.deciding.recognition import Visit, as_visit, least_drift, pull_of
 from tracker.online.state.record import TrackerState
 from tracker.online.state.window import latest
 
 
 def review_slope(state: TrackerState, window: Floats) -> None:
-    """Fit the confirmed regime's line to its stay. Only on a first visit can it gain a slope without an event."""
+    """Fit the confirmed regime's line to its stay. Only a first visit gains a slope with no event."""
     regime, floor = state.regime, state.rounding
     old = state.slope.item(regime)
     values, times = latest(state, window, state.seq - state.since)
@@ -40,6 +40,10 @@ def review_slope(state: TrackerState, window: Floats) -> None:
 
 def review_wandering(state: TrackerState, ids: Ints, paths: Floats, labels: Ints) -> None:
     """A series wanders if it stays long on one side of its level, and has made no step that dwarfs that."""
+    if state.leap and state.visits[state.regime] == 1 and state.ticks[state.regime] < rule.FIRST_STAY:
+        flat = ids[state.slope[ids] == 0]  # the step that a newborn came by may have gone on since
+        gaps = np.abs(state.theta[flat[flat != state.regime], LEVEL] - state.theta[state.regime, LEVEL])
+        state.leap = max(state.leap, float(gaps.min())) if len(gaps) else state.leap
     present = ids[np.bincount(labels, minlength=len(ids)) > 0]
     core = math.exp(
         state.theta[present, CORE].max() if state.wanders else state.theta.item(state.regime, CORE)
@@ -75,15 +79,24 @@ def share_scales(state: TrackerState, ids: Ints) -> tuple[bool, ...]:
     pull, state.shares_scale[:] = pull_of(state), 0
     if pull > 0.5 or state.wanders or not state.leap:
         return ()
-    levels, spreads = state.theta[ids, LEVEL], state.spread[ids]
-    gaps = np.abs(levels[:, None] - levels)
-    np.fill_diagonal(gaps, math.inf)
-    unfelt = pull * gaps.min(axis=1) < rule.PLAIN * state.noise[ids].max()
-    if np.count_nonzero(unfelt) < 2:
+    known = [as_visit(state, regime) for regime in ids.tolist()]
+    felt = rule.PLAIN * max(each.noise for each in known) / pull
+
+    def shares(one: Visit) -> bool:
+        gaps = [
+            (abs(one.level - other.level), min(one.spread, other.spread))
+            for other in known
+            if other is not one
+        ]
+        return min(gaps)[0] < felt and all(gap > rule.PLAIN * spread for gap, spread in gaps)
+
+    shared = tuple(map(shares, known))
+    if sum(shared) < 2:
         return ()
-    shared = unfelt & (gaps > rule.PLAIN * np.minimum(spreads[:, None], spreads)).all(axis=1)
-    if len(sharing := ids[shared]) < 2:
-        return ()
-    state.shares_scale[sharing] = 1
-    state.theta[sharing, CORE] = np.average(state.theta[sharing, CORE], weights=state.ticks[sharing] + 1)
-    return tuple(shared.tolist())
+    sharing = ids[list(shared)]
+    weights = state.ticks[sharing] + 1
+    state.shares_scale[sharing], state.theta[sharing, CORE] = (
+        1,
+        state.theta[sharing, CORE] @ weights / weights.sum(),
+    )
+    return shared

@@ -178,7 +178,7 @@ def _estimate(
 
 
 def _review_is_due(state: TrackerState) -> bool:
-    """What seldom changes is reviewed each time the count of ticks doubles, and at least once in four windows."""
+    """What seldom changes is reviewed each time the ticks double, and at least once in four windows."""
     span = min(1 << (state.seq.bit_length() - 1), _REVIEW_WINDOWS * state.window)
     return not state.size or (
         state.seq // span != state.last_refit // span and state.seq > state.head_start / 4

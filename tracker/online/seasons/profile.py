@@ -65,7 +65,7 @@ class _Table:
         """By bin, over its neighbours too; and for each tick, that of the other turns alone."""
         cells = self.rows * self.size + self.bins
         sums, masses = (
-            _blur(np.bincount(cells, each, math.prod(self._shape)).reshape(self._shape), width)
+            _blur(np.bincount(cells, each, math.prod(self._shape)).reshape(self._shape).astype(float), width)
             for each in (values * weights, weights)
         )
         total, mass = sums.sum(axis=0), masses.sum(axis=0)

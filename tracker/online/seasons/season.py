@@ -23,7 +23,7 @@ _NUMBERS = ("period", "start", "due", "slot", "taken", "search_at", "found")
 
 
 class Season:
-    """A tick's *place* is its count, for a season in ticks, and otherwise its wall-clock time since the first."""
+    """A tick's *place* is its count for a season in ticks, and else its wall-clock time since the first."""
 
     def __init__(self, settings: Settings) -> None:
         self.automatic, self._zone = settings.season == "auto", settings.timezone

@@ -7,7 +7,7 @@ Whatever belongs to one column of values is marked so, and gains an axis if a ti
 
 import ctypes
 import math
-from typing import Annotated, Self, get_type_hints
+from typing import Annotated, Any, Self, get_type_hints
 
 import numpy as np
 
@@ -136,7 +136,7 @@ class TrackerState(Stored):
         return state  # type: ignore[return-value]
 
 
-_SCALARS = {int: ctypes.c_int64, float: ctypes.c_double, bool: ctypes.c_bool}
+_SCALARS: dict[type, Any] = {int: ctypes.c_int64, float: ctypes.c_double, bool: ctypes.c_bool}
 _HINTS = get_type_hints(TrackerState, include_extras=True)
 ARRAYS = {name: hint.__metadata__ for name, hint in _HINTS.items() if hint not in _SCALARS}
 STORED = list(Stored.__annotations__)
