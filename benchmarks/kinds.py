@@ -2,7 +2,7 @@
 
     python benchmarks/kinds.py [--paths N] [--constants DATA_FOLDER]
 
-Prints Markdown. The peers get each series standardised by its first 100 ticks, and start again after an alarm.
+Prints Markdown. The peers get each series standardised by its first 100 ticks, and restart after an alarm.
 """
 
 import argparse

@@ -2,7 +2,7 @@
 
     python benchmarks/prices.py FILE...
 
-Each file holds daily closes. Prints Markdown. Every method is causal and is scored after the first 1,000 days.
+Each file holds daily closes. Prints Markdown. Every method is causal, and scored after the first 1,000 days.
 The peers are refitted on all the past each 500 days.
 """
 

@@ -7,11 +7,28 @@ import numpy as np
 from tracker.inference.comparison import profile
 from tracker.inference.robust import OFF_GRID
 from tracker.model import rule
-from tracker.model.jit import Floats, Ints
+from tracker.model.jit import Floats, Ints, kernel
 
 _MOST_BINS = 256
 _KERNEL = np.exp(-0.5 * (np.arange(-6, 7) / 2) ** 2)  # two bins wide
 _DIP = 1.0  # of the square root of a count, whose noise is about a third
+
+
+@kernel
+def _find_peaks(heights: Floats, out: Floats) -> int:
+    """Fills `out` with the places of the peaks, and counts them."""
+    count, top, lowest, rising = 0, 0, 0.0, True
+    for at in range(len(heights) + 1):
+        height = heights[at] if at < len(heights) else 0.0
+        if rising and height > heights[top]:
+            top = at
+        elif rising and height < heights[top] - _DIP:
+            out[count], count, lowest, rising = top, count + 1, height, False
+        elif not rising and height > lowest + _DIP:
+            top, rising = at, True
+        else:
+            lowest = min(lowest, height)
+    return count
 
 
 def modes(values: Floats) -> Floats:
@@ -24,24 +41,13 @@ def modes(values: Floats) -> Floats:
     width = max(moves.item(len(moves) // 2) / 5, (high - low) / _MOST_BINS) * OFF_GRID
     inside = ordered[ordered.searchsorted(low) : ordered.searchsorted(high, "right")]
     heights = np.sqrt(np.convolve(np.bincount(((inside - low) / width + 0.5).astype(np.int64)), _KERNEL))
-    peaks, top, lowest, rising = [], 0, 0.0, True
-    listed = [*heights.tolist(), 0.0]
-    for at, height in enumerate(listed):
-        if rising and height > listed[top]:
-            top = at
-        elif rising and height < listed[top] - _DIP:
-            peaks.append(top)
-            lowest, rising = height, False
-        elif not rising and height > lowest + _DIP:
-            top, rising = at, True
-        else:
-            lowest = min(lowest, height)
-    return low + width * (np.array(peaks) - len(_KERNEL) // 2)
+    peaks = np.empty(len(heights))
+    return low + width * (peaks[: _find_peaks(heights, peaks)] - len(_KERNEL) // 2)
 
 
 def nearest(values: Floats, levels: Floats) -> Ints:
     """For each value, the index of the nearest of these rising levels."""
-    return np.searchsorted(levels[:-1] + np.diff(levels) * (OFF_GRID / 2), values)
+    return np.searchsorted(levels[:-1] + (levels[1:] - levels[:-1]) * (OFF_GRID / 2), values)
 
 
 def plain_levels(values: Floats, floor: float) -> tuple[Floats, Floats]:

@@ -169,8 +169,8 @@ def persistence_of(labels: Ints) -> float:
 
 def visits_of(labels: Ints) -> tuple[Ints, Ints]:
     """The label and the length of each run."""
-    starts = np.flatnonzero(np.r_[True, labels[1:] != labels[:-1]])
-    return labels[starts], np.diff(starts, append=len(labels))
+    edges = np.concatenate(([0], np.flatnonzero(labels[1:] != labels[:-1]) + 1, [len(labels)]))
+    return labels[edges[:-1]], edges[1:] - edges[:-1]
 
 
 def are_regimes(labels: Ints, size: int, needed: float, least_visits: int = 1) -> bool:

@@ -13,9 +13,7 @@ LOOK_BACK = 600  # older ticks add little to a comparison, and cost as much as n
 YOUTH = 100  # until then a regime is still finding its parameters, and has no inertia
 FIRST_STAY = 200  # how long a regime is expected to last until it has shown otherwise
 MEMORY = 10  # windows; a regime's parameters rest on this much of its past
-LOYALTY = (
-    0.5  # nats a tick by which a refit prefers the regime that was announced, so that ids keep their meaning
-)
+LOYALTY = 0.5  # nats a tick by which a refit prefers the regime announced, so that ids keep their meaning
 
 # The comparison
 

@@ -27,7 +27,8 @@ def merge(state: TrackerState, ids: Ints, values: Floats, labels: Ints, detect: 
     `labels` index `ids`. True on a merge.
     """
     visits = [as_visit(state, regime) for regime in ids.tolist()]
-    drifts = [max(least_drift(state, regime), state.least_shift) for regime in ids.tolist()]
+    creeping = len(ids) > 2  # it takes a third level to make the gap between two seem small
+    drifts = [max(least_drift(state, i) if creeping else 0.0, state.least_shift) for i in ids.tolist()]
     apart = {
         (a, b): _apart(state, visits[a], visits[b], max(drifts[a], drifts[b]), detect)
         for a, b in itertools.combinations(range(len(ids)), 2)

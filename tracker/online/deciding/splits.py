@@ -13,7 +13,7 @@ from tracker.model.jit import Floats, Ints
 from tracker.model.noise import Form
 from tracker.model.steps import BAND, CORE, LEVEL, REVERSION, SHAPE
 from tracker.online.deciding import book
-from tracker.online.deciding.recognition import least_drift
+from tracker.online.deciding.recognition import floor_of, least_drift
 from tracker.online.state.record import TrackerState
 from tracker.online.state.window import confirmed, latest
 
@@ -23,36 +23,35 @@ def split(state: TrackerState, window: Floats, form: Form, labels: Ints) -> None
 
     Each new regime is announced on its first visit.
     """
-    ids = book.living(state).tolist()
-    slots = [slot for slot in range(state.capacity) if slot not in ids]
     values, _ = latest(state, window, state.window)
-    needed, floor = bar(state.caution) + math.log(state.seq), state.rounding
-    for regime in ids if not state.slope[labels].any() else ():
+    for regime in book.living(state).tolist() if not state.slope[labels].any() else ():
         rows = np.flatnonzero(labels == regime)
-        if len(rows) < rule.WARM_UP:
-            continue
-        levels, spreads = plain_levels(values[rows], floor)
-        parts = nearest(values[rows], levels)
-        if (
-            not len(levels)
-            or np.ptp(levels) < max(least_drift(state, regime), state.least_shift)
-            or not are_regimes(parts, len(levels), needed, rule.PATIENCE)
-        ):
-            continue
-        owners = _owners(state, regime, levels, spreads, np.bincount(parts), slots)
-        if set(owners.tolist()) <= set(ids) and np.mean(owners[parts] != regime) < rule.TRIM:
-            continue  # a few ticks of a known regime, as every switch leaves
-        finer = labels.copy()
-        finer[rows] = owners[parts]
-        if not (stretch := Stretch.of(values, floor)):
-            continue
-        if (
-            _beyond_doubt(levels, spreads, parts)
-            or _gain(state, stretch, labels, finer, _leaps(values[rows], levels, parts, floor)) > needed
-        ):
-            _divide(state, form, regime, values[rows], finer[rows], floor)
+        finer = _divided(state, values, labels, regime, rows) if len(rows) >= rule.WARM_UP else None
+        if finer is not None:
+            _adopt(state, form, regime, values[rows], finer[rows])
             confirmed(state, window)[:] = finer
             return
+
+
+def _divided(state: TrackerState, values: Floats, labels: Ints, regime: int, rows: Ints) -> Ints | None:
+    """The labels with this regime's ticks given to their clusters, if those deserve regimes."""
+    own, needed = values[rows], bar(state.caution) + math.log(state.seq)
+    levels, spreads = plain_levels(own, state.rounding)
+    if not len(levels) or levels[-1] - levels[0] < max(least_drift(state, regime), state.least_shift):
+        return None
+    parts = nearest(own, levels)
+    sure = _beyond_doubt(levels, spreads, parts)
+    # Clusters that the series only drifts through are slices of one regime.
+    if not (sure or _leaps(own, levels, parts)) or not are_regimes(parts, len(levels), needed, rule.PATIENCE):
+        return None
+    finer, owners = labels.copy(), _owners(state, regime, levels, spreads, np.bincount(parts))
+    finer[rows] = owners[parts]
+    known = set(owners.tolist()) <= set(book.living(state).tolist())
+    if known and np.mean(finer[rows] != regime) < rule.TRIM:
+        return None  # a few ticks of a known regime, as every switch leaves
+    within = profile(own - levels[parts], state.rounding)
+    fresh = within.noise > within.spread and np.count_nonzero(np.diff(parts)) > rule.VOLATILITY_STAY
+    return finer if sure or _gain(state, values, labels, finer, bool(fresh)) > needed else None
 
 
 def _beyond_doubt(levels: Floats, spreads: Floats, parts: Ints) -> bool:
@@ -63,30 +62,31 @@ def _beyond_doubt(levels: Floats, spreads: Floats, parts: Ints) -> bool:
     return bool(distant.all() and stays.min() >= rule.PATIENCE)
 
 
-def _leaps(values: Floats, levels: Floats, parts: Ints, floor: float) -> bool:
-    """Whether the series leaps from cluster to cluster, and its ticks within one are independent."""
-    within, crossings = profile(values - levels[parts], floor), np.flatnonzero(np.diff(parts))
-    covered = np.diff(values)[crossings] / np.diff(levels[parts])[crossings]
-    enough = len(crossings) > rule.VOLATILITY_STAY
-    return bool(enough and within.noise > within.spread and np.median(covered) > 1 - rule.DRIFT)
+def _leaps(values: Floats, levels: Floats, parts: Ints) -> bool:
+    """Whether the series mostly gets from one cluster to another in a single move."""
+    crossings = np.flatnonzero(parts[1:] != parts[:-1])
+    gaps = levels[parts[crossings + 1]] - levels[parts[crossings]]
+    covered = (values[crossings + 1] - values[crossings]) / gaps > 1 - rule.DRIFT
+    return bool(2 * np.count_nonzero(covered) > len(covered))
 
 
-def _gain(state: TrackerState, stretch: Stretch, labels: Ints, finer: Ints, leaps: bool) -> float:
-    """Where the series leaps, a regression on its past or a wider noise would only mimic the switching."""
+def _gain(state: TrackerState, values: Floats, labels: Ints, finer: Ints, fresh: bool) -> float:
+    """Where ticks within a cluster are `fresh`, memory or a wider noise would only mimic the switching."""
+    if not (stretch := Stretch.of(values, state.rounding)):
+        return 0.0
     cores = state.theta[book.living(state), CORE]
-    scales = not leaps and bool(np.ptp(cores) > math.log(rule.VOLATILITY_MATTERS))
-    memories = (NONE,) if leaps else (FREE, NONE)
-    return stretch.score_labels(finer, True, scales, memories) - stretch.score_labels(
-        labels, not state.wanders, scales, memories
-    )
+    scales = not fresh and bool(np.ptp(cores) > math.log(rule.VOLATILITY_MATTERS))
+    memories = (NONE,) if fresh else (FREE, NONE)
+    without = stretch.score_labels(labels, not state.wanders, scales, memories)
+    return stretch.score_labels(finer, True, scales, memories) - without
 
 
-def _owners(
-    state: TrackerState, regime: int, levels: Floats, spreads: Floats, counts: Ints, slots: list[int]
-) -> Ints:
+def _owners(state: TrackerState, regime: int, levels: Floats, spreads: Floats, counts: Ints) -> Ints:
     """The regime keeps its commonest cluster. Each other goes to a regime that stands there, or a free id."""
+    ids = book.living(state).tolist()
+    slots = [slot for slot in range(state.capacity) if slot not in ids]
     owners, free = np.full(len(levels), regime), iter(slots)
-    others = [other for other in book.living(state).tolist() if other != regime and not state.wanders]
+    others = [other for other in ids if other != regime and not state.wanders]
     for part in np.argsort(-counts, kind="stable")[1:]:
         near = (
             i for i in others if abs(state.theta[i, LEVEL] - levels[part]) < rule.PLAIN / 2 * spreads[part]
@@ -96,12 +96,12 @@ def _owners(
     return owners
 
 
-def _divide(state: TrackerState, form: Form, regime: int, values: Floats, owners: Ints, floor: float) -> None:
+def _adopt(state: TrackerState, form: Form, regime: int, values: Floats, owners: Ints) -> None:
     ids = book.living(state)
     parts = [owner for owner in np.unique(owners).tolist() if owner == regime or owner not in ids]
-    profiles = [profile(values[owners == owner], max(floor, state.resolution)) for owner in parts]
+    profiles = [profile(values[owners == owner], floor_of(state)) for owner in parts]
     levels = np.array([each.level for each in profiles])
-    fresh = start_at(form, values, levels, max(floor, state.resolution))
+    fresh = start_at(form, values, levels, floor_of(state))
     for owner, each, theta in zip(parts, profiles, fresh, strict=True):
         if owner != regime:
             book.open_slot(state, owner, regime)

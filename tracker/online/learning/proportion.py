@@ -48,7 +48,12 @@ def _verdict(state: TrackerState, window: Floats, values: Floats, thorough: bool
     if np.count_nonzero(values <= 0) >= rule.LASTING:
         state.proportion, state.proportion_seq = min(state.proportion, -settled), state.seq
         return False
-    if fresh < _FRESH or (abs(state.proportion) >= settled and not thorough):
+    clear = state.proportion < -2 * rule.BAR or state.proportion > settled
+    if (
+        fresh < _FRESH
+        or state.seq < 2 * rule.WARM_UP
+        or (clear and not (thorough and state.seq > rule.LOOK_BACK))
+    ):
         return bool(state.least_value)
     gain = gain_of_proportion(values, state.heir[confirmed(state, window).astype(np.int64)], state.wanders)
     if gain is None:

@@ -219,6 +219,9 @@ def refit(state: TrackerState, window: Floats, settings: Settings, form: Form) -
     update_spreads(state, ids, best.likelihood.sample.paths, labels, max(rounding, least))
     if state.births:
         _review_regimes(state, window, settings, ids, best, labels, review)
+        young = state.ticks[state.regime] < 2 * rule.LOOK_BACK and state.seq - state.since > rule.YOUTH
+        if rescaled or young or state.next_look < state.seq < rule.LOOK_BACK:
+            state.next_look = state.seq  # the refit may have learned a change as well
 
 
 def _review_regimes(
@@ -233,13 +236,12 @@ def _review_regimes(
     sample = best.likelihood.sample
     review_wandering(state, ids, sample.paths, labels)
     merged = len(ids) > 1 and merge(state, ids, sample.values, labels, settings.detect)
-    young = state.seq - state.last_birth < settings.refit_every
+    young = rule.YOUTH < state.seq - state.last_birth < settings.refit_every
+    thorough = thorough and state.seq > 2 * rule.WARM_UP
     quick = best.jumps.sum() * rule.FIRST_STAY > rule.LASTING * len(labels)
     if "level" in settings.detect and not merged and (thorough or young or quick):
         split(state, window, best.likelihood.form, ids[labels])
     shadow_heirs(state)
-    if state.ticks[state.regime] < 2 * rule.LOOK_BACK:  # it may have learned a change as well
-        state.next_look = state.seq
 
 
 def _adopt(state: TrackerState, ids: Ints, estimate: Estimate) -> None:
