@@ -112,12 +112,14 @@ class Trial:
 
     def _beside_noise(self, found: Break) -> Break:
         """A few loud ticks on one side look like a step or a ramp."""
-        louder = self._scored(found._replace(shapes=frozenset(["scale"]), leap=0.0))
+        onsets = sorted({found.at, max(len(self.times) - rule.LASTING, found.at)})
+        rivals = (found._replace(at=at, shapes=frozenset(["scale"]), leap=0.0) for at in onsets)
+        louder = max(map(self._scored, rivals), key=lambda rival: rival.gain)
         if "volatility" not in self.detect:  # then louder noise is one way for nothing to change
             return found._replace(gain=found.gain - max(louder.gain, 0.0))
         if found.gain > louder.gain + rule.BAR / 3:
             return found
-        return louder if self._counts(Onset(found.at, "scale")) else found._replace(gain=self.bar / 3)
+        return louder if self._counts(Onset(louder.at, "scale")) else found._replace(gain=self.bar / 3)
 
     def _beside_ramps(self, found: Break) -> Break:
         """The start of a ramp looks like a step."""

@@ -83,12 +83,10 @@ def share_scales(state: TrackerState, ids: Ints) -> tuple[bool, ...]:
     felt = rule.PLAIN * max(each.noise for each in known) / pull
 
     def shares(one: Visit) -> bool:
-        gaps = [
-            (abs(one.level - other.level), min(one.spread, other.spread))
-            for other in known
-            if other is not one
-        ]
-        return min(gaps)[0] < felt and all(gap > rule.PLAIN * spread for gap, spread in gaps)
+        gaps = [(abs(one.level - other.level), other.spread) for other in known if other is not one]
+        return min(gaps)[0] < felt and all(
+            gap > max(rule.PLAIN * min(one.spread, spread), one.spread, spread) for gap, spread in gaps
+        )
 
     shared = tuple(map(shares, known))
     if sum(shared) < 2:
