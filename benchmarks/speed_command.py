@@ -115,8 +115,8 @@ def rows(repeats, count, folder):
         f"{ours:.2f} s",
         f"river script: {plain:.2f}",
         f"{plain / ours:.1f}× faster",
-        "≥ 2×",
-        plain / ours >= 2,
+        "≥ 3×",
+        plain / ours >= 3,
     )
     yield at_most("the same through a pipe", f"{piped:.2f} s", f"from the file: {ours:.2f}", piped / ours, 2)
     yield at_most("the same with 1,000 keys", f"{many:.2f} s", f"one key: {ours:.2f}", many / ours, 2)
