@@ -46,6 +46,8 @@ _REVIEW_WINDOWS = 4
 _TAIL_PRIOR = 0.25
 _STEPS_PER_OCTAVE = 4
 _TOLERANCE = 0.5  # nats: the next refit carries on from here anyway
+_OTHER_TOLERANCE = 1e-3  # for the stopping rules that are not in nats
+_SETTLING = 256  # ticks after a birth in which the parameters still move quickly
 
 
 def schedule(state: TrackerState, period: int) -> None:
@@ -128,6 +130,15 @@ def _fresh_starts(
     return [theta]
 
 
+def _iterations(state: TrackerState, settings: Settings, fresh: bool, clocks: int) -> int:
+    """One will do, as the next refit carries on. A fresh start or a choice of clocks takes more."""
+    if fresh and settings.paper:
+        return 12  # it has only this start to find all its regimes
+    if fresh or clocks > 1:
+        return 4
+    return 2 if state.seq - state.last_birth < _SETTLING else 1
+
+
 def _estimate(
     state: TrackerState,
     settings: Settings,
@@ -143,17 +154,15 @@ def _estimate(
     fresh = _fresh_starts(state, settings, form, values - state.slope[state.regime] * elapsed, least, cold)
     ids = np.arange(len(fresh[0])) if not state.size else living(state)
     memory = _memory(state, settings, ids, len(values) - 1)
-    tolerance = settings.tol or (_TOLERANCE if settings.stop == "gain" else 1e-3)
+    tolerance = settings.tol or (_TOLERANCE if settings.stop == "gain" else _OTHER_TOLERANCE)
     own_scales = state.births and "volatility" in settings.detect
     one_scale = (
         share_scales(state, ids) if own_scales and len(ids) > 1 and not settings.scale_per_regime else ()
     )
-    young = state.seq - state.last_birth < 256
+    samples = _samples(state, settings, values, times[1:] - times[:-1], review)
+    iterations = settings.max_iter or _iterations(state, settings, bool(fresh), len(samples))
     trials = []
-    for sample in (samples := _samples(state, settings, values, times[1:] - times[:-1], review)):
-        iterations = settings.max_iter or (
-            (12 if settings.paper else 4) if fresh else 4 if len(samples) > 1 else 2 if young else 1
-        )
+    for sample in samples:
         space = make_space(
             form,
             settings,
