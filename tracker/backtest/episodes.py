@@ -14,7 +14,6 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from tracker.model.settings import Aspect
 from tracker.online.results import EventKind, States
 from tracker.service.watch.traits import Traits, traits_of
 
@@ -36,7 +35,7 @@ class Episode(msgspec.Struct, frozen=True):
     probability: float | None
     began: Time | None  # when the change is estimated to have begun
     began_seq: int | None
-    changed: list[Aspect] | None
+    changed: list[str] | None
     from_level: float | None
     volatility: float  # like the level, as are the next three
     slope: float

@@ -78,7 +78,10 @@ def _batches(series: Series, stops: Iterable[int]) -> Iterator[tuple[int, Any, A
 
 
 def _joined(parts: list[States]) -> States:
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in STATE_ARRAYS
+    }
     return States(
-        **{name: np.concatenate([getattr(part, name) for part in parts]) for name in STATE_ARRAYS},
+        **arrays,
         changes={change.seq: change for part in parts for change in part.changes.values()},
     )

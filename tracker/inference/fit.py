@@ -3,7 +3,7 @@
 import logging
 import math
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 import numpy as np
 from pydantic import Field, computed_field
@@ -18,6 +18,7 @@ from tracker.inference.search import Search, predictive_log_likelihood
 from tracker.model.checking import checked
 from tracker.model.coordinates import as_working, form_for, form_of, from_model, model_fields, names_of
 from tracker.model.jit import Floats
+from tracker.model.keywords import FitKeywords, listing
 from tracker.model.noise import STABLE, Form
 from tracker.model.parameters import Model, as_model
 from tracker.model.series import LARGEST_VALUE, as_series
@@ -117,6 +118,7 @@ def _prepare(
     )
 
 
+@listing(FitKeywords)
 def fit(
     values: Any,
     times: Any = None,
@@ -126,7 +128,7 @@ def fit(
     random_starts: int = 0,
     seed: int = 0,
     bounds: dict[str, tuple[float, float]] | None = None,
-    **settings: Any,
+    **settings: Unpack[FitKeywords],
 ) -> FittedModel:
     """Fit a whole series by EM. No starting values are needed.
 
@@ -146,7 +148,7 @@ def fit(
     if start and regimes not in (None, len(start.levels)):
         raise ValueError(f"the model has {len(start.levels)} regimes, not {regimes}: leave out regimes")
     size = None if regimes == "auto" else len(start.levels) if start else 2 if regimes is None else regimes
-    chosen = checked(Settings, settings | {"regimes": size}, "settings")
+    chosen = checked(Settings, {**settings, "regimes": size}, "settings")
     if given := [name for name in ("season", "min_stay", "min_shift") if getattr(chosen, name)]:
         raise ValueError(
             f"{given[0]} is for tracking, and a fit has none: leave it out, or use RegimeTracker"
@@ -169,7 +171,7 @@ def fit(
     if start is None:
         estimate = _in_order_of(CORE if search.own_scales else LEVEL, estimate)
 
-    return _account(search, estimate)
+    return _account(search, estimate).model_copy(update={"names": start and start.names})
 
 
 def _account(search: Search, estimate: Estimate) -> FittedModel:

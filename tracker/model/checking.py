@@ -19,6 +19,26 @@ class Growing(BaseModel):
         super().__setstate__(state | {"__dict__": defaults | state["__dict__"]})
 
 
+def check_generator(generator: list[list[float]], count: int) -> None:
+    if len(generator) != count or any(len(row) != count for row in generator):
+        raise ValueError(f"generator must be {count} by {count}: a row and a column for each level")
+    for i, row in enumerate(generator):
+        if any(rate < 0 for k, rate in enumerate(row) if k != i):
+            raise ValueError(f"generator row {i} has a negative rate off the diagonal")
+        if abs(sum(row)) > 1e-3 * abs(row[i]):
+            raise ValueError(f"generator row {i} must sum to zero: it holds rates, not probabilities")
+
+
+def check_names(names: list[str | None] | None, count: int) -> None:
+    if names is None:
+        return
+    if len(names) != count:
+        raise ValueError(f"names must have one name, or null, for each of the {count} levels")
+    given = [name for name in names if name is not None]
+    if not all(name.strip() and name.isprintable() for name in given) or len(set(given)) < len(given):
+        raise ValueError("names must differ from each other, and each be one line of text")
+
+
 def checked(kind: type[Checked], fields: Any, what: str) -> Checked:
     """Validate, and turn pydantic's report into one line."""
     try:

@@ -6,7 +6,15 @@ from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
-from tracker.model.checking import MOST_REGIMES, Growing, Noise, Positive, checked
+from tracker.model.checking import (
+    MOST_REGIMES,
+    Growing,
+    Noise,
+    Positive,
+    check_generator,
+    check_names,
+    checked,
+)
 
 FORMAT_VERSION = 2
 Tail = Annotated[float, Field(ge=0)]
@@ -40,6 +48,7 @@ class Model(Growing):
     origin: float | None = None  # the time at which sloping levels are as given; by default the first tick's
     proportional: bool = False  # X is the value's logarithm; `levels` stay in the value's units
     wanders: bool = False  # the series keeps to no level, so there is no level term
+    names: list[str | None] | None = None  # what people call each regime
 
     @field_validator("format_version")
     @classmethod
@@ -65,13 +74,8 @@ class Model(Growing):
                 raise ValueError(f"{name} must have one number for each of the {count} levels")
         if self.proportional and min(self.levels) <= 0:
             raise ValueError("proportional noise needs positive levels")
-        if len(self.generator) != count or any(len(row) != count for row in self.generator):
-            raise ValueError(f"generator must be {count} by {count}: a row and a column for each level")
-        for i, row in enumerate(self.generator):
-            if any(rate < 0 for k, rate in enumerate(row) if k != i):
-                raise ValueError(f"generator row {i} has a negative rate off the diagonal")
-            if abs(sum(row)) > 1e-3 * abs(row[i]):
-                raise ValueError(f"generator row {i} must sum to zero: it holds rates, not probabilities")
+        check_generator(self.generator, count)
+        check_names(self.names, count)
         if self.time_trust < 1 and self.typical_step is None:
             raise ValueError("time_trust below 1 needs typical_step")
         return self

@@ -9,9 +9,9 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from tracker.model.settings import Aspect
-
 EventKind = Literal["switch", "new_regime"]
+Column = str | int  # a column's name, or its position if it has none
+Amount = Any  # a float; where several columns are tracked jointly, a tuple with one for each
 
 
 class Change(msgspec.Struct, frozen=True):
@@ -24,8 +24,11 @@ class Change(msgspec.Struct, frozen=True):
     probability: float
     began: float  # estimated time at which the change began, on the tracker's clock
     began_seq: int
-    changed: list[Aspect] = []
-    from_level: float | None = None  # where the regime that was left stood when the change began
+    changed: list[str] = []  # out of level, volatility, trend and correlation
+    from_level: Amount | None = None  # where the regime that was left stood when the change began
+    columns: list[Column] = []  # those that changed, most telling first; empty for a single series
+    from_name: str | None = None
+    to_name: str | None = None
 
 
 class State(msgspec.Struct, frozen=True, gc=False):
@@ -33,18 +36,22 @@ class State(msgspec.Struct, frozen=True, gc=False):
 
     seq: int
     regime: int | None
-    level: float | None
+    level: Amount | None
     p: tuple[float, ...] | None
     surprise: float | None
     event: EventKind | None = None
     change: Change | None = None
-    volatility: float | None = None  # the usual size of a tick's noise, in the value's units
-    slope: float | None = None  # in the value's units a unit of time
+    volatility: Amount | None = None  # the usual size of a tick's noise, in the value's units
+    slope: Amount | None = None  # in the value's units a unit of time
+    name: str | None = None  # the regime's, if the model gave it one
 
 
 @dataclass(frozen=True, eq=False)
 class States:
-    """The answers for n ticks. Where a `State` has None, `regime` is -1 and the float arrays hold NaN."""
+    """The answers for n ticks. Where a `State` has None, `regime` is -1 and the float arrays hold NaN.
+
+    Where several columns are tracked jointly, `level`, `volatility` and `slope` are (n, columns).
+    """
 
     seq: NDArray[np.int64]
     regime: NDArray[np.int64]
@@ -55,6 +62,8 @@ class States:
     volatility: NDArray[np.float64]
     slope: NDArray[np.float64]
     _index: Any = field(default=None, repr=False)  # of the pandas series that these answer
+    name: NDArray[np.object_] | None = None  # None unless the model names regimes
+    columns: tuple[Column, ...] | None = None  # None for a single series
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         """Pickles from before `volatility` and `slope` hold neither."""
@@ -89,8 +98,21 @@ class States:
 
     def _columns(self, events: Any) -> dict[str, Any]:
         p = {f"p{regime}": column for regime, column in enumerate(self.p.T)}
-        first = {"seq": self.seq, "regime": self.regime, "level": self.level, **p, "surprise": self.surprise}
-        return first | {"event": events, "volatility": self.volatility, "slope": self.slope}
+        first = {
+            "seq": self.seq,
+            "regime": self.regime,
+            **self._each("level"),
+            **p,
+            "surprise": self.surprise,
+        }
+        named = {} if self.name is None else {"name": self.name.tolist()}
+        return first | {"event": events} | self._each("volatility") | self._each("slope") | named
+
+    def _each(self, field: str) -> dict[str, Any]:
+        values = getattr(self, field)
+        if self.columns is None:
+            return {field: values}
+        return {f"{field}.{name}": column for name, column in zip(self.columns, values.T, strict=True)}
 
 
 def spread_over(states: States, kept: NDArray[np.bool_], before: State) -> States:
@@ -111,6 +133,7 @@ def spread_over(states: States, kept: NDArray[np.bool_], before: State) -> State
         {int(rows[row]): change for row, change in states.changes.items()},
         repeated(states.volatility, before.volatility, np.nan),
         repeated(states.slope, before.slope, np.nan),
+        columns=states.columns,
     )
 
 
@@ -118,8 +141,8 @@ class Forecast(msgspec.Struct, frozen=True):
     """The distribution of the value and the regime, `horizon` units of time after the last tick."""
 
     horizon: float
-    mean: float
-    quantiles: dict[float, float]
+    mean: Amount
+    quantiles: dict[float, Amount]
     p: tuple[float, ...]
 
 

@@ -3,17 +3,22 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Self
+from datetime import timedelta
+from typing import Any, Self, Unpack
 
 import numpy as np
+from msgspec import structs
 
 from tracker.model import rule
 from tracker.model.checking import checked
+from tracker.model.keywords import TrackerKeywords, listing
 from tracker.model.parameters import Model, as_model
 from tracker.model.series import LARGEST_VALUE, as_seconds, as_series, index_of
 from tracker.model.settings import DEFAULT_REGIMES, Settings
 from tracker.online.engine import Engine, Ranker
 from tracker.online.filtering.workspace import advance_one
+from tracker.online.forecasting.horizon import horizon_of
+from tracker.online.names import Names
 from tracker.online.results import Change, Forecast, State, States, Stats, spread_over
 from tracker.online.seasons.season import SNAPSHOT_BYTES, Season
 from tracker.online.state import snapshots
@@ -29,7 +34,7 @@ from tracker.online.state.record import (
 )
 
 
-def _resolve(settings: dict[str, Any], model: Model | None) -> Settings:
+def _resolve(settings: TrackerKeywords, model: Model | None) -> Settings:
     chosen = checked(Settings, settings, "settings")
     chosen = chosen.resolved(model)
     given = len(model.levels) if model else 0
@@ -54,12 +59,16 @@ class RegimeTracker(Engine):
     3
     """
 
-    def __init__(self, *, model: Model | dict[str, Any] | None = None, **settings: Any) -> None:
+    @listing(TrackerKeywords)
+    def __init__(
+        self, *, model: Model | dict[str, Any] | None = None, **settings: Unpack[TrackerKeywords]
+    ) -> None:
         start = None if model is None else as_model(model)
         self._set_up(_resolve(settings, start))
         start_cold(self._state, self._settings)
         if start:
             start_from(self._state, self._settings, start)
+        self._names = Names(start.names) if start and start.names else None
         self._set_least_shift()
 
     def _set_up(self, settings: Settings) -> None:
@@ -80,7 +89,7 @@ class RegimeTracker(Engine):
             value = math.nan
         if value - value != 0.0:
             self._counts["skipped"] += 1
-            return self._standing()
+            return self._named(self._standing())
         seq = self._seq
         if time is None:
             time = self._origin[1] + (seq - self._origin[0]) * self._dt
@@ -99,18 +108,24 @@ class RegimeTracker(Engine):
         answer = self._unpack(self._answer_bytes)
         if answer[REGIME] < 0.0:
             return State(seq, None, None, None, None)
-        event = change.kind if change else None
-        return State(
+        state = State(
             seq,
             int(answer[REGIME]),
             answer[LEVEL_OUT],
             answer[FIRST_P:],
             answer[SURPRISE],
-            event,
+            change.kind if change else None,
             change,
             answer[VOLATILITY],
             answer[SLOPE],
         )
+        return self._named(state) if self._names else state
+
+    def _named(self, state: State) -> State:
+        if not self._names or state.regime is None:
+            return state
+        change = state.change and self._names.note(state.change)
+        return structs.replace(state, change=change, name=self._names.of(state.regime))
 
     def _take_by_season(self, season: Season, value: float, time: float) -> Change | None:
         values, times = np.array([value]).clip(-LARGEST_VALUE, LARGEST_VALUE), np.array([time])
@@ -119,10 +134,16 @@ class RegimeTracker(Engine):
 
     def update_many(self, values: Any, times: Any = None) -> States:
         """The same as `update` on each tick of a list, an array or a pandas or polars series."""
-        states, index = self._replay(values, times, None), index_of(values)
-        return states if index is None else replace(states, _index=index)
+        return self._replay(values, times, None)
 
     def _replay(self, values: Any, times: Any, ranker: Ranker | None) -> States:
+        states, index = self._replay_series(values, times, ranker), index_of(values)
+        if names := self._names:
+            changes = {row: names.note(change) for row, change in sorted(states.changes.items())}
+            states = replace(states, changes=changes, name=names.at(states.regime, states.seq))
+        return states if index is None else replace(states, _index=index)
+
+    def _replay_series(self, values: Any, times: Any, ranker: Ranker | None) -> States:
         values, times, kept = as_series(values, times)
         before = None if kept is None else self._standing()
         seq = np.arange(self._seq, self._seq + len(values))
@@ -179,7 +200,7 @@ class RegimeTracker(Engine):
         twin.__dict__.update(self.__dict__, _record=self._record.copy(), _work=self._work.copy())
         twin._state, twin._answer = TrackerState.over(twin._record), twin._work[: len(self._answer)]
         twin._counts, twin._answer_bytes = dict(self._counts), twin._answer.data
-        twin._state.window, twin._state.next_refit = 0, 2**62
+        twin._state.window, twin._state.next_refit, twin._names = 0, 2**62, None
         return twin.update(value, time)
 
     def surprise(self, value: float, time: Any = None) -> float | None:
@@ -190,13 +211,24 @@ class RegimeTracker(Engine):
         """The known regimes' probabilities if this tick came next. It is not learned."""
         return self._trial(value, time).p
 
-    def forecast(self, horizon: float, quantiles: Sequence[float] = (0.05, 0.5, 0.95)) -> Forecast:
-        """The value and the regime `horizon` after the last tick: in seconds, for calendar time."""
+    def forecast(
+        self,
+        horizon: float | str | timedelta | None = None,
+        quantiles: Sequence[float] = (0.05, 0.5, 0.95),
+        *,
+        ticks: float | None = None,
+    ) -> Forecast:
+        """The value and the regime, `horizon` or `ticks` usual steps after the last tick.
+
+        A horizon is a timedelta, a duration such as "5d", or a number of units of time: seconds, for dates.
+        """
         from tracker.online.forecasting.forecast import forecast
 
         if not self._state.size or not self._seq:
             raise ValueError(f"no forecast yet: it needs one tick with a given model, else {rule.WARM_UP}")
-        ahead = forecast(self._state, self._form, as_seconds(horizon), quantiles)
+        if np.ndim(quantiles) != 1 or not all(0 < level < 1 for level in quantiles):
+            raise ValueError("quantiles must be a list of numbers strictly between 0 and 1")
+        ahead = forecast(self._state, self._form, horizon_of(horizon, ticks, self._state.typical), quantiles)
         if not self._season:
             return ahead
         count = self._seq - 1 + self._counts["skipped"] + round(ahead.horizon / self._state.typical)
@@ -212,7 +244,15 @@ class RegimeTracker(Engine):
     @property
     def model(self) -> Model | None:
         """The parameters in use, by regime id; None in warm-up."""
-        return model_of(self._state, self._settings) if self._state.size else None
+        if not self._state.size:
+            return None
+        model = model_of(self._state, self._settings)
+        return model.model_copy(update={"names": self.names[: len(model.levels)]}) if self._names else model
+
+    @property
+    def names(self) -> list[str | None]:
+        """Each id's name, from the model. A name lapses when its id is handed out again."""
+        return list(map((self._names or Names(())).of, range(self._settings.regimes or 0)))
 
     @property
     def period(self) -> float | None:
@@ -235,6 +275,8 @@ class RegimeTracker(Engine):
         extras = {"origin": self._origin, "counts": self._counts, "answer": self._answer.tolist()}
         if self._season:
             extras["season"] = self._season.stored()
+        if self._names:
+            extras["names"] = self._names.stored()
         return snapshots.encode(self._settings, self._state, self._window, extras)
 
     @property
@@ -260,3 +302,4 @@ class RegimeTracker(Engine):
             self._season.load(stored.extras["season"])
         self._seq, self._answer[:] = self._state.seq, stored.extras["answer"]
         self._origin, self._counts = tuple(stored.extras["origin"]), stored.extras["counts"]
+        self._names = Names(*stored.extras["names"]) if "names" in stored.extras else None

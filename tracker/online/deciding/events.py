@@ -38,7 +38,7 @@ def attend(
         state.probability,
         state.began_time,
         state.began_seq,
-        shown or what_changed(state, old, new, detect),
+        [*(shown or what_changed(state, old, new, detect))],
         as_value(state, stood),
     )
 

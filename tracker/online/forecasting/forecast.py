@@ -1,6 +1,5 @@
 """The distribution of the value and the regime at a horizon."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -49,10 +48,6 @@ def _centres(
 
 def forecast(state: TrackerState, form: Form, horizon: float, quantiles: Sequence[float]) -> Forecast:
     """Quantiles mix the noise over seeded paths of the chain. The mean of logarithms is geometric."""
-    if not 0 < horizon < math.inf:
-        raise ValueError(f"the horizon must be a positive length of time, not {horizon}")
-    if np.ndim(quantiles) != 1 or not all(0 < level < 1 for level in quantiles):
-        raise ValueError("quantiles must be a list of numbers strictly between 0 and 1")
     size, value, steps = state.size, as_working(state, state.last_value), horizon / state.typical
     theta, rates = state.theta[:size], state.rates[:size, :size]
     generator, rate = rates - np.diag(rates.sum(axis=1)), np.exp(theta[:, REVERSION])
