@@ -38,7 +38,7 @@ class Reject:
 class Ticks:
     """Valid ticks in arrival order, with the account of what was left out on the way."""
 
-    values: NDArray[np.float64]  # finite
+    values: NDArray[np.float64]  # finite; with `columns`, (ticks, columns) and NaN where a cell is missing
     clock: Clock = "none"
     # "number": float64 as given. Calendar time: int64 nanoseconds since 1970 (wall clock when "naive").
     stamps: NDArray[Any] | None = None
@@ -49,6 +49,7 @@ class Ticks:
     filtered: int = 0  # rows that --where passed over
     rejects: list[Reject] = field(default_factory=list)
     waiting: bool = False  # more input is ready now, so output need not be flushed yet
+    columns: tuple[str, ...] | None = None  # the names of two or more that are tracked jointly
 
     def __len__(self) -> int:
         return len(self.values)

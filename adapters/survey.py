@@ -32,7 +32,7 @@ def survey(path: str, options: ReadOptions) -> dict[str, Any]:
             examples += [{"at": reject.where, "reason": reject.reason} for reject in shown]
             if len(ticks):
                 ends = {"first": ends.get("first") or _tick(ticks, 0), "last": _tick(ticks, -1)}
-                low, high = min(low, ticks.values.min()), max(high, ticks.values.max())
+                low, high = min(low, np.nanmin(ticks.values)), max(high, np.nanmax(ticks.values))
                 _count_steps(ticks, latest, counts)
         facts: dict[str, Any] = {**source.describe(), **counts, **ends}
     if ends:
@@ -44,7 +44,10 @@ def survey(path: str, options: ReadOptions) -> dict[str, Any]:
 
 
 def _tick(ticks: Ticks, index: int) -> dict[str, Any]:
-    value = {"value": float(ticks.values[index])}
+    value = {"value": ticks.values[index].tolist()}
+    if ticks.columns:
+        cells = zip(ticks.columns, value["value"], strict=True)
+        value = {"value": {name: None if np.isnan(cell) else cell for name, cell in cells}}
     if (times := ticks.times) is None:
         return value
     offset = 0 if ticks.offsets is None else ticks.offsets[index]

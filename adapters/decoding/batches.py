@@ -37,7 +37,7 @@ def empty_batch(clock: Clock = "none") -> Batch:
 class Tally:
     """Rows decoded one at a time."""
 
-    values: list[float] = field(default_factory=list)
+    values: list[Any] = field(default_factory=list)  # floats, or lists of them for joint columns
     stamps: list[float] = field(default_factory=list)
     offsets: list[int] = field(default_factory=list)
     key_codes: list[int] = field(default_factory=list)
@@ -50,10 +50,13 @@ class Tally:
     def refuse(self, reject: Reject) -> None:
         self.rejects.append(replace(reject, after=len(self.values)))
 
-    def batch(self, clock: Clock, *, keyed: bool, labelled: bool) -> Batch:
+    def batch(
+        self, clock: Clock, *, keyed: bool, labelled: bool, columns: tuple[str, ...] | None = None
+    ) -> Batch:
+        values = np.array(self.values, np.float64)
         stamp_type = np.float64 if clock == "number" else np.int64
         return Batch(
-            np.array(self.values, np.float64),
+            values if columns is None else values.reshape(-1, len(columns)),
             clock,
             stamps=None if clock == "none" else np.array(self.stamps, stamp_type),
             offsets=np.array(self.offsets, np.int32) if clock == "aware" else None,
@@ -62,6 +65,7 @@ class Tally:
             missing=self.missing,
             filtered=self.filtered,
             rejects=self.rejects,
+            columns=columns,
             truth=np.array(self.truth, object) if labelled else None,
         )
 

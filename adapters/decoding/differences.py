@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,19 @@ log = logging.getLogger("adapters")
 MOST_KEYS = 1_000_000  # a key with one row gets no tracker, so --max-keys never sees it
 
 Readings = dict[str, list[Any]]
-"""By key, "" without keys: the value and the stamp that the next tick is compared with."""
+"""By key, "" without keys: the value and the stamp that the next tick is compared with.
+
+Joint columns have such a pair each, one after the other; it is two Nones until the column has had a value.
+"""
+
+
+class _Series(NamedTuple):
+    """The values of one column, with each one's key and, for a rate, its time."""
+
+    names: list[str]
+    codes: NDArray[np.int32]
+    values: NDArray[np.float64]
+    stamps: NDArray[Any] | None
 
 
 class Differences:
@@ -33,13 +45,29 @@ class Differences:
 
     def apply(self, batch: Batch) -> Batch:
         codes = np.zeros(len(batch), np.int32) if batch.key_codes is None else batch.key_codes
-        is_timed = self._is_rate and batch.stamps is not None
-        rows, codes, values, stamps = self._by_key(batch, codes, batch.stamps if is_timed else None)
+        names, stamps = batch.key_names or [""], batch.stamps if self._is_rate else None
+        if batch.columns is None:
+            batch.values = self._changes(_Series(names, codes, batch.values, stamps))
+            return _finite(batch)
+        changes = np.full(batch.values.shape, np.nan)
+        for column, values in enumerate(batch.values.T):
+            rows = np.flatnonzero(~np.isnan(values))
+            if len(rows):
+                own = _Series(names, codes[rows], values[rows], None if stamps is None else stamps[rows])
+                changes[rows, column] = self._changes(own, 2 * column)
+        batch.values = np.where(np.isfinite(changes), changes, np.nan)
+        return _finite(batch)
+
+    def _changes(self, series: _Series, place: int = 0) -> NDArray[np.float64]:
+        """One for each of its values. Its previous readings stand at `place` in their lists."""
+        is_timed = series.stamps is not None
+        rows, codes, values, stamps = self._by_key(series, place)
         if is_timed:  # of rows with one time the first stands, so the next rate holds all of the increase
             advances = np.append(True, (codes[1:] != codes[:-1]) | (stamps[1:] != stamps[:-1]))
             rows, codes, values, stamps = (array[advances] for array in (rows, codes, values, stamps))
         follows = codes[1:] == codes[:-1]
-        self._remember(batch, np.flatnonzero(np.append(~follows, True)), codes, values, stamps)
+        lasts = np.flatnonzero(np.append(~follows, True))
+        self._remember(series.names, place, codes[lasts], values[lasts], stamps[lasts])
 
         with np.errstate(all="ignore"):
             changes = np.diff(values)
@@ -47,28 +75,29 @@ class Differences:
                 # A counter that falls was reset, and has counted up from 0 since.
                 changes = np.where(changes < 0, values[1:], changes)
                 changes /= self._spans(stamps, follows) if is_timed else self._step
-        batch.values = np.full(len(batch), np.nan)
-        batch.values[rows[1:][follows]] = changes[follows]
-        return _finite(batch)
+        result = np.full(len(series.values), np.nan)
+        result[rows[1:][follows]] = changes[follows]
+        return result
 
-    def _by_key(
-        self, batch: Batch, codes: NDArray[np.int32], stamps: NDArray[Any] | None
-    ) -> tuple[NDArray[Any], ...]:
+    def _by_key(self, series: _Series, place: int) -> tuple[NDArray[Any], ...]:
         """Rows, codes, values and stamps, with each key's together and its previous reading first."""
-        stamps = np.zeros(len(batch), np.int8) if stamps is None else stamps
-        names = batch.key_names or [""]
-        known = [code for code, name in enumerate(names) if name in self.previous]
-        earlier = [self.previous[names[code]] for code in known]
+        names, codes, values, stamps = series
+        stamps = np.zeros(len(values), np.int8) if stamps is None else stamps
+        readings = [self.previous.get(name, [])[place : place + 2] for name in names]
+        known = [code for code, reading in enumerate(readings) if reading and reading[0] is not None]
+        earlier = [readings[code] for code in known]
         codes = np.concatenate((np.array(known, np.int32), codes))
-        values = np.concatenate(([value for value, _ in earlier], batch.values))
+        values = np.concatenate(([value for value, _ in earlier], values))
         stamps = np.concatenate((np.array([stamp for _, stamp in earlier], stamps.dtype), stamps))
         order = np.argsort(codes.astype(np.uint16) if len(names) <= 1 << 16 else codes, kind="stable")
         return order - len(known), codes[order], values[order], stamps[order]
 
-    def _remember(self, batch: Batch, lasts: NDArray[np.intp], *columns: NDArray[Any]) -> None:
-        names = batch.key_names or [""]
-        for code, value, stamp in zip(*(column[lasts].tolist() for column in columns), strict=True):
-            self.previous[names[code]] = [value, stamp]
+    def _remember(self, names: list[str], place: int, *lasts: NDArray[Any]) -> None:
+        for code, value, stamp in zip(*(array.tolist() for array in lasts), strict=True):
+            # A new list, since a position that was handed out shares the old one.
+            old = self.previous.get(names[code], [])
+            before = old[:place] + [None] * (place - len(old))
+            self.previous[names[code]] = [*before, value, stamp, *old[place + 2 :]]
         if len(self.previous) > MOST_KEYS:
             raise AdapterError(
                 f"The input has more than {MOST_KEYS:,} keys. Check that --key-col names the right column."
@@ -88,7 +117,8 @@ class Differences:
 
 
 def _finite(batch: Batch) -> Batch:
-    kept = np.isfinite(batch.values)
+    finite = np.isfinite(batch.values)
+    kept = np.asarray(finite.any(axis=1)) if batch.columns else finite
     if kept.all():
         return batch
     result, before = batch.select(kept), np.append(0, np.cumsum(kept))

@@ -60,6 +60,7 @@ class Layout:
     other_section: int | None = None  # how many names its header has, or 0 among notes; None in the table
     # With --value-cols, how each column's numbers are read. `value` is then the first of them.
     each: list[Layout] = field(default_factory=list)
+    joint: bool = False  # a row is one tick. A single column then has no `each`, and reads as it does alone
 
     def __post_init__(self) -> None:
         self.each = [Layout(**own) if isinstance(own, dict) else own for own in self.each]
@@ -70,6 +71,15 @@ class Layout:
         labels = [column for column in (self.key, self.truth) if column is not None]
         filters = [column for column, _ in self.where]
         return [self.value, *self.time, *labels, *filters, *(own.value for own in self.each)]
+
+    @property
+    def titles(self) -> tuple[str, ...]:
+        """The names of the --value-cols."""
+        return tuple(own.names["title"] for own in self.each)
+
+    @property
+    def ticks_a_row(self) -> int:
+        return 1 if self.joint else len(self.each) or 1
 
     def carry_on(self, earlier: Layout) -> None:
         """Take over what an earlier part of the same input has settled."""
@@ -83,7 +93,10 @@ class Layout:
 
     def describe(self) -> dict[str, str]:
         values = ", ".join(own._value_name() for own in self.each or [self])
-        facts = {"format": self._format_name(), "value": values}
+        facts = {
+            "format": self._format_name(),
+            "value": values + ", jointly" * (self.joint and bool(self.each)),
+        }
         facts["time"] = f"{self.names['time']} ({self._time_name()})" if self.time else "none (steps of --dt)"
         return facts | {role: self.names[role] for role in ("key", "truth") if role in self.names}
 

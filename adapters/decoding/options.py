@@ -7,7 +7,7 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
-from adapters.contracts import AdapterError
+from adapters.contracts import AdapterError, UsageFault
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMAL_MARKS = (".", ",")
@@ -17,6 +17,15 @@ ALIGNMENTS = ("left", "right")
 NO_TIME = "none"  # as --time-col
 ALL_VALUES = ("all",)  # as --value-cols
 MESSAGE_KEY = "@key"  # as --key-col
+MOST_JOINT = 32  # columns
+
+
+def check_joint_width(columns: int) -> None:
+    if columns > MOST_JOINT:
+        raise UsageFault(
+            f"--joint tracks at most {MOST_JOINT} columns, and here are {columns:,}. Choose some with "
+            "--value-cols A,B,..., or leave out --joint to track each on its own."
+        )
 
 
 @dataclass(frozen=True)
@@ -41,6 +50,7 @@ class ReadOptions:
     sheet: str | None = None
     table: str | None = None
     rate_step: float | None = None  # between rows that have no time, for the transform `rate`
+    joint: bool = False  # a row of `value_cols` is one tick, and not one for each column
 
     def __post_init__(self) -> None:
         where = (self.where,) if isinstance(self.where, str) else tuple(self.where or ())
@@ -48,6 +58,7 @@ class ReadOptions:
         object.__setattr__(self, "value_cols", tuple(map(str, self.value_cols)))
         if self.value_cols and self.value_col is not None:
             raise AdapterError("--value-col tracks one column, and --value-cols several. Give one of them.")
+        self._settle_joint()
         for name in ("time_col", "value_col", "key_col", "truth_col", "sheet"):
             if isinstance(getattr(self, name), int):
                 object.__setattr__(self, name, str(getattr(self, name)))
@@ -83,7 +94,7 @@ class ReadOptions:
 
     @property
     def is_keyed(self) -> bool:
-        return self.key_col is not None or bool(self.value_cols)
+        return self.key_col is not None or (bool(self.value_cols) and not self.joint)
 
     @property
     def takes_log(self) -> bool:
@@ -102,6 +113,14 @@ class ReadOptions:
     def pattern(self) -> re.Pattern[str]:
         """`match`, compiled. Most other tools write a named group without Python's P."""
         return re.compile(re.sub(r"(?<!\\)\(\?<(?=\w)", "(?P<", self.match or ""))
+
+    def _settle_joint(self) -> None:
+        if not self.joint:
+            return
+        if self.value_col is not None:
+            raise AdapterError("--joint tracks several columns together. Name them with --value-cols A,B.")
+        object.__setattr__(self, "value_cols", self.value_cols or ALL_VALUES)
+        check_joint_width(len(self.value_cols))
 
     def _check_match(self) -> None:
         try:

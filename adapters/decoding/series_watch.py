@@ -54,7 +54,7 @@ class SeriesWatch:
     def see(self, layout: Layout, batch: Batch, fetch: Fetch) -> None:
         if not self._is_on(layout) or batch.stamps is None or not len(batch):
             return
-        width = len(layout.each) or 1  # a row's ticks share its time
+        width = layout.ticks_a_row  # a row's ticks share its time
         new = batch.stamps[::width]
         before, stamps = len(self._stamps), np.concatenate((self._stamps, new))
         self._stamps, self._seen = stamps[-REACH:], self._seen + len(new)

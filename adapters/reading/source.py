@@ -105,7 +105,7 @@ class FileSource:
     def _rows(self, steps: int) -> int:
         """With --value-cols, one row makes a step in each column."""
         layout = self._stream.layout
-        return steps // len(layout.each) if layout and layout.each else steps
+        return steps // layout.ticks_a_row if layout else steps
 
     def _note_steps(self, batch: Batch) -> None:
         self._steps.add(batch, _ORDER_TICKS)

@@ -17,6 +17,7 @@ from adapters.decoding.layout import Layout
 from adapters.decoding.options import ReadOptions
 from adapters.decoding.rows import reject
 from adapters.decoding.series_watch import SeriesWatch
+from adapters.decoding.settling.several import keep_joint_columns
 from adapters.reading.backlog import Backlog
 from adapters.reading.channels import FileChannel, PipeChannel
 from adapters.reading.lines import Block, LineReader, Mark
@@ -185,6 +186,8 @@ class TextStream:
                     f"{self.name} now has the time {layout.describe()['time']}, but began with "
                     f"{earlier.describe()['time']}. Track it in a run of its own."
                 )
+            if layout.joint:
+                keep_joint_columns(layout, earlier, self.name)
             layout.carry_on(earlier)
         return layout
 

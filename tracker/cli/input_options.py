@@ -13,7 +13,16 @@ import click
 from click.core import ParameterSource
 
 from adapters.contracts import AdapterError
-from adapters.decoding.options import ALIGNMENTS, DATE_ORDERS, DECIMAL_MARKS, TRANSFORMS, ReadOptions
+from adapters.decoding.options import (
+    ALIGNMENTS,
+    ALL_VALUES,
+    DATE_ORDERS,
+    DECIMAL_MARKS,
+    MOST_JOINT,
+    TRANSFORMS,
+    ReadOptions,
+)
+from tracker.cli.tracker_options import joint_model_columns
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -55,14 +64,24 @@ def _split_value_cols(
 
 
 def _drop_weaker_choice(given: dict[str, Any], context: click.Context) -> None:
-    """A flag for one of --value-col and --value-cols overrides a variable or the config for the other."""
-    if given.get("value_col") is None or not given.get("value_cols"):
+    """A flag for one column overrides a variable or the config for several, and the other way round."""
+    for rival in ("value_cols", "joint"):
+        if given.get("value_col") is None or not given.get(rival):
+            continue
+        one, several = (_STRONGEST_FIRST.index(context.get_parameter_source(n)) for n in ("value_col", rival))
+        if one != several:
+            del given["value_col" if one > several else rival]
+
+
+def _follow_joint_model(given: dict[str, Any], path: str | None) -> None:
+    """It implies --joint and its own columns, unless it knows those only by their order."""
+    if not path or (columns := joint_model_columns(path)) is None:
         return
-    one, several = (
-        _STRONGEST_FIRST.index(context.get_parameter_source(n)) for n in ("value_col", "value_cols")
-    )
-    if one != several:
-        del given["value_col" if one > several else "value_cols"]
+    if given.get("value_col") is not None:
+        raise click.UsageError(f"{path} is a joint model of several columns. Leave out --value-col.")
+    given["joint"] = True
+    if given.get("value_cols", ()) in ((), ALL_VALUES) and all(isinstance(name, str) for name in columns):
+        given["value_cols"] = tuple(columns)
 
 
 def input_options(command: Command) -> Command:
@@ -88,6 +107,11 @@ def input_options(command: Command) -> Command:
             multiple=True,
             callback=_split_value_cols,
             help="Track each of these columns on its own, with its name as the key.",
+        ),
+        click.option(
+            "--joint",
+            is_flag=True,
+            help=f"Track the --value-cols together, as one regime. Alone it means all; {MOST_JOINT} at most.",
         ),
         click.option(
             "--key-col",
@@ -150,6 +174,7 @@ def read_options(params: dict[str, Any]) -> ReadOptions:
         given["separator"] = SEPARATOR_WORDS[given["separator"]]
     context = click.get_current_context()
     _drop_weaker_choice(given, context)
+    _follow_joint_model(given, context.params.get("model"))
     if given.get("transform") == "rate":
         given["rate_step"] = context.params.get("dt")
     try:

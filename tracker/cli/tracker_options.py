@@ -111,19 +111,37 @@ def tracker_options(command: Command) -> Command:
     return _add(_TRACKING | _ESTIMATION, command)
 
 
-def load_model(path: str) -> "Model":
+def _model_document(path: str) -> Any:
+    """Read once, since it may be a pipe."""
     import json
 
-    from tracker.model.checking import checked
-    from tracker.model.parameters import Model
+    documents = click.get_current_context().meta.setdefault("models", {})
+    if path not in documents:
+        try:
+            documents[path] = json.loads(Path(path).read_bytes())
+        except OSError as error:
+            raise ValueError(f"cannot read the model {path}: {error.strerror}") from None
+        except (ValueError, RecursionError) as error:
+            raise ValueError(f"the model {path} is not JSON ({error}); `tracker fit` writes one") from None
+    return documents[path]
 
-    try:
-        fields = json.loads(Path(path).read_bytes())
-    except OSError as error:
-        raise ValueError(f"cannot read the model {path}: {error.strerror}") from None
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"the model {path} is not JSON ({error}); `tracker fit` writes one") from None
-    model = checked(Model, fields, f"model in {path}")
+
+def joint_model_columns(path: str) -> list[Any] | None:
+    """Names, or positions. None for the model of a single series."""
+    fields = _model_document(path)
+    levels = fields.get("levels") if isinstance(fields, dict) else None
+    if not (isinstance(levels, list) and levels and isinstance(levels[0], list)):
+        return None
+    columns = fields.get("columns")
+    return columns if isinstance(columns, list) else list(range(len(levels[0])))
+
+
+def load_model(path: str) -> "Model":
+    from tracker.model.checking import checked
+    from tracker.model.parameters import Model, as_model
+
+    fields = _model_document(path)
+    model = as_model(fields) if joint_model_columns(path) else checked(Model, fields, f"model in {path}")
     options = click.get_current_context().params
     if "transform" in fields and "transform" in options and fields["transform"] != options["transform"]:
         logging.getLogger("tracker").warning(

@@ -42,12 +42,12 @@ class CellReader:
 
     def batch(self, tally: Tally) -> Batch:
         layout = self.layout
-        keyed = layout.key is not None or bool(layout.each)
-        return tally.batch(layout.clock, keyed=keyed, labelled=layout.truth is not None)
+        keyed = layout.key is not None or (bool(layout.each) and not layout.joint)
+        columns = (layout.titles or None) if layout.joint else None
+        return tally.batch(layout.clock, keyed=keyed, labelled=layout.truth is not None, columns=columns)
 
     def add(self, cells: Sequence[str], tally: Tally) -> None:
         """Raises Malformed or Ambiguous with the tally untouched."""
-        layout = self.layout
         if self.filters and self._is_filtered(cells):
             tally.filtered += 1
             return
@@ -55,9 +55,14 @@ class CellReader:
         if not math.isfinite(value):
             tally.missing += 1
             return
-        key = None if layout.key is None else self._key(cells)
-        moment = self._time(cells[1] if self.key_at == 2 else self._time_text(cells)) if layout.time else None
+        key, moment = self._key_and_time(cells)
         self._append(value, key, moment, cells, tally)
+
+    def _key_and_time(self, cells: Sequence[str]) -> tuple[str | None, tuple[float, int] | None]:
+        key = None if self.layout.key is None else self._key(cells)
+        if not self.layout.time:
+            return key, None
+        return key, self._time(cells[1] if self.key_at == 2 else self._time_text(cells))
 
     def _is_filtered(self, cells: Sequence[str]) -> bool:
         return any(label(cells[at]) not in accepted for at, accepted in self.filters)
@@ -70,7 +75,7 @@ class CellReader:
 
     def _append(
         self,
-        value: float,
+        value: float | list[float],
         key: str | None,
         moment: tuple[float, int] | None,
         cells: Sequence[str],

@@ -1,4 +1,4 @@
-"""--value-cols: the cells of one row to a tick for each of its value columns."""
+"""--value-cols: the cells of one row to a tick for each of its value columns, or to one joint tick."""
 
 from __future__ import annotations
 
@@ -14,9 +14,14 @@ from adapters.decoding.options import ReadOptions
 
 
 def cell_reader(layout: Layout, options: ReadOptions) -> CellReader:
-    if options.value_cols and not layout.each:
+    if options.joint != layout.joint:
+        how = "with" if layout.joint else "without"
+        raise AdapterError(f"The saved state was read {how} --joint. Use a new --state folder.")
+    if layout.each:
+        return (JointReader if layout.joint else SeveralReader)(layout, options)
+    if options.value_cols and not layout.joint:
         raise AdapterError("The saved state was read without --value-cols. Use a new --state folder.")
-    return (SeveralReader if layout.each else CellReader)(layout, options)
+    return CellReader(layout, options)
 
 
 class SeveralReader(CellReader):
@@ -28,7 +33,7 @@ class SeveralReader(CellReader):
             own.separator, own.has_units = layout.separator, layout.has_units
         first = len(layout.columns) - len(layout.each)
         self._readers = [(at, CellReader(own, options)) for at, own in enumerate(layout.each, first)]
-        self._names = [own.names["title"] for own in layout.each]
+        self._names = list(layout.titles)
         self._doubter: tuple[int, CellReader] | None = None  # whose value raised the latest doubt
 
     @property
@@ -48,9 +53,12 @@ class SeveralReader(CellReader):
         usable = sum(map(math.isfinite, values))
         if usable:
             self._spread(values, cells, tally)
-        tally.missing += len(values) - usable - len(faults)
+        tally.missing += self._missing(usable, len(faults))
         if faults:
             raise Malformed("; ".join(faults[:3]))
+
+    def _missing(self, usable: int, malformed: int) -> int:
+        return len(self._readers) - usable - malformed
 
     def _values(self, cells: Sequence[str]) -> tuple[list[float], list[str]]:
         """Not finite where a value is missing or malformed; and the reasons for the latter."""
@@ -67,10 +75,8 @@ class SeveralReader(CellReader):
         return values, faults
 
     def _spread(self, values: list[float], cells: Sequence[str], tally: Tally) -> None:
-        layout = self.layout
-        keys = self.keys(None if layout.key is None else self._key(cells))
-        moment = self._time(cells[1] if self.key_at == 2 else self._time_text(cells)) if layout.time else None
-        for key, value in zip(keys, values, strict=True):
+        row_key, moment = self._key_and_time(cells)
+        for key, value in zip(self.keys(row_key), values, strict=True):
             if math.isfinite(value):
                 self._append(value, key, moment, cells, tally)
 
@@ -88,3 +94,17 @@ class SeveralReader(CellReader):
             super().assume(doubt)
         else:
             self._doubter[1].assume(doubt)
+
+
+class JointReader(SeveralReader):
+    """A row is one tick, with NaN for a cell that is missing or malformed. Only an empty row is missing."""
+
+    def keys(self, row_key: str | None) -> list[str]:
+        return [] if row_key is None else [row_key]
+
+    def _missing(self, usable: int, malformed: int) -> int:
+        return not usable and not malformed
+
+    def _spread(self, values: list[float], cells: Sequence[str], tally: Tally) -> None:
+        row = [value if math.isfinite(value) else math.nan for value in values]
+        self._append(row, *self._key_and_time(cells), cells, tally)

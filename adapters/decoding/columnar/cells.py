@@ -57,7 +57,8 @@ def decode_columns(
     arrays, keys, placed = _labels_and_times(reader, columns)
     origins: NDArray[Any] | None
     if isinstance(reader, SeveralReader):
-        done, origins = _several_values(reader, columns, usable, placed, arrays, keys, tally)
+        read = _joint_values if reader.layout.joint else _several_values
+        done, origins = read(reader, columns, usable, placed, arrays, keys, tally)
     else:
         done, origins = _one_value(reader, columns[0], usable, placed, arrays, keys, tally)
     if origins is not None:
@@ -73,7 +74,7 @@ def decode_columns(
     batch = reader.batch(tally)
     places = np.searchsorted(tick_rows, ticked)
     for name, array in arrays.items():
-        merged = np.insert(array, places, getattr(batch, name)) if ticked else array
+        merged = np.insert(array, places, getattr(batch, name), axis=0) if ticked else array
         setattr(batch, name, np.require(merged, requirements=["C", "W"]))
     return batch
 
@@ -143,12 +144,7 @@ def _several_values(
 ) -> tuple[Mask, NDArray[np.intp]]:
     """As `_one_value`, with a tick for each value of a row."""
     readers = reader.value_readers
-    read = [_sound_values(own, columns[at], usable) for at, own in readers]
-    values, sound = (np.stack(part, axis=1) for part in zip(*read, strict=True))
-    done = placed & sound.any(axis=1)
-    for column, (at, _) in enumerate(readers):
-        if not sound[:, column].all():
-            done &= sound[:, column] | _are_among(columns[at], ["", *_COMMON_MARKS])
+    values, sound, done = _value_table(reader, columns, usable, placed)
     origins, which = np.nonzero(sound & done[:, None])
     tally.missing = int(done.sum()) * len(readers) - len(origins)
     arrays["values"] = values[origins, which]
@@ -156,6 +152,37 @@ def _several_values(
     names = [name for key in keys for name in reader.keys(key)] or reader.keys(None)
     arrays["key_codes"] = _enter_keys(codes, names, tally)
     return done, origins
+
+
+def _joint_values(
+    reader: SeveralReader,
+    columns: list[pl.Series],
+    usable: Mask,
+    placed: Mask,
+    arrays: Arrays,
+    keys: list[str],
+    tally: Tally,
+) -> tuple[Mask, NDArray[np.intp]]:
+    """As `_one_value`, with all the values of a row in its tick."""
+    values, sound, done = _value_table(reader, columns, usable, placed)
+    origins = np.flatnonzero(done)
+    arrays["values"] = np.where(sound, values, np.nan)[origins]
+    if keys:
+        arrays["key_codes"] = _enter_keys(arrays["key_codes"][origins], keys, tally)
+    return done, origins
+
+
+def _value_table(
+    reader: SeveralReader, columns: list[pl.Series], usable: Mask, placed: Mask
+) -> tuple[NDArray[np.float64], Mask, Mask]:
+    """The values (rows, columns), which are sound, and the rows that have some and plainly lack the rest."""
+    read = [_sound_values(own, columns[at], usable) for at, own in reader.value_readers]
+    values, sound = (np.stack(part, axis=1) for part in zip(*read, strict=True))
+    done = placed & sound.any(axis=1)
+    for column, (at, _) in enumerate(reader.value_readers):
+        if not sound[:, column].all():
+            done &= sound[:, column] | _are_among(columns[at], ["", *_COMMON_MARKS])
+    return values, sound, done
 
 
 def _sound_values(reader: CellReader, cells: pl.Series, usable: Mask) -> tuple[NDArray[np.float64], Mask]:

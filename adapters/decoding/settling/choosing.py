@@ -10,7 +10,7 @@ from adapters.decoding.cells.names import BOOKKEEPING_NAMES, VALUE_NAMES
 from adapters.decoding.cells.times import agreed_order, joined
 from adapters.decoding.faults import NoData, Undecided
 from adapters.decoding.layout import Layout
-from adapters.decoding.options import MESSAGE_KEY, NO_TIME, ReadOptions
+from adapters.decoding.options import MESSAGE_KEY, NO_TIME, ReadOptions, check_joint_width
 from adapters.decoding.settling.cautions import cautions, possible_keys
 from adapters.decoding.settling.columns import Column, find, listing
 from adapters.decoding.settling.plausibility import check_date_order, check_time, check_value
@@ -63,6 +63,9 @@ def choose(
             values = [_choose_value(free, columns, hint, bookkeeping_too=not records, more=more)]
             check_value(values[0], time, columns)
 
+    if options.joint:
+        check_joint_width(len(values))
+
     value = values[0]
     layout = Layout(
         format,
@@ -74,10 +77,11 @@ def choose(
         date_order=options.date_order,
         boolean=value.kind == "boolean",
         decimal=options.decimal or _decimal_mark(value, columns),
+        joint=options.joint,
     )
     roles = {"value": [value], "time": time, "key": [key] if key else [], "truth": [truth] if truth else []}
     layout.names = {role: " + ".join(c.shown for c in found) for role, found in roles.items() if found}
-    if options.value_cols:
+    if len(values) > 1 or (options.value_cols and not options.joint):
         layout.each = _value_layouts(layout, values, columns, options)
         layout.names["value"] = ", ".join(column.shown for column in values)
     elif value.names:
