@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
-from adapters.output.stamps import format_time
-from tracker.backtest import baselines, scores
+from tracker.backtest import baselines, scores, story
 from tracker.backtest.baselines import Predictions
 from tracker.backtest.detectors import best_detections, detector_alarms
-from tracker.backtest.episodes import Time, list_episodes, time_in_regimes
 from tracker.backtest.replay import Replay
 from tracker.backtest.results import Forecasts, ForecastScore, Match, Parameters, Result, TruthScores
 from tracker.model.parameters import Model
@@ -40,11 +38,8 @@ def assess(
     run: Replay, rivals: dict[str, Predictions], varied: dict[str, Any], *, with_detectors: bool
 ) -> Result:
     series = run.series
-
-    def show_time(seconds: float, row: int) -> Time:
-        return format_time(seconds, series.clock, 0 if series.offsets is None else int(series.offsets[row]))
-
-    episodes = list_episodes(run.states, run.regimes, series.values, run.times, show_time)
+    described = zip(run.stays, story.describe_regimes(run), strict=True)
+    worded = zip(run.episodes, story.describe_changes(run), strict=True)
     return Result(
         file=series.file,
         key=series.key,
@@ -57,9 +52,13 @@ def assess(
         refit_failures=run.stats.refit_failures,
         forecasts=_score_forecasts(rivals),
         truth=score_against_truth(run, with_detectors=with_detectors),
-        regimes=time_in_regimes(episodes),
-        episodes=episodes,
-        parameters=_parameter_path(run, show_time),
+        regimes=[replace(stay, description=description) for stay, description in described],
+        episodes=[replace(episode, words=words) for episode, words in worded],
+        parameters=_parameter_path(run),
+        columns=series.columns,
+        transform=series.transform,
+        seasonal=run.period is not None,
+        summary=story.opening_sentences(run),
     )
 
 
@@ -117,11 +116,11 @@ def _is_twin(model: Model, regime: int) -> bool:
     return not entered and any(levels[heir] == levels[regime] for heir in heirs)
 
 
-def _parameter_path(run: Replay, show_time: Callable[[float, int], Time]) -> list[Parameters]:
+def _parameter_path(run: Replay) -> list[Parameters]:
     return [
         Parameters(
             seq=seq,
-            time=show_time(float(run.times[seq]), seq),
+            time=run.show_time(float(run.times[seq]), seq),
             levels=_own_levels(model, float(run.times[seq])),
             half_life=model.half_life,
             scale=model.per_regime("scale"),

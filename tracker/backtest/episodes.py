@@ -14,10 +14,11 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from tracker.online.results import EventKind, States
-from tracker.service.watch.traits import Traits, traits_of
+from tracker.online.results import Amount, EventKind, States
+from tracker.service.watch.traits import Traits, traits_by_column
 
 Time = str | float
+TRAITS = ("level", "volatility", "slope", "wanders", "proportional")  # of a joint series, dicts by column
 
 
 class Episode(msgspec.Struct, frozen=True):
@@ -25,7 +26,7 @@ class Episode(msgspec.Struct, frozen=True):
 
     regime: int
     generation: int
-    level: float  # as known at the episode's last tick
+    level: Amount  # as known at the episode's last tick
     start: Time
     end: Time
     start_seq: int
@@ -36,11 +37,14 @@ class Episode(msgspec.Struct, frozen=True):
     began: Time | None  # when the change is estimated to have begun
     began_seq: int | None
     changed: list[str] | None
-    from_level: float | None
-    volatility: float  # like the level, as are the next three
-    slope: float
-    wanders: bool
-    proportional: bool
+    from_level: Amount | None
+    volatility: Amount  # like the level, as are the next three
+    slope: Amount
+    wanders: Any
+    proportional: Any
+    name: str | None = None  # the model's
+    columns: list[str] | None = None  # of a joint series: those that changed, most telling first
+    words: str = ""  # what changed, from what to what
 
 
 class Stay(msgspec.Struct, frozen=True):
@@ -48,19 +52,25 @@ class Stay(msgspec.Struct, frozen=True):
 
     regime: int
     generation: int
-    level: float  # as last known
+    level: Amount  # as last known
     episodes: int
     ticks: int
     duration: float
     share: float  # of the ticks after warm-up
-    volatility: float  # like the level, as are the next three
-    slope: float
-    wanders: bool
-    proportional: bool
+    volatility: Amount  # like the level, as are the next three
+    slope: Amount
+    wanders: Any
+    proportional: Any
+    name: str | None = None  # the model's
+    description: str = ""  # the name, or else what sets the regime apart
 
 
-def traits(stay: Episode | Stay) -> Traits:
-    return Traits(*(getattr(stay, name) for name in Traits._fields))
+def traits(stay: Episode | Stay) -> list[Traits]:
+    """One for each column."""
+    fields = [getattr(stay, name) for name in TRAITS]
+    if isinstance(stay.level, dict):
+        return [Traits(*(field[column] for field in fields)) for column in stay.level]
+    return [Traits(*fields)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,15 +116,20 @@ def list_episodes(
     """`show_time` prints a time as the record in the given row would."""
     clock = np.maximum.accumulate(times)  # a late tick takes no time back
     episodes = []
+
+    def amount(parts: Any) -> Amount:
+        return parts[0] if states.columns is None else dict(zip(map(str, states.columns), parts, strict=True))
+
     for start, stop in _spans(regimes.starts, len(states)):
         regime, generation = regimes.names[regimes.labels[start]]
         change, end = states.changes.get(start), min(stop, len(states) - 1)
-        columns = values, states.level, states.volatility, states.slope
+        alike = traits_by_column(*(a[:stop] for a in (values, states.level, states.volatility, states.slope)))
+        left = change.from_level if change else None
         episodes.append(
             Episode(
                 regime=regime,
                 generation=generation,
-                **traits_of(*(column[:stop] for column in columns))._asdict(),
+                **{name: amount([getattr(each, name) for each in alike]) for name in TRAITS},
                 start=show_time(float(times[start]), start),
                 end=show_time(float(times[end]), end),
                 start_seq=start,
@@ -125,7 +140,9 @@ def list_episodes(
                 began=show_time(change.began, start) if change else None,
                 began_seq=change.began_seq if change else None,
                 changed=change.changed if change else None,
-                from_level=change.from_level if change else None,
+                from_level=amount(left) if isinstance(left, tuple | list) else left,
+                name=None if states.name is None else states.name[start],
+                columns=list(map(str, change.columns)) if change and states.columns else None,
             )
         )
     return episodes
@@ -145,7 +162,8 @@ def time_in_regimes(episodes: list[Episode]) -> list[Stay]:
             "duration": duration,
             "share": ticks / total,
         }
-        stays.append(Stay(regime, generation, **(traits(visits[-1])._asdict() | time)))
+        last = {name: getattr(visits[-1], name) for name in (*TRAITS, "name")}
+        stays.append(Stay(regime, generation, **last, **time))
     return stays
 
 

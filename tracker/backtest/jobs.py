@@ -14,6 +14,7 @@ from tracker.backtest.series import Series
 
 if TYPE_CHECKING:
     from tracker.backtest.picture import Picture
+    from tracker.backtest.replay import Replay
 
 
 @dataclass(frozen=True)
@@ -39,22 +40,28 @@ class Job:
 
     def run(self) -> Outcome | Failure:
         """Never raises for a fault of its own, so that the other jobs finish."""
-        from tracker.backtest.assessment import assess, rival_forecasts
-        from tracker.backtest.picture import picture
         from tracker.backtest.replay import replay
 
         try:
             with _without_warnings():
                 run = replay(self.series, self.choice.arguments)
-                rivals = rival_forecasts(run)
-                result = assess(run, rivals, self.choice.varied, with_detectors=self.with_detectors)
-                drawn = None if self.points is None else picture(run, rivals, result, self.points)
+                return outcome_of(
+                    run, self.choice.varied, with_detectors=self.with_detectors, points=self.points
+                )
         except Exception as error:
             return self.failure(error)
-        return Outcome(result, drawn)
 
     def failure(self, error: BaseException) -> Failure:
         return Failure(self.series.file, self.series.key, self.choice.varied, explain(error))
+
+
+def outcome_of(run: Replay, varied: dict[str, Any], *, with_detectors: bool, points: int | None) -> Outcome:
+    from tracker.backtest.assessment import assess, rival_forecasts
+    from tracker.backtest.picture import picture
+
+    rivals = rival_forecasts(run)
+    result = assess(run, rivals, varied, with_detectors=with_detectors)
+    return Outcome(result, None if points is None else picture(run, rivals, result, points))
 
 
 def explain(error: BaseException) -> str:

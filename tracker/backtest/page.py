@@ -18,7 +18,7 @@ import msgspec
 
 from adapters.contracts import AdapterError
 from tracker import __version__
-from tracker.service.watch.palette import REGIME_COLOURS
+from tracker.service.watch.palette import regime_colours
 
 
 def write_page(path: str | os.PathLike[str], title: str, scripts: list[str], data: dict[str, Any]) -> None:
@@ -31,7 +31,7 @@ def write_page(path: str | os.PathLike[str], title: str, scripts: list[str], dat
         style=_asset("page.css"),
         version=__version__,
         plotly=packed_plotly,
-        data=_packed(msgspec.json.encode({**data, "colours": REGIME_COLOURS})),
+        data=_packed(msgspec.json.encode({**data, "colours": regime_colours(64)})),
         script=script,
     )
     try:

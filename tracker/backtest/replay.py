@@ -4,22 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tracker.backtest.episodes import Regimes, tell_apart
+from adapters.output.stamps import format_time
+from tracker.backtest.episodes import Episode, Regimes, Stay, Time, list_episodes, tell_apart, time_in_regimes
 from tracker.backtest.series import Series
+from tracker.backtest.units import Units
 from tracker.model.parameters import Model
 from tracker.model.settings import Settings
 from tracker.online.forecasting.calibration import replay_with_ranks
 from tracker.online.results import States, Stats
 from tracker.online.tracker import RegimeTracker
-from tracker.service.batches import STATE_ARRAYS
 
 MOST_PAUSES = 200
 FEWEST_TICKS_A_PAUSE = 25
+STATE_ARRAYS = ("seq", "regime", "level", "p", "surprise", "volatility", "slope", "name")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +36,29 @@ class Replay:
     regimes: Regimes
     models: dict[int, Model]  # by the tick after which each was noted
     stats: Stats
+    period: float | None = None  # of the season, if there is one
+
+    def show_time(self, seconds: float, row: int) -> Time:
+        """As the record in that row would print it."""
+        offsets = self.series.offsets
+        return format_time(seconds, self.series.clock, 0 if offsets is None else int(offsets[row]))
+
+    @cached_property
+    def episodes(self) -> list[Episode]:
+        return list_episodes(self.states, self.regimes, self.series.values, self.times, self.show_time)
+
+    @cached_property
+    def stays(self) -> list[Stay]:
+        """One for each regime, in the order of `regimes.names`."""
+        return time_in_regimes(self.episodes)
+
+    @cached_property
+    def units(self) -> Units:
+        return Units.of(self.stays, self.series.transform)
 
 
 def replay(series: Series, arguments: dict[str, Any]) -> Replay:
-    tracker = RegimeTracker(**arguments)
+    tracker = _tracker(series, arguments)
     pauses = min(MOST_PAUSES, len(series) // FEWEST_TICKS_A_PAUSE + 1)
     stops = np.linspace(0, len(series), pauses + 1).round().astype(int)[1:].tolist()
     parts, ranks, models = [], [], {}
@@ -57,17 +79,23 @@ def replay(series: Series, arguments: dict[str, Any]) -> Replay:
         regimes=tell_apart(states),
         models=models,
         stats=tracker.stats,
+        period=tracker.period,
     )
 
 
 def models_after(series: Series, arguments: dict[str, Any], stops: list[int]) -> list[Model | None]:
     """The tracker's model once it has seen each of these rising numbers of ticks."""
-    tracker = RegimeTracker(**arguments)
+    tracker = _tracker(series, arguments)
     models = []
     for _, values, times in _batches(series, stops):
         tracker.update_many(values, times)
         models.append(tracker.model)
     return models
+
+
+def _tracker(series: Series, arguments: dict[str, Any]) -> RegimeTracker:
+    joint: dict[str, Any] = {"columns": series.columns} if series.columns else {}
+    return RegimeTracker(**arguments | joint)
 
 
 def _batches(series: Series, stops: Iterable[int]) -> Iterator[tuple[int, Any, Any]]:
@@ -79,9 +107,12 @@ def _batches(series: Series, stops: Iterable[int]) -> Iterator[tuple[int, Any, A
 
 def _joined(parts: list[States]) -> States:
     arrays: dict[str, Any] = {
-        name: np.concatenate([getattr(part, name) for part in parts]) for name in STATE_ARRAYS
+        name: np.concatenate([getattr(part, name) for part in parts])
+        for name in STATE_ARRAYS
+        if getattr(parts[0], name) is not None
     }
     return States(
         **arrays,
         changes={change.seq: change for part in parts for change in part.changes.values()},
+        columns=parts[0].columns,
     )

@@ -7,10 +7,13 @@ from pathlib import PurePath
 from typing import Any
 
 from tracker.backtest import tables
+from tracker.backtest.jobs import outcome_of
 from tracker.backtest.page import write_page
 from tracker.backtest.picture import CALIBRATION_LEVELS, Picture
+from tracker.backtest.ranking import rank_settings
+from tracker.backtest.replay import Replay
 from tracker.backtest.results import Backtest, Result
-from tracker.backtest.sweep import Pictures, describe_failure
+from tracker.backtest.sweep import REPORT_POINTS, Pictures, describe_failure
 from tracker.service.watch.wording import counted, printable
 
 
@@ -37,6 +40,15 @@ def write_report(backtest: Backtest, pictures: Pictures, path: str | os.PathLike
         ],
     }
     write_page(path, f"Backtest of {title}", ["report_data.js", "report_charts.js", "report.js"], data)
+
+
+def write_replay_report(run: Replay, path: str | os.PathLike[str]) -> None:
+    """The same page for one replay that is already in memory. Its title is the series' `file`."""
+    outcome = outcome_of(run, {}, with_detectors=True, points=REPORT_POINTS)
+    result, measure = outcome.result, "log_score"
+    ranking = rank_settings({(0, 0): result}, [{}], measure)
+    backtest = Backtest(ranked_by=measure, ranking=ranking, results=[result], failures=[])
+    write_report(backtest, {(result.file, result.key): outcome.picture or {}}, path)
 
 
 def _series(result: Result, picture: Picture | None, many_files: bool) -> dict[str, Any]:

@@ -85,6 +85,10 @@ class Result(msgspec.Struct, kw_only=True):
     regimes: list[Stay]
     episodes: list[Episode]
     parameters: list[Parameters]
+    columns: tuple[str, ...] | None = None  # those tracked jointly
+    transform: str | None = None
+    seasonal: bool = False
+    summary: list[str] = []  # the findings in sentences
 
 
 class Failure(msgspec.Struct, frozen=True):

@@ -24,7 +24,7 @@ class Series:
     """The valid ticks of one key in one file, in arrival order."""
 
     file: str
-    values: NDArray[np.float64]
+    values: NDArray[np.float64]  # (ticks, columns) if several are tracked jointly, with NaN for a gap
     times: NDArray[np.float64] | None = None  # as the tracker takes them
     key: str | None = None
     clock: Clock = "none"
@@ -32,6 +32,8 @@ class Series:
     truth: NDArray[np.int64] | None = None  # indices into truth_names; -1 where a tick has no label
     truth_names: tuple[str, ...] = ()
     value_name: str | None = None
+    columns: tuple[str, ...] | None = None  # None for a single series
+    transform: str | None = None  # what was done to the values before they came here
 
     def __len__(self) -> int:
         return len(self.values)
@@ -75,6 +77,7 @@ def read_series(path: str, options: ReadOptions) -> list[Series]:
             truth=None if truth is None else truth[rows],
             truth_names=truth_names,
             value_name=table.value_name,
+            transform=options.transform,
         )
         for rows in _rows_by_key(ticks.key_codes, len(ticks))
     ]

@@ -225,12 +225,12 @@ def truth_tables(result: Result) -> list[Table]:
 
 def in_words(result: Result, stays: Sequence[Episode | Stay]) -> list[str]:
     spread, timeline = _spread(result), _timeline(result)
-    return [regime_words(traits(stay), timeline, spread) for stay in stays]
+    return [regime_words(traits(stay)[0], timeline, spread) for stay in stays]
 
 
 def _trait_cells(result: Result, stays: Sequence[Episode | Stay]) -> tuple[list[str], list[list[str]]]:
     """The headings and rows for level, volatility and slope, as far as any of the stays has them."""
-    spread, timeline, alike = _spread(result), _timeline(result), [traits(stay) for stay in stays]
+    spread, timeline, alike = _spread(result), _timeline(result), [traits(stay)[0] for stay in stays]
     columns = {
         "last level" if any(each.slope for each in alike) else "level": [
             level_text(each, spread, 4) for each in alike

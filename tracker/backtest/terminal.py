@@ -67,7 +67,7 @@ def _print_table(console: Console, table: tables.Table) -> None:
     for index, row in enumerate(table.rows):
         cells = [Text(cell) for cell in row]
         if table.regimes:
-            cells[0].stylize(f"bold {REGIME_COLOURS[table.regimes[index]]}")
+            cells[0].stylize(f"bold {REGIME_COLOURS[table.regimes[index] % len(REGIME_COLOURS)]}")
         grid.add_row(*cells)
     console.print(Text(table.title, "bold"))
     console.print(grid)

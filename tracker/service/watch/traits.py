@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tracker.service.watch.wording import DAY, Timeline, number
+from tracker.service.watch.wording import DAY, Timeline, number, printable
 
 if TYPE_CHECKING:
     from tracker.online.results import Change
@@ -17,6 +18,7 @@ Floats = NDArray[np.float64]
 
 TELLING_TICKS = 32  # enough to see whether a level follows the value
 LEVEL_DIGITS = 5  # an estimate deserves fewer digits than a reading
+COLUMNS_TOLD = 3
 
 
 class Traits(NamedTuple):
@@ -27,6 +29,7 @@ class Traits(NamedTuple):
     slope: float = math.nan
     wanders: bool = False  # the level is the value itself, and so says nothing of the regime
     proportional: bool = False  # volatility and slope keep to a share of a moving level
+    unit: str = ""  # written after its figures
 
 
 def traits_of(values: Floats, levels: Floats, volatilities: Floats, slopes: Floats) -> Traits:
@@ -42,8 +45,24 @@ def traits_of(values: Floats, levels: Floats, volatilities: Floats, slopes: Floa
     return Traits(float(levels[-1]), float(sizes[-1]), slope, wanders, proportional)
 
 
+def traits_by_column(values: Floats, levels: Floats, volatilities: Floats, slopes: Floats) -> list[Traits]:
+    """`traits_of` for each column of a joint series, or for a single series as a list of one."""
+    arrays = (np.atleast_2d(array[-TELLING_TICKS:].T) for array in (values, levels, volatilities, slopes))
+    return [traits_of(*column) for column in zip(*arrays, strict=True)]
+
+
+def telling_aspect(before: Traits, after: Traits) -> tuple[str, float]:
+    """Whether level or volatility differs more, and by how much. A size of 1 is plain to see in either."""
+    if not (before.volatility > 0 and after.volatility > 0):
+        return "level", math.nan
+    wanders = before.wanders or after.wanders
+    shift = 0.0 if wanders else 2 * (after.level - before.level) / (before.volatility + after.volatility)
+    widening = math.log2(after.volatility) - math.log2(before.volatility)
+    return ("level", shift) if abs(shift) >= abs(widening) else ("volatility", widening)
+
+
 def level_text(traits: Traits, spread: float = 0.0, digits: int = LEVEL_DIGITS) -> str:
-    return "" if traits.wanders else number(traits.level, spread, digits)
+    return "" if traits.wanders else number(traits.level, spread, digits) + traits.unit
 
 
 def volatility_text(traits: Traits) -> str:
@@ -63,7 +82,7 @@ def slope_text(traits: Traits, timeline: Timeline) -> str:
 def regime_words(traits: Traits, timeline: Timeline, spread: float = 0.0) -> str:
     """As "level 6, volatility 0.3". A level that moves tells no regime from another, and is left out."""
     slope = slope_text(traits, timeline)
-    level = "" if slope else level_text(traits, spread, 4)
+    level = "" if slope else level_text(traits, spread, 3)
     parts = {"level": level, "slope": slope, "volatility": volatility_text(traits)}
     return ", ".join(f"{name} {text}" for name, text in parts.items() if text)
 
@@ -73,9 +92,8 @@ def change_words(change: Change, before: Traits, after: Traits, timeline: Timeli
     before = before._replace(proportional=after.proportional and before.level > 0)
     scales = (before.level, after.level) if before.proportional else (1.0, 1.0)
     left = before.level if change.from_level is None else change.from_level
-    step = after.level - left
     moves: dict[str, tuple[float, str, str]] = {
-        "level": (step, _level(left, abs(step)), _level(after.level, abs(step))),
+        "level": _levels(left, after),
         "volatility": (
             after.volatility / scales[1] - before.volatility / scales[0],
             volatility_text(before),
@@ -88,12 +106,43 @@ def change_words(change: Change, before: Traits, after: Traits, timeline: Timeli
         ),
     }
     # The first estimate of a new regime may not yet show all that sets it apart.
-    shown = [aspect for aspect in change.changed if moves[aspect][1] != moves[aspect][2]]
+    shown = [aspect for aspect in change.changed if aspect in moves and moves[aspect][1] != moves[aspect][2]]
     if "trend" in shown and math.isclose(after.slope, before.slope, rel_tol=0.1):
         shown.remove("trend")
     told = [_move(aspect, *moves[aspect]) for aspect in shown]
     told += [f"{aspect} changed" for aspect in change.changed if aspect not in shown]
     return ", ".join(told) or "regime changed"
+
+
+def joint_change_words(
+    change: Change, columns: Sequence[str], before: Sequence[Traits], after: Sequence[Traits]
+) -> str:
+    """As "flow down from 32 to 28, current volatility up from 0.1 to 0.3". The most telling is first."""
+    told = []
+    for column in map(str, change.columns[:COLUMNS_TOLD]):
+        place = columns.index(column)
+        old, new = before[place], after[place]
+        if change.from_level is not None:
+            old = old._replace(level=change.from_level[place])
+        told.append(f"{printable(column)} {_column_words(old, new)}")
+    if more := change.columns[COLUMNS_TOLD:]:
+        told.append(f"also {', '.join(printable(str(column)) for column in more)}")
+    if "correlation" in change.changed:
+        told.append("correlation changed")
+    return ", ".join(told) or "regime changed"
+
+
+def _column_words(before: Traits, after: Traits) -> str:
+    aspect, size = telling_aspect(before, after)
+    move = size, volatility_text(before), volatility_text(after)
+    if aspect == "level":
+        move = _levels(before.level, after)
+    return "changed" if move[1] == move[2] else _move(aspect, *move).removeprefix("level ")
+
+
+def _levels(left: float, after: Traits) -> tuple[float, str, str]:
+    step = after.level - left
+    return step, _level(left, abs(step)) + after.unit, _level(after.level, abs(step)) + after.unit
 
 
 def _level(level: float, step: float) -> str:
@@ -112,4 +161,4 @@ def _move(aspect: str, rise: float, old: str, new: str) -> str:
 def _amount(amount: float, traits: Traits) -> str:
     if traits.proportional and math.isfinite(amount):
         return number(100 * amount / traits.level, digits=2) + "%"
-    return number(amount, digits=3)
+    return number(amount, digits=3) + traits.unit

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
@@ -42,7 +43,7 @@ def number(value: float, spread: float = 0.0, digits: int = 6) -> str:
         digits = max(digits, min(15, magnitude - math.floor(math.log10(spread)) + 3))
     if magnitude < 12:
         digits = max(digits, magnitude + 1)
-    return f"{value:.{digits}g}"
+    return f"{value:{',' * (magnitude >= 4)}.{digits}g}"
 
 
 def percent(probability: float) -> str:
@@ -54,6 +55,16 @@ def percent(probability: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def ordinal(count: int) -> str:
+    endings = {} if count % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}
+    return f"{count}{endings.get(count % 10, 'th')}"
+
+
+def listed(parts: Sequence[str]) -> str:
+    """As "a, b and c"."""
+    return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))
 
 
 def duration(seconds: float) -> str:

@@ -1,0 +1,67 @@
+"""A replay in words."""
+
+import numpy as np
+import pytest
+
+from tests.backtest.helpers import steps
+from tracker.backtest.replay import replay
+from tracker.backtest.report import write_replay_report
+from tracker.backtest.series import Series
+from tracker.backtest.story import describe_regimes, opening_sentences
+
+DAYS = 1704067200 + 86400.0 * np.arange(1500)  # from 2024-01-01
+MODEL = {"levels": [0, 8], "reversion": 5, "scale": 1, "tail": 5, "generator": [[-0.01, 0.01], [0.01, -0.01]]}
+
+
+def test_the_sentences_say_how_many_how_they_differ_and_what_changed_last(tmp_path):
+    run = replay(Series("load", steps([20, 28, 20])[0], DAYS[:900], clock="naive", value_name="load"), {})
+    count, differences, latest, tracked = opening_sentences(run)
+    assert describe_regimes(run) == ["low level", "high level"]
+    assert "2 regimes and 2 changes in 900 ticks from 2024-01-01 to 2026-06-18" in count
+    assert differences.startswith("They differ in level: “low level” (6")
+    assert "from “high level” to “low level”, began on 2025-08-23" in latest
+    assert "level down from 2" in latest
+    assert tracked == "It tracked load, with no transform."
+    write_replay_report(run, tmp_path / "load.html")
+    assert "Backtest of load" in (tmp_path / "load.html").read_text()
+
+
+def test_a_logarithm_is_told_in_the_values_own_units():
+    values = np.log(100) + steps([0, 8, 0])[0] * np.log(2) / 8
+    sentences = opening_sentences(replay(Series("a", values, transform="log", value_name="size"), {}))
+    before, after = sentences[2].rstrip(".").split("level down from ")[1].split(" to ")
+    assert (float(before), float(after)) == pytest.approx((200, 100), rel=0.03)
+    assert "the logarithm of size" in sentences[3]
+
+
+def test_a_price_is_calm_or_turbulent():
+    returns = np.random.default_rng(0).normal(size=1500) * np.repeat([0.005, 0.03, 0.005], 500)
+    run = replay(Series("price", 100 * np.exp(returns.cumsum())), {})
+    names = describe_regimes(run)
+    assert [names[label] for label in run.regimes.labels[[400, 900]]] == ["calm", "turbulent"]
+
+
+def test_under_a_season_a_regime_is_told_by_how_it_stands_to_the_cycle():
+    # The raised stretch ends at a trough and the usual one at a crest, so their last levels would mislead.
+    cycle = 20 * np.cos(2 * np.pi * np.arange(1201) / 40)
+    values = cycle + np.random.default_rng(0).normal(0, 0.5, 1201)
+    values[800:895] += 8
+    run = replay(Series("a", values), {"season": 40})
+    names = describe_regimes(run)
+    assert [names[label] for label in run.regimes.labels[[700, 880]]] == ["usual cycle", "above the cycle"]
+    assert "a cycle of 40 ticks" in opening_sentences(run)[3]
+
+
+def test_a_name_comes_before_a_description():
+    run = replay(Series("a", steps([0, 8])[0]), {"model": MODEL | {"names": ["idle", None]}})
+    assert describe_regimes(run) == ["idle", "high level"]
+
+
+def test_bad_calibration_is_warned_of():
+    frozen = {"model": MODEL | {"scale": 0.1}, "refit_every": 0}
+    warning = opening_sentences(replay(Series("a", steps([0, 8])[0]), frozen))[-1]
+    assert warning.startswith("Warning: the forecasts were too narrow")
+
+
+def test_a_series_in_warm_up_says_so():
+    assert "too short" in opening_sentences(replay(Series("a", np.ones(3)), {}))[0]
