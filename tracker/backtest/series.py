@@ -77,6 +77,7 @@ def read_series(path: str, options: ReadOptions) -> list[Series]:
             truth=None if truth is None else truth[rows],
             truth_names=truth_names,
             value_name=table.value_name,
+            columns=ticks.columns,
             transform=options.transform,
         )
         for rows in _rows_by_key(ticks.key_codes, len(ticks))

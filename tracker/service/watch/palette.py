@@ -8,7 +8,7 @@ import colorsys
 from collections.abc import Iterator
 from itertools import chain, count, islice
 
-REGIME_COLOURS = (
+_LISTED = (
     "#3F7FCB", "#D2A23C", "#6925D0", "#26CDD9", "#824917",
     "#9D588F", "#9D97ED", "#CCB6A4", "#2F5960", "#1FA4AD",
 )  # fmt: skip
@@ -18,7 +18,7 @@ _STRIDES = (0.8191725, 0.6710436, 0.5497005)  # multiples of these fill a cube e
 
 def regime_colours(regimes: int) -> list[str]:
     """That many colours as "#RRGGBB", no two alike. A longer list begins with the shorter one."""
-    return list(islice(_distinct(chain(REGIME_COLOURS, map(_mixed, count(1)))), regimes))
+    return list(islice(_distinct(chain(_LISTED, map(_mixed, count(1)))), regimes))
 
 
 def _mixed(step: int) -> str:
@@ -34,3 +34,6 @@ def _distinct(colours: Iterator[str]) -> Iterator[str]:
         if colour not in seen:
             seen.add(colour)
             yield colour
+
+
+REGIME_COLOURS = tuple(regime_colours(32))
