@@ -17,6 +17,7 @@ import click
 from adapters.contracts import AdapterError, UsageFault
 from tracker import __version__
 from tracker.cli import config, logs
+from tracker.cli.help import GroupedCommand
 
 log = logging.getLogger("tracker")
 
@@ -71,8 +72,11 @@ class _Tracker(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        command: click.Command = copy(import_module(f"tracker.cli.{cmd_name}").command)
-        command.params = [*map(copy, command.params), *_shared_options()]
+        plain: click.Command = import_module(f"tracker.cli.{cmd_name}").command
+        params = [*map(copy, plain.params), *_shared_options()]
+        command = GroupedCommand(
+            cmd_name, plain.context_settings, plain.callback, params, plain.help, plain.epilog
+        )
         config.read_from_environment(command)
         return command
 
