@@ -15,13 +15,14 @@ from adapters.decoding.options import MESSAGE_KEY, ReadOptions
 from adapters.decoding.text import KEY_LIMIT
 from adapters.prometheus.api import Series, shown_time
 
-_APPLICABLE = ("key_col", "where", "timezone", "transform", "rate_step")
+_APPLICABLE = ("key_col", "where", "timezone", "transform", "rate_step", "joint")
 _MILLISECOND = 1_000_000
 
 
 def check_options(options: ReadOptions) -> None:
     for field in fields(options):
-        if field.name not in _APPLICABLE and getattr(options, field.name):
+        applies = field.name in _APPLICABLE or (options.joint and field.name == "value_cols")
+        if not applies and getattr(options, field.name):
             raise UsageFault(
                 f"--{field.name.replace('_', '-')} does not apply to Prometheus, whose query says what is "
                 "read. Leave it out."
@@ -29,10 +30,10 @@ def check_options(options: ReadOptions) -> None:
 
 
 def to_batch(found: list[Series], expression: str, options: ReadOptions) -> Batch:
-    """By time, then by key."""
+    """By time, then by key. For --joint, each series' key is still a pair: see `joint`."""
     conditions = options.conditions.items()
     wanted = [one for one in found if all(one.metric.get(name, "") in values for name, values in conditions)]
-    batch = _sorted_ticks([one for one in wanted if one.values], expression, options.key_col)
+    batch = _sorted_ticks([one for one in wanted if one.values], expression, options)
     missing = sum(len(one.histograms) for one in wanted) + int((~np.isfinite(batch.values)).sum())
     batch, rejects = batch.select(np.isfinite(batch.values)), []
     if options.takes_log:
@@ -43,11 +44,12 @@ def to_batch(found: list[Series], expression: str, options: ReadOptions) -> Batc
     return batch
 
 
-def _sorted_ticks(found: list[Series], expression: str, label: str | None) -> Batch:
+def _sorted_ticks(found: list[Series], expression: str, options: ReadOptions) -> Batch:
     if not found:
         return empty_batch("aware")
+    key_of = _key_and_column if options.joint else _key
     keys, ranks = np.unique(
-        np.array([_key(one, expression, label) for one in found], object), return_inverse=True
+        np.array([key_of(one, expression, options.key_col) for one in found], object), return_inverse=True
     )
     codes = np.repeat(ranks.astype(np.int32), [len(one.values) for one in found])
     seconds = np.array([time for one in found for time, _ in one.values])
@@ -70,6 +72,14 @@ def _key(series: Series, expression: str, label: str | None) -> str:
     if len(key) <= KEY_LIMIT:
         return key
     return f"{key[: KEY_LIMIT - 19]}...{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+
+
+def _key_and_column(series: Series, expression: str, label: str | None) -> str:
+    """A JSON pair. The key is the label's value, or null, and the other labels name the column."""
+    if label in (None, MESSAGE_KEY):
+        return json.dumps([None, _key(series, expression, None)])
+    others = {name: value for name, value in series.metric.items() if name != label}
+    return json.dumps([_key(series, expression, label), _selector(others) or expression])
 
 
 def _selector(labels: dict[str, str]) -> str:

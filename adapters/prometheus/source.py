@@ -9,6 +9,7 @@ from adapters.decoding.batches import Batch, empty_batch
 from adapters.decoding.finishing import Finisher
 from adapters.decoding.options import ReadOptions
 from adapters.prometheus.api import Reply, shown_time
+from adapters.prometheus.joint import JointSeries
 from adapters.prometheus.pages import Pages
 from adapters.prometheus.samples import check_options, to_batch
 from adapters.prometheus.url import parse
@@ -37,6 +38,7 @@ class PrometheusSource:
         self._start_saved = bool(position)
         self._first = position.get("next", -(-query.since // query.step) * query.step)
         self._finisher = Finisher(options, position)
+        self._joint = JointSeries(options, position.get("columns")) if options.joint else None
         self._warned: set[str] = set()
         self._pages = Pages(query, self._first, patient=live)
         self._pages.probe()
@@ -77,7 +79,8 @@ class PrometheusSource:
             return empty_batch("aware")
         self._found = self._found or bool(reply.series)
         self._pass_on_warnings(reply)
-        return self._finisher.finish(to_batch(reply.series, self.value_name, self._options))
+        batch = to_batch(reply.series, self.value_name, self._options)
+        return self._finisher.finish(self._joint.rows(batch) if self._joint else batch)
 
     def _pass_on_warnings(self, reply: Reply) -> None:
         warnings = [f"the server warns: {self._pages.api.printable(text)}." for text in reply.warnings]
@@ -98,6 +101,7 @@ class PrometheusSource:
             "since": self._query.address.options["since"],
             "next": self._pages.next,
             "found": self._found,
+            **({"columns": self._joint.columns} if self._joint else {}),
             **self._finisher.state(),
         }
 
