@@ -57,10 +57,14 @@ def steady(array: NDArray[Any], *, null: bytes = b"null") -> Column:
 
 def padded(matrix: NDArray[np.float64], *, null: bytes = b"null") -> list[Piece]:
     """As `numbers`, for a matrix whose last columns tend to be all zero."""
+    if len(matrix) <= _FEW_ROWS:
+        return [numbers(matrix, null=null)]
     used = width = matrix.shape[1]
-    while len(matrix) > _FEW_ROWS and used > 1 and not matrix[:, used - 1].view(np.int64).any():
+    while used > 1 and not matrix[:, used - 1].view(np.int64).any():
         used -= 1
-    return [numbers(matrix[:, :used], null=null), b",0.0" * (width - used)]
+    # orjson prints a column twice as fast as it does the short rows of a matrix.
+    cells = [piece for column in matrix.T[:used] for piece in (b",", numbers(column, null=null))]
+    return [*cells[1:], b",0.0" * (width - used)]
 
 
 def texts(cells: Iterable[bytes]) -> Column:
@@ -69,7 +73,7 @@ def texts(cells: Iterable[bytes]) -> Column:
 
 def sparse(cells: dict[int, bytes], blank: bytes, rows: int) -> Piece:
     """`blank` in every row but those of `cells`, which are in order."""
-    if not cells:
+    if all(cell == blank for cell in cells.values()):
         return blank
     runs, done = [], 0
     for row, cell in cells.items():
@@ -81,6 +85,8 @@ def sparse(cells: dict[int, bytes], blank: bytes, rows: int) -> Piece:
 
 def weave(pieces: Sequence[Piece], rows: int) -> bytes:
     """Row after row, each made of its share of every piece."""
+    if rows == 1:
+        return b"".join([piece if isinstance(piece, bytes) else piece.text for piece in pieces])
     cells = [piece if isinstance(piece, bytes) else b"" for piece in pieces] * rows
     for index, piece in enumerate(pieces):
         if isinstance(piece, Column):

@@ -12,10 +12,12 @@ from tests.cluster.test_worker import Records, Store
 from tracker.cluster.worker import Worker
 
 
-def take_turns(rows, turns, on_rejects=pytest.fail, **options):
+def take_turns(rows, turns, on_rejects=pytest.fail, arguments=None, **options):
     """The records, when two workers get one message at a time in the order of `turns`."""
     records, store, reading = Records(), Store(), ReadOptions(**{"key_col": "@key"} | options)
-    workers = [Worker({}, reading, JsonLinesEncoder(), records, on_rejects, 10) for _ in range(2)]
+    workers = [
+        Worker(arguments or {}, reading, JsonLinesEncoder(), records, on_rejects, 10) for _ in range(2)
+    ]
     for row, turn in zip(rows, turns, strict=True):
         workers[turn].process({(0, b"k"): (store, [Message(json.dumps(row).encode(), "", b"k")])})
     return records
@@ -40,3 +42,13 @@ def test_each_column_gives_the_records_of_a_worker_on_it_alone():
     for name in "ab":
         alone = [record | {"key": f"k/{name}"} for record in take_turns(rows, turns, value_col=name)]
         assert [record for record in together if record["key"] == f"k/{name}"] == alone
+
+
+def test_records_carry_the_names_of_a_model_from_worker_to_worker():
+    model = {"levels": [0, 9], "reversion": 2, "scale": 0.3, "tail": 3, "names": ["idle", "busy"]}
+    model["generator"] = [[-0.01, 0.01], [0.01, -0.01]]
+    dice = random.Random(0)
+    rows = [{"value": dice.gauss(9 * (row >= 80), 0.2)} for row in range(100)]
+    records = take_turns(rows, [row // 7 % 2 for row in range(len(rows))], arguments={"model": model})
+    assert {(record["regime"], record["name"]) for record in records} == {(0, "idle"), (1, "busy")}
+    assert [record["from_name"] for record in records if record["event"]] == ["idle"]

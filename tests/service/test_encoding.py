@@ -3,12 +3,14 @@ import json
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from msgspec import structs
 
 from adapters.contracts import Ticks
-from adapters.output import encoders
+from adapters.output import encoding
 from adapters.output.encoders import CsvEncoder, JsonLinesEncoder
 from tracker.model.jit import kernel
 from tracker.online.results import Change, States
@@ -38,12 +40,31 @@ def batch(rows=slice(None)):
     return ticks, States(*(each[rows] for each in arrays), changes, volatility[rows], slope[rows])
 
 
+def named_and_joint(rows=slice(None)):
+    """The same beside a column that doubles it, and one that never has a value. Regime 0 has a name."""
+    ticks, states = batch(rows)
+    columns, times = ("a", 'b, "doubled"', "never"), np.array([1, 2, np.nan])
+    more = {"from_level": (6.0, 12.0, np.nan), "columns": [columns[1], "a"], "from_name": "calm, mostly"}
+    return replace(ticks, values=ticks.values[:, None] * times, columns=columns), replace(
+        states,
+        **{field: getattr(states, field)[:, None] * times for field in ("level", "volatility", "slope")},
+        changes={row: structs.replace(change, **more) for row, change in states.changes.items()},
+        name=np.where(states.regime == 0, "calm, mostly", None),
+        columns=columns,
+    )
+
+
+@pytest.mark.parametrize("batch", [batch, named_and_joint])
 @pytest.mark.parametrize("kind", [JsonLinesEncoder, CsvEncoder])
-def test_the_bytes_are_the_same_by_few_rows_by_blocks_and_compiled(kind, monkeypatch):
-    monkeypatch.setattr(encoders, "_COMPILE_AFTER_ROWS", 0)
+def test_the_bytes_are_the_same_by_few_rows_by_blocks_and_compiled(kind, batch, monkeypatch):
+    monkeypatch.setattr(encoding, "_COMPILE_AFTER_ROWS", 0)
     by_few = b"".join(kind().encode(*batch(slice(start, start + 50))) for start in range(0, ROWS, 50))
     assert kind().encode(*batch()) == by_few
     assert kind(compiler=kernel).encode(*batch()) == by_few
+    lines = by_few.splitlines(keepends=True)
+    for row in (0, 30, 2047):
+        assert kind().encode(*batch(slice(row, row + 1))) == lines[row]
+    assert kind(events_only=True).encode(*batch()) == b"".join(lines[2047:2050])
 
 
 def test_json_has_volatility_and_slope_always_and_what_changed_on_events():
@@ -61,6 +82,31 @@ def test_csv_has_the_new_columns_last():
     assert header[-5:] == ["began_seq", "volatility", "slope", "changed", "from_level"]
     assert {len(row) for row in rows} == {len(header)}
     assert rows[2047][-5:] == ["2045", str(5 / 3), "0.0", "level+trend", "6.0"]
+
+
+def test_joint_amounts_are_json_objects_and_names_come_last():
+    found = [json.loads(line) for line in JsonLinesEncoder().encode(*named_and_joint()).splitlines()]
+    assert [found[0][field] for field in ("level", "volatility", "slope", "name")] == [None] * 4
+    assert found[0]["value"]['b, "doubled"'] == 2 * found[0]["value"]["a"]
+    assert found[30]["level"] == {"a": 6.0, 'b, "doubled"': 12.0, "never": None}
+    assert list(found[30].items())[-1] == ("name", "calm, mostly")
+    assert list(found[2048].items())[-4:] == [
+        ("from_level", found[30]["level"]),
+        ("columns", ['b, "doubled"', "a"]),
+        ("name", None),
+        ("from_name", "calm, mostly"),
+    ]
+
+
+def test_joint_amounts_have_a_csv_column_each():
+    encoder, both = CsvEncoder(), named_and_joint()
+    header, *rows = csv.reader((encoder.header(*both) + encoder.encode(*both)).decode().splitlines())
+    assert {len(row) for row in rows} == {len(header)}
+    assert header[3:7] == ["value.a", 'value.b, "doubled"', "value.never", "regime"]
+    assert list(zip(header, rows[2047], strict=True))[-6:] == [
+        *(("from_level.a", "6.0"), ('from_level.b, "doubled"', "12.0"), ("from_level.never", "")),
+        *(("columns", 'b, "doubled"+a'), ("name", "calm, mostly"), ("from_name", "calm, mostly")),
+    ]
 
 
 def test_an_empty_cache_index_costs_only_a_compilation(tmp_path):

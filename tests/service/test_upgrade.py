@@ -1,6 +1,7 @@
 """State folders that the first release wrote, under the commands that wrote them."""
 
 import csv
+import json
 import shutil
 from pathlib import Path
 
@@ -42,7 +43,10 @@ def test_the_same_command_goes_on_in_the_same_columns_with_levels_alone(folder):
     before = (folder / "events.csv").read_text()
     resume(folder, rows("a", 9, 9, 9))
     assert (folder / "events.csv").read_text() == before
-    resume(folder, rows("a", 0) + rows("new", 0).partition(b"\n")[2])
+    model = json.loads((folder / "model.json").read_text())
+    (folder / "model.json").write_text(json.dumps(model | {"names": ["low", "high"]}))
+    said = resume(folder, rows("a", 0) + rows("new", 0).partition(b"\n")[2]).stderr
+    assert "the records go on without names" in said
     header, *events = csv.reader((folder / "events.csv").read_text().splitlines())
     assert (header[-1], [len(event) for event in events]) == ("began_seq", [len(header)] * 2)
     assert events[-1][header.index("event") :][:3] == ["switch", "1", "0"]

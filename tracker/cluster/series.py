@@ -7,10 +7,12 @@ from typing import Any, Protocol
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from adapters.contracts import AdapterError, Ticks
 from tracker.online.results import States
 from tracker.online.tracker import RegimeTracker
+from tracker.service.keyed import start_tracker
 from tracker.service.resuming import differences
 
 FORMAT_VERSION = 1
@@ -38,6 +40,7 @@ class Journal(msgspec.Struct):
     columns: dict[str, Journal] = {}  # with --value-cols, the ticks are in these, by series
     decoder: dict[str, Any] | None = None
     level_only: bool = True  # the group was begun before --detect, when journals lacked this field
+    joint: list[str] = []  # with --joint, the columns: `values` then has a row of them for each tick
 
 
 _encode, _decode = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(Journal).decode
@@ -80,14 +83,20 @@ def _changes(store: Store, chosen: bytes) -> str:
 def revive(store: Store, journal: Journal, arguments: dict[str, Any]) -> RegimeTracker:
     """The tracker as it stood after the journal's last tick."""
     snapshot = store.get_bytes("snapshot")
-    tracker = RegimeTracker(**arguments) if snapshot is None else RegimeTracker.restore(snapshot)
-    values, times = np.frombuffer(journal.values, "<f8"), np.frombuffer(journal.times, "<f8")
+    tracker = start_tracker(arguments, journal.joint) if snapshot is None else RegimeTracker.restore(snapshot)
+    values, times = _journalled(journal), np.frombuffer(journal.times, "<f8")
     # A worker killed in mid-commit can leave a snapshot that already holds part of its successor's journal.
     held = len(values) - (journal.end - tracker.stats.ticks)
     if not 0 <= held <= len(values):
         raise AdapterError("part of the changelog topic is missing. Begin afresh with a new group=NAME.")
-    tracker.update_many(values[held:].copy(), times[held:].copy() if len(times) else None)
+    if held < len(values):
+        tracker.update_many(values[held:].copy(), times[held:].copy() if len(times) else None)
     return tracker
+
+
+def _journalled(journal: Journal) -> NDArray[np.float64]:
+    values = np.frombuffer(journal.values, "<f8")
+    return values.reshape(-1, len(journal.joint)) if journal.joint else values
 
 
 def advance(store: Store, journal: Journal, tracker: RegimeTracker, ticks: Ticks) -> States:
@@ -95,7 +104,7 @@ def advance(store: Store, journal: Journal, tracker: RegimeTracker, ticks: Ticks
     times = ticks.times
     states = tracker.update_many(ticks.values, times)
     journal.end += len(ticks)
-    if len(journal.values) // 8 + len(ticks) >= JOURNAL_TICKS:
+    if len(_journalled(journal)) + len(ticks) >= JOURNAL_TICKS:
         store.set_bytes("snapshot", tracker.snapshot())
         journal.values = journal.times = b""
     else:

@@ -9,7 +9,7 @@ from typing import Any
 
 from adapters.contracts import Message, MessageSink, Reject, Ticks
 from adapters.decoding.messages import MessageDecoder
-from adapters.decoding.options import ReadOptions
+from adapters.decoding.options import MOST_JOINT, ReadOptions
 from adapters.decoding.rows import reject
 from adapters.output.encoders import Encoder
 from adapters.queues.probation import Probation
@@ -17,6 +17,7 @@ from tracker.cluster import series
 from tracker.cluster.columns import Columns
 from tracker.cluster.setups import Setup
 from tracker.online.tracker import RegimeTracker
+from tracker.service.keyed import start_tracker
 from tracker.service.observer import Totals
 
 Work = dict[tuple[int, bytes], tuple[series.Store, list[Message]]]
@@ -46,7 +47,7 @@ class Worker:
         self.totals, self.probation = Totals(), Probation()
         self._options, self._encoder, self._sink = options, encoder, sink
         self._on_rejects, self._live_keys = on_rejects, live_keys
-        self.snapshot_limit = RegimeTracker(**arguments).snapshot_limit
+        self.snapshot_limit = start_tracker(arguments, _widest(arguments, options)).snapshot_limit
         self._setups = {early: Setup.of(arguments, options, level_only=early) for early in (False, True)}
         self._level_only = False  # how new keys begin
         self._live: OrderedDict[tuple[int, bytes], _Live] = OrderedDict()
@@ -93,11 +94,7 @@ class Worker:
         self._refuse(ticks.rejects)
         self.totals.missing += ticks.missing
         self.totals.filtered += ticks.filtered
-        records = b""
-        if len(ticks) and self._options.value_cols:
-            records = b"".join(self._track(*column) for column in live.columns.split(store, journal, ticks))
-        elif len(ticks):
-            records = self._track(store, journal, live.tracker, ticks)
+        records = self._records(store, journal, setup, live, ticks) if len(ticks) else b""
         if has_begun:
             journal.decoder = live.saved = live.decoder.state()
             self._layout = self._layout or journal.decoder["layout"]
@@ -108,6 +105,16 @@ class Worker:
             if len(self._live) > self._live_keys:
                 self._live.popitem(last=False)
         return records
+
+    def _records(
+        self, store: series.Store, journal: series.Journal, setup: Setup, live: _Live, ticks: Ticks
+    ) -> bytes:
+        if self._options.value_cols and not self._options.joint:
+            return b"".join(self._track(*column) for column in live.columns.split(store, journal, ticks))
+        if ticks.columns and not journal.joint:  # the key's first tick shows them
+            journal.joint = list(ticks.columns)
+            live.tracker = series.revive(store, journal, setup.arguments)
+        return self._track(store, journal, live.tracker, ticks)
 
     def _open(self, store: series.Store) -> tuple[series.Journal, Setup]:
         if (journal := series.read_journal(store)) is None:
@@ -146,6 +153,13 @@ class Worker:
         if rejects:
             self.totals.rejected += len(rejects)
             self._on_rejects(rejects)
+
+
+def _widest(arguments: dict[str, Any], options: ReadOptions) -> list[str] | None:
+    """Stand-ins for as many joint columns as the messages may turn out to have. A model knows its own."""
+    if not options.joint or arguments.get("model"):
+        return None
+    return [str(column) for column in range(len(options.named_values) or MOST_JOINT)]
 
 
 def _stray_key(ticks: Ticks, key: bytes, decoder: MessageDecoder) -> str | None:

@@ -23,6 +23,7 @@ def take(ticks: Ticks, rows: slice | NDArray[Any]) -> Ticks:
         key_codes=None if ticks.key_codes is None else ticks.key_codes[rows],
         key_names=ticks.key_names,
         waiting=ticks.waiting,
+        columns=ticks.columns,
     )
 
 
@@ -41,16 +42,18 @@ def rows_by_key(ticks: Ticks) -> tuple[NDArray[np.intp] | None, list[tuple[str |
     return order, list(zip(names, starts, [*starts[1:], len(codes)], strict=True))
 
 
-def blank_states(rows: int, regimes: int) -> States:
+def blank_states(rows: int, regimes: int, columns: tuple[str, ...] | None = None) -> States:
+    amounts = rows if columns is None else (rows, len(columns))
     return States(
         seq=np.empty(rows, np.int64),
         regime=np.empty(rows, np.int64),
-        level=np.empty(rows),
+        level=np.empty(amounts),
         p=np.empty((rows, regimes)),
         surprise=np.empty(rows),
         changes={},
-        volatility=np.empty(rows),
-        slope=np.empty(rows),
+        volatility=np.empty(amounts),
+        slope=np.empty(amounts),
+        columns=columns,
     )
 
 
@@ -64,7 +67,13 @@ def interleave(parts: list[States], order: NDArray[np.intp]) -> States:
             changes[int(order[start + row])] = change
         start += len(part.seq)
     arrays: dict[str, Any] = {
-        name: np.concatenate([getattr(part, name) for part in parts]).take(places, axis=0)
-        for name in STATE_ARRAYS
+        name: _gathered([getattr(part, name) for part in parts], places)
+        for name in (*STATE_ARRAYS, "name")
+        if getattr(parts[0], name) is not None
     }
-    return States(**arrays, changes=dict(sorted(changes.items())))
+    return States(**arrays, changes=dict(sorted(changes.items())), columns=parts[0].columns)
+
+
+def _gathered(parts: list[NDArray[Any]], places: NDArray[np.intp]) -> NDArray[Any]:
+    """A matrix stays column by column in memory, as the tracker writes it and the encoder reads it."""
+    return np.concatenate([part.T for part in parts], axis=-1).take(places, axis=-1).T

@@ -2,17 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from adapters.contracts import Ticks
+from adapters.contracts import Ticks, UsageFault
 from tracker.online.results import States, Stats
 from tracker.online.tracker import RegimeTracker
 from tracker.service.batches import blank_states, interleave, rows_by_key
 from tracker.service.observer import Totals
+
+
+def start_tracker(arguments: dict[str, Any], columns: Sequence[str] | None) -> RegimeTracker:
+    """For a single series, or for these joint columns."""
+    if not columns:
+        return RegimeTracker(**arguments)
+    known = getattr(arguments.get("model"), "columns", None) or ()
+    if any(isinstance(name, str) for name in known) and list(known) != list(columns):
+        raise UsageFault(
+            f"The model is of the columns {', '.join(map(repr, known))}, but the input gives "
+            f"{', '.join(map(repr, columns))}. Leave out --value-cols, or rename the columns in the model."
+        )
+    return RegimeTracker(**arguments, columns=list(columns))
 
 
 class Trackers:
@@ -33,6 +46,16 @@ class Trackers:
         """Take these settings where none was given. Call it before the first tracker is made."""
         self._arguments = settings | self._arguments
         self.settings = RegimeTracker(**self._arguments).settings
+
+    def name_regimes(self, names: list[str | None] | None) -> None:
+        """In place of the model's own names. Call it before the first tracker is made."""
+        if self.model is not None:
+            self.model = self.model.model_copy(update={"names": names})
+            self._arguments = self._arguments | {"model": self.model}
+
+    def start(self, columns: Sequence[str] | None) -> RegimeTracker:
+        """A tracker such as a new key gets."""
+        return start_tracker(self._arguments, columns)
 
     def names(self) -> list[str]:
         return [key for key in self._trackers if key is not None]
@@ -66,7 +89,7 @@ class Trackers:
     def track(self, ticks: Ticks, totals: Totals) -> States:
         """Answer every tick, in arrival order, and add to the totals."""
         if not len(ticks):
-            return blank_states(0, self.settings.regimes or 0)
+            return blank_states(0, self.settings.regimes or 0, ticks.columns)
         order, spans = rows_by_key(ticks)
         values, times = ticks.values, ticks.times
         if order is not None:
@@ -75,7 +98,7 @@ class Trackers:
         for key, start, stop in spans:
             tracker = self._trackers.get(key)
             if tracker is None:
-                tracker = self._add(key, RegimeTracker(**self._arguments))
+                tracker = self._add(key, self.start(ticks.columns))
             parts.append(
                 tracker.update_many(values[start:stop], None if times is None else times[start:stop])
             )

@@ -42,6 +42,7 @@ class Loop:
     holds_back: Callable[[], bool] = lambda: False  # true while the source must not move past what it gave
     observers: list[Observer] = field(default_factory=list)
     pace: Pace | None = None
+    rehearse: Callable[[Ticks], None] | None = None  # called once, when a live source has no backlog
     strict: bool = False
     drop_late: bool = False
     answered: bool = False  # a tick of this run was past warm-up
@@ -62,6 +63,9 @@ class Loop:
         if self.source.needs_acknowledging():
             self._settle()
         while not self.stopping.is_set() and (ticks := self._read()) is not None:
+            if self.rehearse and len(ticks) and not ticks.waiting:
+                self.rehearse(ticks)
+                self.rehearse = None
             self._take(ticks)
             if not ticks.waiting:
                 self.sink.flush()

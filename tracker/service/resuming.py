@@ -28,6 +28,20 @@ def implied_settings(checkpoint: Checkpoint | None) -> dict[str, Any]:
     return dict(header.get("implied", {})) if "detect" in header["settings"] else LEVEL_ONLY
 
 
+def keep_saved_names(checkpoint: Checkpoint | None, trackers: Trackers) -> None:
+    """Names alone do not stop a resume. New ones cannot apply, as an id may have been handed out again."""
+    saved = checkpoint.header["settings"].get("model") if checkpoint and checkpoint.header["keys"] else None
+    if not saved or trackers.model is None or trackers.model.names == saved.get("names"):
+        return
+    trackers.name_regimes(saved.get("names"))
+    if _model_fields(trackers.model) == _model_fields(as_model(saved)):
+        log.warning(
+            "The model's names are not those that the state began with, so the records go on %s. "
+            "To use the model's names, name a new --state folder.",
+            "with the earlier names" if saved.get("names") else "without names",
+        )
+
+
 def keeps_short_rows(saved: dict[str, Any], out: Stream | None) -> bool:
     """CSV goes on in the columns that it began with, unless a new file brings a new header."""
     if not saved or saved["records"]["format"] != "csv" or (isinstance(out, File) and out.is_empty):
@@ -50,7 +64,7 @@ def _as_of_today(settings: dict[str, Any]) -> dict[str, Any]:
     """Saved settings, with what later releases added to them and to a model."""
     model = settings.get("model") and _model_fields(as_model(settings["model"]))
     defaults = json.loads(Settings().model_dump_json())
-    return dict(defaults | LEVEL_ONLY | settings | {"model": model})
+    return dict(defaults | LEVEL_ONLY | {"joint": False} | settings | {"model": model})
 
 
 def binds(checkpoint: Checkpoint, settings: dict[str, Any], source: str) -> bool:

@@ -30,11 +30,13 @@ from tracker.service.loop import Loop
 from tracker.service.observer import Observer, Totals
 from tracker.service.pacing import Pace
 from tracker.service.progress import ProgressBar
+from tracker.service.rehearsal import rehearsal
 from tracker.service.rejects import Rejects
 from tracker.service.resuming import (
     binds,
     fingerprint,
     implied_settings,
+    keep_saved_names,
     keeps_short_rows,
     refuse_changes,
     starting_place,
@@ -73,6 +75,11 @@ class Plan:
             if is_queue_url(self.source)
             else self.source
         )
+
+    @property
+    def is_live(self) -> bool:
+        """Whether ticks may come one at a time, with someone waiting for each record."""
+        return self.follow or not os.path.isfile(self.source)
 
     @property
     def out_name(self) -> str:
@@ -134,6 +141,7 @@ def run(
         folder = stack.enter_context(closing(StateFolder(plan.state))) if plan.state else None
         checkpoint = folder.load() if folder else None
         trackers.imply(implied := implied_settings(checkpoint))
+        keep_saved_names(checkpoint, trackers)
         choices = {
             "settings": fingerprint(trackers, reading, drop_late=plan.drop_late),
             "implied": implied,
@@ -171,7 +179,7 @@ def run(
 
         name = os.path.basename(plan.source) if os.path.isfile(plan.source) else plan.source_name
         observers = watch(f"{name} · {reading.value_col}" if reading.value_col else name)
-        if not trackers.settings.season:
+        if not trackers.settings.season and not reading.joint:
             observers.append(SeasonHint())
         if _shows_progress(plan):
             observers.append(ProgressBar(source.progress))
@@ -200,6 +208,7 @@ def run(
             holds_back=source.holds_back if isinstance(source, DecodedSource) else lambda: False,
             observers=observers,
             pace=Pace(plan.speed) if plan.speed else None,
+            rehearse=stack.enter_context(rehearsal(trackers)) if plan.is_live else None,
             strict=plan.strict,
             drop_late=plan.drop_late,
         )

@@ -1,0 +1,235 @@
+"""Ticks and their answers to records, in any format. The bytes are the same however they were batched."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adapters.contracts import Ticks
+from adapters.output.columns import Piece, numbers, padded, sparse, steady, texts, weave
+from adapters.output.compiled import Compiler, Loom
+from adapters.output.stamps import calendar_pieces, format_time
+
+_BLOCK_ROWS = 2048  # a block's text stays in the processor's cache
+_COMPILE_AFTER_ROWS = 100_000  # of long blocks; a short or slow input never pays for loading the kernel
+_LONG_BLOCK_ROWS = 256
+
+Rows = slice | NDArray[np.intp]
+
+
+class Answers(Protocol):
+    """The tracker's `States`: in warm-up, `regime` is -1 and the floats are NaN."""
+
+    @property
+    def seq(self) -> NDArray[np.int64]: ...
+    @property
+    def regime(self) -> NDArray[np.int64]: ...
+    @property
+    def level(self) -> NDArray[np.float64]: ...
+    @property
+    def p(self) -> NDArray[np.float64]: ...
+    @property
+    def surprise(self) -> NDArray[np.float64]: ...
+    @property
+    def volatility(self) -> NDArray[np.float64]: ...
+    @property
+    def slope(self) -> NDArray[np.float64]: ...
+    @property
+    def changes(self) -> Mapping[int, Any]: ...
+    @property
+    def name(self) -> NDArray[np.object_] | None: ...
+
+
+class Event(NamedTuple):
+    """A change, in plain values."""
+
+    head: tuple[Any, ...]  # its kind, the two ids, its probability, and the time and tick at which it began
+    changed: list[str]
+    from_level: Any  # a number, or a list with one for each joint column
+    columns: list[str]
+    from_name: str | None
+
+
+@dataclass(slots=True)
+class Block:
+    """Some rows of a batch, as the pieces that all formats share."""
+
+    seq: Piece
+    key: Piece | None
+    time: list[Piece]
+    calendar: bool
+    value: list[Piece]
+    regime: Piece
+    level: list[Piece]
+    p: list[Piece]
+    surprise: Piece
+    volatility: list[Piece]
+    slope: list[Piece]
+    name: Piece | None
+    # The three places where an event has cells. Each brings its own commas.
+    event: Piece
+    change: Piece
+    from_name: Piece
+
+
+class Encoder(ABC):
+    """Row i of `states` answers row i of `ticks`. Without a time column, a record's time is `seq * dt`.
+
+    Given a `compiler`, it speeds up on a long input.
+    """
+
+    _null: bytes
+    short_rows = False  # CSV rows end at `began_seq`, to go on under a header that has no later columns
+
+    def __init__(
+        self, dt: float = 1.0, *, events_only: bool = False, compiler: Compiler | None = None
+    ) -> None:
+        self._loom = None if compiler is None else Loom(compiler)
+        self._dt = float(dt)
+        self._events_only = events_only
+        self._texts: dict[str | None, bytes] = {None: self._null}
+        self._long_rows = 0
+
+    def header(self, ticks: Ticks, states: Answers) -> bytes:
+        """What a file of such records starts with."""
+        return b""
+
+    def encode(self, ticks: Ticks, states: Answers) -> bytes:
+        """The batch's records, each ending in a newline."""
+        return b"".join(self.blocks(ticks, states))
+
+    def blocks(self, ticks: Ticks, states: Answers) -> Iterator[bytes]:
+        """The same, a few thousand records at a time."""
+        for rows, count, events in self._spans(len(ticks), sorted(states.changes)):
+            text = self._weave(self._line(self._block(ticks, states, rows, events)), count)
+            in_warm_up = states.regime[rows].min() < 0
+            yield self._blank_warm_up(text, ticks, states.p.shape[1]) if in_warm_up else text
+
+    def keys(self, ticks: Ticks, states: Answers) -> list[str] | None:
+        """The key of each record, on keyed input."""
+        if ticks.key_codes is None:
+            return None
+        codes = ticks.key_codes[sorted(states.changes)] if self._events_only else ticks.key_codes
+        return [ticks.key_names[code] for code in codes.tolist()]
+
+    def _spans(self, ticks: int, changed: list[int]) -> Iterator[tuple[Rows, int, dict[int, int]]]:
+        """Each block's rows, their count, and the row of each event by its place in the block."""
+        count = len(changed) if self._events_only else ticks
+        for start in range(0, count, _BLOCK_ROWS):
+            stop = min(start + _BLOCK_ROWS, count)
+            if self._events_only:
+                yield np.array(changed[start:stop]), stop - start, dict(enumerate(changed[start:stop]))
+            else:
+                inside = changed[bisect_left(changed, start) : bisect_left(changed, stop)]
+                yield slice(start, stop), stop - start, {row - start: row for row in inside}
+
+    def _block(self, ticks: Ticks, states: Answers, rows: Rows, events: dict[int, int]) -> Block:
+        seq, columns = states.seq[rows], ticks.columns
+        event, change, from_name = self._event_pieces(ticks, states, events, len(seq))
+        return Block(
+            seq=numbers(seq),
+            key=None if ticks.key_codes is None else self._key_column(ticks.key_codes[rows], ticks.key_names),
+            time=self._time(ticks, rows, seq),
+            calendar=ticks.clock in ("naive", "aware"),
+            value=self._amounts(numbers, ticks.values[rows], columns),
+            regime=steady(states.regime[rows]).replace(b"-1", self._null),
+            level=self._amounts(steady, states.level[rows], columns),
+            p=padded(states.p[rows], null=self._null),
+            surprise=numbers(states.surprise[rows], null=self._null),
+            volatility=self._amounts(steady, states.volatility[rows], columns),
+            slope=self._amounts(steady, states.slope[rows], columns),
+            name=None if states.name is None else texts(map(self._text, states.name[rows].tolist())),
+            event=event,
+            change=change,
+            from_name=from_name,
+        )
+
+    def _time(self, ticks: Ticks, rows: Rows, seq: NDArray[np.int64]) -> list[Piece]:
+        if ticks.stamps is None:
+            return [numbers(seq * self._dt, null=self._null)]
+        if ticks.clock == "number":
+            return [numbers(ticks.stamps[rows])]
+        offsets = None if ticks.offsets is None else ticks.offsets[rows]
+        return calendar_pieces(ticks.stamps[rows], ticks.clock, offsets)
+
+    def _amounts(
+        self, show: Callable[..., Piece], amounts: NDArray[np.float64], columns: tuple[str, ...] | None
+    ) -> list[Piece]:
+        if columns is None:
+            return [show(amounts, null=self._null)]
+        return self._several([show(column, null=self._null) for column in amounts.T], columns)
+
+    def _event_pieces(
+        self, ticks: Ticks, states: Answers, events: dict[int, int], count: int
+    ) -> Sequence[Piece]:
+        named = states.name is not None
+        blanks = self._no_event(ticks.columns, named=named)
+        if not events:
+            return blanks
+        cells = {
+            place: self._event(self._plain(ticks, row, states.changes[row]), ticks.columns, named=named)
+            for place, row in events.items()
+        }
+        return [
+            sparse({place: parts[part] for place, parts in cells.items()}, blank, count)
+            for part, blank in enumerate(blanks)
+        ]
+
+    def _plain(self, ticks: Ticks, row: int, change: Any) -> Event:
+        seconds = change.began_seq * self._dt if ticks.stamps is None else change.began
+        began = format_time(seconds, ticks.clock, 0 if ticks.offsets is None else ticks.offsets[row])
+        ids = int(change.from_regime), int(change.to_regime)
+        head = change.kind, *ids, float(change.probability), began, int(change.began_seq)
+        from_level = None if change.from_level is None else np.array(change.from_level, np.float64).tolist()
+        # A model that was fitted to a bare array knows its columns by their positions.
+        names = ticks.columns or ()
+        columns = [column if isinstance(column, str) else names[column] for column in change.columns]
+        return Event(head, change.changed, from_level, columns, change.from_name)
+
+    def _key_column(self, codes: NDArray[np.int32], names: list[str]) -> Piece:
+        if len(codes) < len(names):
+            return texts(self._text(names[code]) for code in codes.tolist())
+        return texts(np.array([self._text(name) for name in names], object)[codes].tolist())
+
+    def _text(self, text: str | None) -> bytes:
+        """The cell of a key or a name, which comes again and again."""
+        if (cell := self._texts.get(text)) is None:
+            cell = self._texts[text] = self._quoted(str(text))
+        return cell
+
+    def _quoted(self, text: str) -> bytes:
+        return self._quote(text).encode(errors="backslashreplace")
+
+    def _weave(self, pieces: list[Piece], rows: int) -> bytes:
+        if self._loom is not None and rows >= _LONG_BLOCK_ROWS:
+            self._long_rows += rows
+            if self._long_rows > _COMPILE_AFTER_ROWS:
+                return self._loom.weave(pieces, rows)
+        return weave(pieces, rows)
+
+    def _blank_warm_up(self, text: bytes, ticks: Ticks, regimes: int) -> bytes:
+        return text
+
+    @abstractmethod
+    def _line(self, block: Block) -> list[Piece]: ...
+
+    @abstractmethod
+    def _several(self, cells: list[Piece], columns: tuple[str, ...]) -> list[Piece]:
+        """One amount of each joint column."""
+
+    @abstractmethod
+    def _no_event(self, columns: tuple[str, ...] | None, *, named: bool) -> tuple[bytes, ...]:
+        """A block's `event`, `change` and `from_name` in a row without an event."""
+
+    @abstractmethod
+    def _event(self, event: Event, columns: tuple[str, ...] | None, *, named: bool) -> tuple[bytes, ...]:
+        """The same in a row with one."""
+
+    @abstractmethod
+    def _quote(self, text: str) -> str: ...
