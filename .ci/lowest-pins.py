@@ -4,7 +4,7 @@ import re
 import tomllib
 from pathlib import Path
 
-FOR_DEVELOPERS = ("bench", "test", "dev")
+FOR_DEVELOPERS = ("guides", "bench", "test", "dev")
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 extras = [needs for name, needs in project["optional-dependencies"].items() if name not in FOR_DEVELOPERS]

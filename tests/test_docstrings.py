@@ -5,7 +5,15 @@ import pytest
 
 
 @pytest.mark.parametrize(
-    "name", ["model.parameters", "model.simulation", "inference.fit", "online.tracker", "equation.equation"]
+    "name",
+    [
+        "model.parameters",
+        "model.simulation",
+        "inference.fit",
+        "online.tracker",
+        "equation.equation",
+        "notebook.tracking",
+    ],
 )
 def test_examples_in_docstrings_run(name):
     failed, attempted = doctest.testmod(import_module(f"tracker.{name}"))

@@ -8,9 +8,10 @@ if TYPE_CHECKING:
     from tracker.inference.fit import fit
     from tracker.model.parameters import Model
     from tracker.model.simulation import simulate
+    from tracker.notebook.tracking import track
     from tracker.online.tracker import RegimeTracker
 
-__all__ = ["Equation", "Model", "RegimeTracker", "fit", "simulate"]
+__all__ = ["Equation", "Model", "RegimeTracker", "fit", "simulate", "track"]
 __version__ = "0.1.0"
 
 # Loaded on first use, so that `tracker --help` imports no kernel.
@@ -20,6 +21,7 @@ _HOMES = {
     "RegimeTracker": "tracker.online.tracker",
     "fit": "tracker.inference.fit",
     "simulate": "tracker.model.simulation",
+    "track": "tracker.notebook.tracking",
 }
 
 

@@ -1,0 +1,181 @@
+"""A replay as plain text and as HTML. Neither needs pandas, and the HTML has no script."""
+
+from __future__ import annotations
+
+import base64
+import math
+import textwrap
+from html import escape
+from importlib.util import find_spec
+from typing import NamedTuple
+
+from tracker.backtest import story
+from tracker.notebook.outcomes import Outcome, outcomes, usual_measure
+from tracker.notebook.replaying import Replayed
+from tracker.service.watch.wording import DAY, counted, number, printable
+
+EPISODES_SHOWN, REGIMES_SHOWN = 5, 12
+_TEXT_WIDTH = 100
+_NARROW = 3.9  # inches: a phone gets a picture of its own, or the labels would shrink past reading
+_STYLE = """<style>
+.regime-tracker { max-width: 900px; line-height: 1.45; }
+.regime-tracker p { margin: 0.35em 0; text-align: left; }
+.regime-tracker img { max-width: 100%; height: auto; }
+.regime-tracker .scroll { overflow-x: auto; }
+.regime-tracker table { border-collapse: collapse; margin: 0 0 1em; table-layout: auto; }
+.regime-tracker table tr { border-left: 0.9em solid transparent; }
+.regime-tracker table :is(th, td) { padding: 0.25em 0.5em; text-align: right; vertical-align: top; }
+.regime-tracker table td { white-space: nowrap; }
+.regime-tracker table .words { text-align: left; white-space: normal; }
+.regime-tracker th { border-bottom: 1px solid #8888; }
+.regime-tracker .note { font-size: 0.9em; opacity: 0.8; }
+@media (max-width: 600px) {
+  .regime-tracker .prose tr { display: grid; grid-template-columns: repeat(3, 1fr); }
+  .regime-tracker .prose th:last-child { display: none; }
+  .regime-tracker .prose td:last-child { grid-column: 1 / -1; padding-top: 0; opacity: 0.8; }
+}
+</style>"""
+
+
+class _Table(NamedTuple):
+    title: str
+    headings: list[str]
+    rows: list[list[str]]  # each begins with its regime's description
+    labels: list[int]  # the regime of each row
+    words: int  # how many columns hold words; the rest hold numbers
+
+
+def as_text(replayed: Replayed) -> str:
+    parts = [textwrap.fill(" ".join(_sentences(replayed)), _TEXT_WIDTH)]
+    for table in _tables(replayed):
+        lines = [table.headings, *table.rows]
+        widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
+        aligned = (
+            [f"{cell:{'<' if at < table.words else '>'}{widths[at]}}" for at, cell in enumerate(line)]
+            for line in lines
+        )
+        parts.append("\n".join([f"{table.title}:", *("  ".join(cells).rstrip() for cells in aligned)]))
+    return "\n\n".join(parts)
+
+
+def as_html(replayed: Replayed) -> str:
+    sentences = [
+        f"<p><b>{text}</b></p>" if not at or text.startswith("Warning:") else f"<p>{text}</p>"
+        for at, text in enumerate(map(_unbroken, _sentences(replayed)))
+    ]
+    colours = story.regime_colours(len(replayed.run.stays))
+    tables = [_html_table(table, colours) for table in _tables(replayed)]
+    more = "More: .episodes, .what_came_next(), .to_pandas(), .plot() and .report(path)."
+    parts = [*sentences, _picture(replayed), *tables, _note(more)]
+    # The two further classes keep MathJax from reading a column's dollar signs as a formula.
+    return f'<div class="regime-tracker tex2jax_ignore mathjax_ignore">{_STYLE}{"".join(parts)}</div>'
+
+
+def _sentences(replayed: Replayed) -> list[str]:
+    sentences = [*story.opening_sentences(replayed.run), *replayed.data.notes]
+    if late := replayed.run.stats.late:
+        sentences.append(
+            f"Warning: time goes back at {counted(late, 'tick')}. Rows are taken in the order given, "
+            "so sort them by time, or a regime may rest on later values."
+        )
+    return sentences
+
+
+def _tables(replayed: Replayed) -> list[_Table]:
+    if not replayed.run.stays:
+        return []
+    words = story.describe_regimes(replayed.run)
+    episodes = [_episode_table(replayed, words)] if replayed.run.states.changes else []
+    return [_regime_table(replayed, words), *episodes]
+
+
+def _regime_table(replayed: Replayed, words: list[str]) -> _Table:
+    stays, names, measure = replayed.run.stays, replayed.data.names, usual_measure(replayed)
+    labels = sorted(sorted(range(len(stays)), key=lambda label: -stays[label].ticks)[:REGIMES_SHOWN])
+    cells: dict[int, list[str]] = {label: [words[label], f"{stays[label].share:.1%}"] for label in labels}
+    for outcome in outcomes(replayed, measure):
+        if outcome.label in cells:
+            figures = _figures(outcome, is_share=measure == "return")
+            cells[outcome.label] += figures if len(names) == 1 else figures[:1]
+    headings = [f"next {measure}", "standard deviation"] if len(names) == 1 else list(map(printable, names))
+    title = "What came next, on average, once a regime was known"
+    title += f": each column's {measure}" * (len(names) > 1)
+    title += f" (the {len(labels)} most common of {len(stays)})" * (len(labels) < len(stays))
+    return _Table(title, ["regime", "share", *headings], list(cells.values()), labels, words=1)
+
+
+def _figures(outcome: Outcome, *, is_share: bool) -> list[str]:
+    """The mean and the volatility. A return's mean has its standard error, which often dwarfs it."""
+    if not math.isfinite(outcome.volatility):
+        return ["–", "–"]
+    if not is_share:
+        return [number(outcome.mean, 10 * outcome.volatility, 3), number(outcome.volatility, digits=3)]
+    decimals = max(2, -math.floor(math.log10(100 * outcome.volatility or 1)) + 1)
+    mean = f"{outcome.mean:+.{decimals}%} ± {outcome.stderr:.{decimals}%}"
+    return [mean, f"{outcome.volatility:.{decimals}%}"]
+
+
+def _episode_table(replayed: Replayed, words: list[str]) -> _Table:
+    run = replayed.run
+    offsets = 0 if run.series.offsets is None else run.series.offsets
+    dates_only = not ((run.times + offsets) % DAY).any()
+
+    def when(seq: int) -> str:
+        if run.series.clock == "none":
+            return f"tick {seq:,}"
+        return story.moment_text(run.show_time(float(run.times[seq]), seq), dates_only=dates_only)
+
+    pairs = zip(run.episodes, story.describe_changes(run), strict=True)
+    latest = [(episode, change) for episode, change in pairs if episode.event][-EPISODES_SHOWN:]
+    labels = [int(run.regimes.labels[episode.start_seq]) for episode, _ in latest]
+    rows = [
+        [words[label], when(episode.began_seq or 0), when(episode.start_seq), change]
+        for label, (episode, change) in zip(labels, latest, strict=True)
+    ]
+    count = len(run.states.changes)
+    title = f"The latest {len(rows)} of {count:,} changes" if count > len(rows) else "Changes"
+    return _Table(title, ["to", "began", "known", "what changed"], rows, labels, words=4)
+
+
+def _html_table(table: _Table, colours: list[str]) -> str:
+    def cells(tag: str, texts: list[str]) -> str:
+        kinds = ["words"] * table.words + ["figure"] * (len(texts) - table.words)
+        pairs = zip(kinds, map(_unbroken, texts), strict=True)
+        return "".join(f'<{tag} class="{kind}">{text}</{tag}>' for kind, text in pairs)
+
+    body = "".join(
+        f'<tr style="border-left-color: {colours[label]}80">{cells("td", texts)}</tr>'
+        for texts, label in zip(table.rows, table.labels, strict=True)
+    )
+    grid = f"<table><thead><tr>{cells('th', table.headings)}</tr></thead><tbody>{body}</tbody></table>"
+    kind = "scroll prose" if table.words == len(table.headings) else "scroll"
+    return f'<p><b>{escape(table.title)}</b></p><div class="{kind}">{grid}</div>'
+
+
+def _unbroken(text: str) -> str:
+    """A line may not break at the hyphens of a date."""
+    return " ".join(
+        f'<span style="white-space: nowrap">{word}</span>' if "-" in word else word
+        for word in escape(text).split(" ")
+    )
+
+
+def _picture(replayed: Replayed) -> str:
+    if find_spec("matplotlib") is None:
+        return _note('For a picture here, install matplotlib: pip install ".[notebook]"')
+    from tracker.notebook.plotting import WIDTH, as_png
+
+    wide, narrow = (
+        f"data:image/png;base64,{base64.b64encode(as_png(replayed, width, dpi)).decode()}"
+        for width, dpi in ((WIDTH, 150), (_NARROW, 200))
+    )
+    caption = "Shading is the regime that was known at each tick."
+    caption += " ▼ marks where a change began, as estimated later." * bool(replayed.run.states.changes)
+    return (
+        f'<picture><source media="(max-width: 600px)" srcset="{narrow}">'
+        f'<img src="{wide}" alt="The series, shaded by regime"></picture>{_note(caption)}'
+    )
+
+
+def _note(text: str) -> str:
+    return f'<p class="note">{escape(text)}</p>'
