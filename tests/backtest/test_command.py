@@ -123,6 +123,6 @@ def test_a_price_is_told_by_its_volatility(tmp_path):
     (result,) = backtest(path)["results"]
     assert all(stay["wanders"] for stay in result["regimes"])
     assert ["volatility"] in [episode["changed"] for episode in result["episodes"]]
-    assert ["regime", "volatility", "episodes"] in [
-        line.split()[:3] for line in tracker("backtest", path).stdout.splitlines()
+    assert ["regime", "id", "volatility", "episodes"] in [
+        line.split()[:4] for line in tracker("backtest", path).stdout.splitlines()
     ]

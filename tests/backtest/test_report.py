@@ -47,7 +47,8 @@ def test_charts_show_the_backtest_and_zoom_together(browser, tmp_path):
         bands = "document.getElementById('values').data.filter(trace => trace.meta === 'expected')"
         edges = [y for y in page.evaluate(f"{bands}.at(-1).y") if y is not None]
         assert 7 < np.median([y for y in edges if y < 8]) < 7.7 < 8.3 < edges[len(edges) // 4] < 9
-        assert "uses future data" in page.locator("#smoothed").text_content()
+        warning = page.locator("#smoothed .annotation", has_text="uses future data").bounding_box()
+        assert warning["y"] + warning["height"] <= page.locator("#smoothed .nsewdrag").bounding_box()["y"] + 1
         assert "Known at the time" in page.locator("#causal").text_content()
         assert page.locator("#calibration .trace").count() == 4
 
@@ -122,3 +123,27 @@ def test_the_iteration_plot_shows_the_history(browser, tmp_path):
         lines = page.evaluate("[...document.querySelectorAll('.chart')].map(c => c.data.map(t => t.y))")
     assert lines[0] == [[step["levels"][regime] for step in fitted.history] for regime in (0, 1)]
     assert lines[-1] == [[step["log_likelihood"] for step in fitted.history]]
+
+
+def test_on_a_phone_sentences_come_first_no_table_is_cut_and_no_colour_is_shared(browser, tmp_path):
+    path = write_csv(tmp_path / "stairs.csv", size=np.exp(steps([0, 10, 25, 45], length=150)[0] / 10) * 1e4)
+    options = ["--regimes", 2, "--transform", "log", "--report", tmp_path / "stairs.html"]
+    (result,) = backtest(path, *options)["results"]
+    with drawn(browser, tmp_path / "stairs.html", width=390, color_scheme="dark") as page:
+        assert page.locator(".story p").all_text_contents() == result["summary"]
+        tops = [page.locator(part).bounding_box()["y"] for part in (".story", "#episodes", "#diagnostics")]
+        assert tops == sorted(tops)
+        assert page.evaluate(
+            "[...document.querySelectorAll('.scroll, html')].every(s => s.scrollWidth <= s.clientWidth)"
+        )
+        assert page.locator("#causal .caption").text_content() == "size, on a log scale"
+        assert page.evaluate(f"{VALUES}.y[0]") == pytest.approx(1e4, rel=0.1)
+        for chart, trace in (("values", "t.meta === 'band'"), ("probabilities", "true")):
+            fills = f"document.getElementById('{chart}').data.filter(t => {trace}).map(t => t.fillcolor)"
+            assert len(set(page.evaluate(fills))) == len(result["regimes"]) == 4
+
+
+def test_a_report_can_be_written_under_a_season(tmp_path):
+    values = 20 * np.cos(2 * np.pi * np.arange(400) / 40) + steps([0], length=400)[0]
+    backtest(write_csv(tmp_path / "a.csv", value=values), "--season", 40, "--report", tmp_path / "a.html")
+    assert (tmp_path / "a.html").exists()

@@ -5,11 +5,13 @@ import json
 import threading
 import time
 from contextlib import contextmanager
+from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import numpy as np
+from msgspec import structs
 
 from adapters.contracts import Ticks
 from tracker.online.results import Change, States
@@ -77,14 +79,41 @@ def batch(ticks, clock="aware"):
     return read, States(seq, regime, 10.0 * (regime + 1) * warm, p, 1.5 * warm, changes, 0.5 * warm, 0 * warm)
 
 
+def widened(read, states, columns):
+    """The same as a joint batch. The last column has the script, the first is empty, the rest are 5."""
+
+    def beside(own, still):
+        others = np.where(np.isnan(own), np.nan, still)
+        return np.column_stack([own * np.nan, *[others] * (len(columns) - 2), own])
+
+    changes = {
+        row: structs.replace(
+            c, columns=[columns[-1]], from_level=tuple(beside(np.array([c.from_level]), 5)[0])
+        )
+        for row, c in states.changes.items()
+    }
+    amounts = {
+        "level": beside(states.level, 5),
+        "volatility": beside(states.volatility, 1),
+        "slope": beside(states.slope, 0),
+    }
+    return (
+        replace(read, values=beside(read.values, 5), columns=columns),
+        replace(states, changes=changes, columns=columns, **amounts),
+    )
+
+
 class Watched:
-    def __init__(self, stale_after=None):
-        self.board, self.pulse, self.totals = Board(), Pulse(None), Totals()
+    def __init__(self, stale_after=None, subject=None, columns=None):
+        self.columns = columns
+        self.board, self.pulse, self.totals = Board(subject), Pulse(None), Totals()
         self.observers = [self.pulse, self.board]
         self.pulse.stale_after = stale_after  # set afterwards: these tests need no alarm thread
 
     def feed(self, ticks, clock="aware"):
         read, states = batch(ticks, clock)
+        if self.columns:
+            read, states = widened(read, states, self.columns)
         self.totals.ticks += len(ticks)
         self.totals.events += len(states.changes)
         for observer in self.observers:
@@ -95,8 +124,8 @@ class Watched:
 class Told(Watched):
     """A feed whose events are sent on."""
 
-    def __init__(self, audience, dt=1.0, limits=BRISK):
-        super().__init__()
+    def __init__(self, audience, dt=1.0, limits=BRISK, columns=None):
+        super().__init__(columns=columns)
         self.notices = Notices("feed", self.board, audience, dt, limits)
         self.observers.append(self.notices)
 

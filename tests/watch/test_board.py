@@ -6,14 +6,14 @@ import pytest
 
 from tests.watch.feeds import MAY_6, Watched, batch, script
 from tracker.service.watch import history
-from tracker.service.watch.captions import caption_event, caption_key
+from tracker.service.watch.captions import caption_events, caption_key
 from tracker.service.watch.history import REGIME, SEQ, VALUE, thinned
-from tracker.service.watch.wording import Timeline, bounded_key, duration, number, percent
+from tracker.service.watch.wording import Timeline, bounded_key, duration, figure, figures, number, percent
 
 
 def caption(watched, key=""):
     board = watched.board
-    return caption_key(board.standing(board.slot_of(key)), board.timeline)
+    return caption_key(board.standing(board.slot_of(key)), board)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -62,8 +62,9 @@ def test_any_interleaving_and_batching_gives_what_a_plain_count_does(seed):
 )
 def test_time_in_regime_counts_from_when_the_change_began(clock, in_regime, since):
     watched = Watched().feed(script([-1] * 2 + [0] * 10 + [1] * 70), clock)
-    assert caption(watched)[1:9] == ("20", 1, "20", "90.0%", in_regime, since, "0.5", "")
-    event = caption_event(watched.board.events()[0], watched.board.timeline)
+    lead, regime = ("", "20.00", "20.00", "0.50", ""), ("1", 1, "high level")
+    assert caption(watched)[1:] == (lead, regime, "90.0%", in_regime, since)
+    [(_, event)] = caption_events(watched.board)
     assert (event.kind, event.began) == ("new regime", since)
     assert event.words == "level up from 10 to 20 since " + since.replace("2024-05-06 09:40:00", "09:40")
 
@@ -76,9 +77,7 @@ def test_after_a_restart_time_in_regime_is_a_lower_bound():
 def test_an_event_on_the_first_tick_after_a_restart_is_listed():
     watched = Watched().feed(script([0, 0, 0, 1], first_seq=500)[3:])
     assert caption(watched).in_regime == "2m"
-    assert caption_event(watched.board.events()[0], watched.board.timeline).words.startswith(
-        "level up from 10"
-    )
+    assert caption_events(watched.board)[0][1].words.startswith("level up from 10")
 
 
 def test_times_are_shown_in_the_offset_of_the_feed():
@@ -125,7 +124,7 @@ def test_ten_thousand_keys_take_little_memory_and_more_ticks_take_no_more():
 
 
 def test_thinning_keeps_spikes_and_both_sides_of_a_switch():
-    rows = np.zeros((100_003, history.COLUMNS))
+    rows = np.zeros((100_003, history.FIELDS))
     rows[:, SEQ] = np.arange(len(rows))
     rows[:, VALUE] = np.random.default_rng(0).normal(size=len(rows))
     rows[[777, 54_321], VALUE] = 50, -50
@@ -157,6 +156,14 @@ def test_wording():
     assert [number(0.99995), number(12_345_678.9), number(1_000_005.912, spread=3), number(-1e-9)] == [
         *("0.99995", "12,345,679", "1,000,005.91", "-1e-09")
     ]
+    assert [figure(value) for value in (0.0266961, 32, 244.091, 9.99996)] == [
+        "0.02670",
+        "32.00",
+        "244.1",
+        "10.00",
+    ]
+    assert figure(1_000_005.912, spread=3) == "1,000,005.9"
+    assert figures([8.0123, -0.0001, np.nan]) == ["8.012", "0.000", ""]
     assert [percent(1.0), percent(0.5)] == [">99.9%", "50.0%"]
     assert Timeline("naive").moment(-86400.0 * 365) == "1969-01-01"
     assert Timeline("number").span(5, 3) == "0"

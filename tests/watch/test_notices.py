@@ -97,7 +97,7 @@ def test_apprise_waits_for_a_busy_receiver_and_logs_a_refusal_without_secrets(ca
         eventually(lambda: outbox.dropped)
         told.notices.close()
     assert [post["message"] for post in receiver.accepted] == [
-        "`@\u200ball`: level up from 10 to 20 since 2024-05-06 09:31 UTC"
+        "`@\u200ball`: level up from 10 to 20 since 2024-05-06 09:31 UTC; now “high level”"
     ]
     assert len(receiver.posts) == 3
     logged = "\n".join(record.getMessage() for record in caplog.records if record.name == "tracker")

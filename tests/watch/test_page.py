@@ -25,7 +25,10 @@ def shows(page, selector, text):
 
 
 def plotted(page):
-    return page.evaluate("document.getElementById('chart').data?.[0]") or {"x": [], "y": []}
+    return page.evaluate("document.getElementById('chart').data?.find(t => t.meta === 'value')") or {
+        "x": [],
+        "y": [],
+    }
 
 
 def test_one_series_from_waiting_to_stale_to_disconnected_and_back(browser):
@@ -38,13 +41,7 @@ def test_one_series_from_waiting_to_stale_to_disconnected_and_back(browser):
             watched.feed(ticks)
             shows(page, "#status", "Live")
             assert page.locator("dd:visible").all_inner_texts() == [
-                "10.25",
-                "0",
-                "10",
-                "0.5",
-                "90.0%",
-                "16m",
-                "2024-05-06 10:33:00",
+                *("0 low level", "16m", "2024-05-06 10:33:00", "90.0%", "10.25", "10.00", "0.50")
             ]
             assert page.locator("#events li").count() == 2
             shows(page, "#events li", "switch")
@@ -52,7 +49,7 @@ def test_one_series_from_waiting_to_stale_to_disconnected_and_back(browser):
             assert not page.is_visible("#keys")
             assert not page.is_visible("#alarm")
 
-            eventually(lambda: page.locator("#chart .shapelayer path").count() == 2)
+            eventually(lambda: page.locator("#chart .shapelayer path").count() == 2 * 2)  # regimes by panels
             assert plotted(page)["y"] == [tick.value for tick in ticks]
             band = page.evaluate("document.getElementById('chart').data.find(t => t.meta === 'expected').y")
             assert set(band) == {9, 11, None}
@@ -111,3 +108,20 @@ def test_many_keys_on_a_phone_stay_text_and_can_be_found(browser):
 
         page.reload()
         shows(page, "#focus-key", "www")
+
+
+def test_it_opens_on_the_key_that_changed_and_draws_each_joint_column(browser):
+    keys = [f"plant/north/cooling-circuit/pump-{number}" for number in range(3)]
+    stories = [[0] * 20, STORY, [0] * 20]
+    watched = Watched(columns=("unplugged", "<b>volts</b>", "flow"))
+    watched.feed([tick for key, story in zip(keys, stories, strict=True) for tick in script(story, key)])
+    with serving(watched) as url, open_page(browser, url, width=390) as page:
+        shows(page, "#focus-key", keys[1])
+        shows(page, "#latest", "flow down from 20 to 10")
+        eventually(lambda: page.locator("#chart .shapelayer path").count() == 2 * 4)
+        titles = [text.split()[0] for text in page.locator("#titles p").all_text_contents()]
+        assert titles == ["flow", "unplugged", "<b>volts</b>", "probability"]
+        assert page.evaluate(
+            "[...document.querySelectorAll('.key')].every(key => key.scrollWidth <= key.clientWidth)"
+        )
+        assert page.evaluate("document.documentElement.scrollWidth") == 390

@@ -79,5 +79,7 @@ def test_notify_tells_each_receiver_of_the_events_asked_for():
         done = subprocess.run([*RUN, *options], input=feed, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     [message], [chat] = one.accepted, other.accepted
-    assert re.fullmatch(r"checkout latency: level up from .* since tick 300", message["message"])
+    assert re.fullmatch(
+        r"checkout latency: level up from .* since tick 300; now “high level”", message["message"]
+    )
     assert chat["text"] == message["message"]

@@ -71,23 +71,25 @@ def words(text):
 
 def test_the_view_follows_the_feed_and_ends_with_the_episodes(show):
     watched = Watched()
-    window, view = show(watched)
+    window, view = show(watched, columns=120)
     window.wait_for("waiting for ticks")
     watched.feed(script(STORY)[:3])
     window.wait_for("warm-up")
     watched.feed(script(STORY)[3:])
     lines = words(window.wait_for("new regime"))
     assert "feed.csv 80 ticks, 2 events" in lines
-    assert any(re.fullmatch("10.25 ● 0 10 0.5 90.0% 16m ▁+▇+▁+", line) for line in lines)
-    assert "2024-05-06 10:35:00 switch ● 1 → ● 0 level down from 20 to 10 since 10:33 90.0%" in lines
+    assert any(re.fullmatch("10.25 ● 0 low level 10.00 0.50 90.0% 16m ▁+▇+▁+", line) for line in lines)
+    assert (
+        "2024-05-06 10:35:00 switch ● 1 → ● 0 low level level down from 20 to 10 since 10:33 90.0%" in lines
+    )
     assert COLOUR.search(window.raw)
 
     view.close()
     lines = words(window.wait_for("3 episodes"))
     assert lines[lines.index("3 episodes") + 2 :][:3] == [
-        "● 0 10 0.5 2024-05-06 09:35:00 2024-05-06 10:03:00 28m 28",
-        "● 1 20 0.5 2024-05-06 10:03:00 2024-05-06 10:33:00 30m 30",
-        "● 0 10 0.5 2024-05-06 10:33:00 2024-05-06 10:49:00 16m 17",
+        "● 0 low level 10.00 0.50 2024-05-06 09:35:00 2024-05-06 10:03:00 28m 28",
+        "● 1 high level 20.00 0.50 2024-05-06 10:03:00 2024-05-06 10:33:00 30m 30",
+        "● 0 low level 10.00 0.50 2024-05-06 10:33:00 2024-05-06 10:49:00 16m 17",
     ]
     assert window.text().count("feed.csv") == 1
     assert sys.stderr is window.stream

@@ -23,11 +23,12 @@ def rival_forecasts(run: Replay) -> dict[str, Predictions]:
     values, times = run.series.values, run.series.times
     # A frozen tracker is no reason to freeze its rivals, which were given no model to start from.
     period = run.settings.refit_every or Settings().refit_every
-    rivals = {
-        "tracker": Predictions(-run.states.surprise, run.ranks),
-        "one_regime": baselines.one_regime(values, times, window=run.settings.window, refit_every=period),
-        "random_walk": baselines.random_walk(values, times, window=run.settings.window, refit_every=period),
-    }
+    rivals = {"tracker": Predictions(-run.states.surprise, run.ranks)}
+    if not run.series.columns:
+        for baseline in (baselines.one_regime, baselines.random_walk):
+            rivals[baseline.__name__] = baseline(
+                values, times, window=run.settings.window, refit_every=period
+            )
     shared = np.all([np.isfinite(rival.log_density + rival.ranks) for rival in rivals.values()], axis=0)
     return {
         name: Predictions(rival.log_density[shared], rival.ranks[shared]) for name, rival in rivals.items()
@@ -58,6 +59,7 @@ def assess(
         columns=series.columns,
         transform=series.transform,
         seasonal=run.period is not None,
+        dates_only=run.timeline.is_calendar and run.timeline.dates_only,
         summary=story.opening_sentences(run),
     )
 
@@ -72,7 +74,7 @@ def score_against_truth(run: Replay, *, with_detectors: bool) -> TruthScores | N
     matching = agreement.matching if agreement else {}
     # The extra entry at the end is what label -1, an id never confirmed, looks up.
     meaning = np.array([*(matching.get(label, -1) for label in range(len(run.regimes.names))), -1])
-    alarms = detector_alarms(series.values, series.times) if with_detectors else {}
+    alarms = detector_alarms(series.values, series.times) if with_detectors and not series.columns else {}
     return TruthScores(
         ticks=agreement.ticks if agreement else 0,
         accuracy=agreement.accuracy if agreement else None,

@@ -1,10 +1,17 @@
 // What the report and the iteration plot share: unpacking, elements and the look of a chart.
 "use strict";
 
-const INK = "#1c2530";
-const SOFT = "#5d6875";
-const GRID = "rgba(28, 37, 48, 0.08)";
 let colours = [];
+
+/** A colour of the light or the dark theme, by its name in the style sheet. */
+function theme(name) {
+  return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+}
+
+/** Plotly reads tags in its texts, so whatever comes from a file passes through this. */
+function plain(text) {
+  return text.replace(/[&<>%]/g, (char) => `&#${char.charCodeAt(0)};`);
+}
 
 async function unpack(id) {
   const text = atob(document.getElementById(id).textContent);
@@ -33,17 +40,17 @@ function tint(colour, opacity) {
 }
 
 function axis(options) {
-  return { gridcolor: GRID, zeroline: false, ticklabelstandoff: 4, tickfont: { size: 11, color: SOFT }, ...options };
+  return { gridcolor: tint(theme("soft"), 0.14), zeroline: false, ticklabelstandoff: 4, tickfont: { size: 11, color: theme("soft") }, ...options };
 }
 
 function chartLayout(height, options) {
   return {
     height,
     margin: { l: 64, r: 12, t: 6, b: 24 },
-    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: INK },
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: theme("ink") },
     paper_bgcolor: "rgba(0, 0, 0, 0)",
     plot_bgcolor: "rgba(0, 0, 0, 0)",
-    hoverlabel: { bgcolor: "#fff", bordercolor: "#c8cfd8", font: { color: INK, size: 12 } },
+    hoverlabel: { bgcolor: theme("card"), bordercolor: theme("edge"), font: { color: theme("ink"), size: 12 } },
     showlegend: false,
     ...options,
   };

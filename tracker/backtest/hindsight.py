@@ -19,7 +19,7 @@ def hindsight(run: Replay) -> NDArray[np.float64]:
 
     The last model alone would not do: levels drift, and an id handed out again has lost its earlier level.
     So each block of ticks is smoothed with the model that the tracker held at the block's end, and no block
-    reaches across the handing out of an id.
+    reaches across the handing out of an id. It takes a single series in which no season was found.
     """
     values, count = run.series.values, len(run.series)
     length = max(run.settings.window, count // MOST_BLOCKS)
@@ -29,7 +29,7 @@ def hindsight(run: Replay) -> NDArray[np.float64]:
         for start, stop in pairwise(edges):
             blocks.append((start, stop, max(first, start - MARGIN), min(last, stop + MARGIN)))
 
-    settings = run.settings.model_dump(exclude={"hold_generator"})
+    settings = run.settings.model_dump(exclude={"hold_generator", "season"})
     p = np.full(run.states.p.shape, np.nan)
     models = models_after(run.series, run.arguments, [wide_stop for *_, wide_stop in blocks])
     for (start, stop, wide_start, wide_stop), model in zip(blocks, models, strict=True):

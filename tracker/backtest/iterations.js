@@ -7,7 +7,7 @@ function iterationTraces(rows) {
     y: rows.map((row) => row[regime] ?? null),
     name: `regime ${regime}`,
     mode: rows.length > 60 ? "lines" : "lines+markers",
-    line: { color: lines > 1 ? colours[regime] : INK, width: 1.8 },
+    line: { color: lines > 1 ? colours[regime] : theme("ink"), width: 1.8 },
     marker: { size: 5 },
     hovertemplate: lines > 1 ? "%{y:.7~g}" : "%{y:.7~g}<extra></extra>",
   }));
@@ -31,7 +31,7 @@ function render(main, data) {
       margin: { l: 64, r: 12, t: 6, b: 40 },
       hovermode: "x unified",
       xaxis: axis({
-        title: { text: "iteration", font: { size: 12, color: SOFT } },
+        title: { text: "iteration", font: { size: 12, color: theme("soft") } },
         dtick: panel.rows.length <= 12 ? 1 : undefined,
       }),
       yaxis: axis({ exponentformat: "e" }),

@@ -25,11 +25,17 @@ def write_iteration_plot(fitted: Any, path: str | os.PathLike[str]) -> None:
     history = fitted.history
     if not history:
         raise ValueError("This model has no iterations to plot. Pass one that `fit` has just returned.")
-    panels = []
+    panels: list[dict[str, Any]] = []
     for name, title in PANELS.items():
         if all(step.get(name) is not None for step in history):
-            rows = [np.atleast_1d(np.asarray(step[name], dtype=float)).tolist() for step in history]
+            rows = [np.asarray(step[name], dtype=float).ravel().tolist() for step in history]
             panels.append({"title": title, "rows": rows})
     verdict = "Converged after" if fitted.converged else "Did not converge in"
     data = {"summary": f"{verdict} {counted(fitted.iterations, 'iteration')}", "panels": panels}
-    write_page(path, "Iterations of the fit", ["iterations.js"], data)
+    write_page(
+        path,
+        "Iterations of the fit",
+        ["iterations.js"],
+        data,
+        max(len(panel["rows"][-1]) for panel in panels),
+    )

@@ -21,7 +21,9 @@ from tracker import __version__
 from tracker.service.watch.palette import regime_colours
 
 
-def write_page(path: str | os.PathLike[str], title: str, scripts: list[str], data: dict[str, Any]) -> None:
+def write_page(
+    path: str | os.PathLike[str], title: str, scripts: list[str], data: dict[str, Any], regimes: int
+) -> None:
     """The last of `scripts` defines `render(data)`. The data travels as JSON and never becomes markup."""
     script = "\n".join(map(_asset, ["common.js", *scripts]))
     packed_plotly, plotly_hash = _plotly()
@@ -31,7 +33,7 @@ def write_page(path: str | os.PathLike[str], title: str, scripts: list[str], dat
         style=_asset("page.css"),
         version=__version__,
         plotly=packed_plotly,
-        data=_packed(msgspec.json.encode({**data, "colours": regime_colours(64)})),
+        data=_packed(msgspec.json.encode({**data, "colours": regime_colours(regimes)})),
         script=script,
     )
     try:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,13 @@ from numpy.typing import NDArray
 
 from tracker.backtest import scores
 from tracker.backtest.baselines import Floats, Predictions
+from tracker.backtest.episodes import traits
 from tracker.backtest.hindsight import hindsight
 from tracker.backtest.replay import Replay
-from tracker.backtest.results import Result
+from tracker.backtest.results import Parameters, Result
+from tracker.service.watch.sparks import filled
+from tracker.service.watch.units import axis_title, shown_amounts, shown_values, unit_of, wants_log_axis
+from tracker.service.watch.wording import printable
 
 Picture = dict[str, Any]
 Rows = NDArray[np.int64]
@@ -24,45 +30,86 @@ FEWEST_POINTS = 16
 def picture(run: Replay, rivals: dict[str, Predictions], result: Result, points: int) -> Picture:
     """Columns for the page's script. Times and seqs are differences, which compress to almost nothing."""
     series, states = run.series, run.states
-    smoothed = hindsight(run)
-    rows = chosen_rows(series.values, _turning_rows(run, smoothed, points), points)
-    clock = np.maximum.accumulate(run.times)  # a late tick is drawn where it arrived
-    unit = _time_unit(clock, calendar=series.clock in ("naive", "aware"))
+    smoothed = None if series.columns or run.period else hindsight(run)
+    rows = _rows_of_all_columns(run, smoothed, points)
+    clock = np.maximum.accumulate(run.times) + run.timeline.offset  # a late tick is drawn where it arrived
+    unit = _time_unit(clock, calendar=run.timeline.is_calendar)
     in_units = np.round((clock - clock[0]) / unit).astype(np.int64)
-    decimals = _decimals(series.values)
     ids = 1 + max((regime for regime, _ in run.regimes.names), default=-1)
     ids = max([ids, *(len(model.levels) for model in run.models.values())])
     episodes = result.episodes
     return {
-        "valueName": series.value_name or "value",
         "clock": series.clock,
+        "isJoint": bool(series.columns),
+        "isSeasonal": result.seasonal,
+        "zone": run.timeline.zone,
         "origin": float(clock[0]),
         "unit": unit,
         "time": np.diff(in_units[rows], prepend=0).tolist(),
         "seq": np.diff(rows, prepend=0).tolist(),
-        "value": _rounded(series.values[rows], decimals),
-        "level": _rounded(states.level[rows], decimals),
-        "volatility": _rounded(states.volatility[rows], decimals),
+        "panels": [_panel(run, place, rows) for place in _most_telling_first(run)],
         "p": _percentages(states.p[rows, :ids]),
-        "hindsight": _percentages(smoothed[rows, :ids]),
-        "regimes": run.regimes.names,
+        "hindsight": None if smoothed is None else _percentages(smoothed[rows, :ids]),
+        "regimes": [[stay.regime, stay.generation, stay.description] for stay in result.regimes],
         "episodes": {
             "at": np.diff(np.searchsorted(rows, run.regimes.starts), prepend=0).tolist(),
             "regime": run.regimes.labels[run.regimes.starts].tolist(),
             "event": [episode.event for episode in episodes],
-            "changed": [", ".join(episode.changed or ()) for episode in episodes],
-            "wanders": [episode.wanders for episode in episodes],
-            "percent": [episode.probability and round(100 * episode.probability, 1) for episode in episodes],
             "lag": [episode.start_seq - _began(episode.began_seq, episode.start_seq) for episode in episodes],
         },
         "truth": _truth(run, result, rows),
-        "parameters": _parameters(result, in_units, decimals),
+        "parameters": _parameters(result, in_units),
         "calibration": {
             name: [round(scores.coverage(rival.ranks, level), 4) for level in CALIBRATION_LEVELS]
             for name, rival in rivals.items()
             if len(rival.ranks)
         },
     }
+
+
+def _panel(run: Replay, place: int, rows: Rows) -> dict[str, Any]:
+    """One column in the user's units."""
+    series, states, transform = run.series, run.states, run.series.transform
+    values, levels, sizes = (
+        array.reshape(len(series), -1)[:, place] for array in (series.values, states.level, states.volatility)
+    )
+    values, levels = shown_values(values, transform), shown_values(levels[rows], transform)
+    known = values[np.isfinite(values)]
+    shares = bool(run.stays) and run.units.shares[place]
+    is_log = wants_log_axis(known, transform, proportional=shares)
+    name = printable(series.columns[place] if series.columns else series.value_name or "value")
+    decimals = _decimals(np.log(known) if is_log else known)
+    rounded = partial(_significant, digits=decimals + 1) if is_log else partial(_rounded, decimals=decimals)
+    return {
+        "title": axis_title(name, transform, calendar=run.timeline.is_calendar, is_log=is_log),
+        "isLog": is_log,
+        "shares": shares,
+        "suffix": unit_of(transform),
+        "wanders": [traits(episode)[place].wanders for episode in run.episodes],
+        "value": rounded(values[rows]),
+        "level": rounded(levels),
+        "volatility": rounded(shown_amounts(sizes[rows], levels, transform)),
+    }
+
+
+def _most_telling_first(run: Replay) -> list[int]:
+    """The columns' places. An event counts 1 for the first column that it names, 1/2 for the next..."""
+    weights = dict.fromkeys(run.series.columns or [""], 0.0)
+    for change in run.states.changes.values():
+        for rank, column in enumerate(change.columns, 1):
+            weights[str(column)] += 1 / rank
+    return np.argsort([-weight for weight in weights.values()], kind="stable").tolist()
+
+
+def _rows_of_all_columns(run: Replay, smoothed: Floats | None, points: int) -> Rows:
+    """Every column is drawn at every chosen row, so more columns get fewer rows."""
+    columns = run.series.values.reshape(len(run.series), -1).T
+    points //= len(columns)
+    if len(run.series) <= points:
+        return np.arange(len(run.series))
+    turns = _turning_rows(run, smoothed, points)
+    each = (chosen_rows(filled(column), turns, points // len(columns)) for column in columns)
+    return np.unique(np.concatenate(list(each)))
 
 
 def chosen_rows(values: Floats, required: Rows, points: int) -> Rows:
@@ -83,11 +130,11 @@ def chosen_rows(values: Floats, required: Rows, points: int) -> Rows:
     return np.unique(np.clip(rows, 0, count - 1))
 
 
-def _turning_rows(run: Replay, smoothed: Floats, points: int) -> Rows:
+def _turning_rows(run: Replay, smoothed: Floats | None, points: int) -> Rows:
     """Both sides of every event, and as far as there is room, of each turn of the truth and of hindsight."""
     turns = run.regimes.starts
     truth = np.zeros(0, dtype=np.int64) if run.series.truth is None else run.series.truth
-    for labels in (truth, np.nan_to_num(smoothed).argmax(axis=1)):
+    for labels in (truth, *([] if smoothed is None else [np.nan_to_num(smoothed).argmax(axis=1)])):
         more = np.flatnonzero(np.diff(labels)) + 1
         if len(turns) + len(more) <= points // 4:
             turns = np.concatenate([turns, more])
@@ -101,23 +148,27 @@ def _began(began_seq: int | None, start_seq: int) -> int:
 def _truth(run: Replay, result: Result, rows: Rows) -> dict[str, Any] | None:
     if run.series.truth is None or result.truth is None:
         return None
-    id_of = {match.label: match.regime for match in result.truth.matching}
+    own = {
+        match.label: run.regimes.names.index((match.regime, match.generation))
+        for match in result.truth.matching
+    }
     names = run.series.truth_names
-    return {"label": run.series.truth[rows].tolist(), "names": names, "ids": list(map(id_of.get, names))}
+    return {"label": run.series.truth[rows].tolist(), "names": names, "regimes": list(map(own.get, names))}
 
 
-def _parameters(result: Result, in_units: Rows, decimals: int) -> dict[str, Any]:
-    def short(numbers: list[float]) -> list[float]:
-        return [float(f"{number:.4g}") for number in numbers]
+def _parameters(result: Result, in_units: Rows) -> dict[str, Any]:
+    def levels(at: Parameters) -> list[float]:
+        """Under a season they are in units of the cycle's spread, which no axis of the user's has."""
+        own = [] if at.wanders or result.seasonal else at.levels
+        return _significant(shown_values(np.array(own, dtype=float), result.transform), 12)
 
     path = result.parameters
     return {
         "time": [int(in_units[point.seq]) for point in path],
         "seq": [point.seq for point in path],
-        "levels": [[] if at.wanders else _rounded(np.array(at.levels, dtype=float), decimals) for at in path],
-        "halfLife": [short(point.half_life) for point in path],
-        "scale": [short(point.scale) for point in path],
-        "tail": [short(point.tail) for point in path],
+        "levels": list(map(levels, path)),
+        "halfLife": [[] if point.wanders else _significant(point.half_life, 4) for point in path],
+        "tail": [_significant(point.tail, 4) for point in path],
     }
 
 
@@ -134,13 +185,17 @@ def _time_unit(clock: Floats, *, calendar: bool) -> float:
 def _decimals(values: Floats) -> int:
     """Enough to tell apart a hundredth of the usual move."""
     moves = np.abs(np.diff(values))
-    usual = float(np.median(moves[moves > 0])) if moves.any() else abs(float(values[0])) or 1.0
+    usual = float(np.median(moves[moves > 0]) if moves.any() else np.abs(values).max(initial=0)) or 1.0
     return 2 - math.floor(math.log10(min(usual, 1e300)))
 
 
 def _rounded(numbers: Floats, decimals: int) -> list[float]:
     places = max(decimals, 0)
     return [round(number, places) for number in numbers.tolist()]
+
+
+def _significant(numbers: Iterable[float], digits: int) -> list[float]:
+    return [float(f"{number:.{max(digits, 4)}g}") for number in numbers]
 
 
 def _percentages(p: Floats) -> list[list[int]]:

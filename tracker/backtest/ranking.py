@@ -44,7 +44,7 @@ def rank_results(results: list[Result], measure: str) -> None:
     """Number the results from the best. Series differ in their units, so a log score counts as its gain."""
 
     def score(result: Result) -> float | None:
-        if measure == "log_score":
+        if measure == "log_score" and not result.columns:
             return result.forecasts.gain if result.forecasts else None
         return MEASURES[measure](result)[0]
 

@@ -19,6 +19,7 @@ from tracker.model.settings import Settings
 from tracker.online.forecasting.calibration import replay_with_ranks
 from tracker.online.results import States, Stats
 from tracker.online.tracker import RegimeTracker
+from tracker.service.watch.wording import DAY, Timeline
 
 MOST_PAUSES = 200
 FEWEST_TICKS_A_PAUSE = 25
@@ -32,9 +33,9 @@ class Replay:
     settings: Settings
     times: NDArray[np.float64]  # also where the series has none
     states: States
-    ranks: NDArray[np.float64]
+    ranks: NDArray[np.float64]  # where each tick fell in its forecast; 0.5 is the very centre
     regimes: Regimes
-    models: dict[int, Model]  # by the tick after which each was noted
+    models: dict[int, Model]  # by the tick after which each was noted; empty for joint columns
     stats: Stats
     period: float | None = None  # of the season, if there is one
 
@@ -53,6 +54,12 @@ class Replay:
         return time_in_regimes(self.episodes)
 
     @cached_property
+    def timeline(self) -> Timeline:
+        """With the offset of the last tick."""
+        offsets = np.zeros(1) if self.series.offsets is None else self.series.offsets
+        return Timeline(self.series.clock, int(offsets[-1]), not ((self.times + offsets) % DAY).any())
+
+    @cached_property
     def units(self) -> Units:
         return Units.of(self.stays, self.series.transform)
 
@@ -66,16 +73,17 @@ def replay(series: Series, arguments: dict[str, Any]) -> Replay:
         states, part_ranks = replay_with_ranks(tracker, values, times)
         parts.append(states)
         ranks.append(part_ranks)
-        if (model := tracker.model) is not None:
+        if isinstance(model := tracker.model, Model):
             models[stop - 1] = model
-    states = _joined(parts)
+    states, places = _joined(parts), np.concatenate(ranks)
     return Replay(
         series=series,
         arguments=arguments,
         settings=tracker.settings,
         times=series.times_or_steps(tracker.settings.dt),
         states=states,
-        ranks=np.concatenate(ranks),
+        # A row misses by a distance and not to a side, so its smallest misses are the central ones.
+        ranks=(1 + places) / 2 if series.columns else places,
         regimes=tell_apart(states),
         models=models,
         stats=tracker.stats,

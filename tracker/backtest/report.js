@@ -1,204 +1,120 @@
-// The report's layout: the ranking, all series at a glance, and one series in full.
+// The report's layout: the findings in sentences, then the episodes, and last the diagnostics.
 
-const EPISODES_A_PAGE = 12;
 const LEGEND_REGIMES = 12;
+const PANELS_AN_AXIS = 8;
 const TIME_UNITS = [["days", 86400], ["hours", 3600], ["minutes", 60], ["seconds", 1]];
-
-function heading(title, ...rest) {
-  return element("div", { class: "head" }, element("h3", {}, title), ...rest);
-}
-
-function note(text) {
-  return text && element("p", { class: "note" }, text);
-}
-
-function tableOf(table) {
-  const kind = (column) => (column < table.text_columns ? { class: "text" } : {});
-  const rows = table.rows.map((row, index) =>
-    element("tr", {}, row.map((cell, column) =>
-      element("td", kind(column), column === 0 && table.regimes && swatch(colours[table.regimes[index]]), cell))));
-  const head = element("tr", {}, table.columns.map((name, column) => element("th", kind(column), name)));
-  return element("table", {}, element("thead", {}, head), element("tbody", {}, rows));
-}
-
-function tableCard(table) {
-  if (!table?.rows.length) return null;
-  const body = element("div", { class: "scroll" }, tableOf(table));
-  return element("section", { class: "card" }, heading(table.title), body, note(table.note));
-}
-
-function makeChoosable(row, choose) {
-  row.tabIndex = 0;
-  row.addEventListener("click", choose);
-  row.addEventListener("keydown", (event) => event.key === "Enter" && choose());
-}
-
-function overviewCard(data, show) {
-  const table = tableOf(data.overview);
-  table.tHead.rows[0].cells[0].after(element("th", { class: "text strip" }, "regimes over time"));
-  const rows = [...table.tBodies[0].rows];
-  const scroll = element("div", { class: "scroll" }, table);
-  // Strips are drawn as they scroll into view, since there may be thousands.
-  const undrawn = new Map();
-  const watcher = new IntersectionObserver((entries) => {
-    for (const { target } of entries.filter((entry) => entry.isIntersecting)) {
-      drawStrip(target, new Series(undrawn.get(target)));
-      watcher.unobserve(target);
-    }
-  }, { root: scroll, rootMargin: "400px" });
-  rows.forEach((row, index) => {
-    const canvas = element("canvas", {});
-    row.cells[0].title = data.series[index].name;
-    row.cells[0].after(element("td", { class: "strip" }, canvas));
-    if (data.series[index].picture) undrawn.set(canvas, data.series[index].picture), watcher.observe(canvas);
-    row.setAttribute("aria-current", index === 0);
-    makeChoosable(row, () => {
-      rows.forEach((other) => other.setAttribute("aria-current", other === row));
-      show(index);
-    });
-  });
-  const filter = element("input", { type: "search", class: "end", placeholder: "Filter", "aria-label": "Filter the series" });
-  filter.addEventListener("input", () => rows.forEach((row, index) => {
-    row.hidden = !data.series[index].name.toLowerCase().includes(filter.value.toLowerCase());
-  }));
-  const head = heading(data.overview.title, note("Choose one to see it in full below."), filter);
-  return element("section", { class: "card", id: "overview" }, head, scroll, note(data.overview.note));
-}
-
-function episodeCard(series, timeline) {
-  const body = element("div", { class: "scroll", style: "max-height: none" });
-  const place = element("span", { class: "note end" });
-  const earlier = element("button", { onclick: () => turnTo(first - EPISODES_A_PAGE) }, "Earlier");
-  const later = element("button", { onclick: () => turnTo(first + EPISODES_A_PAGE) }, "Later");
-  let first = 0;
-
-  function turnTo(start) {
-    first = start;
-    const shown = series.episodes.slice(first, first + EPISODES_A_PAGE);
-    const table = tableOf({
-      columns: ["regime", "event", "changed", "at its end", "confirmed", "until", "ticks", "probability", "began, ticks earlier"],
-      text_columns: 6,
-      regimes: shown.map((episode) => episode.id),
-      rows: shown.map((episode) => [
-        episode.name,
-        MARKS[episode.event]?.words ?? (episode === series.episodes[0] ? "first fit" : ""),
-        episode.changed,
-        episode.about,
-        series.moment(episode.start),
-        series.moment(episode.end),
-        episode.ticks.toLocaleString("en"),
-        !episode.event ? "" : episode.percent > 99.9 ? ">99.9%" : `${episode.percent.toFixed(1)}%`,
-        episode.event ? episode.lag.toLocaleString("en") : "",
-      ]),
-    });
-    [...table.tBodies[0].rows].forEach((row, index) => makeChoosable(row, () => {
-      const { start: from, end: to, first: at } = shown[index];
-      const context = Math.max((to - from) / 4, from - series.time[Math.max(at - 30, 0)]);
-      timeline.zoom([from - context, to + context]);
-      document.getElementById("causal").scrollIntoView({ behavior: "smooth" });
-    }));
-    body.replaceChildren(table);
-    place.textContent = `${first + 1}–${first + shown.length} of ${series.episodes.length.toLocaleString("en")}`;
-    earlier.disabled = first === 0;
-    later.disabled = first + EPISODES_A_PAGE >= series.episodes.length;
-  }
-
-  turnTo(0);
-  const head = heading("Episodes", note("Choose one to zoom to it."), place, earlier, later);
-  return element("section", { class: "card", id: "episodes" }, head, body);
-}
 
 function caption(...content) {
   return element("p", { class: "caption" }, ...content);
 }
 
+function storyCard(sentences) {
+  const withWholeDates = (text) =>
+    text.split(/(\d{4}-\d\d-\d\d)/).map((part, index) => (index % 2 ? element("span", { class: "date" }, part) : part));
+  const lines = sentences.map((text) => element("p", { class: text.startsWith("Warning:") ? "warning" : "" }, withWholeDates(text)));
+  return sentences.length > 0 && element("section", { class: "card story" }, lines);
+}
+
+function legendOf(entry, series) {
+  const chips = series.regimes.slice(0, LEGEND_REGIMES).map(({ name }, regime) =>
+    element("span", {}, swatch(colours[regime]), element("strong", {}, name), entry.legend[regime] && `: ${entry.legend[regime]}`));
+  const more = series.regimes.length - LEGEND_REGIMES;
+  return element("div", { class: "legend" }, chips, more > 0 && element("span", {}, `and ${more} more, listed below`));
+}
+
+/** One chart for each column, under the same bands. */
+function valueCharts(series, timeline) {
+  const count = series.panels.length;
+  return series.panels.flatMap((panel, place) => {
+    const [isFirst, hasTimes] = [place === 0, place === count - 1 || (place + 1) % PANELS_AN_AXIS === 0];
+    const height = series.isJoint ? 84 + 18 * isFirst + 34 * hasTimes : count === 1 ? 360 : 220;
+    const describe = (view) => valueChart(series, panel, view, isFirst);
+    return [caption(panel.title), timeline.add(isFirst ? "values" : `values-${place}`, height, describe, hasTimes)];
+  });
+}
+
 function causalCard(entry, series, timeline, reset) {
-  const { rows, regimes } = entry.regimeTable;
-  const chips = rows.slice(0, LEGEND_REGIMES).map(([name], index) =>
-    element("span", {}, swatch(colours[regimes[index]]), `regime ${name}: ${entry.regimeWords[index]}`));
-  const more = rows.length > LEGEND_REGIMES && `and ${rows.length - LEGEND_REGIMES} more`;
-  const legend = [...chips, more, "▼ switch", "◆ new regime", "band: level ± 2 × volatility"]
-    .map((item) => item && element("span", {}, item));
-  const thinned = series.time.length < entry.ticks;
+  const notes = [
+    series.episodes.length > 0 && "▼ marks a switch to a known regime and ◆ a new one. The band around the line is the level ± 2 × volatility.",
+    series.isJoint && "The columns that told most of the changes come first.",
+    series.zone && `Times are in ${series.zone}.`,
+    series.time.length < entry.ticks && `Drawn from ${series.time.length.toLocaleString("en")} of ${entry.ticks.toLocaleString("en")} ` +
+      "ticks: every event, the sharpest spikes, and the low and high of each short stretch. Scores use all ticks.",
+  ];
   return element("section", { class: "card", id: "causal" },
     element("div", { class: "head" },
       element("span", { class: "badge" }, "Known at the time"),
       note("What a live run would have said at each tick, from that tick and earlier ones."),
       element("span", { class: "note end" }, "Drag across a chart to zoom."), reset),
-    element("div", { class: "legend" }, legend),
-    caption(series.valueName, series.clock === "aware" && " (times in UTC)"),
-    timeline.add("values", 340, valueChart),
-    caption("Probability of each regime"),
-    timeline.add("probabilities", 120, (_, view) => probabilityChart(series, view, series.p, 0.85)),
-    note(thinned && `Drawn from ${series.time.length.toLocaleString("en")} of ${entry.ticks.toLocaleString("en")} ` +
-      "ticks: every event, the sharpest spikes, and the low and high of each short stretch. Scores use all ticks."));
+    legendOf(entry, series), valueCharts(series, timeline), note(notes.filter(Boolean).join(" ")));
+}
+
+function probabilityCard(series, timeline) {
+  return element("section", { class: "card" },
+    heading("Probability of each regime", note("As known at the time. A mix of colours is doubt.")),
+    timeline.add("probabilities", 120, (view) => probabilityChart(series, view, series.p, false)));
 }
 
 function hindsightCard(series, timeline) {
-  const describe = (_, view) => {
-    const chart = probabilityChart(series, view, series.hindsight, 0.55);
-    // The warning is part of the chart, so that it stays on a cropped screenshot.
-    chart.layout.annotations = [{
-      text: "<b>HINDSIGHT: uses future data</b>", xref: "paper", yref: "paper", x: 0.5, y: 0.5, showarrow: false,
-      font: { size: 12, color: "#8a4b00" }, bgcolor: "rgba(255, 247, 232, 0.85)", borderpad: 3,
-    }];
-    return chart;
-  };
   const labels = series.truth?.names.slice(0, LEGEND_REGIMES).map((name, label) =>
     element("span", { style: "margin-left: 14px; font-weight: 400" }, swatch(truthColour(series, label)), name));
-  return element("section", { class: "card future", id: "hindsight" },
+  return (labels || series.hindsight) && element("section", { class: "card future", id: "hindsight" },
     element("div", { class: "head" },
       element("span", { class: "badge" }, "Hindsight"),
-      note("Smoothed with later ticks. Nobody could have known this at the time: do not trade or alert on it.")),
-    timeline.add("smoothed", 120, describe),
-    labels && [caption("True labels", labels), timeline.add("truth", 64, truthChart)]);
+      note("Nobody could have known this at the time: do not trade or alert on it.")),
+    series.hindsight && timeline.add("smoothed", 138, (view) => hindsightChart(series, view)),
+    labels && [caption("True labels", labels), timeline.add("truth", 64, (view) => truthChart(series, view))]);
 }
 
 function parameterCard(series, timeline) {
-  const { halfLife, tail } = series.parameters;
-  const hasLevels = !series.episodes.at(-1).wanders;
-  const usual = halfLife.map((row) => row[0]).sort((a, b) => a - b)[halfLife.length >> 1];
+  if (series.isJoint) return null;
+  const [panel] = series.panels;
+  const has = (name) => series.parameters[name].at(-1)?.length > 0;
+  const halfLives = series.parameters.halfLife.flat().sort((a, b) => a - b);
+  const usual = halfLives[halfLives.length >> 1];
   const [unit, divisor] = series.isCalendar ? TIME_UNITS.find(([, size]) => usual >= size) ?? TIME_UNITS.at(-1) : ["", 1];
   const chart = (title, name, height, options) =>
-    [caption(title), timeline.add(name, height, (_, view) => parameterChart(series, view, name, options))];
+    has(name) && [caption(title), timeline.add(name, height, (view) => parameterChart(series, view, name, options))];
   return element("section", { class: "card", id: "parameters" },
     heading("Parameters over time", note("As fitted at each moment, from earlier ticks only.")),
-    hasLevels && chart("Levels", "levels", 160),
-    hasLevels &&
-      chart(`Half-life of a move away from the level${unit && `, in ${unit}`}`, "halfLife", 105, { log: true, divisor }),
-    chart("Scale of the noise", "scale", 105, { log: true }),
-    tail.some((row) => row.length) && chart("Tail (lower is heavier)", "tail", 105, { log: true }));
+    chart("Level of each regime", "levels", 160, { suffix: panel.suffix }),
+    caption(`Volatility: the size of a usual move in one tick${panel.shares ? ", as a share of the value" : ""}`),
+    timeline.add("volatility", 120, (view) => volatilityChart(series, panel, view)),
+    chart(`Half-life of a move away from the level${unit && `, in ${unit}`}`, "halfLife", 120, { log: true, divisor }),
+    chart("Tail parameter: the lower, the more spikes", "tail", 120, { log: true }));
+}
+
+function diagnostics(entry, series, timeline, calibration) {
+  return [
+    element("div", { class: "head", id: "diagnostics" }, element("h2", {}, "Diagnostics"), element("span", { class: "summary" }, entry.counts)),
+    probabilityCard(series, timeline),
+    hindsightCard(series, timeline),
+    element("div", { class: "columns" },
+      element("div", { class: "stack" }, [...entry.truthTables, entry.forecastTable].map(tableCard)),
+      calibration && element("section", { class: "card" },
+        heading("Calibration", note("Below the diagonal, forecasts were too sure of themselves.")), calibration)),
+    parameterCard(series, timeline),
+  ];
 }
 
 async function showSeries(holder, data, index) {
   const entry = data.series[index];
   holder.querySelectorAll(".chart").forEach((node) => Plotly.purge(node));
-  const title = data.overview &&
-    element("div", { class: "head" }, element("h2", {}, entry.name), element("span", { class: "summary" }, entry.counts));
-  holder.replaceChildren(...[title].filter(Boolean));
+  holder.replaceChildren(...[data.overview && element("h2", {}, entry.name), storyCard(entry.sentences)].filter(Boolean));
   if (!entry.picture) return;
 
-  const series = new Series(entry.picture, entry.episodeWords);
+  const series = new Series(entry.picture, entry.episodeTable);
   const reset = element("button", { id: "reset", onclick: () => timeline.zoom(series.whole) }, "Show all");
   const timeline = new Timeline(series, ([from, to]) => {
     reset.disabled = from <= series.whole[0] && to >= series.whole[1];
   });
-  const tracked = series.episodes.length > 0;
   const calibration = entry.forecastTable && element("div", { id: "calibration", class: "chart" });
-  const leftIsShort = !entry.truthTables.length && entry.regimeTable.rows.length <= 6;
-  const cards = [
-    causalCard(entry, series, timeline, reset),
-    tracked && hindsightCard(series, timeline),
-    tracked && element("div", { class: "columns" },
-      element("div", { class: "stack" }, [entry.regimeTable, ...entry.truthTables].map(tableCard),
-        leftIsShort && tableCard(entry.forecastTable)),
-      element("div", { class: "stack" }, !leftIsShort && tableCard(entry.forecastTable),
-        calibration && element("section", { class: "card" },
-          heading("Calibration", note("Below the diagonal, forecasts were too sure of themselves.")), calibration))),
-    tracked && parameterCard(series, timeline),
-    tracked && episodeCard(series, timeline),
-  ];
-  holder.append(...cards.filter(Boolean));
+  holder.append(causalCard(entry, series, timeline, reset));
+  if (series.episodes.length > 0) {
+    const findings = [episodeCard(entry.episodeTable, series, timeline), tableCard(entry.regimeTable), tableCard(entry.columnTable)];
+    holder.append(...[...findings, ...diagnostics(entry, series, timeline, calibration)].filter(Boolean));
+  }
+  fitTables();
   await timeline.start();
   if (calibration?.isConnected) await drawCalibration(calibration, series, data.calibrationLevels);
 }
@@ -206,18 +122,19 @@ async function showSeries(holder, data, index) {
 function render(main, data) {
   const holder = element("div", { id: "series" });
   let drawing = Promise.resolve();
-  const show = (index) => (drawing = drawing.then(() => showSeries(holder, data, index)));
+  let chosen = data.opening;
+  const show = (index) => (drawing = drawing.then(() => showSeries(holder, data, (chosen = index))));
   const parts = [
-    element("header", {},
-      element("p", { class: "kicker" }, "Regime backtest"),
-      element("h1", {}, data.title),
-      element("p", { class: "summary" }, data.summary, data.settings && `, with ${data.settings}`)),
+    element("header", {}, element("p", { class: "kicker" }, "Regime backtest"), element("h1", {}, data.title)),
+    storyCard(data.sentences),
     data.failures.length > 0 && element("section", { class: "card faults", id: "failures" },
       heading("Left out because of errors"), data.failures.map((text) => element("p", {}, text))),
-    tableCard(data.ranking),
     data.overview && overviewCard(data, show),
     holder,
+    tableCard(data.ranking),
   ];
   main.append(...parts.filter(Boolean));
-  return show(0);
+  addEventListener("resize", fitTables);
+  matchMedia("screen and (prefers-color-scheme: dark)").addEventListener("change", () => show(chosen));
+  return show(chosen);
 }

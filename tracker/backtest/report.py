@@ -6,7 +6,7 @@ import os
 from pathlib import PurePath
 from typing import Any
 
-from tracker.backtest import tables
+from tracker.backtest import score_tables, tables
 from tracker.backtest.jobs import outcome_of
 from tracker.backtest.page import write_page
 from tracker.backtest.picture import CALIBRATION_LEVELS, Picture
@@ -22,24 +22,20 @@ def write_report(backtest: Backtest, pictures: Pictures, path: str | os.PathLike
     files = list(dict.fromkeys(result.file for result in backtest.results))
     title = printable(PurePath(files[0]).name) if len(files) == 1 else counted(len(files), "file")
     is_grid = len(backtest.ranking) > 1
-    totals = [
-        f"{len(best):,} series",
-        counted(sum(result.ticks for result in best), "tick"),
-        counted(sum(result.events for result in best), "event"),
-    ]
     data = {
         "title": title,
-        "summary": tables.counts(best[0]) if len(best) == 1 else ", ".join(totals),
-        "settings": tables.settings_name(backtest.ranking[0].settings),
+        "sentences": _about_all(backtest, len(files) > 1),
         "failures": [printable(describe_failure(failure)) for failure in backtest.failures],
-        "ranking": tables.ranking_table(backtest) if is_grid else None,
-        "overview": tables.series_table(backtest) if len(best) > 1 else None,
+        "ranking": score_tables.ranking_table(backtest) if is_grid else None,
+        "overview": score_tables.series_table(backtest) if len(best) > 1 else None,
+        "opening": next((index for index, result in enumerate(best) if result.events), 0),
         "calibrationLevels": CALIBRATION_LEVELS,
         "series": [
             _series(result, pictures.get((result.file, result.key)), len(files) > 1) for result in best
         ],
     }
-    write_page(path, f"Backtest of {title}", ["report_data.js", "report_charts.js", "report.js"], data)
+    scripts = ["report_data.js", "report_charts.js", "report_diagnostics.js", "report_tables.js", "report.js"]
+    write_page(path, f"Backtest of {title}", scripts, data, max(len(result.regimes) for result in best))
 
 
 def write_replay_report(run: Replay, path: str | os.PathLike[str]) -> None:
@@ -51,15 +47,36 @@ def write_replay_report(run: Replay, path: str | os.PathLike[str]) -> None:
     write_report(backtest, {(result.file, result.key): outcome.picture or {}}, path)
 
 
+def _about_all(backtest: Backtest, many_files: bool) -> list[str]:
+    """The sentences that concern more than one series or one choice of settings."""
+    best, sentences = backtest.best, []
+    if len(best) > 1:
+        changed = [result for result in best if result.events]
+        ticks = counted(sum(result.ticks for result in best), "tick")
+        sentences.append(f"{len(changed):,} of {len(best):,} series changed regime, in {ticks} altogether.")
+        if changed:
+            most = max(changed, key=lambda result: result.events)
+            name = tables.series_name(most, with_file=many_files)
+            sentences.append(f"The most changes, {most.events:,}, were in {name}.")
+    if len(backtest.ranking) > 1:
+        settings = tables.settings_name(backtest.ranking[0].settings)
+        sentences.append(
+            f"Of {len(backtest.ranking):,} choices of settings, the page shows the best: {settings}."
+        )
+    return sentences
+
+
 def _series(result: Result, picture: Picture | None, many_files: bool) -> dict[str, Any]:
     return {
         "name": tables.series_name(result, with_file=many_files),
+        "sentences": result.summary,
         "counts": tables.counts(result),
         "ticks": result.ticks,
+        "legend": tables.legend_words(result),
         "regimeTable": tables.regime_table(result),
-        "regimeWords": tables.in_words(result, result.regimes),
-        "episodeWords": tables.in_words(result, result.episodes),
-        "forecastTable": tables.forecast_table(result),
-        "truthTables": tables.truth_tables(result),
+        "columnTable": tables.column_table(result),
+        "episodeTable": tables.episode_table(result),
+        "forecastTable": score_tables.forecast_table(result),
+        "truthTables": score_tables.truth_tables(result),
         "picture": picture,
     }

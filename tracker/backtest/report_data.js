@@ -17,12 +17,20 @@ function firstFrom(numbers, target) {
   return low;
 }
 
-function regimeName([id, generation]) {
-  return generation ? `${id}.${generation + 1}` : String(id);
+/** A cycle hides how far the values strayed from it, so that gets a panel of its own. */
+function departures(panel) {
+  const { value, level } = panel;
+  return {
+    ...panel,
+    title: "its distance from the expected level",
+    isLog: false,
+    value: value.map((own, at) => (level[at] === null ? null : Number((own - level[at]).toPrecision(4)))),
+    level: level.map((own) => (own === null ? null : 0)),
+  };
 }
 
 class Series {
-  constructor(picture, episodeWords = []) {
+  constructor(picture, episodeTable = null) {
     Object.assign(this, picture);
     this.isCalendar = picture.clock === "naive" || picture.clock === "aware";
     const toTime = (units) => picture.origin + units * picture.unit;
@@ -33,25 +41,34 @@ class Series {
     this.whole = [this.time[0], this.time[last] > this.time[0] ? this.time[last] : this.time[0] + 1];
     this.datesOnly = this.isCalendar && this.time.every((time) => time % 86400 === 0);
 
-    const { regime, event, changed, wanders, percent, lag } = picture.episodes;
+    if (picture.isSeasonal) this.panels = [...picture.panels, departures(picture.panels[0])];
+    this.regimes = picture.regimes.map(([id, generation, name]) => ({ id, generation, name }));
+    const { regime, event, lag } = picture.episodes;
+    const wordsAt = episodeTable?.columns.indexOf("what changed");
     this.starts = runningSum(picture.episodes.at);
     this.episodes = this.starts.map((first, index) => {
-      const stop = this.starts[index + 1] ?? last + 1;
-      const [id, generation] = picture.regimes[regime[index]];
-      return {
-        first, id, generation,
-        name: regimeName([id, generation]),
+      const episode = {
+        index, first,
+        regime: regime[index],
+        name: this.regimes[regime[index]].name,
         start: this.time[first],
-        end: this.time[Math.min(stop, last)],
-        ticks: (this.seq[stop] ?? this.seq[last] + 1) - this.seq[first],
-        about: episodeWords[index],
-        wanders: wanders[index],
-        changed: changed[index],
+        end: this.time[this.starts[index + 1] ?? last],
         event: event[index],
-        percent: percent[index],
-        lag: lag[index],
+        words: episodeTable?.rows[index][wordsAt],
       };
+      this.regimes[episode.regime].born ??= { confirmed: this.seq[first], began: this.seq[first] - lag[index] };
+      return episode;
     });
+  }
+
+  /** The regimes for which an id stood in turn, each with its part [first, stop) of these rising ticks. */
+  holders(id, ticks, inHindsight) {
+    const own = [...this.regimes.keys()].filter((regime) => this.regimes[regime].id === id);
+    if (!own.length) return [{ id, regime: null, first: 0, stop: ticks.length }];
+    const edges = own.map((regime) => firstFrom(ticks, this.regimes[regime].born[inHindsight ? "began" : "confirmed"]));
+    return own
+      .map((regime, turn) => ({ id, regime, first: turn ? edges[turn] : 0, stop: edges[turn + 1] ?? ticks.length }))
+      .filter(({ first, stop }) => first < stop);
   }
 
   /** Dates go to plotly as text, since it would read a number in the browser's time zone. */
@@ -72,10 +89,6 @@ class Series {
     if (!this.isCalendar) return String(Number(time.toPrecision(12)));
     const text = this.toAxis(time).slice(0, -1);
     return this.datesOnly ? text.slice(0, 10) : text.replace(/\.000$/, "");
-  }
-
-  standing(index, episode) {
-    return `${episode.wanders ? "" : `level ${this.level[index]}, `}volatility ${this.volatility[index]}`;
   }
 
   episodeAt(index) {
@@ -100,13 +113,17 @@ class Series {
   }
 
   /** Each pixel's first, lowest, highest and last point: the line looks as it would with all of them. */
-  outline(pixels) {
+  outline({ value }, pixels) {
     return pixels.flatMap(([first, stop]) => {
+      while (first < stop && value[first] === null) first++;
+      while (first < stop && value[stop - 1] === null) stop--;
+      if (first === stop) return [];
       let low = first;
       let high = first;
       for (let index = first + 1; index < stop; index++) {
-        if (this.value[index] < this.value[low]) low = index;
-        if (this.value[index] > this.value[high]) high = index;
+        if (value[index] === null) continue;
+        if (value[index] < value[low]) low = index;
+        if (value[index] > value[high]) high = index;
       }
       return [...new Set([first, low, high, stop - 1])].sort((a, b) => a - b);
     });
@@ -130,24 +147,24 @@ class Series {
     const runs = [];
     this.truth.label.forEach((label, index) => {
       if (runs.length) runs.at(-1).end = this.time[index];
-      if (label !== runs.at(-1)?.id) runs.push({ id: label, start: this.time[index], end: this.time[index] });
+      if (label !== runs.at(-1)?.regime) runs.push({ regime: label, start: this.time[index], end: this.time[index] });
     });
-    return runs.filter((run) => run.id >= 0);
+    return runs.filter((run) => run.regime >= 0);
   }
 }
 
-/** Spans by id. Each is at least a pixel wide, so that none vanishes, and those that then touch are joined. */
+/** Spans by regime. Each is at least a pixel wide, so that none vanishes, and those that then touch are joined. */
 function visibleSpans(spans, [from, to], width) {
   const pixel = (to - from) / width;
-  const byId = new Map();
-  for (const { id, start, end } of spans) {
+  const byRegime = new Map();
+  for (const { regime, start, end } of spans) {
     if (end < from || start > to) continue;
-    if (!byId.has(id)) byId.set(id, []);
-    const own = byId.get(id);
+    if (!byRegime.has(regime)) byRegime.set(regime, []);
+    const own = byRegime.get(regime);
     const left = Math.max(start, from);
     const right = Math.max(Math.min(end, to), left + pixel);
     if (own.length && left <= own.at(-1)[1]) own.at(-1)[1] = right;
     else own.push([left, right]);
   }
-  return byId;
+  return byRegime;
 }

@@ -20,17 +20,18 @@ class ForecastScore(msgspec.Struct, frozen=True):
 
 
 class Forecasts(msgspec.Struct, frozen=True):
-    """One-step forecasts, scored on the ticks for which all three models made one."""
+    """One-step forecasts, scored where all models made one. Joint columns have no baselines."""
 
     ticks: int
     tracker: ForecastScore
-    one_regime: ForecastScore
-    random_walk: ForecastScore
+    one_regime: ForecastScore | None = None
+    random_walk: ForecastScore | None = None
 
     @property
-    def gain(self) -> float:
+    def gain(self) -> float | None:
         """The tracker's log score less that of the better baseline. It does not depend on the data's unit."""
-        return self.tracker.log_score - max(self.one_regime.log_score, self.random_walk.log_score)
+        rivals = [rival.log_score for rival in (self.one_regime, self.random_walk) if rival]
+        return self.tracker.log_score - max(rivals) if rivals else None
 
 
 class Parameters(msgspec.Struct, frozen=True):
@@ -88,6 +89,7 @@ class Result(msgspec.Struct, kw_only=True):
     columns: tuple[str, ...] | None = None  # those tracked jointly
     transform: str | None = None
     seasonal: bool = False
+    dates_only: bool = False  # every time falls on midnight
     summary: list[str] = []  # the findings in sentences
 
 

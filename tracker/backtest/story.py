@@ -11,15 +11,14 @@
 from __future__ import annotations
 
 import math
-import re
 
 import numpy as np
 from msgspec.structs import replace
 
 from tracker.backtest import scores
-from tracker.backtest.episodes import Episode, Stay, Time, traits
+from tracker.backtest.episodes import Episode, Stay, traits
 from tracker.backtest.replay import Replay
-from tracker.backtest.units import TRACKED, shown_values
+from tracker.backtest.units import shown_values
 from tracker.service.watch.describing import Offset, Portrait, describe
 from tracker.service.watch.palette import regime_colours
 from tracker.service.watch.traits import (
@@ -29,11 +28,17 @@ from tracker.service.watch.traits import (
     regime_words,
     traits_by_column,
 )
-from tracker.service.watch.wording import DAY, Timeline, counted, listed, printable, time_span
+from tracker.service.watch.wording import Timeline, counted, listed, moment_text, printable, time_span
 
 __all__ = ["describe_changes", "describe_regimes", "opening_sentences", "regime_colours"]
 
 REGIMES_TOLD = 4
+TRACKED = {
+    "log": "the logarithm of {}",
+    "returns": "the log return of {} from one tick to the next",
+    "diff": "the change in {} from one tick to the next",
+    "rate": "the rate at which {} grows",
+}
 # For each central interval, the least and the most that it may hold before the reader is warned.
 TOLERATED = {0.9: (0.82, 0.97), 0.99: (0.95, 1.0), 0.5: (0.35, 0.65)}
 
@@ -51,7 +56,7 @@ def describe_regimes(run: Replay) -> list[str]:
 
 def describe_changes(run: Replay) -> list[str]:
     """For each of `run.episodes`: what its event changed, from what to what. Empty where it had none."""
-    timeline = _timeline(run)
+    timeline = run.timeline
     return [_change_words(run, episode, timeline) for episode in run.episodes]
 
 
@@ -62,7 +67,7 @@ def opening_sentences(run: Replay) -> list[str]:
     """
     if not run.stays:
         return [f"With {counted(len(run.series), 'tick')}, the series is too short to find regimes in."]
-    names, timeline = describe_regimes(run), _timeline(run)
+    names, timeline = describe_regimes(run), run.timeline
     sentences = [
         _how_many(run, timeline),
         _how_they_differ(run, names, timeline),
@@ -71,12 +76,6 @@ def opening_sentences(run: Replay) -> list[str]:
         _calibration_warning(run),
     ]
     return [sentence for sentence in sentences if sentence]
-
-
-def moment_text(time: Time, *, dates_only: bool) -> str:
-    if not isinstance(time, str):
-        return f"{time:.12g}"
-    return time[:10] if dates_only else re.sub(r"(?<=T\d\d:\d\d):00(?![.\d])", "", time).replace("T", " ")
 
 
 def _how_many(run: Replay, timeline: Timeline) -> str:
@@ -136,7 +135,7 @@ def _latest_change(run: Replay, names: list[str], timeline: Timeline) -> str:
 
 def _what_was_tracked(run: Replay) -> str:
     series = run.series
-    name = printable(series.value_name or "the value")
+    name = "the value" if series.value_name in (None, "value") else printable(series.value_name)
     if series.columns:
         name = f"each of {len(series.columns)} columns"
     tracked = TRACKED.get(series.transform or "", "{}").format(name)
@@ -146,7 +145,7 @@ def _what_was_tracked(run: Replay) -> str:
     if run.period is not None:
         in_ticks = series.clock == "none" or str(run.settings.season).replace(".", "").isdigit()
         length = f"{run.period:g} ticks" if in_ticks else time_span(run.period, series.clock)
-        parts.append(f"against a cycle of {length}")
+        parts.append(f"against a cycle of {length}, whose first two turns went to learning it")
     shares = not series.columns and any(run.units.shown(traits(stay))[0].proportional for stay in run.stays)
     return ", ".join(parts) + "." + " A volatility in % is the size of a usual move in one tick." * shares
 
@@ -197,11 +196,6 @@ def _offsets(run: Replay) -> dict[int, Offset]:
 def _traits_at(run: Replay, row: int) -> list[Traits]:
     arrays = run.series.values, run.states.level, run.states.volatility, run.states.slope
     return traits_by_column(*(array[: max(row, 0) + 1] for array in arrays))
-
-
-def _timeline(run: Replay) -> Timeline:
-    offsets = 0 if run.series.offsets is None else run.series.offsets
-    return Timeline(run.series.clock, dates_only=not ((run.times + offsets) % DAY).any())
 
 
 def _when(run: Replay, time: float, row: int, timeline: Timeline) -> str:

@@ -1,4 +1,4 @@
-"""A backtest's figures as tables of text. The terminal and the report only lay these out."""
+"""A backtest's regimes and episodes as tables of text. The terminal and the report only lay these out."""
 
 from __future__ import annotations
 
@@ -7,19 +7,23 @@ from typing import Any
 
 import msgspec
 
-from tracker.backtest.episodes import Episode, Stay, Time, traits
-from tracker.backtest.results import Backtest, Result
-from tracker.backtest.scores import Detection
-from tracker.service.watch.traits import level_text, regime_words, slope_text, volatility_text
-from tracker.service.watch.wording import Timeline, counted, number, printable, time_span
+from tracker.backtest.episodes import Episode, traits
+from tracker.backtest.results import Result
+from tracker.backtest.units import Units
+from tracker.service.watch.describing import id_text
+from tracker.service.watch.traits import Traits, regime_words, slope_text
+from tracker.service.watch.wording import (
+    Timeline,
+    counted,
+    figures,
+    moment_text,
+    percent,
+    printable,
+    time_span,
+)
 
 NONE = "–"
-MEASURE_NAMES = {
-    "log_score": "log score",
-    "accuracy": "accuracy",
-    "adjusted_rand": "adjusted Rand index",
-    "detection_f1": "detection F1",
-}
+REGIMES_COMPARED = 6
 
 
 class Table(msgspec.Struct, frozen=True):
@@ -28,7 +32,8 @@ class Table(msgspec.Struct, frozen=True):
     rows: list[list[str]]
     note: str = ""
     text_columns: int = 1  # these come first; the rest hold numbers
-    regimes: list[int] | None = None  # the id that each row is about, for its colour
+    regimes: list[int] | None = None  # each row's place in `Result.regimes`, for its colour
+    wraps: tuple[int, ...] = (0,)  # the columns that may break across lines
 
 
 def series_name(result: Result, *, with_file: bool = True) -> str:
@@ -39,11 +44,6 @@ def series_name(result: Result, *, with_file: bool = True) -> str:
 
 def settings_name(settings: dict[str, Any]) -> str:
     return " ".join(printable(f"{name.replace('_', '-')}={value}") for name, value in settings.items())
-
-
-def regime_name(regime: int, generation: int) -> str:
-    """1, then 1.2 and 1.3 for the later regimes to which the id was handed out."""
-    return f"{regime}.{generation + 1}" if generation else str(regime)
 
 
 def counts(result: Result) -> str:
@@ -57,226 +57,141 @@ def counts(result: Result) -> str:
     return ", ".join(parts)
 
 
-def ranking_table(backtest: Backtest) -> Table:
-    labelled = any(result.truth for result in backtest.results)
-    rows = []
-    for standing in backtest.ranking:
-        truth = [_share(standing.accuracy), _fixed(standing.adjusted_rand), _fixed(standing.detection_f1)]
-        name = [str(standing.rank), settings_name(standing.settings)]
-        rows.append([*name, f"{standing.events:,}", _fixed(standing.log_score, 4), *truth * labelled])
-    return Table(
-        f"Settings, ranked by {MEASURE_NAMES[backtest.ranked_by]}",
-        ["#", "settings", "events", "log score", *["accuracy", "adj. Rand", "detection F1"] * labelled],
-        rows,
-        f"Over {backtest.ranking[0].series:,} series. The best is picked in hindsight: try it on new data.",
-        text_columns=2,
-    )
-
-
-def series_table(backtest: Backtest) -> Table:
-    best = backtest.best
-    labelled = any(result.truth for result in best)
-    many_files = len({result.file for result in best}) > 1
-    rows = []
-    for result in best:
-        forecasts, truth = result.forecasts, result.truth
-        row = [series_name(result, with_file=many_files), f"{result.ticks:,}", str(len(result.regimes))]
-        row += [f"{result.events:,}", f"{forecasts.gain:+.3f}" if forecasts else NONE]
-        row.append(_share(forecasts.tracker.coverage["0.9"] if forecasts else None))
-        if truth:
-            found = truth.detection
-            row += [_share(truth.accuracy), _delay(found.median_delay), f"{found.false_alarms:,}"]
-            row.append(f"{found.misses:,}")
-        rows.append(row)
-    measure = "gain" if backtest.ranked_by == "log_score" else MEASURE_NAMES[backtest.ranked_by]
-    return Table(
-        f"Series, ranked by {measure}",
-        ["series", "ticks", "regimes", "events", "gain", "in 90%"]
-        + ["accuracy", "delay", "false", "missed"] * labelled,
-        rows,
-        "Gain: the log score less that of the better baseline, in nats a tick. "
-        "In 90%: how often the 90% forecast interval held the value.",
-    )
-
-
 def regime_table(result: Result) -> Table:
-    headings, cells = _trait_cells(result, result.regimes)
+    cells, timed = _trait_cells(result), result.clock != "none"
     label_of = {(m.regime, m.generation): m.label for m in result.truth.matching} if result.truth else None
     rows = []
-    for stay, own in zip(result.regimes, cells, strict=True):
-        row = [regime_name(stay.regime, stay.generation), *own, f"{stay.episodes:,}"]
-        row += [f"{stay.ticks:,}", _share(stay.share), time_span(stay.duration, result.clock)]
+    for index, stay in enumerate(result.regimes):
+        row = [stay.description, id_text(stay.regime, stay.generation)]
+        row += [*(column[index] or NONE for column in cells.values()), f"{stay.episodes:,}"]
+        row += [f"{stay.ticks:,}", f"{stay.share:.1%}", *[time_span(stay.duration, result.clock)] * timed]
         if label_of is not None:
             row.append(printable(label_of.get((stay.regime, stay.generation), NONE)))
         rows.append(row)
-    again = next((stay for stay in result.regimes if stay.generation), None)
+    note = "The id is what the records call the regime."
+    if again := next((stay for stay in result.regimes if stay.generation), None):
+        note += f" {id_text(again.regime, 1)} is the second regime to be given id {again.regime}."
     return Table(
         "Time in each regime",
-        ["regime", *headings, "episodes", "ticks", "share", "time", *["label"] * (label_of is not None)],
-        rows,
-        f"{regime_name(again.regime, 1)} is the second regime to be given id {again.regime}."
-        if again
-        else "",
-        regimes=[stay.regime for stay in result.regimes],
-    )
-
-
-def episode_table(result: Result, most: int) -> Table:
-    shown, dates_only = result.episodes[-most:], _dates_only(result)
-    headings, cells = _trait_cells(result, shown)
-    rows = [
         [
-            regime_name(episode.regime, episode.generation),
-            "first fit" if episode is result.episodes[0] else (episode.event or "").replace("_", " "),
-            ", ".join(episode.changed or ()),
-            _moment(episode.start, dates_only),
-            _moment(episode.end, dates_only),
-            f"{episode.ticks:,}",
-            *own,
-        ]
-        for episode, own in zip(shown, cells, strict=True)
-    ]
-    cut = len(shown) < len(result.episodes)
-    return Table(
-        "Episodes",
-        ["regime", "event", "changed", "start", "end", "ticks", *headings],
-        rows,
-        "Each starts at the tick that confirmed it."
-        + f" These are the last {len(shown)} of {len(result.episodes):,}; --json and --report have all."
-        * cut,
-        text_columns=5,
-        regimes=[episode.regime for episode in shown],
-    )
-
-
-def forecast_table(result: Result) -> Table | None:
-    forecasts = result.forecasts
-    if forecasts is None:
-        return None
-    models = {
-        "tracker": forecasts.tracker,
-        "one regime": forecasts.one_regime,
-        "random walk": forecasts.random_walk,
-    }
-    return Table(
-        "Forecasts of the next tick",
-        ["model", "log score", *(f"in {float(nominal):.0%}" for nominal in forecasts.tracker.coverage)],
-        [[name, _fixed(s.log_score), *map(_share, s.coverage.values())] for name, s in models.items()],
-        f"Over {counted(forecasts.ticks, 'tick')}. "
-        "A higher log score is better; an interval should hold its share.",
-    )
-
-
-def parameter_table(result: Result, most: int) -> Table:
-    path, spread, dates_only = result.parameters, _spread(result), _dates_only(result)
-    picks = sorted({round(index * (len(path) - 1) / (most - 1)) for index in range(most)}) if path else []
-    rows = [
-        [
-            _moment(point.time, dates_only),
-            "wanders"
-            if point.wanders
-            else "  ".join(NONE if level is None else number(level, spread, 4) for level in point.levels),
-            "  ".join(time_span(half_life, result.clock) for half_life in _one_or_all(point.half_life)),
-            "  ".join(f"{scale:.3g}" for scale in _one_or_all(point.scale)),
-            "  ".join(f"{tail:.3g}" for tail in _one_or_all(point.tail)) or NONE,
-        ]
-        for point in (path[index] for index in picks)
-    ]
-    return Table(
-        "Parameters over time", ["time", "levels", "half-life", "scale", "tail"], rows, text_columns=2
-    )
-
-
-def truth_tables(result: Result) -> list[Table]:
-    if (truth := result.truth) is None:
-        return []
-    matched = len({match.label for match in truth.matching})
-    labels = Table(
-        "Regimes against the true labels",
-        ["accuracy", "macro F1", "adjusted Rand", "Brier"],
-        [
-            [
-                _share(truth.accuracy),
-                _fixed(truth.macro_f1),
-                _fixed(truth.adjusted_rand),
-                _fixed(truth.brier, 4),
-            ]
+            "regime",
+            "id",
+            *cells,
+            "episodes",
+            "ticks",
+            "share",
+            *["time"] * timed,
+            *["label"] * (label_of is not None),
         ],
-        f"Over {counted(truth.ticks, 'tick')}, with regimes matched to labels one to one."
-        + (
-            f" By id alone, accuracy is {_share(truth.accuracy_by_id)}."
-            * (truth.accuracy != truth.accuracy_by_id)
-        )
-        + f" It found more regimes than there are labels: try --regimes {matched}."
-        * (1 < matched < len(result.regimes)),
-        text_columns=0,
-    )
-    rows = [["tracker", "values", *_detection_cells(truth.detection)]]
-    rows += [[score.detector, score.input, *_detection_cells(score.detection)] for score in truth.detectors]
-    alarms = Table(
-        f"Alarms against {truth.switches:,} true {'switch' if truth.switches == 1 else 'switches'}",
-        ["detector", "fed with", "found", "missed", "false", "median delay", "F1"],
         rows,
-        "Delays are in ticks. Each of river's detectors is shown on the input that suited it best.",
+        note + " Level and volatility follow the cycle, so the chart shows them." * result.seasonal,
         text_columns=2,
+        regimes=list(range(len(rows))),
     )
-    return [labels, alarms]
 
 
-def in_words(result: Result, stays: Sequence[Episode | Stay]) -> list[str]:
-    spread, timeline = _spread(result), _timeline(result)
-    return [regime_words(traits(stay)[0], timeline, spread) for stay in stays]
+def column_table(result: Result) -> Table | None:
+    """For joint columns: each one's level and volatility in the most common regimes."""
+    if not (result.columns and result.regimes):
+        return None
+    chosen = sorted(result.regimes, key=lambda stay: -stay.ticks)[:REGIMES_COMPARED]
+    units = Units.of(result.regimes, result.transform)
+    rows = []
+    for name, *alike in zip(result.columns, *(units.shown(traits(stay)) for stay in chosen), strict=True):
+        pairs = zip(_levels(alike), _volatilities(alike), strict=True)
+        rows.append(
+            [printable(name), *(f"{level} ± {size}".strip() if size else NONE for level, size in pairs)]
+        )
+    cut = f", for the {len(chosen)} most common regimes" * (len(chosen) < len(result.regimes))
+    headings = ["column", *(stay.description for stay in chosen)]
+    return Table("Columns in each regime", headings, rows, f"Level ± volatility, as last known{cut}.")
 
 
-def _trait_cells(result: Result, stays: Sequence[Episode | Stay]) -> tuple[list[str], list[list[str]]]:
-    """The headings and rows for level, volatility and slope, as far as any of the stays has them."""
-    spread, timeline, alike = _spread(result), _timeline(result), [traits(stay)[0] for stay in stays]
+def episode_table(result: Result, most: int | None = None) -> Table:
+    shown = result.episodes[-most:] if most else result.episodes
+    label_of = {(stay.regime, stay.generation): label for label, stay in enumerate(result.regimes)}
+    labels = [label_of[episode.regime, episode.generation] for episode in shown]
+    rows = [
+        [result.regimes[label].description, *_episode_cells(result, episode)]
+        for label, episode in zip(labels, shown, strict=True)
+    ]
+    note = (
+        "“Began” is an estimate. A live run knew of the change at “confirmed”, and “lasted” counts from then."
+    )
+    if len(shown) < len(result.episodes):
+        note += f" These are the last {len(shown)} of {len(result.episodes):,}; --json and --report have all."
+    headings = ["regime", "began", "confirmed", "what changed", "lasted", "probability"]
+    return Table("Episodes", headings, rows, note, text_columns=4, regimes=labels, wraps=(0, 3))
+
+
+def legend_words(result: Result) -> list[str]:
+    """Each regime's figures in a phrase, where one phrase can hold them."""
+    if result.columns or result.seasonal:
+        return [""] * len(result.regimes)
+    alike = _shown_traits(result)
+    return [regime_words(each, _timeline(result), _spread(alike)) for each in alike]
+
+
+def _episode_cells(result: Result, episode: Episode) -> list[str]:
+    def moment(time: str | float | None, seq: int | None) -> str:
+        if time is None:
+            return NONE
+        return f"tick {seq:,}" if result.clock == "none" else moment_text(time, dates_only=result.dates_only)
+
+    words = "new regime: " * (episode.event == "new_regime") + episode.words
+    lasted = (
+        counted(episode.ticks, "tick")
+        if result.clock == "none"
+        else time_span(episode.duration, result.clock)
+    )
+    return [
+        moment(episode.began, episode.began_seq),
+        moment(episode.start, episode.start_seq),
+        words or ("the first regime" if episode is result.episodes[0] else NONE),
+        lasted + " so far" * (episode is result.episodes[-1]),
+        NONE if episode.probability is None else percent(episode.probability),
+    ]
+
+
+def _trait_cells(result: Result) -> dict[str, list[str]]:
+    """Level, volatility and slope by heading, as far as any regime has them."""
+    if result.columns or result.seasonal:
+        return {}
+    alike = _shown_traits(result)
     columns = {
-        "last level" if any(each.slope for each in alike) else "level": [
-            level_text(each, spread, 4) for each in alike
-        ],
-        "volatility": [volatility_text(each) for each in alike],
-        "slope": [slope_text(each, timeline) for each in alike],
+        "last level" if any(each.slope for each in alike) else "level": _levels(alike),
+        "volatility": _volatilities(alike),
+        "slope": [slope_text(each, _timeline(result)) for each in alike],
     }
-    used = {heading: cells for heading, cells in columns.items() if any(cells)}
-    return list(used), [[cell or NONE for cell in row] for row in zip(*used.values(), strict=True)]
+    return {heading: cells for heading, cells in columns.items() if any(cells)}
+
+
+def _levels(alike: Sequence[Traits]) -> list[str]:
+    noise = min((each.volatility for each in alike), default=0.0)
+    texts = figures([each.level for each in alike], max(noise, _spread(alike)), 3)
+    return [
+        "" if each.wanders or not text else text + each.unit for each, text in zip(alike, texts, strict=True)
+    ]
+
+
+def _volatilities(alike: Sequence[Traits]) -> list[str]:
+    sizes = [100 * each.volatility / each.level if each.proportional else each.volatility for each in alike]
+    texts = figures(sizes, min(sizes, default=0.0), 2)
+    return [
+        text and text + ("%" if each.proportional else each.unit)
+        for each, text in zip(alike, texts, strict=True)
+    ]
+
+
+def _shown_traits(result: Result) -> list[Traits]:
+    units = Units.of(result.regimes, result.transform)
+    return [units.shown(traits(stay))[0] for stay in result.regimes]
 
 
 def _timeline(result: Result) -> Timeline:
-    return Timeline(result.clock, dates_only=_dates_only(result))
+    return Timeline(result.clock, dates_only=result.dates_only)
 
 
-def _detection_cells(found: Detection) -> list[str]:
-    tallies = (found.detected, found.misses, found.false_alarms)
-    return [*(f"{tally:,}" for tally in tallies), _delay(found.median_delay), _fixed(found.f1)]
-
-
-def _one_or_all(numbers: list[float]) -> list[float]:
-    return numbers[:1] if len(set(numbers)) == 1 else numbers
-
-
-def _spread(result: Result) -> float:
-    levels = [stay.level for stay in result.regimes]
+def _spread(alike: Sequence[Traits]) -> float:
+    levels = [each.level for each in alike]
     return max(levels) - min(levels) if levels else 0.0
-
-
-def _dates_only(result: Result) -> bool:
-    return all(str(point.time).endswith("T00:00:00") for point in result.parameters)
-
-
-def _moment(time: Time, dates_only: bool) -> str:
-    if not isinstance(time, str):
-        return f"{time:.12g}"
-    return time.removesuffix("T00:00:00") if dates_only else time.replace("T", " ")
-
-
-def _delay(ticks: float | None) -> str:
-    return NONE if ticks is None else f"{ticks:,.1f}".removesuffix(".0")
-
-
-def _share(share: float | None) -> str:
-    return NONE if share is None else f"{share:.1%}"
-
-
-def _fixed(score: float | None, decimals: int = 3) -> str:
-    return NONE if score is None else f"{score:.{decimals}f}"

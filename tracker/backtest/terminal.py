@@ -11,9 +11,9 @@ from rich.console import Console
 from rich.progress import Progress
 from rich.text import Text
 
-from tracker.backtest import tables
+from tracker.backtest import score_tables, tables
 from tracker.backtest.results import Backtest, Result
-from tracker.service.watch.palette import REGIME_COLOURS
+from tracker.service.watch.palette import regime_colours
 
 EPISODES_SHOWN = 20
 PARAMETERS_SHOWN = 5
@@ -35,23 +35,25 @@ def print_backtest(backtest: Backtest) -> None:
     if not console.is_terminal:
         console.width = PIPED_WIDTH
     if len(backtest.ranking) > 1:
-        _print_table(console, tables.ranking_table(backtest))
+        _print_table(console, score_tables.ranking_table(backtest))
         console.print(Text(f"With {tables.settings_name(backtest.ranking[0].settings)}:\n"))
     best = backtest.best
     if len(best) == 1:
         _print_result(console, best[0])
     elif best:
-        _print_table(console, tables.series_table(backtest))
+        _print_table(console, score_tables.series_table(backtest))
 
 
 def _print_result(console: Console, result: Result) -> None:
     console.print(Text.assemble((tables.series_name(result), "bold"), f": {tables.counts(result)}\n"))
+    console.print(Text("\n".join(result.summary) + "\n"), soft_wrap=not console.is_terminal)
     for table in (
         tables.regime_table(result),
+        tables.column_table(result),
         tables.episode_table(result, EPISODES_SHOWN),
-        tables.parameter_table(result, PARAMETERS_SHOWN),
-        tables.forecast_table(result),
-        *tables.truth_tables(result),
+        *score_tables.truth_tables(result),
+        score_tables.forecast_table(result),
+        score_tables.parameter_table(result, PARAMETERS_SHOWN),
     ):
         if table is not None and table.rows:
             _print_table(console, table)
@@ -62,12 +64,17 @@ def _print_table(console: Console, table: tables.Table) -> None:
     grid = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, header_style="dim")
     for index, name in enumerate(table.columns):
         grid.add_column(
-            Text(name), justify="left" if index < table.text_columns else "right", overflow="fold"
+            Text(name),
+            justify="left" if index < table.text_columns else "right",
+            overflow="fold",
+            no_wrap=index not in table.wraps,
         )
+    dot = "●" if console.encoding.startswith("utf") else "#"
+    colours = regime_colours(1 + max(table.regimes or [0]))
     for index, row in enumerate(table.rows):
         cells = [Text(cell) for cell in row]
         if table.regimes:
-            cells[0].stylize(f"bold {REGIME_COLOURS[table.regimes[index] % len(REGIME_COLOURS)]}")
+            cells[0] = Text.assemble((dot, colours[table.regimes[index]]), " ", cells[0])
         grid.add_row(*cells)
     console.print(Text(table.title, "bold"))
     console.print(grid)

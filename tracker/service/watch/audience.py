@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from tracker.online.results import Change
 
 EVENTS = ("new_regime", "switch")
-KINDS = (*EVENTS, "level", "volatility", "trend")
+KINDS = (*EVENTS, "level", "volatility", "trend", "correlation")
 
 
 class Audience(NamedTuple):

@@ -7,14 +7,15 @@ import re
 import threading
 import time
 from collections import deque
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tracker.service.observer import Observer, Totals
+from tracker.service.watch.describing import Offset, Portrait
 from tracker.service.watch.history import (
-    COLUMNS,
+    FIELDS,
+    FIELDS_A_COLUMN,
     LEVEL,
     PROBABILITY,
     REGIME,
@@ -27,8 +28,11 @@ from tracker.service.watch.history import (
     Indices,
     Rows,
     grown,
-    last_traits,
+    of_columns,
 )
+from tracker.service.watch.roster import Roster
+from tracker.service.watch.standing import Episode, Event, Readings, Standing
+from tracker.service.watch.subject import Subject
 from tracker.service.watch.traits import TELLING_TICKS, Traits
 from tracker.service.watch.wording import DAY, Timeline, bounded_key
 
@@ -39,49 +43,11 @@ if TYPE_CHECKING:
 EVENTS_KEPT = 100
 
 
-class Episode(NamedTuple):
-    """A stay in one regime. The last three fields are set once it is over."""
-
-    regime: int
-    start: float
-    start_seq: int
-    inherited: bool  # it was under way when this process took over from a checkpoint, so it is older
-    end: float = np.nan
-    end_seq: int = -1
-    traits: Traits = Traits()
-
-
-class Event(NamedTuple):
-    key: str
-    time: float
-    change: Change
-    began: float
-    before: Traits  # NaN if the event came with the first tick after a restart
-    after: Traits
-
-
-class Standing(NamedTuple):
-    key: str
-    recent: Rows  # the last row is the present
-    episode: Episode | None  # None in warm-up
-    episodes: int
-    age: float  # seconds since its last tick arrived
-
-
-class Readings(NamedTuple):
-    """The present of all keys, one row a key."""
-
-    keys: list[str]
-    newest: Rows
-    p: NDArray[np.float64]
-    events: NDArray[np.int64]
-    ages: NDArray[np.float64]
-
-
 class Board(Observer):
     """Readers get copies, and hold the lock only while they copy. Unkeyed input has the one key ""."""
 
-    def __init__(self) -> None:
+    def __init__(self, subject: Subject | None = None) -> None:
+        self.subject = subject or Subject()
         self.totals = Totals()
         self.timeline = Timeline()
         self.keyed = False
@@ -99,6 +65,7 @@ class Board(Observer):
         self._events_seen = 0
         self._events: deque[Event] = deque(maxlen=EVENTS_KEPT)
         self._past_episodes: deque[Episode] = deque(maxlen=EVENTS_KEPT)
+        self._rosters: dict[int, Roster] = {}  # by slot, for the keys that have had an event
         self._by_name: list[int] = []
 
     def __len__(self) -> int:
@@ -114,6 +81,8 @@ class Board(Observer):
     def _add(self, ticks: Ticks, states: States) -> None:
         self._read_clock(ticks)
         rows = _rows(ticks, states)
+        if ticks.columns and not self._keys:
+            self.subject, self._history = self.subject._replace(columns=ticks.columns), History(rows.shape[1])
         order, starts, sizes, slots = self._group(ticks, regimes=states.p.shape[1])
 
         # A turn is a tick that has an event, or another regime than its key's tick before.
@@ -133,7 +102,8 @@ class Board(Observer):
             latest = rows[order[max(starts[group], at - TELLING_TICKS) : at + 1]]
             if len(latest) <= TELLING_TICKS and has_before[group]:
                 latest = np.concatenate([self._history.recent(slots[group]), latest])
-            self._turn(int(slots[group]), latest, states.changes.get(row))
+            name = None if states.name is None else states.name[row]
+            self._turn(int(slots[group]), self.subject.shown_rows(latest), states.changes.get(row), name)
 
         self._history.add(rows, order, slots, sizes)
         self._p[slots] = states.p[order[starts + sizes - 1]]
@@ -184,27 +154,45 @@ class Board(Observer):
         self._arrivals = grown(self._arrivals, size)
         self._p = grown(self._p, size)
 
-    def _turn(self, slot: int, latest: Rows, change: Change | None) -> None:
+    def _turn(self, slot: int, latest: Rows, change: Change | None, name: str | None) -> None:
         """Close the key's episode and open the next, from when the change is thought to have begun."""
-        row, before = latest[-1], last_traits(latest[:-1])
-        now = start = float(row[TIME])
-        start_seq = int(row[SEQ])
+        regime, now, seq = int(latest[-1, REGIME]), float(latest[-1, TIME]), int(latest[-1, SEQ])
+        before = self.subject.traits(latest[:-1])
+        episode = Episode(regime, now, seq, len(latest) == 1 and change is None and seq > 0, seq, name)
         if change is not None:
-            start_seq = change.began_seq
-            start = start_seq if self.timeline.clock == "none" else change.began
-            self.fresh.append(Event(self._keys[slot], now, change, start, before, last_traits(latest)))
-            self._events.append(self.fresh[-1])
-            self._events_seen += 1
-            self._last_event[slot] = self._events_seen
-            self._event_counts[slot] += 1
+            columns = self.subject.columns or ()
+            episode = episode._replace(
+                start=change.began_seq if self.timeline.clock == "none" else change.began,
+                start_seq=change.began_seq,
+                telling=tuple(columns.index(str(column)) for column in change.columns),
+            )
+            change, after = self.subject.shown_change(change), self.subject.traits(latest)
+            roster = _with_event(self._roster(slot, before, seq), change, before, after)
+            self._note(slot, Event(self._keys[slot], now, change, episode.start, before, after, roster))
         if (left := self._episode[slot]) is not None:
-            self._past_episodes.append(left._replace(end=start, end_seq=start_seq, traits=before))
-        if row[REGIME] < 0:
-            self._episode[slot] = None
-            return
-        inherited = len(latest) == 1 and change is None and start_seq > 0
-        self._episode[slot] = Episode(int(row[REGIME]), start, start_seq, inherited)
-        self._episode_counts[slot] += 1
+            self._past_episodes.append(
+                left._replace(end=episode.start, end_seq=episode.start_seq, traits=before)
+            )
+        self._episode[slot] = episode if regime >= 0 else None
+        self._episode_counts[slot] += regime >= 0
+
+    def _note(self, slot: int, event: Event) -> None:
+        self.fresh.append(event)
+        self._events.append(event)
+        self._rosters[slot] = event.roster
+        self._events_seen += 1
+        self._last_event[slot] = self._events_seen
+        self._event_counts[slot] += 1
+
+    def _roster(self, slot: int, traits: list[Traits], next_seq: int) -> Roster:
+        """Brought up to date with the episode that is under way."""
+        roster = self._rosters.get(slot, Roster())
+        if (episode := self._episode[slot]) is None:
+            return roster
+        roster = roster.entered(
+            episode.regime, episode.confirmed_seq, Portrait(traits, 0, episode.name), is_new=False
+        )
+        return roster.seen(episode.regime, traits, next_seq - episode.confirmed_seq)
 
     def choose(self, *, containing: str = "", latest_event_first: bool = False) -> list[int]:
         """Slots in the order of their keys' names, where "pump2" comes before "pump10"."""
@@ -224,17 +212,19 @@ class Board(Observer):
 
     def standing(self, slot: int) -> Standing:
         with self._lock:
+            recent, episode = self.subject.shown_rows(self._history.recent(slot)), self._episode[slot]
             return Standing(
                 self._keys[slot],
-                self._history.recent(slot),
-                self._episode[slot],
+                recent,
+                episode,
                 int(self._episode_counts[slot]),
                 time.monotonic() - float(self._arrivals[slot]),
+                self._roster(slot, self.subject.traits(recent), int(recent[-1, SEQ]) + 1),
             )
 
     def history(self, slot: int) -> Rows:
         with self._lock:
-            return self._history.held(slot)
+            return self.subject.shown_rows(self._history.held(slot))
 
     def events(self) -> list[Event]:
         """The latest events of all keys, newest first."""
@@ -258,20 +248,30 @@ class Board(Observer):
             )
 
 
+def _with_event(roster: Roster, change: Change, before: list[Traits], after: list[Traits]) -> Roster:
+    left = roster.holder(change.from_regime)
+    offset = Offset()
+    if left and len(after) == 1:
+        offset = left.portrait.offset.after(change, before[0], after[0])
+        if "volatility" not in change.changed:  # a few ticks give too rough a volatility to call it by
+            after = [after[0]._replace(volatility=before[0].volatility)]
+    portrait = Portrait(after, 0, change.to_name, offset)
+    return roster.entered(change.to_regime, change.seq, portrait, is_new=change.kind == "new_regime")
+
+
 def natural_order(key: str) -> list[str | int]:
     parts = re.split(r"([0-9]+)", key.casefold())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]
 
 
 def _rows(ticks: Ticks, states: States) -> Rows:
-    rows = np.empty((len(ticks), COLUMNS))
+    rows = np.empty((len(ticks), FIELDS + FIELDS_A_COLUMN * (len(ticks.columns or [""]) - 1)))
     times = ticks.times
     rows[:, TIME] = states.seq if times is None else times
     rows[:, SEQ] = states.seq
-    rows[:, VALUE] = ticks.values
-    rows[:, LEVEL] = states.level
-    rows[:, VOLATILITY] = states.volatility
-    rows[:, SLOPE] = states.slope
+    amounts = {VALUE: ticks.values, LEVEL: states.level, VOLATILITY: states.volatility, SLOPE: states.slope}
+    for field, amount in amounts.items():
+        of_columns(rows, field)[:] = amount.reshape(len(rows), -1)
     rows[:, REGIME] = states.regime
     rows[:, PROBABILITY] = states.p[np.arange(len(ticks)), states.regime]  # all NaN where the regime is -1
     return rows

@@ -1,4 +1,4 @@
-"""A notice as a line of chat, in which the name of the series can be neither a mention nor markup."""
+"""A notice as a line of chat, in which no name from the feed can be a mention or a link."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import re
 from tracker.service.watch.outbox import Notice
 from tracker.service.watch.wording import printable
 
-LONGEST_NAME = 400  # Discord refuses a message of over 2,000 characters
+LONGEST_NAME, LONGEST_WORDS = 400, 1200  # Discord refuses a message of over 2,000 characters
 
 _PLAIN = re.compile(r"[^\W_]+(?:(?:[ _-]| · )[^\W_]+)*")
 # Slack reads <...> even in code, and Mattermost would show its escapes there, so look-alikes stand in.
@@ -18,6 +18,10 @@ _HARMLESS = str.maketrans({"`": "'", "<": "‹", ">": "›", "@": "@\u200b", "&"
 def chat_line(notice: Notice) -> str:
     name = printable(notice.series)[:LONGEST_NAME]
     if not _PLAIN.fullmatch(name):
-        name = name.translate(_HARMLESS).replace("://", ":\u200b//").replace("](", "]\u200b(")
+        name = _harmless(name)
         name = f"`{name} `" if name.endswith("\\") else f"`{name}`"
-    return f"{name}: {notice.words}"
+    return f"{name}: {_harmless(notice.words)[:LONGEST_WORDS]}"  # they name columns and regimes
+
+
+def _harmless(text: str) -> str:
+    return text.translate(_HARMLESS).replace("://", ":\u200b//").replace("](", "]\u200b(")

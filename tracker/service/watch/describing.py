@@ -78,7 +78,7 @@ def _by_rank(alike: list[Traits]) -> list[str]:
         fallback = "flat" if any(trends) else "wandering" if alike[index].wanders else "steady"
         words.append(", ".join(filter(None, (first, second))) or fallback)
     figures = [
-        level_text(each, digits=3) if level else volatility_text(each)
+        level_text(each) if level else volatility_text(each)
         for each, level in zip(alike, levels, strict=True)
     ]
     pairs = list(zip(words, figures, strict=True))

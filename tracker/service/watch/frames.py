@@ -4,24 +4,34 @@ from __future__ import annotations
 
 from itertools import groupby
 
-from rich.cells import cell_len, set_cell_size
+from rich.cells import cell_len
 from rich.text import Text
 
-from tracker.service.watch.board import Board, Episode, Standing, natural_order
-from tracker.service.watch.captions import caption_event, caption_key, caption_totals
-from tracker.service.watch.grid import GAP, Column, table
-from tracker.service.watch.history import REGIME, SEQ, TIME, VALUE, last_traits
+from tracker.service.watch.board import Board, natural_order
+from tracker.service.watch.captions import (
+    ColumnCaption,
+    badges_of,
+    caption_column,
+    caption_events,
+    caption_key,
+    caption_totals,
+)
+from tracker.service.watch.grid import GAP, Column, cut, room_beside, shortened, table
+from tracker.service.watch.history import SEQ, TIME, VALUE, of_columns
 from tracker.service.watch.palette import REGIME_COLOURS
 from tracker.service.watch.pulse import Pulse
-from tracker.service.watch.sparks import BLOCKS, PLAIN_BLOCKS, bars, columns
-from tracker.service.watch.traits import level_text, slope_text, volatility_text
-from tracker.service.watch.wording import counted, duration, number, printable
+from tracker.service.watch.roster import FORGOTTEN, Badge
+from tracker.service.watch.sparks import BLOCKS, PLAIN_BLOCKS, bars, middles
+from tracker.service.watch.standing import Episode, Standing
+from tracker.service.watch.traits import level_figure, slope_text, volatility_text
+from tracker.service.watch.wording import counted, duration, figures, printable
 
 CHART_LINES = 8
 EVENT_LINES = 5
 SUMMARY_EPISODES = 12
 SUMMARY_KEYS = 20
 SHORTEST_SPARK = 8
+NAMES_FROM_WIDTH = 50
 
 
 class Frames:
@@ -51,7 +61,7 @@ class Frames:
         if rows < keys:
             lines.append(Text(f"and {keys - rows:,} more, with no later event", "dim"))
         elif keys == 1 and room >= 7:
-            lines += [Text(), *self._chart(width, min(CHART_LINES, room - 4))]
+            lines += [Text(), *self._chart(width, min(self._chart_lines, room - 4))]
         gap = [Text()] if 1 + len(lines) + len(events) < height else []
         return [header, *gap, *lines, *events]
 
@@ -62,7 +72,7 @@ class Frames:
         lines = [self._header(width, Text()), Text()]
         if keys == 1:
             standing = board.standing(0)
-            lines += [*self._keys([standing], width), Text(), *self._chart(width, CHART_LINES), Text()]
+            lines += [*self._keys([standing], width), Text(), *self._chart(width, self._chart_lines), Text()]
             return [*lines, *self._episodes(standing, width), Text()]
         lines += self._keys(self._liveliest(SUMMARY_KEYS), width, with_episodes=True)
         if keys > SUMMARY_KEYS:
@@ -70,6 +80,10 @@ class Frames:
         if count := min(EVENT_LINES, len(board.events())):
             lines += [Text(), *self._events(count, width)]
         return [*lines, Text()]
+
+    @property
+    def _chart_lines(self) -> int:
+        return len(self._board.subject.columns or ()) or CHART_LINES
 
     def _liveliest(self, count: int) -> list[Standing]:
         slots = self._board.choose(latest_event_first=True)[:count]
@@ -87,57 +101,84 @@ class Frames:
         board = self._board
         counts = caption_totals(board.totals, len(board) if board.keyed else None)
         room = width - GAP - (status.cell_len + GAP if status else 0)
-        title = self._cut(self._title, max(width // 3, room - len(", ".join(counts))))
+        title = cut(self._title, max(width // 3, room - len(", ".join(counts))), self._more)
         while counts and cell_len(title) + len(", ".join(counts)) > room:
             counts.pop()
         parts = [Text(title, "bold"), status, Text(", ".join(counts), "dim")]
         return Text(" " * GAP).join(part for part in parts if part)
 
     def _keys(self, standings: list[Standing], width: int, *, with_episodes: bool = False) -> list[Text]:
-        captions = [caption_key(standing, self._board.timeline) for standing in standings]
+        board = self._board
+        captions = [caption_key(standing, board) for standing in standings]
+        leads = [caption.lead for caption in captions]
         ages = [standing.age if self._pulse.is_stale(standing.age) else 0 for standing in standings]
         layout = [
-            Column("value", [caption.value for caption in captions], right=True),
-            Column("regime", [self._regime(caption.regime) for caption in captions]),
-            *_trait_columns([(each.level, each.volatility, each.slope) for each in captions], rank=4),
+            Column("value", [lead.value for lead in leads], right=True),
+            Column("regime", [self._regime(caption.regime, width) for caption in captions]),
+            *_trait_columns(leads, rank=4),
             Column("prob.", [caption.probability for caption in captions], rank=2, right=True),
             Column("in regime", [caption.in_regime for caption in captions], rank=1, right=True),
         ]
-        if self._board.keyed:
-            layout.insert(0, Column("key", [self._label(caption.label, width) for caption in captions]))
+        if board.subject.columns:
+            layout.insert(0, Column("column", [cut(lead.column, width // 5, self._more) for lead in leads]))
         if with_episodes:
             layout.append(
                 Column("episodes", [f"{each.episodes:,}" for each in standings], rank=1, right=True)
             )
-        elif self._board.keyed and any(ages):
+        elif board.keyed and any(ages):
             silences = [Text(duration(int(age)) if age else "", "red") for age in ages]
             layout.append(Column("stale", silences, rank=1, right=True))
-        # The sparkline claims its least width as a column, and then takes all that is left.
-        spark = Column("recent", [" " * SHORTEST_SPARK] * len(standings), rank=3)
+        if board.keyed:
+            layout.insert(0, self._labels("key", [caption.label for caption in captions], layout, width))
+        return self._with_sparks(layout, [(standing, standing.lead) for standing in standings], width)
+
+    def _columns(self, width: int, height: int) -> list[Text]:
+        """The only key's joint columns. Those that its last event named come first."""
+        standing, count = self._board.standing(0), len(self._board.subject.columns or ())
+        places = list(dict.fromkeys([*(standing.episode.telling if standing.episode else ()), *range(count)]))
+        places = places if count <= height else places[: height - 1]
+        captions = [caption_column(standing, place, self._board) for place in places]
+        layout = [
+            Column("value", [each.value for each in captions], right=True),
+            *_trait_columns(captions, rank=4),
+        ]
+        layout.insert(0, self._labels("column", [each.column for each in captions], layout, width))
+        lines = self._with_sparks(layout, [(standing, place) for place in places], width)
+        return lines + [Text(f"and {count - len(places)} more", "dim")] * (len(places) < count)
+
+    def _with_sparks(
+        self, layout: list[Column], sources: list[tuple[Standing, int]], width: int
+    ) -> list[Text]:
+        """The sparkline claims its least width as a column, and then takes all that is left."""
+        spark = Column("recent", [" " * SHORTEST_SPARK] * len(sources), rank=3)
         lines = table([*layout, spark], width)
         if lines[0].plain.endswith(spark.heading):
             room = width - (lines[0].cell_len - len(spark.heading))
-            for line, standing in zip(lines[1:], standings, strict=True):
+            for line, (standing, place) in zip(lines[1:], sources, strict=True):
                 rows = standing.recent[-room:]
                 line.pad_right(width - room - line.cell_len)
-                bar = bars(rows[:, VALUE], 1, self._blocks)[0]
-                line.append(_coloured(bar, rows[:, REGIME].astype(int).tolist()))
+                bar = bars(of_columns(rows, VALUE)[:, place], 1, self._blocks)[0]
+                line.append(_coloured(bar, standing.roster.colours(rows).tolist()))
         return lines
 
     def _chart(self, width: int, height: int) -> list[Text]:
         """All that is held of the only key, with a line of times below."""
+        if self._board.subject.columns:
+            return self._columns(width, height)
         rows, timeline = self._board.history(0), self._board.timeline
         spread = float(rows[:, VALUE].max()) - float(rows[:, VALUE].min())
         margin = 8
-        while True:  # the labels' width and the columns that they describe depend on each other
-            values, regimes = columns(rows, max(1, width - margin - 1))
-            top, bottom = (number(float(edge), spread, 4) for edge in (values.max(), values.min()))
+        while True:  # the labels' width and the bars that they describe depend on each other
+            shown = rows[middles(rows[:, VALUE], max(1, width - margin - 1))]
+            values = shown[:, VALUE]
+            top, bottom = figures([float(values.max()), float(values.min())], spread)
             if max(len(top), len(bottom)) <= margin:
                 break
             margin = max(len(top), len(bottom))
+        colours = self._board.standing(0).roster.colours(shown).tolist()
         labels = [top, *[""] * (height - 2), bottom]
         lines = [
-            Text.assemble((f"{label:>{margin}} ", "dim"), _coloured(bar, regimes))
+            Text.assemble((f"{label:>{margin}} ", "dim"), _coloured(bar, colours))
             for label, bar in zip(labels, bars(values, height, self._blocks), strict=True)
         ]
         first = timeline.moment(rows[0, TIME])
@@ -148,38 +189,51 @@ class Frames:
         return [*lines, Text(" " * (margin + 1) + first + (middle + last if between > 0 else ""), "dim")]
 
     def _events(self, count: int, width: int) -> list[Text]:
-        captions = [caption_event(event, self._board.timeline) for event in self._board.events()[:count]]
-        arrow = f" {self._arrow} "
-        moves = [Text(arrow).join(map(self._regime, (each.from_regime, each.to_regime))) for each in captions]
+        captions = [caption for _, caption in caption_events(self._board, count)]
+        left = [self._regime(each.from_regime._replace(name=""), width) for each in captions]
+        moves = [
+            Text(f" {self._arrow} ").join([old, self._regime(each.to_regime, width)])
+            for old, each in zip(left, captions, strict=True)
+        ]
         layout = [
             Column("latest events", [each.time for each in captions], rank=2),
             Column("event", [each.kind for each in captions], rank=3),
             Column("regime", moves),
-            Column("change", [self._cut(each.words, max(30, width * 3 // 5)) for each in captions], rank=1),
             Column("prob.", [each.probability for each in captions], rank=4, right=True),
         ]
         if self._board.keyed:
-            layout.insert(1, Column("key", [self._label(each.label, width) for each in captions]))
+            labels = shortened([each.label for each in captions], max(6, width // 3), self._more)
+            layout.insert(1, Column("key", labels))
+        room = max(30, width // 2, room_beside([column for column in layout if column.rank <= 2], width))
+        layout.insert(
+            -1, Column("change", [cut(each.words, room, self._more, tail=0) for each in captions], rank=1)
+        )
         return table(layout, width)
 
     def _episodes(self, standing: Standing, width: int) -> list[Text]:
-        newest, timeline = standing.recent[-1], self._board.timeline
-        episodes: list[Episode] = self._board.past_episodes()
+        board, newest, timeline = self._board, standing.recent[-1], self._board.timeline
+        episodes: list[Episode] = board.past_episodes()
         if standing.episode is not None:
-            end_seq, traits = int(newest[SEQ]) + 1, last_traits(standing.recent)
+            end_seq, traits = int(newest[SEQ]) + 1, board.subject.traits(standing.recent)
             episodes.append(standing.episode._replace(end=newest[TIME], end_seq=end_seq, traits=traits))
         if not episodes:
             return [Text("No episodes: the run ended during warm-up.")]
-        shown = episodes[-SUMMARY_EPISODES:]
-        alike = [episode.traits for episode in shown]
-        spread = max(each.level for each in alike) - min(each.level for each in alike)
+        shown, badges = episodes[-SUMMARY_EPISODES:], badges_of(standing.roster, board)
+        alike = [] if board.subject.columns else [episode.traits[0] for episode in shown]
+        spread = max(each.level for each in alike) - min(each.level for each in alike) if alike else 0.0
         texts = [
-            (level_text(each, spread), volatility_text(each), slope_text(each, timeline)) for each in alike
+            ColumnCaption(
+                "", "", level_figure(each, spread), volatility_text(each), slope_text(each, timeline)
+            )
+            for each in alike
         ]
         older = [">" if episode.inherited else "" for episode in shown]
         lasted = [timeline.span(episode.start, episode.end) for episode in shown]
         layout = [
-            Column("regime", [self._regime(episode.regime) for episode in shown]),
+            Column(
+                "regime",
+                [self._regime(badges.of(episode.regime, episode.confirmed_seq), width) for episode in shown],
+            ),
             *_trait_columns(texts, rank=2),
             Column("began", [timeline.moment(episode.start) for episode in shown], rank=1),
             Column("ended", [timeline.moment(episode.end) for episode in shown], rank=4),
@@ -195,41 +249,37 @@ class Frames:
             )
         return [heading, *table(layout, width)]
 
-    def _regime(self, regime: int | None) -> Text:
-        if regime is None:
+    def _regime(self, badge: Badge | None, width: int) -> Text:
+        if badge is None:
             return Text("warm-up", "dim")
-        return Text.assemble((self._dot, _colour(regime)), f" {regime}")
+        name = cut(badge.name, width // 4, self._more, tail=0) if width >= NAMES_FROM_WIDTH else ""
+        return Text.assemble((self._dot, _colour(badge.colour)), f" {badge.id} {name}".rstrip())
 
-    def _label(self, label: str, width: int) -> str:
-        return self._cut(label, max(6, width // 4))
-
-    def _cut(self, text: str, width: int) -> str:
-        """Shortened in the middle, since keys and paths tend to differ at their ends."""
-        if cell_len(text) <= width:
-            return text
-        tail = set_cell_size(text[::-1], width // 2).rstrip()[::-1]
-        return set_cell_size(text, max(0, width - cell_len(tail) - 1)) + self._more + tail
+    def _labels(self, heading: str, labels: list[str], others: list[Column], width: int) -> Column:
+        """Names get all the room that the columns which matter most leave them."""
+        room = room_beside([column for column in others if column.rank <= 1], width)
+        return Column(heading, shortened(labels, max(6, width // 4, room), self._more))
 
 
-def _trait_columns(rows: list[tuple[str, str, str]], rank: int) -> list[Column]:
+def _trait_columns(rows: list[ColumnCaption], rank: int) -> list[Column]:
     """Level, volatility and slope, as far as any row has them. Beside a level, volatility is shed first."""
-    levels, volatilities, slopes = ([row[part] for row in rows] for part in range(3))
+    levels = [row.level for row in rows]
     found = [
         Column("level", levels, rank, right=True),
-        Column("volatility", volatilities, rank + any(levels), right=True),
-        Column("slope", slopes, rank, right=True),
+        Column("volatility", [row.volatility for row in rows], rank + any(levels), right=True),
+        Column("slope", [row.slope for row in rows], rank, right=True),
     ]
     return [column for column in found if any(column.cells)]
 
 
-def _colour(regime: int) -> str:
-    return "dim" if regime < 0 else REGIME_COLOURS[regime % len(REGIME_COLOURS)]
+def _colour(colour: int) -> str:
+    return "dim" if colour == FORGOTTEN else REGIME_COLOURS[colour]
 
 
-def _coloured(bar: str, regimes: list[int]) -> Text:
+def _coloured(bar: str, colours: list[int]) -> Text:
     text, start = Text(bar), 0
-    for regime, run in groupby(regimes):
+    for colour, run in groupby(colours):
         end = start + len(list(run))
-        text.stylize(_colour(regime), start, end)
+        text.stylize(_colour(colour), start, end)
         start = end
     return text

@@ -7,16 +7,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tracker.service.watch.traits import Traits, traits_of
-
 Indices = NDArray[np.intp]
 Rows = NDArray[np.float64]
-"""One row a tick, with the columns below. In warm-up REGIME is -1, and the other answers are NaN."""
-TIME, SEQ, VALUE, LEVEL, VOLATILITY, SLOPE, REGIME, PROBABILITY = range(8)
-COLUMNS = 8
+"""One row a tick, with the fields below. The last four come again for each further joint column.
 
-SHARED_TICKS = 100_000
+In warm-up REGIME is -1, and the other answers are NaN.
+"""
+REGIME, PROBABILITY, TIME, SEQ, VALUE, LEVEL, VOLATILITY, SLOPE = range(8)
+FIELDS, FIELDS_A_COLUMN = 8, 4
+
+SHARED_TICKS = 100_000  # of a single series; wider rows get the same memory, and so fewer ticks
 TICKS_PER_KEY = 64
+
+
+def of_columns(rows: Rows, field: int) -> NDArray[np.float64]:
+    """A view, (ticks, columns), of VALUE, LEVEL, VOLATILITY or SLOPE."""
+    return rows[:, field::FIELDS_A_COLUMN]
+
+
+def narrowed(rows: Rows, place: int) -> Rows:
+    """The rows of one joint column, as if it were a single series."""
+    first = VALUE + place * FIELDS_A_COLUMN
+    return rows[:, [*range(VALUE), *range(first, first + FIELDS_A_COLUMN)]]
 
 
 def grown(array: NDArray[Any], length: int) -> NDArray[Any]:
@@ -34,12 +46,12 @@ class History:
     A key is known by its slot, a number counted from 0. Not thread-safe.
     """
 
-    def __init__(self) -> None:
-        self._shared = np.zeros((SHARED_TICKS, COLUMNS))
-        self._shared_slots = np.full(SHARED_TICKS, -1, np.int32)
+    def __init__(self, fields: int = FIELDS) -> None:
+        self._shared = np.zeros((SHARED_TICKS * FIELDS // fields, fields))
+        self._shared_slots = np.full(len(self._shared), -1, np.int32)
         self._head = 0
-        self._own = np.zeros((0, TICKS_PER_KEY, REGIME))
-        self._own_rest = np.zeros((0, TICKS_PER_KEY, COLUMNS - REGIME), np.float32)  # these need few digits
+        self._own = np.zeros((0, TICKS_PER_KEY, fields - TIME))
+        self._own_rest = np.zeros((0, TICKS_PER_KEY, TIME), np.float32)  # these need few digits
         self.counts = np.zeros(0, np.int64)  # ticks ever added, by slot
 
     def make_room(self, keys: int) -> None:
@@ -56,17 +68,18 @@ class History:
         keepers = grouped_owners[kept]
         places = keepers * TICKS_PER_KEY + (self.counts[keepers] - from_end[kept]) % TICKS_PER_KEY
         latest = rows.take(order[kept], axis=0)
-        self._own.reshape(-1, REGIME)[places] = latest[:, :REGIME]
-        self._own_rest.reshape(-1, COLUMNS - REGIME)[places] = latest[:, REGIME:]
+        self._own.reshape(-1, self._own.shape[2])[places] = latest[:, TIME:]
+        self._own_rest.reshape(-1, TIME)[places] = latest[:, :TIME]
 
         owners = np.empty(len(rows), np.int32)
         owners[order] = grouped_owners
-        rows, owners = rows[-SHARED_TICKS:], owners[-SHARED_TICKS:]
-        fits = min(len(rows), SHARED_TICKS - self._head)
+        room = len(self._shared)
+        rows, owners = rows[-room:], owners[-room:]
+        fits = min(len(rows), room - self._head)
         for ring, new in ((self._shared, rows), (self._shared_slots, owners)):
             ring[self._head : self._head + fits] = new[:fits]
             ring[: len(new) - fits] = new[fits:]
-        self._head = (self._head + len(rows)) % SHARED_TICKS
+        self._head = (self._head + len(rows)) % room
 
     def newest(self, slots: Indices) -> Rows:
         """Each slot's last row. A slot with no ticks yet gives zeros."""
@@ -79,7 +92,7 @@ class History:
 
     def _own_rows(self, slots: Indices | int, ticks: Indices) -> Rows:
         places = slots, ticks % TICKS_PER_KEY
-        return np.concatenate([self._own[places], self._own_rest[places]], axis=1)
+        return np.concatenate([self._own_rest[places], self._own[places]], axis=1)
 
     def held(self, slot: int) -> Rows:
         """A copy of all that is still held of the key, oldest first."""
@@ -87,11 +100,6 @@ class History:
         if len(places) <= TICKS_PER_KEY:
             return self.recent(slot)
         return self._shared.take(np.roll(places, -int(places.searchsorted(self._head))), axis=0)
-
-
-def last_traits(rows: Rows) -> Traits:
-    """Of the last of a key's rows; unknown if there is none."""
-    return traits_of(*rows.T[VALUE : SLOPE + 1]) if len(rows) else Traits()
 
 
 def thinned(rows: Rows, buckets: int) -> Rows:

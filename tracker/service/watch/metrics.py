@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
@@ -9,16 +10,17 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from tracker.service.watch.board import Board
-from tracker.service.watch.history import LEVEL, REGIME, SLOPE, VALUE, VOLATILITY
+from tracker.service.watch.history import LEVEL, REGIME, SLOPE, VALUE, VOLATILITY, of_columns
 from tracker.service.watch.pulse import Pulse
+from tracker.service.watch.wording import bounded_key
 
 if TYPE_CHECKING:
     from tracker.service.watch.outbox import Outbox
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 LABEL_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
-OF_THE_REGIME = (
-    ("regime", "The confirmed regime.", REGIME),
+OF_EACH_COLUMN = (
+    ("value", "The latest value.", VALUE),
     ("level", "Where the regime stands at the latest tick.", LEVEL),
     ("volatility", "The usual size of one tick's noise in the regime.", VOLATILITY),
     ("slope", "The regime's drift in a unit of time.", SLOPE),
@@ -82,11 +84,18 @@ class Metrics:
         fitted = (readings.newest[:, REGIME] >= 0).nonzero()[0]
         fitted_labels = [labels[slot] for slot in fitted]
         regimes = range(readings.p.shape[1])
+        columns = [
+            f',column="{bounded_key(name).translate(LABEL_ESCAPES)}"'
+            for name in self._board.subject.columns or ()
+        ]
+        column_labels = [label + column for label in labels for column in columns or [""]]
         families = [
-            _family("value", "The latest value.", labels, readings.newest[:, VALUE].tolist()),
             *(
-                _family(name, meaning, fitted_labels, readings.newest[fitted, column].tolist())
-                for name, meaning, column in OF_THE_REGIME
+                _family(name, meaning, column_labels, of_columns(readings.newest, field).ravel().tolist())
+                for name, meaning, field in OF_EACH_COLUMN
+            ),
+            _family(
+                "regime", "The confirmed regime.", fitted_labels, readings.newest[fitted, REGIME].tolist()
             ),
             _family(
                 "regime_probability",
@@ -106,6 +115,11 @@ class Metrics:
 
 
 def _family(name: str, meaning: str, labels: Iterable[str], samples: list[float]) -> str:
+    """A NaN, as in warm-up or for a missing cell, gives no sample."""
     kind = "counter" if name.endswith("_total") else "gauge"
-    lines = [f"tracker_{name}{{{label}}} {sample!r}\n" for label, sample in zip(labels, samples, strict=True)]
+    lines = [
+        f"tracker_{name}{{{label}}} {sample!r}\n"
+        for label, sample in zip(labels, samples, strict=True)
+        if not math.isnan(sample)
+    ]
     return f"# HELP tracker_{name} {meaning}\n# TYPE tracker_{name} {kind}\n{''.join(lines)}"

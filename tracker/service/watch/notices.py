@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 from adapters.output.encoders import JsonLinesEncoder
 from tracker.service.observer import Observer, Totals
 from tracker.service.watch.audience import Audience
-from tracker.service.watch.board import Board, Event
-from tracker.service.watch.captions import event_words
+from tracker.service.watch.board import Board
+from tracker.service.watch.captions import badges_of, event_words
 from tracker.service.watch.flapping import Flapping
 from tracker.service.watch.notify import AppriseReceiver
 from tracker.service.watch.outbox import Limits, Notice, Outbox, Receiver
+from tracker.service.watch.standing import Event
 from tracker.service.watch.webhook import Webhook
 
 if TYPE_CHECKING:
@@ -77,4 +78,8 @@ class Notices(Observer):
     def _words(self, event: Event) -> str:
         timeline = self._board.timeline
         zone = "" if timeline.dates_only else timeline.zone
-        return f"{event_words(event, timeline, time.time())} {zone}".strip()
+        words = f"{event_words(event, self._board, time.time())} {zone}".strip()
+        # A description compares regimes, so straight after a restart there is none to give.
+        if not event.change.to_name and len(event.roster.known) < 2:
+            return words
+        return f"{words}; now “{badges_of(event.roster, self._board).of(event.change.to_regime).name}”"

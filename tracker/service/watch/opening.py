@@ -17,6 +17,9 @@ def open_watchers(
     stale_after: float | None = None,
     audience: Audience | None = None,
     dt: float = 1.0,
+    value_name: str | None = None,
+    transform: str | None = None,
+    seasonal: bool = False,
 ) -> list[Observer]:
     """Observers in the order to call them in. If one cannot start, none is left running."""
     pulse = Pulse(stale_after)
@@ -25,8 +28,9 @@ def open_watchers(
         outboxes = {}
         if serve is not None or terminal_view or audience is not None:
             from tracker.service.watch.board import Board
+            from tracker.service.watch.subject import Subject
 
-            observers.append(board := Board())
+            observers.append(board := Board(Subject(value_name, transform, seasonal)))
         if audience is not None:
             from tracker.service.watch.notices import Notices
 

@@ -6,25 +6,33 @@ from typing import Any
 
 import numpy as np
 
-from tracker.service.watch.board import Board, Standing
-from tracker.service.watch.captions import caption_event, caption_key, caption_totals, spread_of
+from tracker.service.watch.board import Board
+from tracker.service.watch.captions import (
+    badges_of,
+    caption_column,
+    caption_events,
+    caption_key,
+    caption_totals,
+    spread_of,
+)
 from tracker.service.watch.history import (
     LEVEL,
     PROBABILITY,
-    REGIME,
     SEQ,
     TIME,
     VALUE,
     VOLATILITY,
     Rows,
-    last_traits,
+    narrowed,
     thinned,
 )
 from tracker.service.watch.palette import REGIME_COLOURS
 from tracker.service.watch.pulse import Pulse
 from tracker.service.watch.sparks import heights
+from tracker.service.watch.standing import Standing
 from tracker.service.watch.traits import regime_words
-from tracker.service.watch.wording import Timeline, counted, duration, printable
+from tracker.service.watch.units import axis_title, unit_of, wants_log_axis
+from tracker.service.watch.wording import counted, duration, printable
 
 KEYS_PER_PAGE = 120
 CHART_BUCKETS = 800
@@ -51,10 +59,7 @@ class PageData:
             "matches": len(slots),
             "page": page,
             "pages": pages,
-            "events": [
-                {"key": event.key, **caption_event(event, board.timeline)._asdict()}
-                for event in board.events()
-            ],
+            "events": [{"key": event.key, **_plain(caption)} for event, caption in caption_events(board)],
         }
 
     def chart(self, key: str, start: float, end: float) -> dict[str, Any] | None:
@@ -67,21 +72,56 @@ class PageData:
         rows[:, TIME] = (times + timeline.offset) * 1000 if timeline.is_calendar else times
         first = max(0, int(rows[:, TIME].searchsorted(start)) - 1)
         within = rows[first : int(rows[:, TIME].searchsorted(end, "right")) + 1]
-        shown = thinned(within, CHART_BUCKETS)
+        places = list(range(len(board.subject.columns or [""])))
+        telling = standing.episode.telling if standing.episode else ()
+        buckets = CHART_BUCKETS // min(len(places), 4)
         return {
             **self._tile(standing),
             "axis": "date" if timeline.is_calendar else "linear",
+            "suffix": unit_of(board.subject.transform),
             "zone": timeline.zone,
             "held": ("all " if rows[0, SEQ] == 0 else "latest ") + counted(len(rows), "tick"),
             "seq": int(rows[-1, SEQ]),
-            "legend": _legend(within, timeline, spread_of(standing)),
+            "legend": self._legend(standing, within),
+            "bands": _bands(standing, within),
+            "panels": [
+                self._panel(standing, place, within, buckets) | {"changed": place in telling}
+                for place in dict.fromkeys([*telling, *places])
+            ],
+        }
+
+    def _panel(self, standing: Standing, place: int, rows: Rows, buckets: int) -> dict[str, Any]:
+        subject, caption = self._board.subject, caption_column(standing, place, self._board)
+        own = narrowed(rows, place)
+        shown = thinned(own[~np.isnan(own[:, VALUE])], buckets)
+        name = caption.column or printable(subject.value_name or "value")
+        proportional = subject.traits(standing.recent)[place].proportional
+        is_log = wants_log_axis(shown[:, VALUE], subject.transform, proportional=proportional)
+        return {
+            **caption._asdict(),
+            "is_log": is_log,
+            "title": axis_title(
+                name, subject.transform, calendar=self._board.timeline.is_calendar, is_log=is_log
+            ),
             "x": shown[:, TIME].tolist(),
             "values": shown[:, VALUE].tolist(),
             "levels": shown[:, LEVEL].tolist(),
             "volatilities": shown[:, VOLATILITY].tolist(),
-            "regimes": shown[:, REGIME].astype(int).tolist(),
+            "colours": standing.roster.colours(shown).tolist(),
             "probabilities": shown[:, PROBABILITY].round(4).tolist(),
         }
+
+    def _legend(self, standing: Standing, rows: Rows) -> list[dict[str, Any]]:
+        """Each regime in the rows, with its last figures where one phrase can hold them."""
+        board, spread = self._board, spread_of(standing)
+        badges, present = badges_of(standing.roster, board), set(standing.roster.colours(rows).tolist())
+        brief = board.subject.columns or board.subject.seasonal
+        return [
+            badges.by_colour[known.colour]._asdict()
+            | {"about": "" if brief else regime_words(known.portrait.traits[0], board.timeline, spread)}
+            for known in standing.roster.known
+            if known.colour in present
+        ]
 
     def _feed(self) -> dict[str, str]:
         age = self._pulse.tick_age
@@ -96,18 +136,23 @@ class PageData:
     def _tile(self, standing: Standing) -> dict[str, Any]:
         return {
             "key": standing.key,
-            **caption_key(standing, self._board.timeline)._asdict(),
+            **_plain(caption_key(standing, self._board)),
             "stale": duration(int(standing.age)) if self._pulse.is_stale(standing.age) else None,
-            "spark": heights(standing.recent[:, VALUE], 101).tolist(),
-            "spark_regimes": standing.recent[:, REGIME].astype(int).tolist(),
+            "spark": heights(narrowed(standing.recent, standing.lead)[:, VALUE], 101).tolist(),
+            "spark_colours": standing.roster.colours(standing.recent).tolist(),
         }
 
 
-def _legend(rows: Rows, timeline: Timeline, spread: float) -> list[tuple[int, str]]:
-    """Each regime in the rows, as it last was."""
-    regimes, from_end = np.unique(rows[::-1, REGIME].astype(int), return_index=True)
-    return [
-        (regime, regime_words(last_traits(rows[: len(rows) - back]), timeline, spread))
-        for regime, back in zip(regimes.tolist(), from_end.tolist(), strict=True)
-        if regime >= 0
-    ]
+def _bands(standing: Standing, rows: Rows) -> list[tuple[int, float, float]]:
+    """The colour, start and end of the latest episodes in the rows."""
+    colours = standing.roster.colours(rows)
+    starts = np.flatnonzero(np.diff(colours, prepend=-2))[-2 * CHART_BUCKETS :]
+    edges = rows[[*starts, -1], TIME].tolist()
+    return list(zip(colours[starts].tolist(), edges[:-1], edges[1:], strict=True))
+
+
+def _plain(caption: Any) -> dict[str, Any]:
+    """Named tuples as dicts, since JSON would make lists of them."""
+    return {
+        name: _plain(part) if isinstance(part, tuple) else part for name, part in caption._asdict().items()
+    }

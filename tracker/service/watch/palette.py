@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from itertools import chain, count, islice
 
 _LISTED = (
-    "#3F7FCB", "#D2A23C", "#6925D0", "#26CDD9", "#824917",
+    "#3F7FCB", "#D2A23C", "#6B32C4", "#26CDD9", "#824917",
     "#9D588F", "#9D97ED", "#CCB6A4", "#2F5960", "#1FA4AD",
 )  # fmt: skip
 _WARM_HUES, _COOL_HUES = range(28, 50), range(184, 316)

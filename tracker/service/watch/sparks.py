@@ -1,4 +1,4 @@
-"""Small charts: values as whole-number heights, and as block characters in the colour of their regime."""
+"""Small charts: values as whole-number heights, and as block characters."""
 
 from __future__ import annotations
 
@@ -7,28 +7,33 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from tracker.service.watch.history import REGIME, VALUE, Rows
-
 BLOCKS = " ▁▂▃▄▅▆▇█"
 PLAIN_BLOCKS = " __..--##"
 
 
+def filled(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """With each gap of a joint column taken from the value before it, or at the start from the first."""
+    known = np.flatnonzero(~np.isnan(values))
+    if len(known) in (0, len(values)):
+        return np.nan_to_num(values)
+    return values[known[np.maximum(known.searchsorted(np.arange(len(values)), "right") - 1, 0)]]
+
+
 def heights(values: NDArray[np.float64], steps: int) -> NDArray[np.int64]:
     """From 0 at the lowest value to `steps - 1` at the highest. Equal values lie in the middle."""
-    halves = values / 2  # so that no difference overflows
+    halves = filled(values) / 2  # so that no difference overflows
     low, high = halves.min(), halves.max()
     shares = (halves - low) / (high - low) if high > low else np.full(len(values), 0.5)
     return np.rint(shares * (steps - 1)).astype(np.int64)
 
 
-def columns(rows: Rows, width: int) -> tuple[NDArray[np.float64], list[int]]:
-    """The rows squeezed into at most `width` columns: each one's middle value, and the regime there."""
-    edges = np.linspace(0, len(rows), min(width, len(rows)) + 1).astype(int).tolist()
-    middles = [
-        start + int(rows[start:end, VALUE].argpartition((end - start) // 2)[(end - start) // 2])
+def middles(values: NDArray[np.float64], width: int) -> list[int]:
+    """The values squeezed into at most `width` stretches: the place of each one's median."""
+    edges = np.linspace(0, len(values), min(width, len(values)) + 1).astype(int).tolist()
+    return [
+        start + int(values[start:end].argpartition((end - start) // 2)[(end - start) // 2])
         for start, end in pairwise(edges)
     ]
-    return rows[middles, VALUE], rows[middles, REGIME].astype(int).tolist()
 
 
 def bars(values: NDArray[np.float64], lines: int, blocks: str) -> list[str]:

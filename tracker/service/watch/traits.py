@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tracker.service.watch.wording import DAY, Timeline, number, printable
+from tracker.service.watch.wording import DAY, Timeline, figure, figures, number, printable
 
 if TYPE_CHECKING:
     from tracker.online.results import Change
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 Floats = NDArray[np.float64]
 
 TELLING_TICKS = 32  # enough to see whether a level follows the value
-LEVEL_DIGITS = 5  # an estimate deserves fewer digits than a reading
 COLUMNS_TOLD = 3
 
 
@@ -61,8 +60,15 @@ def telling_aspect(before: Traits, after: Traits) -> tuple[str, float]:
     return ("level", shift) if abs(shift) >= abs(widening) else ("volatility", widening)
 
 
-def level_text(traits: Traits, spread: float = 0.0, digits: int = LEVEL_DIGITS) -> str:
-    return "" if traits.wanders else number(traits.level, spread, digits) + traits.unit
+def level_text(traits: Traits, spread: float = 0.0, digits: int = 3) -> str:
+    text = "" if traits.wanders else number(traits.level, spread, digits)
+    return text and text + traits.unit
+
+
+def level_figure(traits: Traits, spread: float) -> str:
+    """With the digits of the values beside it."""
+    text = "" if traits.wanders else figure(traits.level, spread)
+    return text and text + traits.unit
 
 
 def volatility_text(traits: Traits) -> str:
@@ -82,7 +88,7 @@ def slope_text(traits: Traits, timeline: Timeline) -> str:
 def regime_words(traits: Traits, timeline: Timeline, spread: float = 0.0) -> str:
     """As "level 6, volatility 0.3". A level that moves tells no regime from another, and is left out."""
     slope = slope_text(traits, timeline)
-    level = "" if slope else level_text(traits, spread, 3)
+    level = "" if slope else level_text(traits, spread)
     parts = {"level": level, "slope": slope, "volatility": volatility_text(traits)}
     return ", ".join(f"{name} {text}" for name, text in parts.items() if text)
 
@@ -141,15 +147,12 @@ def _column_words(before: Traits, after: Traits) -> str:
 
 
 def _levels(left: float, after: Traits) -> tuple[float, str, str]:
+    """Both with the decimals that show the step, so that 0.003 beside 10 reads 0."""
     step = after.level - left
-    return step, _level(left, abs(step)) + after.unit, _level(after.level, abs(step)) + after.unit
-
-
-def _level(level: float, step: float) -> str:
-    """With the digits that show a step of this size, so that 0.003 beside 10 reads 0."""
-    if 0 < step < math.inf:
-        level = round(level, 2 - math.floor(math.log10(step)))
-    return number(level, step, 3)
+    old, new = figures([left, after.level], abs(step), 3)
+    if old.partition(".")[2] == new.partition(".")[2] == "0":
+        old, new = old[:-2], new[:-2]
+    return step, old + after.unit, new + after.unit
 
 
 def _move(aspect: str, rise: float, old: str, new: str) -> str:
@@ -159,6 +162,8 @@ def _move(aspect: str, rise: float, old: str, new: str) -> str:
 
 
 def _amount(amount: float, traits: Traits) -> str:
-    if traits.proportional and math.isfinite(amount):
-        return number(100 * amount / traits.level, digits=2) + "%"
-    return number(amount, digits=3) + traits.unit
+    if not math.isfinite(amount):
+        return ""
+    if traits.proportional:
+        return figure(100 * amount / traits.level, digits=2) + "%"
+    return figure(amount, digits=2) + traits.unit

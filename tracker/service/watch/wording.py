@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -46,6 +47,24 @@ def number(value: float, spread: float = 0.0, digits: int = 6) -> str:
     return f"{value:{',' * (magnitude >= 4)}.{digits}g}"
 
 
+def figure(value: float, spread: float = 0.0, digits: int = 4) -> str:
+    """As `number`, but with its trailing zeros, so that figures side by side have the same digits."""
+    return figures([value], spread, digits)[0]
+
+
+def figures(values: Sequence[float], spread: float = 0.0, digits: int = 4) -> list[str]:
+    """With the same decimals: enough for `digits` digits of the largest, and two of `spread`."""
+    largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0)
+    if not 1e-5 < largest < 1e12:
+        return [number(value, spread, digits) for value in values]
+    magnitude = math.floor(math.log10(float(f"{largest:.{digits}g}")))
+    decimals = digits - 1 - magnitude
+    if 0 < spread < math.inf:
+        decimals = max(decimals, min(1 - math.floor(math.log10(spread)), 14 - magnitude))
+    style = f"z{',' * (magnitude >= 4)}.{max(decimals, 0)}f"
+    return [format(value, style) if math.isfinite(value) else "" for value in values]
+
+
 def percent(probability: float) -> str:
     """Never a flat 100%: the tracker is not certain of anything."""
     if math.isnan(probability):
@@ -79,6 +98,13 @@ def duration(seconds: float) -> str:
         if count:
             parts.append(f"{count}{unit}")
     return " ".join(parts)
+
+
+def moment_text(time: str | float, *, dates_only: bool) -> str:
+    """A time as the records give it, without the parts that say nothing."""
+    if not isinstance(time, str):
+        return f"{time:.12g}"
+    return time[:10] if dates_only else re.sub(r"(?<=T\d\d:\d\d):00(?![.\d])", "", time).replace("T", " ")
 
 
 def time_span(length: float, clock: str) -> str:

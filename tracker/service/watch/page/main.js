@@ -1,12 +1,13 @@
 // Polls the tracker and keeps the page in step. A slow browser simply asks less often.
 
 import { drawChart } from "./chart.js";
-import { byId, chip, element, eventItem, fillTile, palette, setText } from "./parts.js";
+import { byId, element, eventItem, fillTile, palette, regimeLabel, setText } from "./parts.js";
 
 const POLL_MS = 1000;
 const PATIENCE_MS = 5000;
 
 const view = { key: new URLSearchParams(location.hash.slice(1)).get("key"), zoom: null, page: 0 };
+view.isSettled = view.key !== null;
 const drawn = { events: "", chart: "" };
 let tiles = new Map();
 let heardAt = null;
@@ -21,7 +22,7 @@ function choose(change) {
 
 function select(key) {
   history.replaceState(null, "", `#${new URLSearchParams({ key })}`);
-  choose({ key, zoom: null });
+  choose({ key, zoom: null, isSettled: true });
   if (byId("focus").getBoundingClientRect().top < 0) scrollTo({ top: 0, behavior: "smooth" });
 }
 
@@ -65,6 +66,7 @@ function showKeys({ keys, matches, page, pages }) {
     tiles.get(key.key).setAttribute("aria-pressed", key.key === view.key);
   }
   const [grid, wanted] = [byId("tiles"), [...tiles.values()]];
+  grid.style.setProperty("--letters", Math.max(0, ...keys.map(({ label }) => label.length)));
   if (wanted.length !== grid.children.length || wanted.some((tile, index) => tile !== grid.children[index])) {
     grid.replaceChildren(...wanted);
   }
@@ -95,7 +97,7 @@ function showOverview(overview) {
   showEvents(overview);
 }
 
-function showFocus(data) {
+function showFocus(data, events) {
   byId("waiting").hidden = data !== null;
   byId("detail").hidden = data === null;
   if (data === null) {
@@ -103,12 +105,13 @@ function showFocus(data) {
     return;
   }
   setText("focus-key", data.label);
-  setText("focus-value", data.value);
-  byId("focus-regime").replaceChildren(chip(data.regime));
-  for (const trait of ["level", "volatility", "slope"]) {
-    setText(`focus-${trait}`, data[trait]);
-    byId(`focus-${trait}`).parentElement.hidden = !data[trait];
+  byId("focus-regime").replaceChildren(regimeLabel(data.regime));
+  for (const part of ["value", "level", "volatility", "slope"]) {
+    setText(`focus-${part}`, data.lead[part]);
+    byId(`focus-${part}`).parentElement.hidden = !data.lead[part] || data.panels.length > 1;
   }
+  const latest = events.find((event) => event.key === data.key);
+  setText("latest", latest ? `Latest change: ${latest.words}.` : "");
   setText("focus-probability", data.probability || "–");
   setText("focus-stay", data.in_regime || "–");
   setText("focus-since", data.since || "–");
@@ -116,14 +119,20 @@ function showFocus(data) {
   setText("held", notes.filter(Boolean).join(" · "));
   byId("reset").hidden = !view.zoom;
   byId("legend").replaceChildren(
-    ...data.legend.map(([regime, about]) => element("li", "", chip(regime), ` ${about}`)),
+    ...data.legend.map((badge) => element("li", "", regimeLabel(badge), element("span", "soft", badge.about && `: ${badge.about}`))),
   );
 
-  const signature = JSON.stringify([data.key, data.seq, data.value, view.zoom, choices]);
+  const signature = JSON.stringify([data.key, data.seq, data.lead.value, view.zoom, choices]);
   if (signature === drawn.chart) return;
-  drawChart(data, view.zoom, (zoom) => choose({ zoom })).then((done) => {
+  drawChart(data, view.zoom, (zoom) => choose({ zoom, isSettled: true })).then((done) => {
     if (done) drawn.chart = signature;
   });
+}
+
+// Unless the reader has chosen, the page shows the key with the latest event, and then stays on it.
+function settle({ events, keys }) {
+  view.key = events[0]?.key ?? keys[0]?.key ?? view.key;
+  view.isSettled = events.length > 0;
 }
 
 async function poll() {
@@ -131,7 +140,7 @@ async function poll() {
   let overview, chart;
   try {
     overview = await ask("overview", { filter: byId("filter").value, order: byId("order").value, page: view.page });
-    if (view.key === null || !overview.keyed) view.key = overview.keys[0]?.key ?? view.key;
+    if (!view.isSettled || !overview.keyed) settle(overview);
     const range = view.zoom ? { from: view.zoom[0], to: view.zoom[1] } : {};
     chart = view.key === null ? null : await ask("chart", { key: view.key, ...range });
   } catch {
@@ -141,7 +150,7 @@ async function poll() {
   heardAt = new Date();
   if (asked !== choices) return;
   showOverview(overview);
-  showFocus(chart);
+  showFocus(chart, overview.events);
 }
 
 byId("filter").addEventListener("input", () => choose({ page: 0 }));
@@ -149,6 +158,7 @@ byId("order").addEventListener("change", () => choose({ page: 0 }));
 byId("previous").addEventListener("click", () => choose({ page: view.page - 1 }));
 byId("next").addEventListener("click", () => choose({ page: view.page + 1 }));
 byId("reset").addEventListener("click", () => choose({ zoom: null }));
+addEventListener("resize", () => choose({}));
 document.addEventListener("visibilitychange", () => wake());
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => choose({}));
 
