@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import logging
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,9 @@ from tracker.cli.tracker_options import NumberOrAuto, estimation_options, tracke
 if TYPE_CHECKING:
     from tracker.backtest.series import Series
     from tracker.inference.fit import FittedModel
+    from tracker.inference.joint.fit import FittedJointModel
+
+    Fitted = FittedModel | FittedJointModel
 
 log = logging.getLogger("tracker")
 
@@ -33,54 +37,91 @@ def _bounds(context: click.Context, option: click.Parameter, given: tuple[str, .
     return bounds
 
 
-def _only_series(file: str, params: dict[str, Any]) -> Series:
+def _sequences(file: str, params: dict[str, Any]) -> list[Series]:
+    """Several only if the user has said that they are sequences of one kind."""
     from tracker.backtest.series import read_series
 
     options = read_options(params)
     series, *others = read_series(file, options)
-    if others:
-        remedy = f"Pick one with --where, as in --where COLUMN={series.key}."
-        if options.value_cols:
-            remedy = "Pick one column with --value-col."
+    apart = options.value_cols and series.columns is None
+    if others and (apart or not options.key_col):
+        remedy = f"Pick one with --where COLUMN={series.key}, or name their column with --key-col to fit all."
+        if apart:
+            remedy = "Pick one column with --value-col, or add --joint for one regime over all."
         elif is_prometheus_url(file):
             remedy = f"Narrow the query to one, such as {series.key}, or combine them with sum or avg."
         raise click.UsageError(f"{file} holds {len(others) + 1} keys, and a fit takes one series. {remedy}")
-    return series
+    return [series, *others]
 
 
-def _describe(fitted: FittedModel, series: Series) -> None:
-    """The file's times are bare numbers, which for calendar time are seconds."""
+def _fit(sequences: list[Series], arguments: dict[str, Any]) -> Fitted:
+    import numpy as np
+
+    from tracker.inference.fit import fit
+
+    first, values = sequences[0], np.concatenate([each.values for each in sequences])
+    times = None if first.times is None else np.concatenate([each.times_or_steps(1.0) for each in sequences])
+    keys = np.repeat(np.arange(len(sequences)), list(map(len, sequences))) if len(sequences) > 1 else None
+    table = dict(zip(first.columns, values.T, strict=True)) if first.columns else values
+    return fit(table, times, keys=keys, **arguments)
+
+
+def _levels(fitted: Fitted, regime: int, series: Series) -> str:
+    from tracker.model.joint import JointModel
     from tracker.service.watch.wording import number, time_span
 
-    times, spread = series.times_or_steps(fitted.settings.dt), max(fitted.levels) - min(fitted.levels)
-    longest_stay = 2 * (times.max() - times.min())
-    regimes = zip(fitted.levels, fitted.half_life, fitted.mean_stay, strict=True)
-    for regime, (level, half_life, stay) in enumerate(regimes):
+    if isinstance(fitted, JointModel):
+        columns = zip(
+            fitted.columns, zip(*fitted.levels, strict=True), fitted.volatility[regime], strict=True
+        )
+        return ", ".join(
+            f"{name} {number(levels[regime], noise, 2)} ± {noise:.2g}" for name, levels, noise in columns
+        )
+    level = number(fitted.levels[regime], max(fitted.levels) - min(fitted.levels), 4)
+    return f"level {level}, half-life {time_span(fitted.half_life[regime], series.clock)}"
+
+
+def _describe(fitted: Fitted, sequences: list[Series]) -> None:
+    """The file's times are bare numbers, which for calendar time are seconds."""
+    from tracker.service.watch.wording import time_span
+
+    spans = (each.times_or_steps(fitted.settings.dt) for each in sequences)
+    longest_stay = 2 * sum(times.max() - times.min() for times in spans)
+    for regime, stay in enumerate(fitted.mean_stay):
         staying = "not seen to end"
         if stay and stay < longest_stay:
-            staying = f"mean stay {time_span(stay, series.clock)}"
-        halving = time_span(half_life, series.clock)
-        log.info("Regime %d: level %s, half-life %s, %s.", regime, number(level, spread, 4), halving, staying)
+            staying = f"mean stay {time_span(stay, sequences[0].clock)}"
+        log.info("Regime %d: %s, %s.", regime, _levels(fitted, regime, sequences[0]), staying)
 
 
-def _write_smoothed(fitted: FittedModel, series: Series, path: str) -> None:
+def _smoothed_rows(fitted: Fitted, series: Series) -> Iterator[list[Any]]:
+    from adapters.output.stamps import format_time
+
+    smoothed, times = fitted.smooth(series.values, series.times), series.times_or_steps(fitted.settings.dt)
+    offsets = [0] * len(times) if series.offsets is None else series.offsets.tolist()
+    rows = zip(
+        times.tolist(),
+        offsets,
+        series.values.reshape(len(times), -1).tolist(),
+        smoothed.tolist(),
+        strict=True,
+    )
+    for seq, (time, offset, values, p) in enumerate(rows):
+        cells = (value if value == value else "" for value in values)
+        yield [seq, format_time(time, series.clock, offset), *cells, p.index(max(p)), *p, "true"]
+
+
+def _write_smoothed(fitted: Fitted, sequences: list[Series], path: str) -> None:
     """The columns' names say that they are hindsight, so that they cannot pass for `run`'s."""
     import csv
 
-    from adapters.output.stamps import format_time
-
-    smoothed = fitted.smooth(series.values, series.times)
-    times = series.times_or_steps(fitted.settings.dt).tolist()
-    offsets = [0] * len(times) if series.offsets is None else series.offsets.tolist()
-    rows = zip(times, offsets, series.values.tolist(), smoothed.tolist(), strict=True)
+    values = [f"value.{name}" for name in sequences[0].columns or ()] or ["value"]
+    names, keyed = [f"smoothed_p{regime}" for regime in range(len(fitted.levels))], len(sequences) > 1
     with open(path, "w", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        names = [f"smoothed_p{regime}" for regime in range(len(fitted.levels))]
-        writer.writerow(["seq", "time", "value", "smoothed_regime", *names, "uses_future"])
-        for seq, (time, offset, value, p) in enumerate(rows):
-            writer.writerow(
-                [seq, format_time(time, series.clock, offset), value, p.index(max(p)), *p, "true"]
-            )
+        writer.writerow(["seq", "time", *values, "smoothed_regime", *names, "uses_future"] + ["key"] * keyed)
+        for series in sequences:
+            writer.writerows(row + [series.key] * keyed for row in _smoothed_rows(fitted, series))
     log.info("%s holds smoothed probabilities. They use the future: do not backtest on them.", path)
 
 
@@ -111,26 +152,31 @@ def _write_smoothed(fitted: FittedModel, series: Series, path: str) -> None:
 @estimation_options
 @input_options
 def command(file: str, out: str | None, smoothed: str | None, plot: str | None, **params: Any) -> None:
-    """Fit a model to all of FILE, or of a prometheus:// URL, by EM, and print it as JSON."""
-    from tracker.inference.fit import fit
+    """Fit a model to all of FILE, or of a prometheus:// URL, by EM, and print it as JSON.
+
+    With --key-col, one model is fitted to all the keys' sequences. With --joint, it covers several columns.
+    """
+    from tracker.inference.fit import FittedModel
 
     out = None if out == "-" else out
     refuse_overwriting({"the input": file}, {"--out": out, "--smoothed": smoothed, "--plot": plot})
     arguments, transform = tracker_arguments(params), params["transform"]
-    series = _only_series(file, params)
-    fitted = fit(series.values, series.times, **arguments, **params)
+    sequences = _sequences(file, params)
+    if plot and sequences[0].columns:
+        raise click.UsageError("--plot draws a single series' parameters: leave out --plot or --joint.")
+    fitted = _fit(sequences, arguments | params)
     text = json.dumps(json.loads(fitted.model_dump_json()) | {"transform": transform}, indent=2)
     if out:
         Path(out).write_text(text + "\n")
     else:
         click.echo(text)
-    _describe(fitted, series)
+    _describe(fitted, sequences)
     if not fitted.converged:
         remedy = "Raise --max-iter" + ("." if fitted.settings.rho == "auto" else ", or use --rho auto.")
         log.warning("The fit had not converged after %d iterations. %s", fitted.iterations, remedy)
     if smoothed:
-        _write_smoothed(fitted, series, smoothed)
-    if plot:
+        _write_smoothed(fitted, sequences, smoothed)
+    if plot and isinstance(fitted, FittedModel):
         from tracker.backtest.iterations import write_iteration_plot
 
         write_iteration_plot(fitted, plot)

@@ -15,6 +15,7 @@ import click
 from tracker.cli.input_options import input_options, read_options
 
 if TYPE_CHECKING:
+    from tracker.model.joint import JointModel
     from tracker.model.parameters import Model
 
 _LARGEST_MODEL = 1 << 22
@@ -66,7 +67,7 @@ def _model_document(path: str) -> dict[str, Any] | None:
 
 
 def _describe_model(document: dict[str, Any]) -> dict[str, Any]:
-    from tracker.model.parameters import as_model
+    from tracker.model.parameters import Model, as_model
 
     model = as_model(document)
     of_fit = ("stderr", "converged", "iterations", "log_likelihood", "settings")
@@ -74,14 +75,21 @@ def _describe_model(document: dict[str, Any]) -> dict[str, Any]:
         "regimes": len(model.levels),
         "by_regime": [_describe_regime(model, regime) for regime in range(len(model.levels))],
         **model.model_dump(exclude_none=True),
-        "half_life": model.half_life,
+        **({"half_life": model.half_life} if isinstance(model, Model) else {}),
         "mean_stay": model.mean_stay,
         **{name: document[name] for name in of_fit if name in document},
     }
 
 
-def _describe_regime(model: Model, regime: int) -> dict[str, float]:
+def _describe_regime(model: Model | JointModel, regime: int) -> dict[str, Any]:
     """What sets it apart, with the shared noise and its own multiple of that put together."""
+    from tracker.model.joint import JointModel
+
+    if isinstance(model, JointModel):
+        return {
+            "regime": regime,
+            "level": dict(zip(map(str, model.columns), model.levels[regime], strict=True)),
+        }
     level = {} if model.wanders else {"level": model.levels[regime]}
     slope = {"slope": model.slopes[regime]} if model.slopes else {}
     return {"regime": regime, **level, "scale": model.per_regime("scale")[regime], **slope}

@@ -1,5 +1,6 @@
 """`tracker simulate`."""
 
+import csv
 import sys
 from typing import Any
 
@@ -13,6 +14,7 @@ _STABILITY = 1.5
 
 
 def _with_noise(source: Any, noise: str | None, stability: float | None) -> Any:
+    from tracker.model.joint import JointModel
     from tracker.model.parameters import as_model, paper_model
 
     # A configuration's `noise` says what `fit` and `run` assume, and must not change the data as well.
@@ -23,6 +25,8 @@ def _with_noise(source: Any, noise: str | None, stability: float | None) -> Any:
     if not (noise or stability):
         return source
     model = paper_model() if source is None else as_model(source)
+    if isinstance(model, JointModel):
+        raise click.UsageError("A joint model's noise is set by its tail: leave out --noise and --stability.")
     changes = {"noise": noise or "stable", "stability": stability or model.stability or _STABILITY}
     return model.model_dump() | changes
 
@@ -51,12 +55,21 @@ def _with_noise(source: Any, noise: str | None, stability: float | None) -> Any:
 def command(
     ticks: int, model: str | None, noise: str | None, stability: float | None, **options: Any
 ) -> None:
-    """Print a simulated series as CSV: time, value and the true regime."""
+    """Print a simulated series as CSV: time, value (or a joint model's columns) and the true regime."""
+    from tracker.model.parameters import as_model
     from tracker.model.simulation import simulate
 
     source = _with_noise(load_model(model) if model else None, noise, stability)
     path = simulate(ticks, model=source, **options)
-    sys.stdout.write("time,value,regime\n")
+    names = getattr(source and as_model(source), "columns", ["value"])
+    columns, writer = (
+        [path.times, *path.values.reshape(ticks, -1).T, path.regimes],
+        csv.writer(sys.stdout, lineterminator="\n"),
+    )
+    writer.writerow(
+        ["time", *(name if isinstance(name, str) else f"value{name}" for name in names), "regime"]
+    )
     for start in range(0, ticks, _ROWS_AT_ONCE):
-        rows = zip(*(column[start : start + _ROWS_AT_ONCE].tolist() for column in path), strict=True)
-        sys.stdout.write("".join(f"{time!r},{value!r},{regime}\n" for time, value, regime in rows))
+        writer.writerows(
+            zip(*(column[start : start + _ROWS_AT_ONCE].tolist() for column in columns), strict=True)
+        )

@@ -1,6 +1,5 @@
 """Batch estimation."""
 
-import logging
 import math
 from dataclasses import replace
 from typing import Any, Literal, Unpack
@@ -15,9 +14,12 @@ from tracker.inference.errors import standard_errors
 from tracker.inference.hindsight import smooth
 from tracker.inference.sample import candidate_clocks, is_even, make_sample, resolution, typical_step
 from tracker.inference.search import Search, predictive_log_likelihood
+from tracker.inference.sequences import sequences_of, warn_of_disorder
 from tracker.model.checking import checked
 from tracker.model.coordinates import as_working, form_for, form_of, from_model, model_fields, names_of
 from tracker.model.jit import Floats
+from tracker.model.joint import JointModel
+from tracker.model.joint.table import columns_of, model_columns
 from tracker.model.keywords import FitKeywords, listing
 from tracker.model.noise import STABLE, Form
 from tracker.model.parameters import Model, as_model
@@ -83,31 +85,34 @@ def _in_order_of(column: int, estimate: Estimate) -> Estimate:
 
 
 def _prepare(
-    values: Any, times: Any, settings: Settings, bounds: dict[str, tuple[float, float]], start: Model | None
+    values: Any,
+    times: Any,
+    keys: Any,
+    settings: Settings,
+    bounds: dict[str, tuple[float, float]],
+    start: Model | None,
 ) -> Search:
-    values, times, _ = as_series(values, times)
+    values, times, kept = as_series(values, times)
     if len(values) < (needed := max(_LEAST_TICKS, 3 * (settings.regimes or 1))):
         raise ValueError(f"a fit needs at least {needed} valid ticks, and there are {len(values)}")
-    values = np.clip(values, -LARGEST_VALUE, LARGEST_VALUE)
+    order, firsts = sequences_of(keys, len(values), kept)
+    values, seams = np.clip(values[order], -LARGEST_VALUE, LARGEST_VALUE), np.array(firsts[1:], np.int64) - 1
     values = as_working(start, values) if start else values
     moves = np.abs(np.diff(values))
     if not moves.any():
         raise ValueError(f"every value is {values[0]:g}, so there is nothing to fit: check the column")
     least_width = resolution(values, np.empty(len(values))) or moves.max() / len(values)
-    gaps = np.full(len(moves), settings.dt) if times is None else np.diff(times)
-    if times is not None and (late := (np.maximum.accumulate(times) > times).sum()) > len(times) / 4:
-        message = (
-            "%d of %d ticks are out of time order, so the fit may mean little: sort them, and fit one series"
-        )
-        logging.getLogger("tracker").warning(message, late, len(values))
-    clocks = candidate_clocks(
-        is_even(gaps), typical_step(gaps, settings.dt), settings.time_trust, settings.paper
-    )
+    gaps = np.full(len(moves), settings.dt) if times is None else np.diff(times[order])
+    if times is not None:
+        warn_of_disorder(times[order], firsts)
+    within = np.delete(gaps, seams)
+    gaps[seams] = typical = typical_step(within, settings.dt)
+    clocks = candidate_clocks(is_even(within), typical, settings.time_trust, settings.paper)
     open_box = np.array([[-math.inf] * 5, [math.inf] * 5])
     return Search(
         form_for(form_of(settings), bool(start and start.wanders)),
         settings,
-        [make_sample(values, gaps, clock) for clock in clocks],
+        [make_sample(values, gaps, clock).with_seams(seams) for clock in clocks],
         least_width,
         settings.max_iter or _MOST_ITERATIONS,
         settings.tol or _TOLERANCES[settings.stop or "gain"],
@@ -123,14 +128,18 @@ def fit(
     values: Any,
     times: Any = None,
     *,
+    keys: Any = None,
     regimes: int | Literal["auto"] | None = None,
-    model: Model | dict[str, Any] | None = None,
+    model: Model | JointModel | dict[str, Any] | None = None,
     random_starts: int = 0,
     seed: int = 0,
     bounds: dict[str, tuple[float, float]] | None = None,
     **settings: Unpack[FitKeywords],
-) -> FittedModel:
-    """Fit a whole series by EM. No starting values are needed.
+) -> Any:
+    """Fit a whole series by EM, and return a `Model` with the account of its fit. No start is needed.
+
+    A table of several columns gives a `JointModel`. `keys` says which sequence each tick belongs to: all
+    share the model, and no step is taken from one to another.
 
     `regimes` is a count (by default the model's, else 2) or "auto". With `model` the fit starts there and
     keeps its order of regimes; otherwise they come in rising order of level, or of volatility if that is what
@@ -154,13 +163,34 @@ def fit(
             f"{given[0]} is for tracking, and a fit has none: leave it out, or use RegimeTracker"
         )
     chosen = chosen.resolved(start)
-    search = _prepare(values, times, chosen, bounds or {}, start)
+    columns = columns_of(values)
+    if isinstance(start, JointModel) or columns:
+        from tracker.inference.joint.fit import fit_table
+
+        if isinstance(start, Model) or bounds:
+            given_one = "bounds are" if bounds else "the model is"
+            raise ValueError(f"{given_one} for a single series: leave that out, or pick one column")
+        named = (
+            columns if columns and isinstance(columns[0], str) and start and start.columns[0] == 0 else None
+        )
+        columns = model_columns(start, named) if start else columns or ()
+        return fit_table(
+            values, times, keys, columns, chosen, start, range(seed, seed + max(random_starts, 1))
+        )
+    search = _prepare(values, times, keys, chosen, bounds or {}, start)
+    return _fit_series(search, start, bounds or {}, random_starts, seed)
+
+
+def _fit_series(
+    search: Search, start: Model | None, bounds: dict[str, tuple[float, float]], random_starts: int, seed: int
+) -> FittedModel:
+    chosen = search.settings
     form, typical = search.form, search.samples[0].clock.typical
 
     try:
         if chosen.regimes and (start or random_starts):
             theta, rates = from_model(form, start, typical) if start else (None, None)
-            box = _natural_box(form, bounds or {}, starts.PAPER_BOX)
+            box = _natural_box(form, bounds, starts.PAPER_BOX)
             drawn = starts.random_starts(form, chosen.regimes, random_starts, seed, box, typical)
             rates = starts.starting_rates(chosen.regimes) if rates is None else rates
             estimate = search.best_from(drawn or [theta], rates, trial=search.iterations)  # type: ignore[list-item]
@@ -185,7 +215,9 @@ def _account(search: Search, estimate: Estimate) -> FittedModel:
     for theta, objective in estimate.trail:
         then = fields_at(theta)
         history.append({name: then[name] for name in names_of(search.form)} | {"log_likelihood": objective})
-    stretching = search.samples[0].values[1:].sum() if search.proportional else 0.0
+    sample = search.samples[0]
+    reached = sample.values[1:] if sample.seams is None else np.delete(sample.values[1:], sample.seams)
+    stretching = reached.sum() if search.proportional else 0.0
     return FittedModel(
         **fields,
         wanders=search.wanders,

@@ -9,12 +9,15 @@ from tracker.inference.sample import make_sample
 from tracker.model.checking import checked
 from tracker.model.coordinates import as_working, clock_of, form_for, form_of, from_model
 from tracker.model.jit import Floats
+from tracker.model.joint import JointModel
 from tracker.model.parameters import Model, as_model
 from tracker.model.series import LARGEST_VALUE, as_series
 from tracker.model.settings import Settings
 
 
-def smooth(model: Model | dict[str, Any], values: Any, times: Any = None, **settings: Any) -> Floats:
+def smooth(
+    model: Model | JointModel | dict[str, Any], values: Any, times: Any = None, **settings: Any
+) -> Floats:
     """P(regime at each tick | all ticks), as (ticks, regimes); NaN at a missing value.
 
     The level term judges a tick by the regime that drove the step into it, so with it that is the tick's
@@ -26,6 +29,10 @@ def smooth(model: Model | dict[str, Any], values: Any, times: Any = None, **sett
         exclude={"hold_generator"}, exclude_unset=True
     )
     chosen = checked(Settings, fitted_with | settings, "settings").resolved(model)
+    if isinstance(model, JointModel):
+        from tracker.inference.joint.fit import smooth as smooth_rows
+
+        return smooth_rows(model, values, times, chosen)
     values, times, kept = as_series(values, times)
     form, clock = form_for(form_of(chosen), model.wanders), clock_of(model, chosen)
     theta, rates = from_model(form, model, clock.typical)

@@ -32,8 +32,11 @@ class Point:
         )
         if sample.leanings is not None:
             self.weights *= sample.leanings
+        taken = len(kinds)
+        if sample.seams is not None:
+            self.weights[:, sample.seams], taken = 1.0, taken - len(sample.seams)
         level_term = form.level_weight * (_LOG_T3_HEIGHT - theta.item(0, BAND))
-        self.left_out = len(kinds) * (level_term - math.log(unit))  # the constants that the weights omit
+        self.left_out = taken * (level_term - math.log(unit))  # the constants that the weights omit
 
 
 class Likelihood:
@@ -55,6 +58,8 @@ class Likelihood:
     def filter(self, point: Point, rates: Floats) -> float:
         """Returns the objective: the log-likelihood, with the level term if there is one."""
         fill_transitions(self.form.euler, rates, self.sample.lengths, self._scratch, self.transitions)
+        if self.sample.seams is not None:  # each sequence starts uniform
+            self.transitions[-1] = 1 / len(rates)
         total = forward(point.weights, self.transitions, self.sample.kinds, self.filtered, self._evidence)
         return total + point.left_out
 
@@ -72,6 +77,8 @@ class Likelihood:
             self.smoothed,
             self.flows,
         )
+        if self.sample.seams is not None:
+            self.flows[-1] = 0.0
         return objective
 
     def exposures(self, rates: Floats) -> Floats:
@@ -94,6 +101,10 @@ class Likelihood:
         """The gradient of H by θ, (regimes, 5), and the information, (regimes, 5, 5)."""
         size, sample = len(point.theta), self.sample
         gradient, information = np.zeros((size, 5)), np.zeros((size, 5, 5))
+        shares = self.smoothed
+        if sample.seams is not None:
+            shares = shares.copy()
+            shares[:, sample.seams] = 0.0
         add_gradient(
             self.form,
             table_for(self.form),
@@ -103,7 +114,7 @@ class Likelihood:
             len(sample.kinds) if stop is None else stop,
             point.theta,
             point.coefficients,
-            self.smoothed,
+            shares,
             np.zeros((size, len(sample.lengths), SUMS + 1)),
             gradient,
             information,

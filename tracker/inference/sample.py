@@ -24,11 +24,19 @@ class Sample:
     short: float = 1.0  # the length that a tenth of the steps do not reach
     levelled: Floats | None = None  # (regimes, n + 1): the values less each regime's slope, if any has one
     leanings: Floats | None = None  # (regimes, n): factors on the steps' weights, from what else is known
+    seams: Ints | None = None  # steps from one sequence into the next: of the last kind, and not taken
 
     @property
     def paths(self) -> Floats:
         """The series as each regime sees it, or one row for all."""
         return self.values[None] if self.levelled is None else self.levelled
+
+    def with_seams(self, seams: Ints) -> "Sample":
+        if not len(seams):
+            return self
+        kinds = self.kinds.copy()
+        kinds[seams] = len(self.lengths)
+        return replace(self, kinds=kinds, lengths=np.append(self.lengths, 1.0), seams=seams)
 
     def less_slopes(self, slopes: Floats, elapsed: Floats) -> "Sample":
         return replace(self, levelled=self.values - slopes[:, None] * elapsed) if slopes.any() else self

@@ -1,12 +1,16 @@
 """What the settings and the model's parameters share: field types, and one-line errors."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, Field, ValidationError
 
 MOST_REGIMES = 16
+MOST_COLUMNS = 32
+MODEL_FORMAT = 2
 
 Noise = Literal["nig", "cauchy", "gaussian", "stable"]
+Column = str | int  # a column's name, or its position if it has none
 Positive = Annotated[float, Field(gt=0)]
 Checked = TypeVar("Checked", bound=BaseModel)
 
@@ -17,6 +21,28 @@ class Growing(BaseModel):
     def __setstate__(self, state: dict[Any, Any]) -> None:
         defaults = {name: field.default for name, field in type(self).model_fields.items()}
         super().__setstate__(state | {"__dict__": defaults | state["__dict__"]})
+
+
+def check_format(version: int) -> int:
+    if version > MODEL_FORMAT:
+        raise ValueError(f"format {version} is newer than this release reads; upgrade regime-tracker")
+    return version
+
+
+def check_columns(given: Iterable[Column]) -> tuple[Column, ...]:
+    columns = tuple(given)
+    if len(columns) > MOST_COLUMNS:
+        raise ValueError(
+            f"{len(columns)} columns are more than the {MOST_COLUMNS} that one regime can cover: pick fewer. "
+            "A table has a row for each tick, so it may need transposing."
+        )
+    if len(set(columns)) < len(columns):
+        raise ValueError("two columns have the same name: rename one")
+    return columns
+
+
+def mean_stays(generator: list[list[float]]) -> list[float | None]:
+    return [-1 / row[i] if row[i] else None for i, row in enumerate(generator)]
 
 
 def check_generator(generator: list[list[float]], count: int) -> None:

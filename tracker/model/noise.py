@@ -64,6 +64,12 @@ _SLOPE_BELOW = (
 
 
 @inner(inline=True)
+def bessel_height(y: float) -> float:
+    """G(y)."""
+    return math.sqrt(polynomial(_SQUARE_ABOVE, y) / polynomial(_SQUARE_BELOW, y))
+
+
+@inner(inline=True)
 def bessel_ratio(y: float) -> float:
     """y K₀(y) / K₁(y)."""
     return y + 1.0 - polynomial(_SLOPE_ABOVE, y) / polynomial(_SLOPE_BELOW, y)
@@ -122,7 +128,7 @@ def step_densities(
             z = residual(before[j], after[j], level, pull, sharpness)
             square = 1.0 + blur + z * z
             y = shape * math.sqrt(square)
-            taper = math.sqrt(polynomial(_SQUARE_ABOVE, y) / polynomial(_SQUARE_BELOW, y)) * exp(shape - y)
+            taper = bessel_height(y) * exp(shape - y)
             out[j] = height * max(taper, floor) / square
 
 

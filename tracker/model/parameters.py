@@ -7,16 +7,19 @@ from typing import Annotated, Any, Self
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from tracker.model.checking import (
+    MODEL_FORMAT,
     MOST_REGIMES,
     Growing,
     Noise,
     Positive,
+    check_format,
     check_generator,
     check_names,
     checked,
+    mean_stays,
 )
+from tracker.model.joint.parameters import JointModel, is_joint
 
-FORMAT_VERSION = 2
 Tail = Annotated[float, Field(ge=0)]
 
 
@@ -32,7 +35,7 @@ class Model(Growing):
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = MODEL_FORMAT
     levels: list[float] = Field(min_length=1, max_length=MOST_REGIMES)
     reversion: Positive | list[Positive]
     scale: Positive | list[Positive]
@@ -50,12 +53,7 @@ class Model(Growing):
     wanders: bool = False  # the series keeps to no level, so there is no level term
     names: list[str | None] | None = None  # what people call each regime
 
-    @field_validator("format_version")
-    @classmethod
-    def _readable(cls, version: int) -> int:
-        if version > FORMAT_VERSION:
-            raise ValueError(f"format {version} is newer than this release reads; upgrade regime-tracker")
-        return version
+    _readable = field_validator("format_version")(check_format)
 
     @model_validator(mode="before")
     @classmethod
@@ -96,13 +94,16 @@ class Model(Growing):
     @property
     def mean_stay(self) -> list[float | None]:
         """The mean length of a visit to each regime; None for one that is never left."""
-        return [-1 / row[i] if row[i] else None for i, row in enumerate(self.generator)]
+        return mean_stays(self.generator)
 
 
-def as_model(model: Model | dict[str, Any]) -> Model:
+def as_model(model: Model | JointModel | dict[str, Any]) -> Model | JointModel:
     if isinstance(model, str | os.PathLike):
-        raise ValueError("model takes a Model or a dict: read a file with Model.model_validate_json(text)")
-    return model if isinstance(model, Model) else checked(Model, model, "model")
+        raise ValueError("model takes a Model or a dict: read a file with json.loads(text)")
+    if isinstance(model, Model | JointModel):
+        return model
+    joint = isinstance(model, dict) and is_joint(model)
+    return checked(JointModel, model, "model") if joint else checked(Model, model, "model")
 
 
 def paper_model() -> Model:

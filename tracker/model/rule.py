@@ -23,6 +23,9 @@ SLOW_MEAN = 0.125  # weight of the newest tick in the mean that lets "no change"
 RANK_SHARE = 0.6  # of the bar must show in ranks alone, which no odd shape of noise can fool
 CONFIRMING_ODDS = 19.0  # the filter's odds, 95%, that confirm a switch
 
+COLUMN_PRICE = 1.25  # nats for each further column that a view of several columns may weigh as it likes
+COLUMN_CAUTION = 2.0  # times the logarithm of their count: the nats for a change that one column alone shows
+
 # What matters, since with enough ticks everything is significant
 
 LEVEL_MATTERS = 0.7  # spreads

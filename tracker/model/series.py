@@ -52,7 +52,7 @@ def _unmasked(array: Any) -> Any:
     return np.ma.filled(array.astype(np.float64 if kind in "biuf" else object), math.nan)
 
 
-def _as_values(values: Any) -> Floats:
+def as_values(values: Any) -> Floats:
     kind = getattr(values, "dtype", None)
     if getattr(kind, "kind", "") == "M" or type(kind).__name__ in ("Date", "Datetime"):  # the latter: polars
         raise ValueError("the values are dates: values come first, and times second")
@@ -76,7 +76,7 @@ def index_of(values: Any) -> Any:
     return values.index if hasattr(values, "iloc") else None
 
 
-def _calendar_of(index: Any) -> Any:
+def calendar_of(index: Any) -> Any:
     if index is None or not (
         index.dtype.kind == "M" or index.inferred_type in ("date", "datetime", "period")
     ):
@@ -93,8 +93,8 @@ def as_series(values: Any, times: Any) -> tuple[Floats, Floats | None, np.ndarra
     A pandas series with a calendar index brings its own times.
     """
     if times is None:
-        times = _calendar_of(index_of(values))
-    values = _as_values(_unmasked(values))
+        times = calendar_of(index_of(values))
+    values = as_values(_unmasked(values))
     finite = np.isfinite(values)
     kept = None if finite.all() else finite
     if times is not None:

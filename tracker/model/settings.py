@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, field_validator
 
 from tracker.model.amounts import as_duration, as_season, as_shift, as_zone
 from tracker.model.checking import MOST_REGIMES, Growing, Noise, Positive
+from tracker.model.joint import JointModel
 from tracker.model.parameters import Model
 
 DEFAULT_REGIMES = 8
@@ -56,10 +57,22 @@ class Settings(Growing):
     def paper(self) -> bool:
         return self.preset == "paper"
 
-    def resolved(self, model: Model | None) -> Self:
+    def check_joint(self) -> None:
+        """Refuse what only a single series can have."""
+        single = {
+            "a season": self.season,
+            "the paper's preset": self.paper,
+            "stable noise": self.noise == "stable",
+            "another M-step": self.m_step != "gradient" or self.rho != "auto",
+            "a reversion for each regime": self.reversion_per_regime,
+        }
+        if given := [name for name, chosen in single.items() if chosen]:
+            raise ValueError(f"{given[0]} is for a single series: leave it out, or track each column alone")
+
+    def resolved(self, model: Model | JointModel | None) -> Self:
         """Fill in what the preset and the starting model decide."""
         defaults = {
-            "noise": "cauchy" if self.paper else (model and model.noise) or "nig",
+            "noise": "cauchy" if self.paper else getattr(model, "noise", None) or "nig",
             "level_weight": 0.0 if self.paper else DEFAULT_LEVEL_WEIGHT,
             "time_trust": 1.0 if self.paper else "auto",
             "stop": "absolute" if self.paper else "gain",

@@ -7,6 +7,7 @@ import numpy as np
 
 from tracker.model import stable
 from tracker.model.jit import Floats, Ints, kernel
+from tracker.model.joint import JointModel
 from tracker.model.parameters import Model, as_model, paper_model
 
 _DRAWS_AT_ONCE = 250_000
@@ -36,18 +37,23 @@ def walk_chain(generator: Floats, regime: int, steps: Floats, draws: Floats, out
 
 
 @kernel
-def _walk_value(value: float, levels: Floats, pulls: Floats, noise: Floats, out: Floats) -> float:
+def walk_value(value: float, levels: Floats, pulls: Floats, noise: Floats, out: Floats) -> float:
     for j in range(len(out)):
         out[j] = value
         value += pulls[j] * (levels[j] - value) + noise[j]
     return value
 
 
-def increments(model: Model, regimes: Ints, steps: Floats, draws: Floats) -> Floats:
-    """The noise of each step, from a row of four normal draws.
+def mixing_precision(shape: Floats | float, draws: Floats) -> Floats:
+    """One over an inverse Gaussian variance, from three normal draws (Michael, Schucany and Haas)."""
+    half_square = draws[:, 0] ** 2 / 2
+    precision = shape + half_square + np.sqrt(half_square * (half_square + 2 * shape))
+    uniform = np.exp(-(draws[:, 1] ** 2 + draws[:, 2] ** 2) / 2)
+    return np.where(uniform * (precision + shape) <= precision, precision, shape**2 / precision)
 
-    NIG's is normal, with an inverse Gaussian variance (Michael, Schucany and Haas's method).
-    """
+
+def increments(model: Model, regimes: Ints, steps: Floats, draws: Floats) -> Floats:
+    """The noise of each step, from a row of four normal draws. NIG's is normal, with a random variance."""
     scale = np.array(model.per_regime("scale"))[regimes]
     if model.noise == "gaussian":
         return scale * np.sqrt(steps) * draws[:, 0]
@@ -57,18 +63,14 @@ def increments(model: Model, regimes: Ints, steps: Floats, draws: Floats) -> Flo
         return scale * steps ** (1 / model.stability) * stable.draw(model.stability, draws)
     width = scale * steps
     shape = width * np.array(model.per_regime("tail"))[regimes] * (model.noise != "cauchy")
-    half_square = draws[:, 1] ** 2 / 2
-    precision = shape + half_square + np.sqrt(half_square * (half_square + 2 * shape))
-    uniform = np.exp(-(draws[:, 2] ** 2 + draws[:, 3] ** 2) / 2)
-    precision = np.where(uniform * (precision + shape) <= precision, precision, shape**2 / precision)
-    return width * draws[:, 0] / np.sqrt(precision)
+    return width * draws[:, 0] / np.sqrt(mixing_precision(shape, draws[:, 1:]))
 
 
 def simulate(
     ticks: int = 10_000,
     *,
     seed: int | None = 0,
-    model: Model | dict[str, Any] | None = None,
+    model: Model | JointModel | dict[str, Any] | None = None,
     dt: float | None = None,
     uneven: bool = False,
     substeps: int = 10,
@@ -77,17 +79,24 @@ def simulate(
 
     `dt` is by default the model's typical step, or else 0.1; with `uneven`, steps are exponential with that
     mean. The path starts in regime 0: at its level, or at 0 in the paper's setting, as the paper's paths do.
+    A joint model's values are (ticks, columns), and its `dt` is by default 1.
 
     >>> path = simulate(1000, seed=1)
     >>> len(path.values), int(path.regimes[0])
     (1000, 0)
     """
     given, model = model is not None, paper_model() if model is None else as_model(model)
+    if ticks < 1 or substeps < 1 or not (dt is None or 0 < dt < math.inf):
+        raise ValueError("ticks, substeps and dt must be positive")
+    if isinstance(model, JointModel):
+        from tracker.model.joint.simulation import simulate_joint
+
+        if uneven:
+            raise ValueError("a joint model takes one step a row, so its steps cannot be uneven")
+        return simulate_joint(model, ticks, seed, dt)
     levels = np.log(model.levels) if model.proportional else np.array(model.levels)
     value, slopes = float(levels[0]) if given else 0.0, np.array(model.per_regime("slopes"))
     dt = (model.typical_step or 0.1) if dt is None else dt
-    if ticks < 1 or substeps < 1 or not 0 < dt < math.inf:
-        raise ValueError("ticks, substeps and dt must be positive")
     if model.tail is None and model.noise in (None, "nig"):
         raise ValueError('the model has no tail: add one, or set its "noise" to "cauchy" or "gaussian"')
     clock, chain, shocks = np.random.default_rng(seed).spawn(3)
@@ -106,7 +115,7 @@ def simulate(
         noise = increments(model, regimes, steps, shocks.standard_normal((len(steps), 4)))
         pulls = np.minimum(reversion[regimes] * steps, 1.0)
         lines = levels[regimes] + slopes[regimes] * (times[start] + steps.cumsum() - steps)
-        value = _walk_value(value, lines, pulls, noise + slopes[regimes] * steps, values)
+        value = walk_value(value, lines, pulls, noise + slopes[regimes] * steps, values)
         path.values[start : start + chunk] = values[::substeps]
         path.regimes[start : start + chunk] = regimes[::substeps]
     return path._replace(values=np.exp(path.values)) if model.proportional else path

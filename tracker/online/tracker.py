@@ -4,13 +4,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
-from typing import Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
 from msgspec import structs
 
 from tracker.model import rule
-from tracker.model.checking import checked
+from tracker.model.checking import Column, check_columns, checked
+from tracker.model.jit import Floats
+from tracker.model.joint import JointModel
+from tracker.model.joint.table import Columns, as_row, as_table, columns_of, model_columns, only_cell
 from tracker.model.keywords import TrackerKeywords, listing
 from tracker.model.parameters import Model, as_model
 from tracker.model.series import LARGEST_VALUE, as_seconds, as_series, index_of
@@ -19,7 +22,7 @@ from tracker.online.engine import Engine, Ranker
 from tracker.online.filtering.workspace import advance_one
 from tracker.online.forecasting.horizon import horizon_of
 from tracker.online.names import Names
-from tracker.online.results import Change, Forecast, State, States, Stats, spread_over
+from tracker.online.results import Change, Forecast, State, States, Stats, first_of, spread_over
 from tracker.online.seasons.season import SNAPSHOT_BYTES, Season
 from tracker.online.state import snapshots
 from tracker.online.state.models import configure, model_of, start_cold, start_from
@@ -32,9 +35,14 @@ from tracker.online.state.record import (
     VOLATILITY,
     TrackerState,
 )
+from tracker.online.tally import Tally
+
+if TYPE_CHECKING:
+    from tracker.online.joint.engine import JointEngine
+    from tracker.online.joint.state import JointState
 
 
-def _resolve(settings: TrackerKeywords, model: Model | None) -> Settings:
+def _resolve(settings: TrackerKeywords, model: Model | JointModel | None) -> Settings:
     chosen = checked(Settings, settings, "settings")
     chosen = chosen.resolved(model)
     given = len(model.levels) if model else 0
@@ -51,6 +59,7 @@ class RegimeTracker(Engine):
     """Says which regime a series is in, from its ticks so far and no others.
 
     The keywords are the command line's options, as in `regimes=3`, `window=5000` or `refit_every=0`.
+    Ticks that are rows of several numbers are tracked jointly, as one regime. `columns` names those.
 
     >>> from tracker import simulate
     >>> tracker = RegimeTracker()
@@ -61,13 +70,21 @@ class RegimeTracker(Engine):
 
     @listing(TrackerKeywords)
     def __init__(
-        self, *, model: Model | dict[str, Any] | None = None, **settings: Unpack[TrackerKeywords]
+        self,
+        *,
+        model: Model | JointModel | dict[str, Any] | None = None,
+        columns: Sequence[Column] | None = None,
+        **settings: Unpack[TrackerKeywords],
     ) -> None:
         start = None if model is None else as_model(model)
         self._set_up(_resolve(settings, start))
         start_cold(self._state, self._settings)
-        if start:
+        if isinstance(start, JointModel):
+            self._join(model_columns(start, columns), start)
+        elif start:
             start_from(self._state, self._settings, start)
+        if columns is not None and len(columns) > 1 and not self._joint:
+            self._join(check_columns(columns))
         self._names = Names(start.names) if start and start.names else None
         self._set_least_shift()
 
@@ -75,17 +92,33 @@ class RegimeTracker(Engine):
         super()._set_up(settings)
         self._seq, self._dt = 0, settings.dt
         self._origin = (0, 0.0)  # the last tick that came with a time; later ones are dt apart
+        self._joint: JointEngine | None = None
 
-    def update(self, value: float | None, time: Any = None) -> State:
-        """Take one tick. `time` is a number or a datetime; without it the tick is `dt` after the last.
+    def _join(self, columns: Columns, model: JointModel | None = None) -> "JointEngine":
+        """From now on a tick is a row."""
+        from tracker.online.joint.engine import JointEngine
 
+        if self._seq or self._state.size:
+            raise ValueError(
+                f"this tracker or its model follows one series, not {len(columns)} columns: give update one "
+                "number and update_many a series, or start a new tracker for the rows"
+            )
+        self._joint = JointEngine(self._settings, columns, Tally(self._counts), model)
+        return self._joint
+
+    def update(self, value: Any, time: Any = None) -> State:
+        """Take one tick. It is a number, or a row of them as a list, an array or a dict.
+
+        `time` is a number or a datetime; without it the tick is `dt` after the last.
         A missing or non-finite value is counted and changes nothing: the answer repeats the present regime.
         """
+        if self._joint:
+            return self._update_row(value, time)
         try:
-            value = float(value)  # type: ignore[arg-type]
+            value = float(value)
         except TypeError:
             if value is not None and type(value).__name__ != "NAType":  # pandas' missing value
-                raise TypeError(f"update takes one number, not {value!r}; update_many takes many") from None
+                return self._update_row(value, time)
             value = math.nan
         if value - value != 0.0:
             self._counts["skipped"] += 1
@@ -121,6 +154,14 @@ class RegimeTracker(Engine):
         )
         return self._named(state) if self._names else state
 
+    def _update_row(self, row: Any, time: Any) -> State:
+        if not (self._joint or columns_of([row])):
+            return self.update(only_cell(row), time)
+        if not self._joint and self._seq:
+            raise TypeError(f"update takes one number, not {row!r}; update_many takes many")
+        joint = self._joint or self._join(columns_of([row]) or ())
+        return first_of(self._replay(as_row(row, joint.columns), None if time is None else [time], None))
+
     def _named(self, state: State) -> State:
         if not self._names or state.regime is None:
             return state
@@ -133,15 +174,42 @@ class RegimeTracker(Engine):
         return self._advance_by_season(season, places, values, times, self._answer[:, None], None).get(0)
 
     def update_many(self, values: Any, times: Any = None) -> States:
-        """The same as `update` on each tick of a list, an array or a pandas or polars series."""
+        """The same as `update` on each tick of a list, an array or a pandas or polars series or frame."""
         return self._replay(values, times, None)
 
     def _replay(self, values: Any, times: Any, ranker: Ranker | None) -> States:
-        states, index = self._replay_series(values, times, ranker), index_of(values)
+        if joint := self._joint or ((columns := columns_of(values)) and self._join(columns)):
+            states = self._replay_table(joint, values, times)
+        else:
+            states = self._replay_series(values, times, ranker)
+        index = index_of(values)
         if names := self._names:
             changes = {row: names.note(change) for row, change in sorted(states.changes.items())}
             states = replace(states, changes=changes, name=names.at(states.regime, states.seq))
         return states if index is None else replace(states, _index=index)
+
+    def _replay_table(self, joint: "JointEngine", table: Any, times: Any) -> States:
+        rows, times, kept = as_table(table, times, joint.columns)
+        before = None if kept is None else joint.standing()
+        states = joint.advance(rows, self._timed(np.arange(self._seq, self._seq + len(rows)), times))
+        return self._with_skipped(states, kept, before)
+
+    def _timed(self, seq: Any, times: Floats | None, spare: Floats | None = None) -> Floats:
+        """The ticks' times, which may be written in `spare`."""
+        if times is None:
+            times = np.subtract(seq, self._origin[0], out=np.empty(len(seq)) if spare is None else spare)
+            times *= self._dt
+            times += self._origin[1]
+        elif len(times):
+            self._origin = (int(seq[-1]), float(times[-1]))
+        return times
+
+    def _with_skipped(self, states: States, kept: Any, before: State | None) -> States:
+        self._seq += len(states)
+        if kept is None or before is None:
+            return states
+        self._counts["skipped"] += len(kept) - len(states)
+        return spread_over(states, kept, before)
 
     def _replay_series(self, values: Any, times: Any, ranker: Ranker | None) -> States:
         values, times, kept = as_series(values, times)
@@ -149,13 +217,8 @@ class RegimeTracker(Engine):
         seq = np.arange(self._seq, self._seq + len(values))
         fields = np.empty((len(self._answer), len(values)))
         answers = fields.T
-        if times is None:
-            # Fresh memory costs more than the filter, and a tick's time is read before its answer is written.
-            times = np.subtract(seq, self._origin[0], out=np.empty(len(seq)) if ranker else fields[SURPRISE])
-            times *= self._dt
-            times += self._origin[1]
-        elif len(times):
-            self._origin = (int(seq[-1]), float(times[-1]))
+        # Fresh memory costs more than the filter, and a tick's time is read before its answer is written.
+        times = self._timed(seq, times, None if ranker else fields[SURPRISE])
         if season := self._season:  # a missing value has its place in the cycle too
             counts = (
                 self._seq
@@ -166,7 +229,6 @@ class RegimeTracker(Engine):
             changes = self._advance_by_season(season, places, values, times, fields, ranker)
         else:
             changes = self._advance(values, times, fields, ranker)
-        self._seq += len(values)
         if len(values):
             self._answer[:] = answers[-1]
         regime = fields[REGIME].view(np.int64)
@@ -181,10 +243,7 @@ class RegimeTracker(Engine):
             fields[VOLATILITY],
             fields[SLOPE],
         )
-        if kept is None or before is None:
-            return states
-        self._counts["skipped"] += len(kept) - len(values)
-        return spread_over(states, kept, before)
+        return self._with_skipped(states, kept, before)
 
     def _standing(self) -> State:
         regime, level, volatility, slope, _, *p = self._answer.tolist()
@@ -192,22 +251,23 @@ class RegimeTracker(Engine):
             return State(self._seq - 1, None, None, None, None)
         return State(self._seq - 1, int(regime), level, tuple(p), None, volatility=volatility, slope=slope)
 
-    def _trial(self, value: float, time: Any) -> State:
+    def _trial(self, value: Any, time: Any) -> State:
         """The filter's answer for a tick, from a frozen copy."""
-        if not self._state.size:
-            return self._standing()
+        if not self._book.size:
+            return State(self._seq - 1, None, None, None, None)
         twin = object.__new__(type(self))
         twin.__dict__.update(self.__dict__, _record=self._record.copy(), _work=self._work.copy())
         twin._state, twin._answer = TrackerState.over(twin._record), twin._work[: len(self._answer)]
         twin._counts, twin._answer_bytes = dict(self._counts), twin._answer.data
         twin._state.window, twin._state.next_refit, twin._names = 0, 2**62, None
+        twin._joint = self._joint and self._joint.frozen_copy()
         return twin.update(value, time)
 
-    def surprise(self, value: float, time: Any = None) -> float | None:
+    def surprise(self, value: Any, time: Any = None) -> float | None:
         """The surprise that this tick would have. It is not learned."""
         return self._trial(value, time).surprise
 
-    def peek(self, value: float, time: Any = None) -> tuple[float, ...] | None:
+    def peek(self, value: Any, time: Any = None) -> tuple[float, ...] | None:
         """The known regimes' probabilities if this tick came next. It is not learned."""
         return self._trial(value, time).p
 
@@ -224,10 +284,15 @@ class RegimeTracker(Engine):
         """
         from tracker.online.forecasting.forecast import forecast
 
-        if not self._state.size or not self._seq:
+        if not self._book.size or not self._seq:
             raise ValueError(f"no forecast yet: it needs one tick with a given model, else {rule.WARM_UP}")
         if np.ndim(quantiles) != 1 or not all(0 < level < 1 for level in quantiles):
             raise ValueError("quantiles must be a list of numbers strictly between 0 and 1")
+        if self._joint:
+            from tracker.online.joint.forecast import forecast as forecast_rows
+
+            rows = self._joint.state
+            return forecast_rows(rows, horizon_of(horizon, ticks, rows.step), quantiles)
         ahead = forecast(self._state, self._form, horizon_of(horizon, ticks, self._state.typical), quantiles)
         if not self._season:
             return ahead
@@ -238,16 +303,27 @@ class RegimeTracker(Engine):
         return Forecast(ahead.horizon, centre + spread * ahead.mean, quantiles_there, ahead.p)
 
     @property
+    def _book(self) -> "TrackerState | JointState":
+        return self._joint.state if self._joint else self._state
+
+    @property
+    def columns(self) -> Columns | None:
+        """The names, or else positions, of the columns tracked jointly. None for a single series."""
+        return self._joint.columns if self._joint else None
+
+    @property
     def settings(self) -> Settings:
         return self._settings
 
     @property
-    def model(self) -> Model | None:
+    def model(self) -> Model | JointModel | None:
         """The parameters in use, by regime id; None in warm-up."""
-        if not self._state.size:
+        if not self._book.size:
             return None
-        model = model_of(self._state, self._settings)
-        return model.model_copy(update={"names": self.names[: len(model.levels)]}) if self._names else model
+        model = self._joint.model() if self._joint else model_of(self._state, self._settings)
+        if model and self._names:
+            return model.model_copy(update={"names": self.names[: len(model.levels)]})
+        return model
 
     @property
     def names(self) -> list[str | None]:
@@ -262,13 +338,12 @@ class RegimeTracker(Engine):
     @property
     def last_time(self) -> float | None:
         """The latest time seen."""
-        return self._state.latest_time if self._seq else None
+        return self._book.latest_time if self._seq else None
 
     @property
     def stats(self) -> Stats:
-        return Stats(
-            ticks=self._seq, late=self._state.late, refit_seconds=self._refit_seconds, **self._counts
-        )
+        seconds = self._joint.tally.refit_seconds if self._joint else self._refit_seconds
+        return Stats(ticks=self._seq, late=self._book.late, refit_seconds=seconds, **self._counts)
 
     def snapshot(self) -> bytes:
         """Everything needed to go on exactly, in a versioned format that holds no code."""
@@ -277,12 +352,15 @@ class RegimeTracker(Engine):
             extras["season"] = self._season.stored()
         if self._names:
             extras["names"] = self._names.stored()
+        if self._joint:
+            extras["joint"] = {"columns": self._joint.columns, **self._joint.state.stored()}
         return snapshots.encode(self._settings, self._state, self._window, extras)
 
     @property
     def snapshot_limit(self) -> int:
         """No snapshot with these settings is larger than this many bytes."""
-        return snapshots.size_limit(self._window) + SNAPSHOT_BYTES * bool(self._season)
+        joint = self._joint.snapshot_limit() if self._joint else 0
+        return snapshots.size_limit(self._window) + SNAPSHOT_BYTES * bool(self._season) + joint
 
     @classmethod
     def restore(cls, snapshot: bytes) -> Self:
@@ -300,6 +378,8 @@ class RegimeTracker(Engine):
         configure(self._state, stored.settings)
         if self._season:
             self._season.load(stored.extras["season"])
-        self._seq, self._answer[:] = self._state.seq, stored.extras["answer"]
         self._origin, self._counts = tuple(stored.extras["origin"]), stored.extras["counts"]
+        if joint := stored.extras.get("joint"):
+            self._join(tuple(joint["columns"])).load(joint)
+        self._seq, self._answer[:] = self._book.seq, stored.extras["answer"]
         self._names = Names(*stored.extras["names"]) if "names" in stored.extras else None

@@ -7,9 +7,12 @@ import numpy as np
 from tracker.inference.sample import make_sample
 from tracker.model.coordinates import Clock
 from tracker.model.jit import Floats
+from tracker.model.joint.table import columns_of
 from tracker.model.series import as_series
 from tracker.model.steps import LEVEL, PULL, WIDTH, ZETA, step_coefficients
 from tracker.online.forecasting.predictive import noise_cdf
+from tracker.online.joint.engine import JointEngine
+from tracker.online.joint.forecast import ranks_of
 from tracker.online.results import States
 from tracker.online.state.record import FIRST_P, REGIME
 from tracker.online.state.units import as_working
@@ -49,8 +52,26 @@ class _Ranker:
             ranks[0] = np.nan
 
 
+def _replay_rows(
+    tracker: RegimeTracker, joint: JointEngine, values: Any, times: Any
+) -> tuple[States, Floats]:
+    first, by_seq = joint.state.seq, np.full(len(values), np.nan)
+
+    def witness(seq: int, planes: Floats, totals: Floats, priors: Floats, tail: float) -> None:
+        by_seq[seq - first :][: priors.shape[1]] = ranks_of(planes, totals, priors, tail)
+
+    joint.witness = witness
+    try:
+        states = tracker.update_many(values, times)
+    finally:
+        joint.witness = None
+    return states, np.where(np.isnan(states.surprise), np.nan, by_seq[states.seq - first])
+
+
 def replay_with_ranks(tracker: RegimeTracker, values: Any, times: Any = None) -> tuple[States, Floats]:
     """`update_many`, and each value's predictive CDF before it was learned: uniform if the model is right."""
+    if joint := tracker._joint or ((columns := columns_of(values)) and tracker._join(columns)):
+        return _replay_rows(tracker, joint, values, times)
     ranker = _Ranker(tracker)
     states = tracker._replay(values, times, ranker)
     ranks, kept = np.full(len(states), np.nan), as_series(values, times)[2]

@@ -1,0 +1,125 @@
+"""Which of a table's columns have levels, and how many regimes it holds."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tracker.inference.comparison import are_regimes, bar
+from tracker.inference.joint import columns
+from tracker.inference.joint.em import Estimate, Problem, run_em
+from tracker.inference.joint.portraits import Yardstick, portrait_of
+from tracker.inference.joint.starts import Starts
+from tracker.inference.joint.steps import VALUE, steps_of
+from tracker.model import rule
+from tracker.model.jit import Floats
+from tracker.model.joint.regimes import Flags, Regimes, fixed_tail
+from tracker.model.settings import DEFAULT_REGIMES, Settings
+
+_PIECES, _PIECE = 64, 48  # a long table is searched on so many pieces of so many rows
+_ITERATIONS = 30
+NATS_A_PARAMETER = 0.01  # EM has converged once an iteration gains less
+
+
+def parameters_of(regimes: Regimes) -> int:
+    size, width = len(regimes.levels), int(regimes.moves.sum())
+    return size * (width * (width + 3) // 2 + size - 1) + width + 1
+
+
+@dataclass(frozen=True)
+class Table:
+    rows: Floats  # (n, columns), one sequence after another
+    starts: tuple[int, ...]
+    settings: Settings
+
+    def sampled(self) -> "Table":
+        if len(self.rows) <= 2 * _PIECES * _PIECE:
+            return self
+        taken = (
+            np.linspace(0, len(self.rows) - _PIECE, _PIECES).astype(int)[:, None] + np.arange(_PIECE)
+        ).ravel()
+        fresh = (np.diff(taken, prepend=-2) != 1) | np.isin(taken, self.starts)
+        return replace(self, rows=self.rows[taken], starts=tuple(np.flatnonzero(fresh).tolist()))
+
+    def problem(self, regimes: Regimes, floors: Floats) -> Problem:
+        settings = self.settings
+        return Problem(
+            steps_of(self.rows, regimes.proportional, self.starts),
+            floors,
+            settings.level_weight or 0.0,
+            own_noise="volatility" in settings.detect or settings.scale_per_regime,
+            fit_tail=fixed_tail(settings.noise) is None,
+            fit_rates=not settings.hold_generator,
+            starts=self.starts,
+        )
+
+    def longest_run(self) -> Floats:
+        """The last rows of the longest sequence, a window of them at most."""
+        edges = np.array([*self.starts, len(self.rows)])
+        longest = np.diff(edges).argmax()
+        return self.rows[edges[longest] : edges[longest + 1]][-self.settings.window :]
+
+
+def _starts(table: Table, sample: Table, wander: Flags, priced: Flags) -> Starts:
+    def working(rows: Floats) -> Floats:
+        return np.log(rows, out=rows.copy(), where=priced) if priced.any() else rows
+
+    values = working(sample.rows)
+    floors = columns.floors_of(values)
+    if not floors.all():  # the pieces may have missed a column's few moves
+        floors = np.where(floors > 0, floors, columns.floors_of(working(table.rows)))
+    if not floors.any():
+        raise ValueError("no column ever changes, so there is nothing to fit: check the columns")
+    one = columns.first_regime(values, floors, wander, fixed_tail(table.settings.noise))
+    one.proportional = priced
+    return Starts(sample.problem(one, floors), one, table.settings.detect)
+
+
+def _are_regimes(estimate: Estimate, settings: Settings) -> bool:
+    """Whether each lasts, and each pair differs by enough to matter."""
+    regimes, problem, labels = estimate.regimes, estimate.expected.problem, estimate.expected.labels
+    size, values = len(regimes.levels), problem.steps[VALUE].T
+    if not are_regimes(labels, size, rule.BAR) or np.bincount(labels).min() < 2 * rule.LASTING:
+        return False
+    seen = [portrait_of(values[labels == regime], regimes.memory, problem.floors) for regime in range(size)]
+    distance = Yardstick(regimes.moves & ~regimes.wanders, settings.detect).distance
+    return all(distance(one, other, 1.0) >= 1 for one, other in itertools.combinations(seen, 2))
+
+
+def _best(starts: Starts, settings: Settings, size: int | None, seeds: range) -> Estimate:
+    """With no `size`, the next two counts beyond the best so far are tried."""
+
+    def of_size(count: int) -> Estimate:
+        first = starts.best(count, seeds).regimes
+        return run_em(starts.problem, first, _ITERATIONS, rule.TRIM * parameters_of(first))
+
+    def score(estimate: Estimate) -> float:
+        price = 0.5 * math.log(starts.problem.steps.shape[2]) * parameters_of(estimate.regimes)
+        needed = bar(rule.caution(settings.sensitivity)) * len(estimate.regimes.levels)
+        return estimate.expected.log_likelihood() - price - needed
+
+    best = of_size(size or 1)
+    for count in range(2, 0 if size else DEFAULT_REGIMES + 1):
+        if count <= len(best.regimes.levels) + 2:
+            rival = of_size(count)
+            best = rival if score(rival) > score(best) and _are_regimes(rival, settings) else best
+    return best
+
+
+def choose(table: Table, size: int | None, seeds: range) -> tuple[Regimes, Floats]:
+    """A start near the best fit, and the columns' floors. Every column is first tried with levels."""
+    sample, none = table.sampled(), np.zeros(table.rows.shape[1], bool)
+    starts, recent = _starts(table, sample, none, none), table.longest_run()
+    best, floors = _best(starts, table.settings, size, seeds), starts.problem.floors
+    wander = columns.wandering(recent, np.zeros(len(recent), np.int64), floors, none)
+    if wander.any():
+        run = replace(table, rows=recent, starts=(0,)).problem(best.regimes, floors)
+        labels = run_em(run, best.regimes, 0, 0.0).expected.labels
+        wander &= columns.wandering(recent, labels, floors, none)
+        wander &= ~columns.plainly_levelled(sample.rows, best.expected.labels, floors)
+    if wander.any():
+        priced = columns.proportional(recent, wander, none) & ~(table.rows <= 0).any(axis=0)
+        starts = _starts(table, sample, wander, priced)
+        best = _best(starts, table.settings, size, seeds)
+    return best.regimes, starts.problem.floors

@@ -1,0 +1,108 @@
+"""The book of regimes: which ids are in use, and what each one stands for."""
+
+import itertools
+
+import numpy as np
+
+from tracker.inference.joint.em import MOST_MEMORY, rates_from
+from tracker.inference.joint.portraits import Portrait
+from tracker.model import rule
+from tracker.online.joint.state import CONFIRMED, MEAN, VARIANCE, JointState
+from tracker.online.proposing.watch import FIRST_SCORES
+
+
+def reset_watch(state: JointState) -> None:
+    state.watch[:] = state.largest_miss[:] = 0.0
+    for view, scores in enumerate(state.watch):
+        scores[:, MEAN], scores[:, VARIANCE] = FIRST_SCORES[view % 2]
+
+
+def set_rates(state: JointState) -> None:
+    """Every living regime is credited with half a jump, so that no switch is ever ruled out."""
+    size = state.size
+    alive = state.alive[:size]
+    if not state.settings.hold_generator:
+        jumps = (state.jumps[:size, :size] + 0.5 / max(alive.sum() - 1, 1)) * alive
+        state.regimes.rates = rates_from(jumps, state.ticks[:size] + rule.FIRST_STAY)
+
+
+def describe(state: JointState, regime: int, visit: Portrait) -> None:
+    """Make the regime what the visit is like, as far as its rows can say. A refit goes on from there."""
+    regimes, known = state.regimes, state.known(regime)
+    found, seen = state.yardstick().differences(known, visit, rule.DOUBT / 2), visit.rows > 0
+    ratio = np.where(found["volatility"] > 0, visit.noise / known.noise, 1.0)
+    regimes.cores[regime] = np.maximum(regimes.cores[regime] * ratio, state.floors * regimes.moves)
+    if found["correlation"].max() > 1:
+        together = np.outer(regimes.moves, regimes.moves)
+        regimes.correlation[regime] = np.where(together, visit.correlation, regimes.correlation[regime])
+    regimes.levels[regime, seen], regimes.slopes[regime] = visit.level[seen], visit.slope
+    regimes.memory[visit.slope != 0] = 1.0
+    state.looks[regime] *= ratio
+    state.looks[regime, 0, seen] = np.maximum(state.looks[regime, 0], visit.spread)[seen]
+
+
+def note_leap(state: JointState, column: int, before: Portrait) -> None:
+    """The column has levels after all. Its regimes so far all stand where it last was."""
+    regimes = state.regimes
+    regimes.memory[column], regimes.slopes[:, column] = MOST_MEMORY, 0.0
+    regimes.levels[:, column] = before.level[column]
+    state.looks[:, 0, column] = regimes.widths[column] = before.spread[column]
+
+
+def retire(state: JointState, lost: int, heir: int) -> None:
+    """The id keeps its place in `p`, and nothing leads to it."""
+    labels = state.latest(state.filled)[:, CONFIRMED]
+    labels[labels == lost] = heir
+    state.jumps[:, heir] += state.jumps[:, lost]
+    for by_regime in (state.ticks, state.p, state.jumps):
+        by_regime[heir] += by_regime[lost]
+        by_regime[lost] = 0.0
+    state.jumps[:, lost], state.alive[lost], state.visits[lost] = 0.0, False, 0
+    order = np.where(np.arange(state.size) == lost, heir, np.arange(state.size))
+    state.regimes, state.looks = state.regimes.picked(order), state.looks[order]
+    set_rates(state)
+
+
+def free_slot(state: JointState, visit: Portrait) -> int | None:
+    """An id not in use. Failing that, the two regimes most alike become one, if the visit is further off."""
+    if state.size < len(state.p):
+        return state.size
+    if not state.alive.all():
+        return int(state.alive.argmin())
+    distance, known = state.yardstick().distance, [state.known(i) for i in range(state.size)]
+    pairs = itertools.combinations(range(state.size), 2)
+    apart, a, b = min((distance(known[a], known[b]), a, b) for a, b in pairs)
+    if min(distance(each, visit) for each in known) < apart:
+        return None
+    lost, heir = sorted((a, b), key=lambda regime: (regime == state.regime, state.ticks[regime]))
+    retire(state, lost, heir)
+    return lost
+
+
+def add_regime(state: JointState, slot: int, visit: Portrait) -> None:
+    """It starts as a copy of the confirmed regime."""
+    order = list(range(max(state.size, slot + 1)))
+    order[slot] = state.regime
+    state.regimes, state.looks = state.regimes.picked(order), state.looks[order]
+    state.alive[slot], state.last_birth = True, state.seq
+    describe(state, slot, visit)
+
+
+def enter(state: JointState, regime: int, rows: int, probability: float | None = None) -> None:
+    """Confirm a regime, as of so many rows ago. A comparison brings its own `probability`."""
+    left, state.regime, state.since = state.regime, regime, state.seq - rows
+    state.latest(rows)[:, CONFIRMED] = regime
+    state.ticks[left] = max(state.ticks[left] - rows, 1.0)
+    state.ticks[regime] += rows
+    state.visits[regime] += 1
+    state.cases[:], state.next_hearing = 0.0, 0
+    reset_watch(state)
+    if state.learns:
+        state.jumps[left, regime] += 1
+        set_rates(state)
+    if probability is not None:
+        p = state.p[: state.size]
+        p += 1e-15
+        p[regime] = 0.0
+        p *= (1 - probability) / p.sum()
+        p[regime] = probability

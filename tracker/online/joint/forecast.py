@@ -1,0 +1,51 @@
+"""What a joint model expects: each column at a horizon, and where a row's miss fell."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from tracker.inference.joint.density import COLUMNS_SEEN, SQUARE
+from tracker.inference.joint.em import transition_of
+from tracker.model.jit import Floats
+from tracker.model.joint.simulation import noise_sizes
+from tracker.online.joint.state import JointState
+from tracker.online.results import Forecast
+
+_PATHS = 4000
+_SLICES = 48
+_SIZES = 24  # quantiles of the noise's size that a rank is averaged over
+
+
+def forecast(state: JointState, horizon: float, quantiles: Sequence[float]) -> Forecast:
+    """From seeded paths. Each column's quantiles are its own; the mean of logarithms is geometric."""
+    regimes, random = state.regimes, np.random.default_rng(0)
+    slices = min(math.ceil(horizon / state.step), _SLICES)
+    rows, memory = horizon / state.step / slices, regimes.memory
+    transition, kept = transition_of(regimes.rates * rows), memory**rows
+    wider = np.sqrt(np.where(regimes.wanders, rows, (1 - kept**2) / np.maximum(1 - memory**2, 1e-12)))
+    p, last = state.p[: state.size] / state.p[: state.size].sum(), regimes.working(state.carried[0])
+    labels = np.searchsorted(p.cumsum()[:-1], (np.arange(_PATHS) + 0.5) / _PATHS)
+    centres = np.tile(last, (_PATHS, 1))
+    noise = np.zeros(centres.shape)
+    for _ in range(slices):
+        centres += (
+            regimes.moves * (1 - kept) * (regimes.levels[labels] - centres) + rows * regimes.slopes[labels]
+        )
+        sizes = noise_sizes(regimes.tail, random.standard_normal((_PATHS, 3)))[:, None]
+        noise = kept * noise + wider * regimes.cores[labels] * sizes * random.standard_normal(noise.shape)
+        labels = (random.random((_PATHS, 1)) > transition.cumsum(axis=1)[labels, :-1]).sum(axis=1)
+        p = p @ transition
+    spots = np.quantile(np.vstack([centres + noise, centres - noise]), quantiles, axis=0)
+    mean, *found = regimes.natural(np.vstack([centres.mean(axis=0), spots])).tolist()
+    by_level = {float(level): tuple(values) for level, values in zip(quantiles, found, strict=True)}
+    return Forecast(horizon, tuple(mean), by_level, (*p.tolist(), *[0.0] * (len(state.p) - state.size)))
+
+
+def ranks_of(planes: Floats, totals: Floats, priors: Floats, tail: float) -> Floats:
+    """The chance of a smaller miss than each row's: uniform if the model is right."""
+    draws = noise_sizes(tail, np.random.default_rng(0).standard_normal((50 * _SIZES, 3)))
+    sizes, seen = np.sort(draws)[25::50], totals[COLUMNS_SEEN]
+    below = special.chdtr(np.maximum(seen, 1)[:, None], planes[SQUARE][..., None] / sizes**2).mean(axis=2)
+    return np.where(seen > 0, (priors * below).sum(axis=0), math.nan)

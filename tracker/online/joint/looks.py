@@ -1,0 +1,116 @@
+"""Whether the present stay holds a change: some view must win the comparison, and the rows must differ."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from tracker.inference.comparison import Stretch, slope_of
+from tracker.inference.joint.portraits import Portrait
+from tracker.model import rule
+from tracker.model.amounts import ticks_or_seconds
+from tracker.model.jit import Floats
+from tracker.model.settings import Aspect
+from tracker.online.deciding.breaks import STEPS, Break, Trial
+from tracker.online.deciding.mattering import Sides
+from tracker.online.deciding.stay import search_cost
+from tracker.online.joint.state import JointState
+from tracker.online.joint.views import View, column_price, level_views, noise_views
+from tracker.online.proposing.onsets import propose
+
+NOTHING_PROPOSED = 0.75  # counts as falling this share of the bar short
+
+
+class Finding(NamedTuple):
+    rows: int  # since the change began
+    gain: float
+    before: Portrait
+    after: Portrait
+    leapt: list[int]  # wandering columns that have shown a step of level
+
+
+def stay_of(state: JointState) -> Floats:
+    """A comparison must see past the shortest visit that the user wants to hear of."""
+    ticks, time = ticks_or_seconds(state.settings.min_stay)
+    wanted = 2 * max(ticks, int(min(time / state.step, state.settings.window)))
+    return state.values(min(state.seq - state.since, max(rule.LOOK_BACK * state.pace, wanted)))
+
+
+def _least_drift(state: JointState, column: int) -> float:
+    """Beside a level that is plainly another, a slow column may creep a good way."""
+    own, others = state.known(state.regime), state.others
+    gaps = np.abs(state.regimes.levels[others, column] - own.level[column])
+    plain = gaps[gaps > rule.PLAIN * (state.looks[others, 0, column] + own.spread[column]) / 2]
+    if not len(plain) or state.regimes.wanders[column]:
+        return 0.0
+    slowness = min(2 - 2 * own.freshness.item(column), 1.0)
+    return slowness * min(rule.DRIFT * float(plain.max()), rule.PLAIN**2 * own.spread.item(column))
+
+
+def _views(state: JointState, values: Floats, bar: float) -> Iterator[View]:
+    regimes, detect, moves = state.regimes, state.settings.detect, state.regimes.moves
+    for column in np.flatnonzero(moves).tolist():
+        yield View(values[:, column], column_price(int(moves.sum())), column)
+    if "level" in detect:
+        yield from level_views(values[:, moves & ~regimes.wanders], bar)
+    if "volatility" in detect:
+        misses = values[1:] - regimes.memory**state.pace * values[:-1]
+        yield from noise_views(misses[:, moves], bar)
+
+
+def _judge(state: JointState, view: View, bar: float) -> tuple[Break | None, float]:
+    """The view's best break, with its onset counted from the end; and the share of its bar it lacks."""
+    rows = np.flatnonzero(view.values == view.values)
+    if len(rows) < 2 * rule.LASTING or not (stretch := Stretch.of(view.values[rows])):
+        return None, NOTHING_PROPOSED
+    bar, column = bar + view.price, view.column
+    wanders = column is not None and bool(state.regimes.wanders[column])
+    if not (onsets := propose(stretch, bar, wanders)):
+        return None, NOTHING_PROPOSED
+    detect: tuple[Aspect, ...] = ("level",) if column is None else state.settings.detect
+    if wanders and not state.regimes.slopes[state.regime, column]:  # every walk has stretches that slope
+        detect = tuple(aspect for aspect in detect if aspect != "trend")
+    clock, drift = np.arange(len(rows), dtype=float), 0.0 if column is None else _least_drift(state, column)
+    youth = max(search_cost(rule.LOOK_BACK) - search_cost(state.seq), 0.0)
+    trial = Trial(Sides(stretch, clock, drift / stretch.unit), clock, detect, bar, youth, wanders, False)
+    if not (found := trial.best_break(onsets)):
+        return None, NOTHING_PROPOSED
+    lasted = not view.of_noise or min(found.at, len(rows) - found.at) >= rule.VOLATILITY_STAY
+    shortfall = 0.0 if lasted and trial.passes(found) else max(1 - found.gain / bar, 1e-9)
+    return found._replace(at=len(view.values) - rows.item(found.at), gain=found.gain - view.price), shortfall
+
+
+def _finding(state: JointState, values: Floats, view: View, found: Break) -> Finding:
+    rows = min(found.at * state.pace - state.pace // 2, len(values) - rule.LASTING)
+    at, column = len(values) - rows, view.column
+    at_once = found.far or view.of_noise or found.shapes == {"scale"}
+    arrived = at if at_once else at + max(min(rows // 2, rows - rule.LASTING), 0)
+    before, after = state.portrait(values[:at]), state.portrait(values[arrived:])
+    before.slope[:] = after.slope[:] = state.regimes.slopes[state.regime]
+    leapt = []
+    if column is not None and "ramp" in found.shapes and not found.may_be_step:
+        series = values[at:, column]
+        clock = np.flatnonzero(series == series)
+        slope = slope_of(series[clock], clock.astype(float), state.floors.item(column))[0]
+        after.slope[column] = slope * (abs(slope) * rule.PLAIN > abs(before.slope[column]))
+    elif column is not None and found.shapes & STEPS and state.regimes.wanders[column]:
+        leapt = [column]  # where it has been means nothing, and only the jump itself counts
+        just = state.portrait(values[max(at - rule.LASTING * state.pace, 0) : at])
+        before.level[column], before.spread[column] = just.level[column], just.spread[column]
+    return Finding(rows, found.gain, before, after, leapt)
+
+
+def look(state: JointState, bar: float) -> tuple[Finding | None, float]:
+    """The change that gains most. Failing one, the share of its bar by which the nearest view fell short."""
+    values = stay_of(state)
+    paced = values[(len(values) - 1) % state.pace :: state.pace]
+    if len(paced) < 2 * rule.LASTING:
+        return None, NOTHING_PROPOSED
+    verdicts = [(view, *_judge(state, view, bar)) for view in _views(state, paced, bar)]
+    winners = [(view, found) for view, found, shortfall in verdicts if found and not shortfall]
+    for view, found in sorted(winners, key=lambda winner: -winner[1].gain):
+        finding, yardstick = _finding(state, values, view, found), state.yardstick()
+        yardstick.anchored[finding.leapt] = True
+        if yardstick.distance(finding.before, finding.after, 1.0 * view.of_noise) >= 1:
+            return finding, 0.0
+    return None, min((shortfall or NOTHING_PROPOSED for *_, shortfall in verdicts), default=1.0)

@@ -1,0 +1,111 @@
+"""Refreshing a joint model from the window."""
+
+import math
+
+import numpy as np
+
+from tracker.inference.comparison import slope_of
+from tracker.inference.joint import columns
+from tracker.inference.joint.em import MOST_MEMORY, Expectation, Problem, maximise
+from tracker.inference.joint.portraits import implied_looks
+from tracker.inference.joint.steps import steps_of
+from tracker.inference.sample import typical_step
+from tracker.model import rule
+from tracker.model.jit import Floats, Ints
+from tracker.model.joint.regimes import fixed_tail
+from tracker.online.joint import book
+from tracker.online.joint.state import CONFIRMED, FIRST_VALUE, TIME, JointState
+
+_ITERATIONS = 2  # the next refit goes on from this one
+
+
+def schedule(state: JointState) -> None:
+    """Each time the youngest regime's age doubles, until that is `refit_every`."""
+    age = max(state.seq - state.last_birth, 2 * rule.LASTING)
+    state.next_refit = state.seq + min(age, state.settings.refit_every)
+
+
+def refit(state: JointState) -> None:
+    window, settings = state.latest(state.filled), state.settings
+    rows, labels = np.ascontiguousarray(window[:, FIRST_VALUE:]), window[:, CONFIRMED].astype(np.int64)
+    state.typical = typical_step(np.diff(window[:, TIME]), state.step)
+    if not state.size:
+        _start(state, rows)
+    _review_columns(state, rows, labels)
+    regimes, size = state.regimes, state.size
+    counts = np.bincount(labels, minlength=size)
+    held = np.clip(state.ticks[:size] - counts, rule.LASTING, rule.MEMORY * settings.window)
+    loyal = np.where(labels == np.arange(size)[:, None], 1.0, math.exp(-rule.LOYALTY * len(state.floors)))
+    problem = Problem(
+        steps_of(rows, regimes.proportional),
+        state.floors,
+        settings.level_weight or 0.0,
+        own_noise="volatility" in settings.detect or settings.scale_per_regime,
+        fit_tail=fixed_tail(settings.noise) is None,
+        fit_rates=False,
+        leanings=loyal if state.births else None,
+    )
+    for _ in range(settings.max_iter or _ITERATIONS):
+        regimes = maximise(Expectation(problem, regimes), regimes, held)
+    if not all(np.isfinite(array).all() for array in vars(regimes).values()):
+        raise FloatingPointError("the parameters are no longer finite")
+    state.regimes = regimes
+    _measure(state, regimes.working(rows), labels, counts / (counts + held))
+    book.set_rates(state)
+
+
+def _start(state: JointState, rows: Floats) -> None:
+    state.floors, tail = columns.floors_of(rows), fixed_tail(state.settings.noise)
+    state.regimes = columns.first_regime(rows, state.floors, np.zeros(len(state.floors), bool), tail)
+    state.looks = implied_looks(state.regimes)
+    state.p[0], state.ticks[0], state.visits[0], state.alive[0] = 1.0, len(rows), 1, True
+    state.next_look = state.seq + 1
+    book.reset_watch(state)
+
+
+def _review_columns(state: JointState, rows: Floats, labels: Ints) -> None:
+    """A column may have begun to move, to wander, or to behave as a price."""
+    regimes = state.regimes
+    values = regimes.working(rows)
+    floors = columns.floors_of(values)
+    state.floors = np.where(floors > 0, floors, state.floors)
+    if (stirred := (floors > 0) & ~regimes.moves).any():
+        first = columns.first_regime(values, floors, regimes.wanders, regimes.tail)
+        for name in ("levels", "cores", "memory", "widths"):
+            getattr(regimes, name)[..., stirred] = getattr(first, name)[..., stirred]
+        state.looks[..., stirred] = implied_looks(first)[..., stirred]
+    wander = columns.wandering(values, labels, floors, regimes.wanders) | (regimes.slopes[state.regime] != 0)
+    for column in np.flatnonzero(regimes.wanders & ~wander).tolist():
+        regimes.memory[column], regimes.slopes[:, column] = MOST_MEMORY, 0.0
+    regimes.memory[wander] = 1.0
+    regimes.widths = np.where(wander, state.looks[state.regime, 0], regimes.widths)
+    priced = columns.proportional(rows, wander, regimes.proportional)
+    for column in np.flatnonzero(priced != regimes.proportional).tolist():
+        _change_units(state, column, float(np.nanmedian(np.abs(rows[:, column]))) or 1.0)
+    state.pace = columns.pace_of(values)
+
+
+def _change_units(state: JointState, column: int, size: float) -> None:
+    """To or from logarithms, for a column whose values are about this `size`."""
+    regimes = state.regimes
+    logs = regimes.proportional[column] = not regimes.proportional[column]
+    for sizes in (regimes.cores, regimes.slopes, regimes.widths, state.looks, state.floors):
+        sizes[..., column] *= 1 / size if logs else size
+    levels = regimes.levels[:, column]
+    levels[:] = np.log(np.maximum(levels, rule.TRIM * size)) if logs else np.exp(levels)
+
+
+def _measure(state: JointState, values: Floats, labels: Ints, fresh: Floats) -> None:
+    """What the rule knows each regime by. EM's own measures depend on the tail that it has fitted."""
+    regimes = state.regimes
+    for regime in np.flatnonzero(np.bincount(labels) >= 2 * rule.LASTING).tolist():
+        seen = state.portrait(values[labels == regime])
+        share = fresh[regime] * (seen.rows >= 2 * rule.LASTING)
+        state.looks[regime] += share * (np.array([seen.spread, seen.noise]) - state.looks[regime])
+        loose = (regimes.wanders | ~regimes.moves) & (seen.rows > 0)
+        regimes.levels[regime, loose] = seen.level[loose]
+    stay = values[-min(state.seq - state.since, rule.LOOK_BACK * state.pace) :]
+    for column in np.flatnonzero(regimes.wanders & ("trend" in state.settings.detect)):
+        if len(clock := np.flatnonzero(stay[:, column] == stay[:, column])) >= rule.WARM_UP:
+            slope, steady = slope_of(stay[clock, column], clock.astype(float), state.floors.item(column))
+            regimes.slopes[state.regime, column] = slope * (steady > rule.BAR)

@@ -1,0 +1,165 @@
+"""Everything that a joint tracker remembers. Lengths of time count rows."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from tracker.inference.joint.portraits import Portrait, Yardstick, portrait_at, portrait_of
+from tracker.inference.joint.steps import nothing_carried
+from tracker.model import rule
+from tracker.model.amounts import shift_at, ticks_or_seconds
+from tracker.model.jit import Floats, Ints
+from tracker.model.joint.regimes import Flags, Regimes
+from tracker.model.settings import Settings
+from tracker.online.state.window import SLACK
+
+ODDS, ONSET, ONSET_TIME, SUPPORT = range(4)  # the rows of `cases`
+MEAN, VARIANCE, UP, DOWN = range(4)  # the last axis of `watch`
+VIEWS = 4  # of a column's miss: alone and given the other columns', each signed and as a size
+TIME, CONFIRMED, FIRST_VALUE = range(3)  # the columns of the window
+NEVER = 2**62
+
+
+@dataclass
+class JointState:
+    """Snapshots keep every field but the settings by name: a change here is a change of their format."""
+
+    settings: Settings
+    window: Floats  # the latest rows as they came
+    carried: Floats  # (2, columns): each column's last value, and its age
+    floors: Floats  # (columns,), in working units
+    regimes: Regimes  # of no regime in warm-up
+    looks: Floats  # (regimes, 2, columns): each regime's spread and noise
+    # The filter, and the case that each other regime is building against the confirmed one
+    p: Floats
+    cases: Floats
+    # The book of regimes
+    ticks: Floats
+    visits: Ints
+    alive: Flags  # born, and not merged into another
+    jumps: Floats
+    # The watch
+    watch: Floats  # (VIEWS, columns, 4)
+    largest_miss: Floats  # (columns,)
+    seq: int = 0
+    filled: int = 0
+    late: int = 0
+    last_time: float = 0.0
+    latest_time: float = -math.inf
+    typical: float = 0.0  # the time from one row to the next; 0 until it is known
+    regime: int = 0
+    since: int = 0  # the row from which nothing is known to have changed
+    pace: int = 1  # the rows that make one tick of the rule
+    last_birth: int = 0
+    next_look: int = 0
+    next_hearing: int = 0
+    next_refit: int = 0
+
+    @classmethod
+    def blank(cls, settings: Settings, width: int) -> Self:
+        most, none, each = settings.regimes or 0, np.zeros((0, width)), np.zeros(width)
+        lines = (none, none.copy(), none.copy(), np.zeros((0, width, width)), np.zeros((0, 0)))
+        return cls(
+            settings,
+            window=np.zeros((settings.window + SLACK if settings.refit_every else 0, FIRST_VALUE + width)),
+            carried=nothing_carried(width),
+            floors=np.zeros(width),
+            regimes=Regimes(*lines, each, each.copy(), np.zeros(width, bool), 1.0),
+            looks=np.zeros((0, 2, width)),
+            p=np.zeros(most),
+            cases=np.zeros((4, most)),
+            ticks=np.zeros(most),
+            visits=np.zeros(most, np.int64),
+            alive=np.zeros(most, bool),
+            jumps=np.zeros((most, most)),
+            watch=np.zeros((VIEWS, width, 4)),
+            largest_miss=np.zeros(width),
+            next_refit=min(rule.WARM_UP, settings.window) if settings.refit_every else NEVER,
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.regimes.levels)
+
+    @property
+    def learns(self) -> bool:
+        return len(self.window) > 0
+
+    @property
+    def births(self) -> bool:
+        return self.learns and len(self.p) > 1 and not self.settings.hold_generator
+
+    @property
+    def caution(self) -> float:
+        return rule.caution(self.settings.sensitivity)
+
+    @property
+    def step(self) -> float:
+        return self.typical or self.settings.dt
+
+    @property
+    def others(self) -> list[int]:
+        """The living regimes but the confirmed one."""
+        return [regime for regime in np.flatnonzero(self.alive).tolist() if regime != self.regime]
+
+    def keep(self, rows: Floats, times: Floats) -> None:
+        """At most SLACK rows."""
+        if self.filled + len(rows) > len(self.window):
+            kept = self.latest(self.filled).copy()
+            self.window[: len(kept)], self.filled = kept, len(kept)
+        fresh = self.window[self.filled : self.filled + len(rows)]
+        fresh[:, TIME], fresh[:, CONFIRMED], fresh[:, FIRST_VALUE:] = times, self.regime, rows
+        self.filled += len(rows)
+
+    def latest(self, count: int) -> Floats:
+        """Up to so many rows of the window. They can be written to."""
+        return self.window[max(self.filled - min(count, self.settings.window), 0) : self.filled]
+
+    def values(self, count: int) -> Floats:
+        return self.regimes.working(self.latest(count)[:, FIRST_VALUE:])
+
+    def known(self, regime: int) -> Portrait:
+        return portrait_at(self.regimes, regime, self.looks)
+
+    def portrait(self, values: Floats) -> Portrait:
+        return portrait_of(values, self.regimes.memory, self.floors, self.pace)
+
+    def too_short(self, rows: int, began: float) -> bool:
+        """Whether a visit is shorter than the user wants to hear of."""
+        ticks, time = ticks_or_seconds(self.settings.min_stay)
+        return rows < ticks or (time > 0 and self.last_time - began < time)
+
+    def yardstick(self) -> Yardstick:
+        levels = self.regimes.levels[self.regime].tolist()
+        slack = np.array([shift_at(self.settings.min_shift, level) for level in levels])
+        return Yardstick(self.regimes.moves & ~self.regimes.wanders, self.settings.detect, slack)
+
+    def stored(self) -> dict[str, Any]:
+        own = {field.name: getattr(self, field.name) for field in fields(self)}
+        window = self.latest(self.filled)  # so that the size does not depend on when it last slid
+        own |= vars(own.pop("regimes")) | {"window": window, "filled": len(window)}
+        return {name: _packed(value) for name, value in own.items() if name != "settings"}
+
+    def load(self, stored: dict[str, Any]) -> None:
+        size = len(stored["levels"]) // (8 * len(self.floors))
+        self.regimes.rates = np.zeros((size, size))
+        for owner in (self, self.regimes):
+            for name, blank in vars(owner).items():
+                if name == "window":
+                    blank[: stored["filled"]] = _unpacked(stored[name], blank[: stored["filled"]], 0)
+                elif isinstance(blank, np.ndarray):
+                    setattr(owner, name, _unpacked(stored[name], blank, size))
+                elif name not in ("settings", "regimes"):
+                    setattr(owner, name, type(blank)(stored[name]))
+        if not 0 <= self.regime < max(size, 1) <= len(self.p):  # the kernels index with these unchecked
+            raise ValueError("the regime is out of range")
+
+
+def _packed(value: Any) -> Any:
+    return value.astype("<f8").tobytes() if isinstance(value, np.ndarray) else value
+
+
+def _unpacked(data: bytes, like: np.ndarray, regimes: int) -> np.ndarray:
+    return np.frombuffer(data, "<f8").reshape(len(like) or regimes, *like.shape[1:]).astype(like.dtype)

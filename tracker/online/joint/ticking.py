@@ -1,0 +1,107 @@
+"""The work of every row: the filter, the cases of the other regimes, and the watch."""
+
+import math
+
+from tracker.inference.filter import filter_run
+from tracker.inference.joint.density import DENSITY, WEIGHT
+from tracker.inference.joint.steps import AGE, BEFORE, SHARPNESS, VALUE, fill_misses
+from tracker.model.arithmetic import exp, log
+from tracker.model.jit import Floats, inner, kernel
+from tracker.online.joint.state import DOWN, MEAN, ODDS, ONSET, ONSET_TIME, SUPPORT, UP, VARIANCE, VIEWS
+
+CHALLENGED, LOOK, LEAPT, STIRRED = 1, 2, 4, 8  # what a row asks of Python, as bits
+# The entries of `limits`
+THRESHOLD, PATIENCE, NEXT_HEARING, ALLOWANCE, ALARM, AGE_OF_WATCH, LOOK_BACK, SPIKE, PACE = range(9)
+_BOUND = 3.0  # cores; no miss scores more
+_LEAST_VARIANCE = 0.02  # of a score, or the first move of a flat column would divide by zero
+_DISMISSED = 1e-3  # a regime this improbable has lost its case, whatever it gained before
+
+
+@kernel
+def filter_rows(planes: Floats, transition: Floats, filtered: Floats, surprises: Floats) -> None:
+    """Goes on from filtered[:, 0]. A surprise is in working units, and leaves the level term out."""
+    size, count = planes.shape[1], planes.shape[2]
+    filter_run(size, 0, count, planes[WEIGHT], transition, filtered, surprises)
+    for j in range(count):
+        highest, total = -math.inf, 0.0
+        for i in range(size):
+            highest = max(highest, planes[DENSITY, i, j])
+        for i in range(size):
+            total += filtered[i, j] * exp(planes[DENSITY, i, j] - highest)
+        surprises[j] = -highest - log(total)
+
+
+@inner()
+def _weigh_cases(
+    weights: Floats, p: Floats, regime: int, seq: int, time: float, limits: Floats, cases: Floats
+) -> bool:
+    """Follow each regime's odds against the confirmed one since they last stood even. True if one leads."""
+    leads = False
+    for i in range(len(p)):
+        gain = log(weights[i]) - log(weights[regime])
+        if cases[ODDS, i] == 0.0:
+            cases[ONSET, i], cases[ONSET_TIME, i] = seq, time
+        cases[ODDS, i] = 0.0 if gain < 0.0 and p[i] < _DISMISSED else max(cases[ODDS, i] + gain, 0.0)
+        cases[SUPPORT, i] = (cases[SUPPORT, i] + 1.0) * (gain > 0.0)
+        leads |= p[i] >= limits[THRESHOLD] and cases[SUPPORT, i] >= limits[PATIENCE]
+    return leads and seq >= limits[NEXT_HEARING]
+
+
+@inner()
+def _watch(
+    misses: Floats, precision: Floats, column: int, weight: float, limits: Floats, watch: Floats
+) -> bool:
+    """Running sums of each view's score, in units of what the regime has shown so far."""
+    given, highest = 0.0, 0.0
+    for c in range(len(misses)):
+        given += precision[column, c] * misses[c]
+    given /= math.sqrt(precision[column, column])
+    for view in range(VIEWS):
+        miss, sums = given if view >= 2 else misses[column], watch[view, column]
+        bounded = miss / math.sqrt(1.0 + (miss / _BOUND) ** 2)
+        excess = (abs(bounded) if view % 2 else bounded) - sums[MEAN]
+        score = excess / math.sqrt(sums[VARIANCE] + _LEAST_VARIANCE)
+        sums[MEAN] += weight * excess
+        sums[VARIANCE] += weight * (excess * excess - sums[VARIANCE])
+        sums[UP] = max(sums[UP] + (score - limits[ALLOWANCE]) / limits[PACE], 0.0)
+        sums[DOWN] = max(sums[DOWN] - (score + limits[ALLOWANCE]) / limits[PACE], 0.0)
+        highest = max(highest, sums[UP], sums[DOWN])
+    return highest > limits[ALARM]
+
+
+@kernel
+def follow(
+    steps: Floats,
+    times: Floats,
+    weights: Floats,
+    filtered: Floats,
+    lines: Floats,
+    precision: Floats,
+    regime: int,
+    seq: int,
+    limits: Floats,
+    misses: Floats,
+    cases: Floats,
+    watch: Floats,
+    largest_miss: Floats,
+) -> tuple[int, int]:
+    """Go through filtered rows until one asks for something. Returns the rows taken, and that.
+
+    `lines` and `precision` are the confirmed regime's. Without an alarm in `limits` there is no watch.
+    """
+    fill_misses(steps, 0, len(times), lines, misses)
+    for j in range(len(times)):
+        leads = _weigh_cases(weights[:, j], filtered[:, j + 1], regime, seq + j, times[j], limits, cases)
+        asks, weight = CHALLENGED * leads, 1.0 / min(limits[AGE_OF_WATCH] + j, limits[LOOK_BACK])
+        for c in range(len(misses) if limits[ALARM] else 0):
+            if steps[AGE, c, j] and not lines[SHARPNESS, c]:
+                asks |= STIRRED * (steps[VALUE, c, j] != steps[BEFORE, c, j])
+            elif steps[AGE, c, j]:
+                asks |= LOOK * _watch(misses[:, j], precision, c, weight, limits, watch)
+                # A slow column forgets a jump at once, so the sums would not see one.
+                size, largest = abs(misses[c, j]), largest_miss[c] * (1.0 - 1.0 / limits[LOOK_BACK])
+                asks |= LEAPT * (size > max(limits[SPIKE], largest))
+                largest_miss[c] = max(min(size, limits[SPIKE] ** 2), largest)
+        if asks:
+            return j + 1, asks
+    return len(times), 0
