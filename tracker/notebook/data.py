@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,7 +34,8 @@ class Data:
         return pandas.RangeIndex(len(self.values)) if self.index is None else self.index
 
 
-def read_data(data: Any, times: Any, chosen: Any) -> Data:
+def read_data(data: Any, times: Any, chosen: Any, modelled: Sequence[Any] = ()) -> Data:
+    """`modelled` are the columns of a joint model, which stand in for `chosen`."""
     if isinstance(data, str | bytes | os.PathLike):
         raise ValueError(
             "track takes data in memory: read the file with pandas or polars, or run `tracker backtest` on it"
@@ -41,8 +43,12 @@ def read_data(data: Any, times: Any, chosen: Any) -> Data:
     index, notes = index_of(data), []
     if (columns := frames.columns_of(data)) is None:
         columns = _bare_columns(data)
+        if chosen is None and len(columns) == len(modelled):
+            columns = dict(zip(modelled, columns.values(), strict=True))
     else:
         frames.refuse_several_series(columns)
+    if chosen is None and modelled:
+        chosen = modelled
     moments, time_name = _times(columns, index, times, chosen)
     columns = {name: column for name, column in columns.items() if name != time_name}
     if chosen is None:

@@ -12,9 +12,9 @@ from typing import NamedTuple
 from tracker.backtest import story
 from tracker.notebook.outcomes import Outcome, outcomes, usual_measure
 from tracker.notebook.replaying import Replayed
-from tracker.service.watch.wording import DAY, counted, number, printable
+from tracker.service.watch.wording import counted, moment_text, number, printable
 
-EPISODES_SHOWN, REGIMES_SHOWN = 5, 12
+EPISODES_SHOWN, REGIMES_SHOWN, COLUMNS_SHOWN = 5, 12, 3
 _TEXT_WIDTH = 100
 _NARROW = 3.9  # inches: a phone gets a picture of its own, or the labels would shrink past reading
 _STYLE = """<style>
@@ -28,9 +28,12 @@ _STYLE = """<style>
 .regime-tracker table td { white-space: nowrap; }
 .regime-tracker table .words { text-align: left; white-space: normal; }
 .regime-tracker th { border-bottom: 1px solid #8888; }
+.regime-tracker .key { display: inline-block; padding: 0 0.5em; margin: 0.15em 0.3em 0 0; }
 .regime-tracker .note { font-size: 0.9em; opacity: 0.8; }
 @media (max-width: 600px) {
-  .regime-tracker .prose tr { display: grid; grid-template-columns: repeat(3, 1fr); }
+  .regime-tracker :is(.prose, .wide) tr { display: grid; grid-template-columns: repeat(3, minmax(0, 1fr)); }
+  .regime-tracker :is(.prose, .wide) :is(th, td) { white-space: normal; overflow-wrap: anywhere; }
+  .regime-tracker .wide .words { grid-column: span 2; }
   .regime-tracker .prose th:last-child { display: none; }
   .regime-tracker .prose td:last-child { grid-column: 1 / -1; padding-top: 0; opacity: 0.8; }
 }
@@ -64,9 +67,10 @@ def as_html(replayed: Replayed) -> str:
         for at, text in enumerate(map(_unbroken, _sentences(replayed)))
     ]
     colours = story.regime_colours(len(replayed.run.stays))
-    tables = [_html_table(table, colours) for table in _tables(replayed)]
+    tables = _tables(replayed)
+    picture = _key(tables[0], colours) + _picture(replayed) if tables else _picture(replayed)
     more = "More: .episodes, .what_came_next(), .to_pandas(), .plot() and .report(path)."
-    parts = [*sentences, _picture(replayed), *tables, _note(more)]
+    parts = [*sentences, picture, *(_html_table(table, colours) for table in tables), _note(more)]
     # The two further classes keep MathJax from reading a column's dollar signs as a formula.
     return f'<div class="regime-tracker tex2jax_ignore mathjax_ignore">{_STYLE}{"".join(parts)}</div>'
 
@@ -90,18 +94,32 @@ def _tables(replayed: Replayed) -> list[_Table]:
 
 
 def _regime_table(replayed: Replayed, words: list[str]) -> _Table:
-    stays, names, measure = replayed.run.stays, replayed.data.names, usual_measure(replayed)
+    stays, measure = replayed.run.stays, usual_measure(replayed)
     labels = sorted(sorted(range(len(stays)), key=lambda label: -stays[label].ticks)[:REGIMES_SHOWN])
+    columns, is_joint = _telling_columns(replayed), bool(replayed.run.series.columns)
     cells: dict[int, list[str]] = {label: [words[label], f"{stays[label].share:.1%}"] for label in labels}
     for outcome in outcomes(replayed, measure):
-        if outcome.label in cells:
+        if outcome.label in cells and outcome.column in columns:
             figures = _figures(outcome, is_share=measure == "return")
-            cells[outcome.label] += figures if len(names) == 1 else figures[:1]
-    headings = [f"next {measure}", "standard deviation"] if len(names) == 1 else list(map(printable, names))
+            cells[outcome.label] += [", s.d. ".join(figures)] if is_joint else figures
     title = "What came next, on average, once a regime was known"
-    title += f": each column's {measure}" * (len(names) > 1)
     title += f" (the {len(labels)} most common of {len(stays)})" * (len(labels) < len(stays))
+    headings = [f"next {measure}", "standard deviation"]
+    if is_joint:
+        title += f": the next {measure}"
+        title += f" of the {len(columns)} most telling columns" * (len(columns) < len(replayed.data.names))
+        headings = list(map(printable, columns))
     return _Table(title, ["regime", "share", *headings], list(cells.values()), labels, words=1)
+
+
+def _telling_columns(replayed: Replayed) -> list[str]:
+    """Those that events named first most often, in the order of the data."""
+    names, score = replayed.data.names, dict.fromkeys(replayed.data.names, 0.0)
+    for change in replayed.run.states.changes.values():
+        for place, name in enumerate(change.columns, 1):
+            score[str(name)] += 1 / place
+    best = sorted(names, key=lambda name: -score[name])[:COLUMNS_SHOWN]
+    return [name for name in names if name in best]
 
 
 def _figures(outcome: Outcome, *, is_share: bool) -> list[str]:
@@ -117,13 +135,11 @@ def _figures(outcome: Outcome, *, is_share: bool) -> list[str]:
 
 def _episode_table(replayed: Replayed, words: list[str]) -> _Table:
     run = replayed.run
-    offsets = 0 if run.series.offsets is None else run.series.offsets
-    dates_only = not ((run.times + offsets) % DAY).any()
 
     def when(seq: int) -> str:
         if run.series.clock == "none":
             return f"tick {seq:,}"
-        return story.moment_text(run.show_time(float(run.times[seq]), seq), dates_only=dates_only)
+        return moment_text(run.show_time(float(run.times[seq]), seq), dates_only=run.timeline.dates_only)
 
     pairs = zip(run.episodes, story.describe_changes(run), strict=True)
     latest = [(episode, change) for episode, change in pairs if episode.event][-EPISODES_SHOWN:]
@@ -148,8 +164,18 @@ def _html_table(table: _Table, colours: list[str]) -> str:
         for texts, label in zip(table.rows, table.labels, strict=True)
     )
     grid = f"<table><thead><tr>{cells('th', table.headings)}</tr></thead><tbody>{body}</tbody></table>"
-    kind = "scroll prose" if table.words == len(table.headings) else "scroll"
-    return f'<p><b>{escape(table.title)}</b></p><div class="{kind}">{grid}</div>'
+    # On a phone, a row of either kind is set on two lines.
+    kind = "prose" if table.words == len(table.headings) else "wide" if len(table.headings) > 4 else ""
+    return f'<p><b>{escape(table.title)}</b></p><div class="scroll {kind}">{grid}</div>'
+
+
+def _key(regimes: _Table, colours: list[str]) -> str:
+    """The picture's legend, as text that can wrap."""
+    keys = (
+        f'<span class="key" style="background: {colours[label]}60">{escape(row[0])}</span>'
+        for row, label in zip(regimes.rows, regimes.labels, strict=True)
+    )
+    return f"<p>{''.join(keys)}</p>"
 
 
 def _unbroken(text: str) -> str:
@@ -167,7 +193,7 @@ def _picture(replayed: Replayed) -> str:
 
     wide, narrow = (
         f"data:image/png;base64,{base64.b64encode(as_png(replayed, width, dpi)).decode()}"
-        for width, dpi in ((WIDTH, 150), (_NARROW, 200))
+        for width, dpi in ((WIDTH, 125), (_NARROW, 170))
     )
     caption = "Shading is the regime that was known at each tick."
     caption += " ▼ marks where a change began, as estimated later." * bool(replayed.run.states.changes)

@@ -8,8 +8,9 @@ import numpy as np
 
 from adapters.contracts import AdapterError
 from tracker.backtest.report import write_replay_report
+from tracker.model.joint import JointModel
 from tracker.model.keywords import TrackerKeywords, listing
-from tracker.model.parameters import Model
+from tracker.model.parameters import Model, as_model
 from tracker.notebook import showing, tabulating
 from tracker.notebook.data import read_data
 from tracker.notebook.extras import needed
@@ -83,7 +84,7 @@ def track(
     *,
     columns: Column | Sequence[Column] | None = None,
     transform: Literal["log", "diff", "returns", "rate"] | None = None,
-    model: Model | dict[str, Any] | None = None,
+    model: Model | JointModel | dict[str, Any] | None = None,
     **settings: Unpack[TrackerKeywords],
 ) -> Tracked:
     """Replay a list, an array, or a pandas or polars series or frame through `RegimeTracker`.
@@ -97,5 +98,6 @@ def track(
     >>> sorted(set(result.episodes.level.round()))
     [3.0, 6.0]
     """
-    arguments = {"model": model, **settings}
-    return Tracked(replay_data(read_data(data, times, columns), transform, arguments))
+    start = None if model is None else as_model(model)
+    given = read_data(data, times, columns, start.columns if isinstance(start, JointModel) else ())
+    return Tracked(replay_data(given, transform, {"model": start, **settings}))
