@@ -1,10 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-lowest lint install
+.PHONY: demo notebook test test-lowest lint install
 
-demo: install  ## Track a simulated series, and print its events
-	$(BIN)/tracker simulate --ticks 20000 | $(BIN)/tracker run --emit events
+demo: install  ## Track a simulated series, say what was found, and write demo.html
+	@echo "The first run compiles for about half a minute."
+	@$(BIN)/python examples/demo.py
+
+notebook: .venv/.guides  ## Open the guide to prices in JupyterLab
+	$(BIN)/jupyter lab docs/guides/prices.ipynb $(ARGS)
 
 test: .venv/.dev  ## Run the tests
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
@@ -23,6 +27,10 @@ install: .venv/.installed  ## Install the command in .venv
 .venv/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	touch $@
+
+.venv/.guides: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[guides]"
+	touch $@ .venv/.installed
 
 .venv/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
