@@ -47,7 +47,9 @@ def measure(command, workers, feed, keys):
         arguments = [command, broker.url("ticks"), "--out", broker.url("regimes"), "--key-col", "@key"]
         arguments += ["--live-keys" if command == "cluster" else "--max-keys", keys]
         group = [
-            stack.enter_context(Process(folder / f"{n}.log", *arguments, "--state", folder / str(n)))
+            stack.enter_context(
+                Process(folder / f"{n}.log", *arguments, "--state", folder / str(n), fresh=True)
+            )
             for n in range(workers)
         ]
         producer = Producer({**client.settings, "queue.buffering.max.messages": 0})

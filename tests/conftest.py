@@ -10,3 +10,4 @@ def compiled_kernels():
     tracker = RegimeTracker()
     tracker.update_many(np.random.default_rng(0).normal(size=200))
     tracker.update(0.0)
+    import tests.preloaded  # noqa: F401 (its rehearsal compiles what a live run needs)

@@ -31,9 +31,9 @@ class Group:
         for topic in ("ticks", "regimes", "changelog__g--ticks--default"):
             broker.create(topic)
 
-    def worker(self, *options, url_options=""):
+    def worker(self, *options, url_options="", fresh=False):
         source = self.broker.url("ticks", f"group=g&session.timeout.ms=3000{url_options}")
-        return Process(self.log, "cluster", source, "--out", self.broker.url("regimes"), *options)
+        return Process(self.log, "cluster", source, "--out", self.broker.url("regimes"), *options, fresh=fresh)
 
     def publish(self, some_ticks):
         publish(self.client, "ticks", some_ticks)
@@ -96,7 +96,7 @@ def test_a_quix_with_other_internals_still_tracks_and_stops(group, monkeypatch):
     group.publish(FEED)
     expected = unbroken_run(FEED, "--key-col", "sensor")
     monkeypatch.setattr("tests.queues.processes.TRACKER", [sys.executable, "-c", ON_ANOTHER_QUIX])
-    with group.worker() as worker:
+    with group.worker(fresh=True) as worker:
         worker.wait_until(lambda: group.committed() == len(FEED), pause=0.1)
         worker.stop()
     assert group.records() == expected

@@ -30,9 +30,17 @@ class Group:
         self.client.create(self.ticks, partitions=4)
         self.client.create(self.out, partitions=2)
 
-    def worker(self, name, *options):
+    def worker(self, name, *options, fresh=False):
         urls = self.broker.url(self.ticks, "session.timeout.ms=4000"), "--out", self.broker.url(self.out)
-        return Process(self.folder / f"{name}.log", "cluster", *urls, "--state", self.folder / name, *options)
+        return Process(
+            self.folder / f"{name}.log",
+            "cluster",
+            *urls,
+            "--state",
+            self.folder / name,
+            *options,
+            fresh=fresh,
+        )
 
     def records(self):
         return deduplicated(self.client.read(self.out))
@@ -54,7 +62,7 @@ def test_two_workers_one_killed_equal_a_single_run(broker, tmp_path):
         send(count)
         survivor.wait_until(lambda: len(group.records()) == sent, pause=0.1)
 
-    with group.worker("survivor", *options) as survivor:
+    with group.worker("survivor", *options, fresh=True) as survivor:
         send_and_await(1000)
         with group.worker("victim", *options) as victim:
             victim.wait_until(lambda: "Tracking partitions" in victim.log.read_text() or send(8), pause=0.5)

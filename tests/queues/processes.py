@@ -2,14 +2,12 @@
 
 import contextlib
 import json
-import os
-import signal
 import subprocess
 import sys
-from pathlib import Path
-from subprocess import PIPE
 
+from tests.forked import Forked
 from tests.queues.clients import wait_until
+from tests.service.running import run
 from tracker import simulate
 
 TRACKER = [sys.executable, "-m", "tracker"]
@@ -23,8 +21,13 @@ MODEL = {
 
 
 class Process(contextlib.AbstractContextManager):
-    def __init__(self, log, *arguments):
+    """It is forked, unless a `fresh` interpreter is asked for."""
+
+    def __init__(self, log, *arguments, fresh=False):
         self.log = log
+        if not fresh:
+            self.child = Forked(*arguments, log=log)
+            return
         with open(log, "ab") as stream:
             self.child = subprocess.Popen([*TRACKER, *map(str, arguments)], stdout=stream, stderr=stream)
 
@@ -40,30 +43,8 @@ class Process(contextlib.AbstractContextManager):
         assert self.child.wait(120) == 0, self.log.read_text()
 
     def __exit__(self, *_):
-        self.child.kill()
-        self.child.wait()
-
-
-class Launcher(contextlib.AbstractContextManager):
-    def __init__(self, log):
-        self.log = log
-        with open(log, "ab") as stream:
-            command = [sys.executable, Path(__file__).with_name("launcher.py")]
-            self.parent = subprocess.Popen(command, bufsize=0, stdin=PIPE, stdout=PIPE, stderr=stream)
-
-    @contextlib.contextmanager
-    def killed_at_the_end(self, *arguments):
-        self.parent.stdin.write(json.dumps(list(map(str, arguments))).encode() + b"\n")
-        child = int(self.parent.stdout.readline())
-        try:
-            yield
-        finally:
-            with contextlib.suppress(ProcessLookupError):
-                os.kill(child, signal.SIGKILL)
-            assert int(self.parent.stdout.readline()) == -signal.SIGKILL, self.log.read_text()
-
-    def __exit__(self, *_):
-        self.parent.communicate(timeout=120)
+        with self.child:
+            self.child.kill()
 
 
 def ticks(count, keys):
@@ -85,9 +66,7 @@ def publish(client, name, some_ticks):
 def unbroken_run(all_ticks, *options):
     """The records of one `tracker run` over the same ticks, through a pipe."""
     lines = "".join(json.dumps(tick) + "\n" for tick in all_ticks)
-    done = subprocess.run([*TRACKER, "run", *options], input=lines, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return deduplicated(map(json.loads, done.stdout.splitlines()))
+    return deduplicated(map(json.loads, run(*options, input=lines.encode()).stdout.splitlines()))
 
 
 def deduplicated(records):

@@ -14,7 +14,7 @@ import pytest
 from tests.brokers import LOGIN
 from tests.queues.clients import wait_until
 from tests.queues.harness import ALL, LOGS, on
-from tests.queues.processes import Launcher, Process, deduplicated, publish, ticks, unbroken_run
+from tests.queues.processes import Process, deduplicated, publish, ticks, unbroken_run
 
 OPTIONS = ("--key-col", "sensor", "--refit-every", "100")
 KILLS = 20
@@ -65,15 +65,15 @@ def test_sigkill_at_random_moments_changes_nothing(queue, tmp_path, feed, expect
     pipeline, dice = Pipeline(queue, tmp_path), random.Random(queue.transport)
     options = ("--state", tmp_path / "state", "--checkpoint-every", "25")
     share = len(feed) // (KILLS + 1)
-    with Launcher(tmp_path / "log") as launcher:
-        for start in range(0, KILLS * share, share):
-            cut = dice.randrange(start + 11, start + share - 1)
-            with launcher.killed_at_the_end(*pipeline.arguments(), *options):
-                pipeline.publish(feed[start : start + 10])
-                wait_until(lambda start=start: len(pipeline.records()) >= start + 10, pause=0.1)
-                pipeline.publish(feed[start + 10 : cut])
-                time.sleep(dice.expovariate(100))
-            pipeline.publish(feed[cut : start + share])
+    for start in range(0, KILLS * share, share):
+        cut = dice.randrange(start + 11, start + share - 1)
+        with pipeline.start(*options) as process:
+            pipeline.publish(feed[start : start + 10])
+            process.wait_until(lambda start=start: len(pipeline.records()) >= start + 10, pause=0.1)
+            pipeline.publish(feed[start + 10 : cut])
+            time.sleep(dice.expovariate(100))
+        assert process.child.returncode == -signal.SIGKILL, process.log.read_text()
+        pipeline.publish(feed[cut : start + share])
     pipeline.publish(feed[KILLS * share :])
     with pipeline.start(*options) as process:
         process.wait_until(lambda: len(pipeline.records()) == len(feed))

@@ -1,27 +1,33 @@
-"""The command as a user starts it."""
+"""The command in a process of its own. It is forked, unless a `fresh` interpreter is asked for."""
 
 import json
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
+from tests.forked import Forked
 from tracker import simulate
 
 COMMAND = [sys.executable, "-m", "tracker", "run"]
 
 
-def run(*arguments, code=0, **keywords):
-    keywords.setdefault("stdin", None if "input" in keywords else subprocess.DEVNULL)
-    result = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, timeout=120, **keywords)
-    result.stderr = result.stderr.decode()
-    assert "Traceback" not in result.stderr
-    assert result.returncode == code, result.stderr
-    return result
+def run(*arguments, code=0, input=b"", **keywords):
+    with start(*arguments, **keywords) as process:
+        try:
+            stdout, stderr = process.communicate(input, 120)
+        finally:
+            process.kill()
+    assert b"Traceback" not in stderr
+    assert process.returncode == code, stderr.decode()
+    return SimpleNamespace(stdout=stdout, stderr=stderr.decode())
 
 
-def start(*arguments):
+def start(*arguments, fresh=False, **keywords):
+    if not fresh:
+        return Forked("run", *arguments, **keywords)
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    return subprocess.Popen([*COMMAND, *map(str, arguments)], **pipes)
+    return subprocess.Popen([*COMMAND, *map(str, arguments)], **pipes | keywords)
 
 
 def records(output):

@@ -16,7 +16,10 @@ from tracker import RegimeTracker, simulate
 
 def test_records_are_the_python_answers(ticks):
     path = simulate(3000, seed=1)
-    states, found = RegimeTracker().update_many(path.values, path.times), records(run(ticks).stdout)
+    states, found = (
+        RegimeTracker().update_many(path.values, path.times),
+        records(run(ticks, fresh=True).stdout),
+    )
     warming_up = dict.fromkeys(["regime", "level", "p", "surprise", "event"])
     assert found[0] == {"seq": 0, "time": 0.0, "value": 0.0, "volatility": None, "slope": None, **warming_up}
     for name in ("seq", "regime", "level", "p", "surprise", "event", "volatility", "slope"):
@@ -78,7 +81,7 @@ def test_cutting_a_file_short_changes_no_earlier_record(tmp_path):
 
 @pytest.mark.parametrize("header", [b"time,value,regime\n", b""])
 def test_each_line_comes_out_as_soon_as_its_tick_went_in(header):
-    with start() as process:
+    with start(fresh=bool(header)) as process:
         process.stdin.write(header)
         for seq in range(40):
             process.stdin.write(b"%d,%d.5,0\n" % (seq, seq % 3) if header else b"%d.5\n" % (seq % 3))
@@ -133,7 +136,7 @@ def test_a_key_like_a_formula_stays_text():
 
 
 def test_a_closed_pipe_ends_the_run_quietly(ticks):
-    with start(ticks, "--quiet") as process:
+    with start(ticks, "--quiet", fresh=True) as process:
         process.stdout.readline()
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)
@@ -148,7 +151,7 @@ def test_no_output_lands_on_the_input(ticks, tmp_path):
         "overwrite --out" in run(ticks, "--out", tmp_path / "a", "--rejects", tmp_path / "a", code=2).stderr
     )
     with ticks.open() as stdin:
-        assert "overwrite the input" in run("--out", ticks, stdin=stdin, code=2).stderr
+        assert "overwrite the input" in run("--out", ticks, stdin=stdin, fresh=True, code=2).stderr
     assert ticks.read_bytes() == before
 
 

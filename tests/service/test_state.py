@@ -11,6 +11,7 @@ from tests.service.running import feed, records, run, start, wait_for
 from tracker.service.checkpoint import describe
 
 FIXTURE = Path(__file__).parents[1] / "fixtures/state-v1"
+SMALL_BATCHES = {"adapters.reading.lines.LARGEST_READ": 1 << 17}  # some fifty, each with a checkpoint
 
 
 def size(path):
@@ -21,7 +22,7 @@ def size(path):
 
 
 def test_twenty_kills_leave_the_output_identical(tmp_path):
-    lines = feed(900_000).splitlines()[1:]
+    lines = feed(250_000).splitlines()[1:]
     rows = (f"{line},k{n % 3}\n" if n % 9973 != 500 else f"{n},oops,k0\n" for n, line in enumerate(lines))
     (tmp_path / "in.csv").write_text("time,value,key\n" + "".join(rows))
 
@@ -50,7 +51,7 @@ def test_twenty_kills_leave_the_output_identical(tmp_path):
     moments, out = random.Random(0), tmp_path / "broken.out"
     for reached in sorted(moments.sample(range(size(tmp_path / "whole.out") * 3 // 4), 20)):
         written = out.exists() and out.stat().st_mtime_ns
-        with start(*arguments("broken")) as process:
+        with start(*arguments("broken"), constants=SMALL_BATCHES) as process:
             wait_for(lambda at=reached, then=written: size(out) > at and out.stat().st_mtime_ns != then)
             time.sleep(moments.random() * 0.02)
             process.kill()
@@ -64,7 +65,7 @@ def test_twenty_kills_leave_the_output_identical(tmp_path):
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
 def test_a_signal_checkpoints_and_a_pipe_goes_on(ticks, tmp_path, stop):
     lines, state = ticks.read_bytes().splitlines(keepends=True), ("--state", tmp_path / "state")
-    with start(*state, "--checkpoint-interval", "1h") as process:
+    with start(*state, "--checkpoint-interval", "1h", fresh=True) as process:
         process.stdin.write(b"".join(lines[:101]))
         process.stdin.flush()
         first = b"".join(process.stdout.readline() for _ in range(100))
@@ -121,8 +122,8 @@ def test_faults_are_named_and_leave_the_state_intact(twice, ticks, tmp_path):
     def full_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
 
-    assert "last one is intact" in run(*twice[:3], code=1, preexec_fn=full_disk).stderr
-    assert "Cannot write to /dev/full" in run(*twice[:3], "--out", "/dev/full", code=1).stderr
+    assert "last one is intact" in run(*twice[:3], code=1, fresh=True, preexec_fn=full_disk).stderr
+    assert "Cannot write to /dev/full" in run(*twice[:3], "--out", "/dev/full", fresh=True, code=1).stderr
     twice[0].write_text(feed(3000, seed=9))
     assert "replaced" in run(*twice, code=1).stderr
     assert contents(tmp_path / "state") == before
