@@ -187,10 +187,7 @@ class Encoder(ABC):
         ids = int(change.from_regime), int(change.to_regime)
         head = change.kind, *ids, float(change.probability), began, int(change.began_seq)
         from_level = None if change.from_level is None else np.array(change.from_level, np.float64).tolist()
-        # A model that was fitted to a bare array knows its columns by their positions.
-        names = ticks.columns or ()
-        columns = [column if isinstance(column, str) else names[column] for column in change.columns]
-        return Event(head, change.changed, from_level, columns, change.from_name)
+        return Event(head, change.changed, from_level, change.columns, change.from_name)
 
     def _key_column(self, codes: NDArray[np.int32], names: list[str]) -> Piece:
         if len(codes) < len(names):

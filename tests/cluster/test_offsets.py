@@ -33,7 +33,9 @@ class Group:
 
     def worker(self, *options, url_options="", fresh=False):
         source = self.broker.url("ticks", f"group=g&session.timeout.ms=3000{url_options}")
-        return Process(self.log, "cluster", source, "--out", self.broker.url("regimes"), *options, fresh=fresh)
+        return Process(
+            self.log, "cluster", source, "--out", self.broker.url("regimes"), *options, fresh=fresh
+        )
 
     def publish(self, some_ticks):
         publish(self.client, "ticks", some_ticks)

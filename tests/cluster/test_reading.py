@@ -9,6 +9,7 @@ from adapters.contracts import Message
 from adapters.decoding.options import ReadOptions
 from adapters.output.encoders import JsonLinesEncoder
 from tests.cluster.test_worker import Records, Store
+from tests.service.commands import invoke
 from tracker.cluster.worker import Worker
 
 
@@ -52,3 +53,14 @@ def test_records_carry_the_names_of_a_model_from_worker_to_worker():
     records = take_turns(rows, [row // 7 % 2 for row in range(len(rows))], arguments={"model": model})
     assert {(record["regime"], record["name"]) for record in records} == {(0, "idle"), (1, "busy")}
     assert [record["from_name"] for record in records if record["event"]] == ["idle"]
+
+
+def test_joint_columns_move_between_workers_and_give_the_records_of_a_run():
+    dice = random.Random(0)
+    rows = [{"s": "k", "a": dice.gauss(9 * (row > 100), 1), "b": dice.gauss(0, 1)} for row in range(150)]
+    rows[30]["b"] = None
+    turns = [row // 11 % 2 for row in range(len(rows))]
+    records = take_turns(rows, turns, joint=True, key_col="s")
+    ran = invoke("run", "--joint", "--key-col", "s", input="".join(json.dumps(row) + "\n" for row in rows))
+    assert records == list(map(json.loads, ran.stdout.splitlines()))
+    assert [record["columns"] for record in records if record["event"]] == [["a"]]

@@ -65,6 +65,14 @@ def test_one_column_reads_as_a_plain_series(tmp_path):
     assert read_file(tmp_path, text, joint=True).everything == read_file(tmp_path, text).everything
 
 
+@pytest.mark.parametrize("size", [1, 3])
+def test_all_means_the_fields_of_the_first_message_however_many_come_at_once(size, caplog):
+    messages = ['{"a": 1, "b": null}', '{"c": 2, "b": 3}', '{"a": 4, "b": 5, "c": 6}']
+    assert repr(read_messages(messages, size, joint=True).values) == "[[1.0, nan], [nan, 3.0], [4.0, 5.0]]"
+    assert ("which lacks 'c'" in caplog.text) == (size > 1)
+    assert read_messages(messages, size, joint=True, value_cols=("a", "b", "c")).values[-1] == [4, 5, 6]
+
+
 def test_parquet(tmp_path):
     pl.DataFrame({"time": [1, 2], "a": [1.234, None], "b": [737, 5]}).write_parquet(tmp_path / "x")
     assert repr(read_path(tmp_path / "x", joint=True).values) == "[[1.234, 737.0], [nan, 5.0]]"

@@ -16,6 +16,7 @@ from tests.queues.clients import wait_until
 from tests.queues.harness import ALL, LOGS, Queue, on
 from tests.queues.processes import TRACKER
 from tests.service.in_process import Crash, Run
+from tracker import RegimeTracker
 from tracker.service.checkpoint import describe
 
 
@@ -136,3 +137,16 @@ def test_pauses_grow_to_five_seconds_with_a_warning_each_minute(monkeypatch, cap
     assert pauses[0] <= 0.1
     assert 2.49 < pauses[-10:].min() < pauses.max() < 5.01
     assert caplog.text.count("Trying again") == 3
+
+
+@on("redis")
+def test_joint_columns_go_on_after_a_crash(queue, tmp_path):
+    rows = [{"a": step % 5, "b": step % 3} | ({"c": 1} if step > 4 else {}) for step in range(60)]
+    run = Run(queue.url(), tmp_path, checkpoint_interval=3600)
+    queue.client.publish(queue.name, [json.dumps(row).encode() for row in rows[:30]])
+    run.until_ticks(30, joint=True)
+    queue.client.publish(queue.name, [json.dumps(row).encode() for row in rows[30:]])
+    run.crash(lambda totals: totals.ticks == 60, joint=True)
+    assert run.until_ticks(60, joint=True) == [{"a": row["a"], "b": row["b"]} for row in rows]
+    states = RegimeTracker().update_many([[row["a"], row["b"]] for row in rows])
+    assert [record["surprise"] for record in records(run.out)][30:] == states.surprise[30:].tolist()

@@ -24,6 +24,8 @@ from adapters.decoding.options import (
 )
 from tracker.cli.tracker_options import joint_model_columns
 
+log = logging.getLogger("tracker")
+
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -39,7 +41,7 @@ class _WholeText(click.types.StringParamType):
 
 def _last_value_col(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> str | None:
     if len(set(given)) > 1:
-        logging.getLogger("tracker").warning(
+        log.warning(
             "--value-col is repeated, and only the last, %r, counts. To track each, give --value-cols %s.",
             given[-1],
             shlex.quote(",".join(given)),
@@ -75,13 +77,19 @@ def _drop_weaker_choice(given: dict[str, Any], context: click.Context) -> None:
 
 def _follow_joint_model(given: dict[str, Any], path: str | None) -> None:
     """It implies --joint and its own columns, unless it knows those only by their order."""
-    if not path or (columns := joint_model_columns(path)) is None:
+    columns = joint_model_columns(path) if path else None
+    if columns is None:
+        if path and given.get("joint"):
+            raise click.UsageError(
+                f"{path} is the model of a single series. Leave out --joint, or fit a model with --joint."
+            )
         return
     if given.get("value_col") is not None:
         raise click.UsageError(f"{path} is a joint model of several columns. Leave out --value-col.")
     given["joint"] = True
     if given.get("value_cols", ()) in ((), ALL_VALUES) and all(isinstance(name, str) for name in columns):
         given["value_cols"] = tuple(columns)
+        log.info("%s is a joint model, so its columns are read as the --value-cols", path)
 
 
 def input_options(command: Command) -> Command:

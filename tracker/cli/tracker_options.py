@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 if TYPE_CHECKING:
+    from tracker.model.joint import JointModel
     from tracker.model.parameters import Model
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -128,20 +129,22 @@ def _model_document(path: str) -> Any:
 
 def joint_model_columns(path: str) -> list[Any] | None:
     """Names, or positions. None for the model of a single series."""
+    from tracker.model.joint.parameters import is_joint
+
     fields = _model_document(path)
-    levels = fields.get("levels") if isinstance(fields, dict) else None
-    if not (isinstance(levels, list) and levels and isinstance(levels[0], list)):
+    if not (isinstance(fields, dict) and is_joint(fields)):
         return None
     columns = fields.get("columns")
-    return columns if isinstance(columns, list) else list(range(len(levels[0])))
+    return columns if isinstance(columns, list) else list(range(len(fields["levels"][0])))
 
 
-def load_model(path: str) -> "Model":
+def load_model(path: str) -> "Model | JointModel":
     from tracker.model.checking import checked
-    from tracker.model.parameters import Model, as_model
+    from tracker.model.joint import JointModel
+    from tracker.model.parameters import Model
 
-    fields = _model_document(path)
-    model = as_model(fields) if joint_model_columns(path) else checked(Model, fields, f"model in {path}")
+    fields, what = _model_document(path), f"model in {path}"
+    model = checked(JointModel, fields, what) if joint_model_columns(path) else checked(Model, fields, what)
     options = click.get_current_context().params
     if "transform" in fields and "transform" in options and fields["transform"] != options["transform"]:
         logging.getLogger("tracker").warning(

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from adapters.contracts import AdapterError, Ticks
 from tracker.online.results import States
 from tracker.online.tracker import RegimeTracker
-from tracker.service.keyed import start_tracker
 from tracker.service.resuming import differences
 
 FORMAT_VERSION = 1
@@ -83,7 +82,10 @@ def _changes(store: Store, chosen: bytes) -> str:
 def revive(store: Store, journal: Journal, arguments: dict[str, Any]) -> RegimeTracker:
     """The tracker as it stood after the journal's last tick."""
     snapshot = store.get_bytes("snapshot")
-    tracker = start_tracker(arguments, journal.joint) if snapshot is None else RegimeTracker.restore(snapshot)
+    if snapshot is None:
+        tracker = RegimeTracker(**arguments, columns=journal.joint or None)
+    else:
+        tracker = RegimeTracker.restore(snapshot)
     values, times = _journalled(journal), np.frombuffer(journal.times, "<f8")
     # A worker killed in mid-commit can leave a snapshot that already holds part of its successor's journal.
     held = len(values) - (journal.end - tracker.stats.ticks)

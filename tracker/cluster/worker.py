@@ -17,7 +17,6 @@ from tracker.cluster import series
 from tracker.cluster.columns import Columns
 from tracker.cluster.setups import Setup
 from tracker.online.tracker import RegimeTracker
-from tracker.service.keyed import start_tracker
 from tracker.service.observer import Totals
 
 Work = dict[tuple[int, bytes], tuple[series.Store, list[Message]]]
@@ -47,7 +46,7 @@ class Worker:
         self.totals, self.probation = Totals(), Probation()
         self._options, self._encoder, self._sink = options, encoder, sink
         self._on_rejects, self._live_keys = on_rejects, live_keys
-        self.snapshot_limit = start_tracker(arguments, _widest(arguments, options)).snapshot_limit
+        self.snapshot_limit = RegimeTracker(**arguments, columns=_widest(arguments, options)).snapshot_limit
         self._setups = {early: Setup.of(arguments, options, level_only=early) for early in (False, True)}
         self._level_only = False  # how new keys begin
         self._live: OrderedDict[tuple[int, bytes], _Live] = OrderedDict()

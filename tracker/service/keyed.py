@@ -8,24 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from adapters.contracts import Ticks, UsageFault
+from adapters.contracts import Ticks
 from tracker.online.results import States, Stats
 from tracker.online.tracker import RegimeTracker
 from tracker.service.batches import blank_states, interleave, rows_by_key
 from tracker.service.observer import Totals
-
-
-def start_tracker(arguments: dict[str, Any], columns: Sequence[str] | None) -> RegimeTracker:
-    """For a single series, or for these joint columns."""
-    if not columns:
-        return RegimeTracker(**arguments)
-    known = getattr(arguments.get("model"), "columns", None) or ()
-    if any(isinstance(name, str) for name in known) and list(known) != list(columns):
-        raise UsageFault(
-            f"The model is of the columns {', '.join(map(repr, known))}, but the input gives "
-            f"{', '.join(map(repr, columns))}. Leave out --value-cols, or rename the columns in the model."
-        )
-    return RegimeTracker(**arguments, columns=list(columns))
 
 
 class Trackers:
@@ -54,8 +41,8 @@ class Trackers:
             self._arguments = self._arguments | {"model": self.model}
 
     def start(self, columns: Sequence[str] | None) -> RegimeTracker:
-        """A tracker such as a new key gets."""
-        return start_tracker(self._arguments, columns)
+        """A tracker such as a new key gets: for a single series, or for these joint columns."""
+        return RegimeTracker(**self._arguments, columns=columns)
 
     def names(self) -> list[str]:
         return [key for key in self._trackers if key is not None]

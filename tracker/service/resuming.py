@@ -12,6 +12,7 @@ from adapters.decoding.options import ReadOptions
 from adapters.output.files import File
 from adapters.output.streams import Stream
 from adapters.queues.address import is_queue_url, parse
+from tracker.model.joint import JointModel
 from tracker.model.parameters import Model, as_model
 from tracker.model.settings import Settings
 from tracker.service.checkpoint import LEVEL_ONLY, Checkpoint, StateError
@@ -56,7 +57,7 @@ def fingerprint(trackers: Trackers, reading: ReadOptions, *, drop_late: bool) ->
     return dict(json.loads(json.dumps(choices)))
 
 
-def _model_fields(model: Model) -> dict[str, Any]:
+def _model_fields(model: Model | JointModel) -> dict[str, Any]:
     return model.model_dump(exclude={"format_version"})
 
 

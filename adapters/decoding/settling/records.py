@@ -75,6 +75,13 @@ def detect_records(
         if len(holding) < len(sample):
             columns = columns_of(holding, units=units)
             layout = choose(format, columns, options, more=more, records=True)
+        if options.joint and (later := _later_fields(layout, holding[0], options)):
+            columns = [column for column in columns if column.place not in [own.value for own in later]]
+            layout = choose(format, columns, options, more=more, records=True)
+            layout.cautions.append(
+                f"--joint takes the fields of the first row, which lacks {later[0].names['value']}. "
+                "To track that too, list all the fields in --value-cols."
+            )
     except UnknownColumn as error:
         raise AbsentField(str(error)) from None
     if more and len(sample) < ENOUGH_ROWS and _may_be_status(layout, sample[0], options, alone_too=units):
@@ -83,6 +90,12 @@ def detect_records(
     for own in (layout, *layout.each):
         own.unit = next((column.unit for column in columns if column.place == own.value), "") or None
     return layout
+
+
+def _later_fields(layout: Layout, first: Any, options: ReadOptions) -> list[Layout]:
+    """Those that `all` found only further down. A live feed could not wait for them, so nor does a replay."""
+    present = set(leaves(first))
+    return [] if options.named_values else [own for own in layout.each if tuple(own.value) not in present]
 
 
 def _sample(records: list[Any], options: ReadOptions) -> list[Any]:
