@@ -6,6 +6,7 @@ from tracker.service.watch.audience import Audience
 from tracker.service.watch.frames import Frames
 from tracker.service.watch.metrics import Metrics
 from tracker.service.watch.traits import Traits, joint_change_words
+from tracker.service.watch.wording import Timeline
 
 COLUMNS = ("unplugged", "volts", "flow")
 STORY = [-1] * 5 + [0] * 30 + [1] * 20
@@ -48,8 +49,8 @@ def test_a_message_names_the_column_which_cannot_become_a_mention():
 
 def test_each_column_is_told_by_what_changed_most_in_it():
     change = Change("switch", 9, 0, 1, 0.99, 5.0, 5, ["level", "correlation"], (5.0,) * 5, list("edcba"))
-    after = [Traits(5, 1, 0), Traits(5, 1, 0), Traits(8, 1, 0), Traits(5.1, 4, 0), Traits(-5, 1, 0)]
-    assert joint_change_words(change, "abcde", [Traits(5, 1, 0)] * 5, after) == (
-        "e down from 5.00 to -5.00, d volatility up from 1.0 to 4.0, c up from 5.00 to 8.00, "
+    after = [Traits(5, 1, 0), Traits(5, 1, 0), Traits(5.2, 1, 0.5), Traits(5.1, 4, 0), Traits(-5, 1, 0)]
+    assert joint_change_words(change, "abcde", [Traits(5, 1, 0)] * 5, after, Timeline()) == (
+        "e down from 5.00 to -5.00, d volatility up from 1.0 to 4.0, c trend up from flat to +0.50, "
         "also b, a, correlation changed"
     )

@@ -179,7 +179,7 @@ def _change_words(run: Replay, episode: Episode, timeline: Timeline) -> str:
             change, from_level=np.array(shown_values(change.from_level, run.series.transform)).tolist()
         )
     if run.series.columns:
-        return joint_change_words(change, run.series.columns, before, after)
+        return joint_change_words(change, run.series.columns, before, after, timeline)
     return change_words(change, before[0], after[0], timeline)
 
 

@@ -92,7 +92,7 @@ def caption_key(standing: Standing, board: Board) -> KeyCaption:
 def event_words(event: Event, board: Board, now: float) -> str:
     """As "level up from 120 to 245 since 14:02", with the date unless it is that of `now`."""
     if columns := board.subject.columns:
-        what = joint_change_words(event.change, columns, event.before, event.after)
+        what = joint_change_words(event.change, columns, event.before, event.after, board.timeline)
     else:
         what = change_words(event.change, event.before[0], event.after[0], board.timeline)
     return f"{what}{',' * bool(columns)} since {board.timeline.brief(event.began, now)}"

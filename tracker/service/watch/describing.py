@@ -141,7 +141,8 @@ def _by_columns(regime: Portrait, usual: Portrait, columns: Sequence[str]) -> st
         aspect, size = telling_aspect(other, own)
         if math.isfinite(size) and abs(size) > LEVEL_GAP:
             low, high = ("low", "high") if aspect == "level" else ("calm", "turbulent")
-            found.append((-abs(size), f"{printable(column)} {high if size > 0 else low}"))
+            word = (_trend_word(own) or "flat") if aspect == "trend" else high if size > 0 else low
+            found.append((-abs(size), f"{printable(column)} {word}"))
     return ", ".join(words for _, words in sorted(found)[:COLUMNS_NAMED]) or "like the most common"
 
 

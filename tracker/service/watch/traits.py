@@ -18,6 +18,7 @@ Floats = NDArray[np.float64]
 
 TELLING_TICKS = 32  # enough to see whether a level follows the value
 COLUMNS_TOLD = 3
+TURN_SIZE = 2.0  # a trend that starts, stops or turns counts as a shift of this many volatilities
 
 
 class Traits(NamedTuple):
@@ -51,13 +52,20 @@ def traits_by_column(values: Floats, levels: Floats, volatilities: Floats, slope
 
 
 def telling_aspect(before: Traits, after: Traits) -> tuple[str, float]:
-    """Whether level or volatility differs more, and by how much. A size of 1 is plain to see in either."""
+    """Which of level, volatility and trend differs most, and by how much. A size of 1 is plain to see."""
     if not (before.volatility > 0 and after.volatility > 0):
         return "level", math.nan
-    wanders = before.wanders or after.wanders
-    shift = 0.0 if wanders else 2 * (after.level - before.level) / (before.volatility + after.volatility)
+    shift = 2 * (after.level - before.level) / (before.volatility + after.volatility)
     widening = math.log2(after.volatility) - math.log2(before.volatility)
-    return ("level", shift) if abs(shift) >= abs(widening) else ("volatility", widening)
+    if after.proportional and before.level > 0:
+        widening -= math.log2(after.level) - math.log2(before.level)
+    turned = np.sign(after.slope) != np.sign(before.slope)
+    sizes = {
+        "level": 0.0 if before.wanders or after.wanders else shift,
+        "volatility": widening,
+        "trend": math.copysign(TURN_SIZE, after.slope - before.slope) if turned else 0.0,
+    }
+    return max(sizes.items(), key=lambda entry: abs(entry[1]))
 
 
 def level_text(traits: Traits, spread: float = 0.0, digits: int = 3) -> str:
@@ -121,7 +129,11 @@ def change_words(change: Change, before: Traits, after: Traits, timeline: Timeli
 
 
 def joint_change_words(
-    change: Change, columns: Sequence[str], before: Sequence[Traits], after: Sequence[Traits]
+    change: Change,
+    columns: Sequence[str],
+    before: Sequence[Traits],
+    after: Sequence[Traits],
+    timeline: Timeline,
 ) -> str:
     """As "flow down from 32 to 28, current volatility up from 0.1 to 0.3". The most telling is first."""
     told = []
@@ -130,7 +142,7 @@ def joint_change_words(
         old, new = before[place], after[place]
         if change.from_level is not None:
             old = old._replace(level=change.from_level[place])
-        told.append(f"{printable(column)} {_column_words(old, new)}")
+        told.append(f"{printable(column)} {_column_words(old, new, timeline)}")
     if more := change.columns[COLUMNS_TOLD:]:
         told.append(f"also {', '.join(printable(str(column)) for column in more)}")
     if "correlation" in change.changed:
@@ -138,12 +150,15 @@ def joint_change_words(
     return ", ".join(told) or "regime changed"
 
 
-def _column_words(before: Traits, after: Traits) -> str:
+def _column_words(before: Traits, after: Traits, timeline: Timeline) -> str:
+    before = before._replace(proportional=after.proportional and before.level > 0)
     aspect, size = telling_aspect(before, after)
     move = size, volatility_text(before), volatility_text(after)
     if aspect == "level":
         move = _levels(before.level, after)
-    return "changed" if move[1] == move[2] else _move(aspect, *move).removeprefix("level ")
+    elif aspect == "trend":
+        move = size, slope_text(before, timeline) or "flat", slope_text(after, timeline) or "flat"
+    return "changed" if move[1] == move[2] or not size else _move(aspect, *move).removeprefix("level ")
 
 
 def _levels(left: float, after: Traits) -> tuple[float, str, str]:
