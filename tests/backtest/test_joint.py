@@ -10,7 +10,7 @@ from tracker import RegimeTracker
 @pytest.fixture(scope="module")
 def columns():
     flow, volts = steps([30, 24, 30], length=200)[0], steps([230], length=600, seed=1)[0]
-    volts[::7] = np.nan
+    volts[3::7] = np.nan
     return {"volts": volts, "flow": flow, "stuck": np.full(600, 5.0), "heat": steps([70, 72, 70], 200, 2)[0]}
 
 

@@ -45,7 +45,7 @@ def channels(colour):
         ([(5, 1, 0), (50, 5, 0)], ["low level, calm", "high level, turbulent"]),
         ([(5, 1, 0), (9, 1, 0.1), (2, 1, -0.1)], ["flat", "rising", "falling"]),
         ([(100, 2, 0, True, True), (4000, 20, 0, True, True)], ["turbulent", "calm"]),
-        ([(5, 1, 0), (5.3, 1, 0), (20, 1, 0)], ["low level at 5", "low level at 5.3", "high level"]),
+        ([(5, 1, 0), (5.3, 1, 0), (20, 1, 0)], ["low level at 5.00", "low level at 5.30", "high level"]),
         ([(5, 1, 0), (5, 1, 0)], ["steady", "steady #2"]),
     ],
 )

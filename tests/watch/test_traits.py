@@ -16,7 +16,7 @@ DAYS, MINUTES, PLAIN = Timeline("naive"), Timeline("naive", dates_only=False), T
     ("columns", "timeline", "words"),
     [
         ((PRICES, [4510] * 4, [12] * 4, [0] * 4), DAYS, "level 4510, volatility 12"),
-        (([5] * 4, [5] * 4, [0.001] * 4, [0] * 4), DAYS, "level 5, volatility 0.0010"),  # stuck
+        (([5] * 4, [5] * 4, [0.001] * 4, [0] * 4), DAYS, "level 5.00, volatility 0.0010"),  # stuck
         ((PRICES, PRICES, PRICES * 0.007, [0] * 4), DAYS, "volatility 0.70%"),
         ((PRICES, PRICES, [20] * 4, [0] * 4), DAYS, "volatility 20"),
         ((PRICES, [1, 2, 3, 4], [2] * 4, [0.5] * 4), PLAIN, "slope +0.50, volatility 2.0"),

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from tracker.backtest.replay import Replay, models_after
 from tracker.inference.hindsight import smooth
+from tracker.inference.joint.fit import smooth as smooth_rows
+from tracker.model.joint import JointModel
 
 MARGIN = 200  # ticks read on either side of a block, so that its edges leave no seam
 MOST_BLOCKS = 200
@@ -19,7 +21,7 @@ def hindsight(run: Replay) -> NDArray[np.float64]:
 
     The last model alone would not do: levels drift, and an id handed out again has lost its earlier level.
     So each block of ticks is smoothed with the model that the tracker held at the block's end, and no block
-    reaches across the handing out of an id. It takes a single series in which no season was found.
+    reaches across the handing out of an id. It takes a replay in which no season was found.
     """
     values, count = run.series.values, len(run.series)
     length = max(run.settings.window, count // MOST_BLOCKS)
@@ -35,7 +37,11 @@ def hindsight(run: Replay) -> NDArray[np.float64]:
     for (start, stop, wide_start, wide_stop), model in zip(blocks, models, strict=True):
         if model is None or wide_stop - wide_start < 2:
             continue
-        smoothed = smooth(model, values[wide_start:wide_stop], run.times[wide_start:wide_stop], **settings)
+        block = values[wide_start:wide_stop], run.times[wide_start:wide_stop]
+        if isinstance(model, JointModel):
+            smoothed = smooth_rows(model, *block, run.settings)
+        else:
+            smoothed = smooth(model, *block, **settings)
         p[start:stop] = 0
         p[start:stop, : smoothed.shape[1]] = smoothed[start - wide_start : stop - wide_start]
     return p

@@ -30,13 +30,13 @@ FEWEST_POINTS = 16
 def picture(run: Replay, rivals: dict[str, Predictions], result: Result, points: int) -> Picture:
     """Columns for the page's script. Times and seqs are differences, which compress to almost nothing."""
     series, states = run.series, run.states
-    smoothed = None if series.columns or run.period else hindsight(run)
+    smoothed = None if run.period else hindsight(run)
     rows = _rows_of_all_columns(run, smoothed, points)
     clock = np.maximum.accumulate(run.times) + run.timeline.offset  # a late tick is drawn where it arrived
     unit = _time_unit(clock, calendar=run.timeline.is_calendar)
     in_units = np.round((clock - clock[0]) / unit).astype(np.int64)
     ids = 1 + max((regime for regime, _ in run.regimes.names), default=-1)
-    ids = max([ids, *(len(model.levels) for model in run.models.values())])
+    ids = max([ids, *(np.flatnonzero((states.p > 0).any(axis=0)) + 1).tolist()])
     episodes = result.episodes
     return {
         "clock": series.clock,

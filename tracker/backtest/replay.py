@@ -14,11 +14,12 @@ from adapters.output.stamps import format_time
 from tracker.backtest.episodes import Episode, Regimes, Stay, Time, list_episodes, tell_apart, time_in_regimes
 from tracker.backtest.series import Series
 from tracker.backtest.units import Units
+from tracker.model.joint import JointModel
 from tracker.model.parameters import Model
 from tracker.model.settings import Settings
 from tracker.online.forecasting.calibration import replay_with_ranks
 from tracker.online.results import States, Stats
-from tracker.online.tracker import RegimeTracker
+from tracker.service.keyed import start_tracker
 from tracker.service.watch.wording import DAY, Timeline
 
 MOST_PAUSES = 200
@@ -65,7 +66,7 @@ class Replay:
 
 
 def replay(series: Series, arguments: dict[str, Any]) -> Replay:
-    tracker = _tracker(series, arguments)
+    tracker = start_tracker(arguments, series.columns)
     pauses = min(MOST_PAUSES, len(series) // FEWEST_TICKS_A_PAUSE + 1)
     stops = np.linspace(0, len(series), pauses + 1).round().astype(int)[1:].tolist()
     parts, ranks, models = [], [], {}
@@ -91,19 +92,16 @@ def replay(series: Series, arguments: dict[str, Any]) -> Replay:
     )
 
 
-def models_after(series: Series, arguments: dict[str, Any], stops: list[int]) -> list[Model | None]:
+def models_after(
+    series: Series, arguments: dict[str, Any], stops: list[int]
+) -> list[Model | JointModel | None]:
     """The tracker's model once it has seen each of these rising numbers of ticks."""
-    tracker = _tracker(series, arguments)
-    models = []
+    tracker = start_tracker(arguments, series.columns)
+    models: list[Model | JointModel | None] = []
     for _, values, times in _batches(series, stops):
         tracker.update_many(values, times)
         models.append(tracker.model)
     return models
-
-
-def _tracker(series: Series, arguments: dict[str, Any]) -> RegimeTracker:
-    joint: dict[str, Any] = {"columns": series.columns} if series.columns else {}
-    return RegimeTracker(**arguments | joint)
 
 
 def _batches(series: Series, stops: Iterable[int]) -> Iterator[tuple[int, Any, Any]]:

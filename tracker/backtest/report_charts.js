@@ -202,8 +202,9 @@ function drawStrip(canvas, series) {
     pen.fillStyle = tint(colours[regime], 0.45);
     for (const [left, right] of spans) pen.fillRect(across(left), 0, across(right) - across(left), height);
   }
-  const points = series.outline(series.panels[0], series.pixels(series.whole, width / 2));
-  const values = points.map((index) => series.panels[0].value[index]);
+  const [panel] = series.panels;
+  const points = series.outline(panel, series.pixels(series.whole, width / 2)).filter((index) => panel.value[index] !== null);
+  const values = points.map((index) => panel.value[index]);
   const low = Math.min(...values);
   const span = Math.max(...values) - low || 1;
   points.forEach((index, at) =>

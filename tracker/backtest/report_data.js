@@ -114,10 +114,13 @@ class Series {
 
   /** Each pixel's first, lowest, highest and last point: the line looks as it would with all of them. */
   outline({ value }, pixels) {
+    const longGap = Math.max(3, Math.round(pixels.length / 50));
+    let empty = 0;
     return pixels.flatMap(([first, stop]) => {
       while (first < stop && value[first] === null) first++;
       while (first < stop && value[stop - 1] === null) stop--;
-      if (first === stop) return [];
+      empty = first === stop ? empty + 1 : 0;
+      if (empty) return empty === longGap ? [stop - 1] : []; // a missing cell breaks the line only in a long gap
       let low = first;
       let high = first;
       for (let index = first + 1; index < stop; index++) {

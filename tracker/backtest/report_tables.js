@@ -14,7 +14,7 @@ function tableOf(table) {
   const kind = (column) => [column < table.text_columns && "text", table.wraps.includes(column) && "wraps"];
   const cellOf = (text, column, row) => element("td",
     { class: [...kind(column), text === "–" && "blank"].filter(Boolean).join(" "), "data-heading": table.columns[column] },
-    column === 0 && table.regimes && swatch(colours[table.regimes[row]]), text);
+    column === 0 && table.regimes && swatch(colours[table.regimes[row]]), text.replace(" ± ", "\u00a0±\u00a0"));
   const rows = table.rows.map((cells, row) => element("tr", {}, cells.map((text, column) => cellOf(text, column, row))));
   const head = table.columns.map((name, column) => element("th", { class: kind(column)[0] || "" }, name));
   return element("table", {}, element("thead", {}, element("tr", {}, head)), element("tbody", {}, rows));

@@ -65,22 +65,25 @@ def read_series(path: str, options: ReadOptions) -> list[Series]:
             "scored; name the column that holds each tick's regime with --truth-col"
         )
 
-    times = ticks.times
+    times, codes = ticks.times, ticks.key_codes
+    groups = _rows_by_key(codes, len(ticks))
+    keys = [None if codes is None else ticks.key_names[codes[rows[0]]] for rows in groups]
+    keys_are_columns = options.value_cols and options.key_col is None
     return [
         Series(
             file=path,
             values=ticks.values[rows],
             times=None if times is None else times[rows],
-            key=None if ticks.key_codes is None else ticks.key_names[ticks.key_codes[rows[0]]],
+            key=key,
             clock=ticks.clock,
             offsets=None if ticks.offsets is None else ticks.offsets[rows],
             truth=None if truth is None else truth[rows],
             truth_names=truth_names,
-            value_name=table.value_name,
+            value_name=table.value_name or (key if keys_are_columns else None),
             columns=ticks.columns,
             transform=options.transform,
         )
-        for rows in _rows_by_key(ticks.key_codes, len(ticks))
+        for key, rows in zip(keys, groups, strict=True)
     ]
 
 

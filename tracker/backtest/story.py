@@ -137,7 +137,7 @@ def _what_was_tracked(run: Replay) -> str:
     series = run.series
     name = "the value" if series.value_name in (None, "value") else printable(series.value_name)
     if series.columns:
-        name = f"each of {len(series.columns)} columns"
+        name = "each of " * bool(series.transform) + f"{len(series.columns)} columns"
     tracked = TRACKED.get(series.transform or "", "{}").format(name)
     parts = [f"It tracked {tracked}" + " under one shared regime" * bool(series.columns)]
     if not series.transform:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -100,7 +101,7 @@ def column_table(result: Result) -> Table | None:
     for name, *alike in zip(result.columns, *(units.shown(traits(stay)) for stay in chosen), strict=True):
         pairs = zip(_levels(alike), _volatilities(alike), strict=True)
         rows.append(
-            [printable(name), *(f"{level} ± {size}".strip() if size else NONE for level, size in pairs)]
+            [printable(name), *(f"{level or 'wanders'} ± {size}" if size else NONE for level, size in pairs)]
         )
     cut = f", for the {len(chosen)} most common regimes" * (len(chosen) < len(result.regimes))
     headings = ["column", *(stay.description for stay in chosen)]
@@ -167,8 +168,11 @@ def _trait_cells(result: Result) -> dict[str, list[str]]:
 
 
 def _levels(alike: Sequence[Traits]) -> list[str]:
+    """With the decimals of the noise, unless that is tiny beside the levels and their differences."""
+    levels = [each.level for each in alike]
     noise = min((each.volatility for each in alike), default=0.0)
-    texts = figures([each.level for each in alike], max(noise, _spread(alike)), 3)
+    finest = 1e-4 * min(max(map(abs, levels), default=0.0), 100 * _spread(alike) or math.inf)
+    texts = figures(levels, max(noise, finest), 1)
     return [
         "" if each.wanders or not text else text + each.unit for each, text in zip(alike, texts, strict=True)
     ]

@@ -54,6 +54,7 @@ def command(
 
     \b
     tracker backtest vix.csv --value-col CLOSE --report vix.html
+    tracker backtest pump.csv --joint --truth-col fault --report pump.html
     tracker backtest data/*.csv --truth-col state --grid sensitivity=0.3,0.5,0.7 --jobs 4
     """
     context = click.get_current_context()
@@ -66,7 +67,7 @@ def command(
         raise click.UsageError("--jobs uses this machine and --scheduler a cluster. Give one of them.")
     if report is not None:
         _check_report_path(report, [*files, params["model"], context.meta.get("config")])
-    choices = _choices(grid, params, context)
+    choices = _choices(grid, params, context, joint=options.joint)
 
     import msgspec
 
@@ -111,7 +112,9 @@ def _check_report_path(path: str, inputs: list[str | None]) -> None:
         raise click.UsageError(f"--report would overwrite {path}, which is not a page. Name an .html file.")
 
 
-def _choices(grid: tuple[str, ...], params: dict[str, Any], context: click.Context) -> list[Choice]:
+def _choices(
+    grid: tuple[str, ...], params: dict[str, Any], context: click.Context, *, joint: bool
+) -> list[Choice]:
     """Every combination, each checked as if its values had been given as flags."""
     from tracker import RegimeTracker
     from tracker.backtest.jobs import Choice
@@ -133,7 +136,8 @@ def _choices(grid: tuple[str, ...], params: dict[str, Any], context: click.Conte
         varied = dict(zip(axes, combination, strict=True))
         arguments = tracker_arguments(params | varied)
         try:
-            RegimeTracker(**arguments)
+            # Any two columns show whether the settings suit joint ones. A model brings its own.
+            RegimeTracker(**arguments, columns=range(2) if joint and not arguments.get("model") else None)
         except ValueError as error:
             raise click.UsageError(str(error)) from None
         choices.append(Choice(arguments, varied))

@@ -13,7 +13,7 @@ from tracker.service.watch.standing import Event, Standing
 from tracker.service.watch.traits import (
     change_words,
     joint_change_words,
-    level_figure,
+    level_text,
     slope_text,
     volatility_text,
 )
@@ -70,7 +70,7 @@ def caption_column(standing: Standing, place: int, board: Board) -> ColumnCaptio
     if standing.episode is None or not (holder := standing.roster.holder(standing.episode.regime)):
         return ColumnCaption(name, value)
     traits = holder.portrait.traits[place]
-    texts = level_figure(traits, spread), volatility_text(traits), slope_text(traits, board.timeline)
+    texts = level_text(traits, spread), volatility_text(traits), slope_text(traits, board.timeline)
     return ColumnCaption(name, value, *texts)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
@@ -78,7 +77,7 @@ def _by_rank(alike: list[Traits]) -> list[str]:
         fallback = "flat" if any(trends) else "wandering" if alike[index].wanders else "steady"
         words.append(", ".join(filter(None, (first, second))) or fallback)
     figures = [
-        level_text(each) if level else volatility_text(each)
+        level_text(each, digits=3) if level else volatility_text(each)
         for each, level in zip(alike, levels, strict=True)
     ]
     pairs = list(zip(words, figures, strict=True))
@@ -139,7 +138,7 @@ def _by_columns(regime: Portrait, usual: Portrait, columns: Sequence[str]) -> st
     found = []
     for column, own, other in zip(columns, regime.traits, usual.traits, strict=True):
         aspect, size = telling_aspect(other, own)
-        if math.isfinite(size) and abs(size) > LEVEL_GAP:
+        if abs(size) > LEVEL_GAP:
             low, high = ("low", "high") if aspect == "level" else ("calm", "turbulent")
             word = (_trend_word(own) or "flat") if aspect == "trend" else high if size > 0 else low
             found.append((-abs(size), f"{printable(column)} {word}"))

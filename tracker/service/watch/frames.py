@@ -23,7 +23,7 @@ from tracker.service.watch.pulse import Pulse
 from tracker.service.watch.roster import FORGOTTEN, Badge
 from tracker.service.watch.sparks import BLOCKS, PLAIN_BLOCKS, bars, middles
 from tracker.service.watch.standing import Episode, Standing
-from tracker.service.watch.traits import level_figure, slope_text, volatility_text
+from tracker.service.watch.traits import level_text, slope_text, volatility_text
 from tracker.service.watch.wording import counted, duration, figures, printable
 
 CHART_LINES = 8
@@ -32,6 +32,7 @@ SUMMARY_EPISODES = 12
 SUMMARY_KEYS = 20
 SHORTEST_SPARK = 8
 NAMES_FROM_WIDTH = 50
+OF_THE_REGIME = ("regime", "prob.", "in regime")
 
 
 class Frames:
@@ -119,6 +120,8 @@ class Frames:
             Column("prob.", [caption.probability for caption in captions], rank=2, right=True),
             Column("in regime", [caption.in_regime for caption in captions], rank=1, right=True),
         ]
+        if board.subject.columns and not board.keyed:  # the columns get lines of their own
+            return table([column for column in layout if column.heading in OF_THE_REGIME], width)
         if board.subject.columns:
             layout.insert(0, Column("column", [cut(lead.column, width // 5, self._more) for lead in leads]))
         if with_episodes:
@@ -222,9 +225,7 @@ class Frames:
         alike = [] if board.subject.columns else [episode.traits[0] for episode in shown]
         spread = max(each.level for each in alike) - min(each.level for each in alike) if alike else 0.0
         texts = [
-            ColumnCaption(
-                "", "", level_figure(each, spread), volatility_text(each), slope_text(each, timeline)
-            )
+            ColumnCaption("", "", level_text(each, spread), volatility_text(each), slope_text(each, timeline))
             for each in alike
         ]
         older = [">" if episode.inherited else "" for episode in shown]
@@ -252,7 +253,7 @@ class Frames:
     def _regime(self, badge: Badge | None, width: int) -> Text:
         if badge is None:
             return Text("warm-up", "dim")
-        name = cut(badge.name, width // 4, self._more, tail=0) if width >= NAMES_FROM_WIDTH else ""
+        name = cut(badge.name, width // 3, self._more, tail=0) if width >= NAMES_FROM_WIDTH else ""
         return Text.assemble((self._dot, _colour(badge.colour)), f" {badge.id} {name}".rstrip())
 
     def _labels(self, heading: str, labels: list[str], others: list[Column], width: int) -> Column:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tracker.service.watch.wording import DAY, Timeline, figure, figures, number, printable
+from tracker.service.watch.wording import DAY, Timeline, figure, figures, listed, printable
 
 if TYPE_CHECKING:
     from tracker.online.results import Change
@@ -18,7 +18,8 @@ Floats = NDArray[np.float64]
 
 TELLING_TICKS = 32  # enough to see whether a level follows the value
 COLUMNS_TOLD = 3
-TURN_SIZE = 2.0  # a trend that starts, stops or turns counts as a shift of this many volatilities
+# Sizes of a difference, in volatilities of level or in doublings of volatility.
+SLIGHT, TURN_SIZE, PLAIN_SHIFT = 0.5, 1.0, 2.0
 
 
 class Traits(NamedTuple):
@@ -53,9 +54,10 @@ def traits_by_column(values: Floats, levels: Floats, volatilities: Floats, slope
 
 def telling_aspect(before: Traits, after: Traits) -> tuple[str, float]:
     """Which of level, volatility and trend differs most, and by how much. A size of 1 is plain to see."""
-    if not (before.volatility > 0 and after.volatility > 0):
-        return "level", math.nan
-    shift = 2 * (after.level - before.level) / (before.volatility + after.volatility)
+    noise = (before.volatility + after.volatility) / 2
+    shift = (after.level - before.level) / (noise or math.ulp(after.level))
+    if not (before.volatility > 0 and after.volatility > 0):  # a constant column, or one not seen yet
+        return "level", shift
     widening = math.log2(after.volatility) - math.log2(before.volatility)
     if after.proportional and before.level > 0:
         widening -= math.log2(after.level) - math.log2(before.level)
@@ -65,17 +67,14 @@ def telling_aspect(before: Traits, after: Traits) -> tuple[str, float]:
         "volatility": widening,
         "trend": math.copysign(TURN_SIZE, after.slope - before.slope) if turned else 0.0,
     }
+    if abs(sizes["level"]) >= PLAIN_SHIFT:
+        return "level", shift
     return max(sizes.items(), key=lambda entry: abs(entry[1]))
 
 
-def level_text(traits: Traits, spread: float = 0.0, digits: int = 3) -> str:
-    text = "" if traits.wanders else number(traits.level, spread, digits)
-    return text and text + traits.unit
-
-
-def level_figure(traits: Traits, spread: float) -> str:
-    """With the digits of the values beside it."""
-    text = "" if traits.wanders else figure(traits.level, spread)
+def level_text(traits: Traits, spread: float = 0.0, digits: int = 4) -> str:
+    level = 0.0 if abs(traits.level) < traits.volatility / 100 else traits.level  # and not -7.28e-06
+    text = "" if traits.wanders else figure(level, spread, digits)
     return text and text + traits.unit
 
 
@@ -96,7 +95,7 @@ def slope_text(traits: Traits, timeline: Timeline) -> str:
 def regime_words(traits: Traits, timeline: Timeline, spread: float = 0.0) -> str:
     """As "level 6, volatility 0.3". A level that moves tells no regime from another, and is left out."""
     slope = slope_text(traits, timeline)
-    level = "" if slope else level_text(traits, spread)
+    level = "" if slope else level_text(traits, spread, 3)
     parts = {"level": level, "slope": slope, "volatility": volatility_text(traits)}
     return ", ".join(f"{name} {text}" for name, text in parts.items() if text)
 
@@ -136,21 +135,27 @@ def joint_change_words(
     timeline: Timeline,
 ) -> str:
     """As "flow down from 32 to 28, current volatility up from 0.1 to 0.3". The most telling is first."""
-    told = []
-    for column in map(str, change.columns[:COLUMNS_TOLD]):
+    named, told = list(map(str, change.columns)), []
+    for column in named[:COLUMNS_TOLD]:
         place = columns.index(column)
-        old, new = before[place], after[place]
-        if change.from_level is not None:
-            old = old._replace(level=change.from_level[place])
-        told.append(f"{printable(column)} {_column_words(old, new, timeline)}")
-    if more := change.columns[COLUMNS_TOLD:]:
-        told.append(f"also {', '.join(printable(str(column)) for column in more)}")
-    if "correlation" in change.changed:
-        told.append("correlation changed")
+        old = (
+            before[place]
+            if change.from_level is None
+            else before[place]._replace(level=change.from_level[place])
+        )
+        if not (words := _column_words(old, after[place], timeline)):
+            break
+        told.append(f"{printable(column)} {words}")
+    rest = [printable(column) for column in named[len(told) :]]
+    if len(rest) > COLUMNS_TOLD + 1:
+        rest[COLUMNS_TOLD:] = [f"{len(rest) - COLUMNS_TOLD} more columns"]
+    if rest := rest + ["correlation"] * ("correlation" in change.changed):
+        told.append(f"{listed(rest)} {'also ' * bool(told)}changed")
     return ", ".join(told) or "regime changed"
 
 
 def _column_words(before: Traits, after: Traits, timeline: Timeline) -> str:
+    """Empty where the figures differ too little to be worth giving."""
     before = before._replace(proportional=after.proportional and before.level > 0)
     aspect, size = telling_aspect(before, after)
     move = size, volatility_text(before), volatility_text(after)
@@ -158,7 +163,7 @@ def _column_words(before: Traits, after: Traits, timeline: Timeline) -> str:
         move = _levels(before.level, after)
     elif aspect == "trend":
         move = size, slope_text(before, timeline) or "flat", slope_text(after, timeline) or "flat"
-    return "changed" if move[1] == move[2] or not size else _move(aspect, *move).removeprefix("level ")
+    return "" if move[1] == move[2] or abs(size) < SLIGHT else _move(aspect, *move).removeprefix("level ")
 
 
 def _levels(left: float, after: Traits) -> tuple[float, str, str]:
