@@ -170,7 +170,7 @@ def test_a_failed_refit_keeps_the_model_and_says_so(monkeypatch, caplog):
     values, tracker = stairs([0], 2000), RegimeTracker()
     tracker.update_many(values[:500])
     model = tracker.model
-    monkeypatch.setattr("tracker.online.learning.refit.run_em", diverge)
+    monkeypatch.setattr("tracker.online.learning.estimate.run_em", diverge)
     with caplog.at_level(logging.WARNING, "tracker"):
         states = tracker.update_many(values[500:])
     assert tracker.model == model

@@ -1,20 +1,22 @@
 """The levels at which values crowd. Quick switching has no onset, so this is what proposes its regimes."""
 
+import itertools
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from tracker.inference.comparison import profile
-from tracker.inference.robust import OFF_GRID
+from tracker.inference.robust import OFF_GRID, usual_move
 from tracker.model import rule
-from tracker.model.jit import Floats, Ints, kernel
+from tracker.model.jit import Floats, Ints, inner, kernel
 
 _MOST_BINS = 256
 _KERNEL = np.exp(-0.5 * (np.arange(-6, 7) / 2) ** 2)  # two bins wide
 _DIP = 1.0  # of the square root of a count, whose noise is about a third
 
 
-@kernel
+@inner()
 def _find_peaks(heights: Floats, out: Floats) -> int:
     """Fills `out` with the places of the peaks, and counts them."""
     count, top, lowest, rising = 0, 0, 0.0, True
@@ -31,23 +33,43 @@ def _find_peaks(heights: Floats, out: Floats) -> int:
     return count
 
 
-def modes(values: Floats) -> Floats:
-    """The peaks of the values' density, smoothed by half a move, that a real dip sets apart."""
-    ordered = np.sort(values)
+@kernel
+def _crowded_bins(values: Floats, low: float, high: float, width: float, heights: Floats, out: Floats) -> int:
+    """As `_find_peaks`, in the smoothed histogram. Both arrays are zeroed, with room for the smoothing."""
+    for value in values:
+        if low <= value <= high:
+            out[int((value - low) / width + 0.5)] += 1.0
+    for at in range(len(heights) - len(_KERNEL) + 1):
+        for k in range(len(_KERNEL)):
+            heights[at + k] += out[at] * _KERNEL[k]
+    for at in range(len(heights)):
+        heights[at] = math.sqrt(heights[at])
+    return _find_peaks(heights, out)
+
+
+def _modes(values: Floats, ordered: Floats) -> list[float]:
     low, high = ordered.item(rule.LASTING - 1), ordered.item(-rule.LASTING)
     if not high > low:
-        return np.array([low])
-    moves = np.sort(np.abs(values[1:] - values[:-1]))
-    width = max(moves.item(len(moves) // 2) / 5, (high - low) / _MOST_BINS) * OFF_GRID
-    inside = ordered[ordered.searchsorted(low) : ordered.searchsorted(high, "right")]
-    heights = np.sqrt(np.convolve(np.bincount(((inside - low) / width + 0.5).astype(np.int64)), _KERNEL))
-    peaks = np.empty(len(heights))
-    return low + width * (peaks[: _find_peaks(heights, peaks)] - len(_KERNEL) // 2)
+        return [low]
+    width = max(usual_move(values, 0.5, np.empty(len(values))) / 5, (high - low) / _MOST_BINS) * OFF_GRID
+    bins = int((high - low) / width + 0.5) + len(_KERNEL)
+    peaks = np.zeros(bins)
+    count = _crowded_bins(values, low, high, width, np.zeros(bins), peaks)
+    return [low + width * (peak - len(_KERNEL) // 2) for peak in peaks[:count].tolist()]
+
+
+def modes(values: Floats) -> Floats:
+    """The peaks of the values' density, smoothed by half a move, that a real dip sets apart."""
+    return np.array(_modes(values, np.sort(values)))
+
+
+def _borders(levels: Iterable[float]) -> list[float]:
+    return [lower + (upper - lower) * (OFF_GRID / 2) for lower, upper in itertools.pairwise(levels)]
 
 
 def nearest(values: Floats, levels: Floats) -> Ints:
     """For each value, the index of the nearest of these rising levels."""
-    return np.searchsorted(levels[:-1] + (levels[1:] - levels[:-1]) * (OFF_GRID / 2), values)
+    return np.searchsorted(_borders(levels.tolist()), values)
 
 
 def plain_levels(values: Floats, floor: float) -> tuple[Floats, Floats]:
@@ -55,18 +77,23 @@ def plain_levels(values: Floats, floor: float) -> tuple[Floats, Floats]:
 
     A last digit that flickers is half a step wide, so neighbouring readings are one level.
     """
-    levels = modes(values)
+    ordered = values.copy()
+    ordered.sort()
+    levels, known = _modes(values, ordered), {}
     while len(levels) > 1:
-        labels = nearest(values, levels)
-        members = [values[labels == i] for i in range(len(levels))]
-        counts = np.array([len(each) for each in members])
-        if counts.min() < rule.LASTING:
-            levels = np.delete(levels, counts.argmin())
+        edges = ordered.searchsorted(_borders(levels), "right").tolist()
+        spans = list(itertools.pairwise((0, *edges, len(values))))
+        counts = [stop - start for start, stop in spans]
+        if min(counts) < rule.LASTING:
+            del levels[counts.index(min(counts))]
             continue
-        centres, spreads = np.array([profile(each, floor * math.sqrt(3))[:2] for each in members]).T
-        apart = np.diff(centres) / ((spreads[1:] + spreads[:-1]) / 2)
-        if apart.min() > rule.PLAIN:
-            return centres, spreads
-        at = int(apart.argmin())
-        levels = np.delete(levels, at + (counts[at + 1] < counts[at]))
-    return levels[:0], levels[:0]
+        for start, stop in spans:
+            if (start, stop) not in known:
+                known[start, stop] = profile(ordered[start:stop], floor * math.sqrt(3))
+        members = [known[span] for span in spans]
+        apart = [(b.level - a.level) / ((a.spread + b.spread) / 2) for a, b in itertools.pairwise(members)]
+        if min(apart) > rule.PLAIN:
+            return np.array([each.level for each in members]), np.array([each.spread for each in members])
+        at = apart.index(min(apart))
+        del levels[at + (counts[at + 1] < counts[at])]
+    return np.empty(0), np.empty(0)

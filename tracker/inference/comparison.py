@@ -4,15 +4,16 @@ Births, splits, merges and the count in `fit` each describe the stretch in two w
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from tracker.inference import robust
 from tracker.inference.regression import FREE, NONE, SPARE_ROWS, WALK, regress
 from tracker.model import rule
-from tracker.model.jit import Floats, Ints
+from tracker.model.arithmetic import clip, total_of
+from tracker.model.jit import Floats, Ints, kernel
 
 _FARTHEST = 1e8  # usual moves; keeps the regression's sums of squares exact enough
 _WEAK_MEMORY = 0.5  # below this, the past may not be worth its two coefficients
@@ -39,6 +40,11 @@ def slope_of(values: Floats, times: Floats, floor: float) -> tuple[float, float]
     return robust.steady_slope(values, times, floor, np.empty(len(values) + 2 * robust.BLOCKS))
 
 
+def line(count: int) -> Floats:
+    """From 0 to 1."""
+    return np.arange(float(count)) / (count - 1)
+
+
 def bar(caution: float) -> float:
     return rule.BAR * caution
 
@@ -51,8 +57,13 @@ def differ_in_volatility(one: float, other: float) -> bool:
     return max(one, other) > rule.VOLATILITY_MATTERS * min(one, other)
 
 
-@dataclass(frozen=True, slots=True)
-class Stretch:
+@kernel
+def _restate(values: Floats, centre: float, unit: float, out: Floats) -> None:
+    for j in range(len(values)):
+        out[j] = clip((values[j] - centre) / unit, -_FARTHEST, _FARTHEST)
+
+
+class Stretch(msgspec.Struct, frozen=True):
     """Consecutive ticks, less `centre` and in units of a usual move, so that no unit of the data matters."""
 
     values: Floats
@@ -72,19 +83,11 @@ class Stretch:
         usual = robust.usual_move(values, rule.TRIM, clean)
         unit, floor = max(usual, smallest) * robust.OFF_GRID, max(floor, rounding)
         robust.remove_spikes(values, rule.SPIKE * unit, rule.LASTING, clean)
-        centre = clean.item(len(values) // 2)
-        both = np.array((values, clean))
-        both -= centre
-        both /= unit
-        np.minimum(np.maximum(both, -_FARTHEST, out=both), _FARTHEST, out=both)
-        return cls(
-            both[0],
-            both[1],
-            max(floor / unit, 1 / _FARTHEST),
-            centre,
-            unit,
-            not usual and floor < rule.TRIM * unit,
-        )
+        centre, restated = clean.item(len(values) // 2), np.empty(len(values))
+        _restate(values, centre, unit, restated)
+        _restate(clean, centre, unit, clean)
+        exact = not usual and floor < rule.TRIM * unit
+        return cls(restated, clean, max(floor / unit, 1 / _FARTHEST), centre, unit, exact)
 
     def score(
         self,
@@ -100,7 +103,10 @@ class Stretch:
         about `guesses`. Each row of `groups` marks ticks with a scale of their own.
         """
         steps, count = len(self.values) - 1, 1 + len(pulls) + len(jumps)
-        features = np.array((np.ones(steps + 1), *pulls, *jumps), float)
+        features = np.empty((count, steps + 1))
+        features[0] = 1.0
+        for row, feature in enumerate((*pulls, *jumps), 1):
+            features[row] = feature
         groups = features[:1] if groups is None else groups
         work = np.empty((2 * count + SPARE_ROWS, steps))
         system = np.empty((count + 4 + len(groups), count + 3))
@@ -124,16 +130,14 @@ class Stretch:
     ) -> float:
         """The score if each label has its own level, or scale, or both; less the cost of the labels."""
         counts = np.bincount(labels)
-        members = 1.0 * (labels == np.flatnonzero(counts)[:, None])
+        (present,) = counts.nonzero()
+        if len(present) == 1:
+            return max(self.score(memories=memories), self.score((line(len(labels)),), memories=memories))
+        members = (labels == present[:, None]).astype(float)
         groups = members if scales else None
-        if len(members) == 1:
-            return max(
-                self.score(memories=memories),
-                self.score((np.linspace(0.0, 1.0, len(labels)),), memories=memories),
-            )
         if not levels:
             return self.score(groups=groups, memories=memories) - cost_of(labels)
-        means = members @ self.clean / members.sum(axis=1)
+        means = members @ self.clean / counts[present]
         others, guesses = tuple(members[1:]), tuple(means[1:] - means[0])
         shapes = (
             self.score(others, (), (), groups, memories),
@@ -142,16 +146,52 @@ class Stretch:
         return max(shapes) - cost_of(labels)
 
 
+@kernel
+def _count_moves(labels: Ints, moves: Floats) -> None:
+    length = 0
+    for j in range(1, len(labels)):
+        length += 1
+        if labels[j] != labels[j - 1]:
+            moves[labels[j - 1], labels[j - 1]] += length - 1
+            moves[labels[j - 1], labels[j]] += 1
+            length = 0
+    moves[labels[len(labels) - 1], labels[len(labels) - 1]] += length
+
+
+@kernel
 def _entropy(counts: Floats) -> float:
     """The nats that it takes to tell draws with these counts, row by row."""
-    shares = counts / np.maximum(counts.sum(axis=-1, keepdims=True), 1)
-    return -float((counts * np.log(shares + (counts == 0))).sum())
+    nats = 0.0
+    for i in range(len(counts)):
+        draws = total_of(counts[i])
+        for k in range(counts.shape[1]):
+            if counts[i, k]:
+                nats -= counts[i, k] * math.log(counts[i, k] / draws)
+    return nats
+
+
+@kernel
+def _count_visits(labels: Ints, shortest: int, visits: Floats) -> None:
+    length = 0
+    for j in range(len(labels)):
+        length = length + 1 if labels[j] == labels[max(j - 1, 0)] else 1
+        if length == shortest:
+            visits[labels[j]] += 1
 
 
 def moves_between(labels: Ints, size: int = 0) -> Floats:
     """(size, size): how often each label follows each."""
-    size = size or int(labels.max()) + 1
-    return np.bincount(labels[:-1] * size + labels[1:], minlength=size**2).reshape(size, size).astype(float)
+    size = size or labels.item(labels.argmax()) + 1
+    moves = np.zeros((size, size))
+    _count_moves(np.ascontiguousarray(labels, np.int64), moves)
+    return moves
+
+
+def visits_to(labels: Ints, size: int, shortest: int = 1) -> list[float]:
+    """How many runs of at least `shortest` ticks each label has."""
+    visits = np.zeros(size)
+    _count_visits(np.ascontiguousarray(labels, np.int64), shortest, visits)
+    return visits.tolist()
 
 
 def cost_of(labels: Ints) -> float:
@@ -163,20 +203,13 @@ def persistence_of(labels: Ints) -> float:
     """The nats by which labels stay longer than chance. Without any they are one noise with several modes."""
     moves = moves_between(labels)
     totals = moves.sum(axis=0)
-    stays_more = moves.trace() > (totals**2).sum() / totals.sum()
-    return (_entropy(totals) - _entropy(moves)) * stays_more
-
-
-def visits_of(labels: Ints) -> tuple[Ints, Ints]:
-    """The label and the length of each run."""
-    edges = np.concatenate(([0], np.flatnonzero(labels[1:] != labels[:-1]) + 1, [len(labels)]))
-    return labels[edges[:-1]], edges[1:] - edges[:-1]
+    stays_more = moves.trace() * (len(labels) - 1) > totals @ totals
+    return (_entropy(totals[None]) - _entropy(moves)) * bool(stays_more)
 
 
 def are_regimes(labels: Ints, size: int, needed: float, least_visits: int = 1) -> bool:
     """Whether each label holds for longer than a spike does, and all for `needed` nats longer than chance."""
-    owners, lengths = visits_of(labels)
-    visits, ticks = np.bincount(owners, minlength=size), np.bincount(labels, minlength=size)
-    lasted = np.bincount(owners[lengths >= rule.LASTING], minlength=size)
-    each = (visits >= least_visits) & (ticks >= 2 * visits) & (lasted > 0)
-    return bool(each.all() and persistence_of(labels) > needed)
+    visits = visits_to(labels, size)
+    if min(visits) < least_visits or not all(visits_to(labels, size, rule.LASTING)):
+        return False
+    return bool((np.bincount(labels, minlength=size) / 2 >= visits).all()) and persistence_of(labels) > needed

@@ -16,12 +16,22 @@ from tracker.inference.msteps import (
 from tracker.inference.sample import Sample
 from tracker.inference.space import Space
 from tracker.model.coordinates import to_natural
-from tracker.model.jit import Floats, Ints
+from tracker.model.jit import Floats, Ints, kernel
 from tracker.model.noise import Form
 from tracker.model.settings import Settings
 
 
-@dataclass(frozen=True, slots=True)
+@kernel
+def _fill_labels(smoothed: Floats, best: Floats, labels: Ints) -> None:
+    """`best` is zeroed scratch."""
+    for i in range(len(smoothed)):
+        for j in range(len(labels) - 1):
+            labels[j + 1] = i if smoothed[i, j] > best[j] else labels[j + 1]
+            best[j] = max(best[j], smoothed[i, j])
+    labels[0] = labels[1]
+
+
+@dataclass(slots=True)
 class Estimate:
     theta: Floats
     rates: Floats
@@ -38,8 +48,10 @@ class Estimate:
     @property
     def labels(self) -> Ints:
         """For each tick, the likeliest regime to have driven the step into it."""
-        likeliest = self.likelihood.smoothed.argmax(axis=0)
-        return np.concatenate((likeliest[:1], likeliest[:-1]))
+        smoothed = self.likelihood.smoothed
+        labels = np.zeros(smoothed.shape[1], np.int64)
+        _fill_labels(smoothed, np.zeros(len(labels)), labels)
+        return labels
 
 
 def _change(

@@ -1,7 +1,7 @@
 """The forward filter. It takes weights, and knows nothing of the noise that gave them."""
 
 from tracker.inference.densities import end_of_run
-from tracker.model.arithmetic import log
+from tracker.model.arithmetic import log, on_stack
 from tracker.model.jit import Floats, Ints, inner, kernel
 
 # Keeps a regime reachable after a rate of zero, or overwhelming evidence, has ruled it out.
@@ -9,11 +9,13 @@ LEAST_PROBABILITY = 1e-15
 
 
 @inner(inline=True)
-def _two_regimes(count: int, weights: Floats, step: Floats, filtered: Floats, evidence: Floats) -> None:
+def _two_regimes(
+    start: int, stop: int, weights: Floats, step: Floats, filtered: Floats, evidence: Floats
+) -> None:
     """The usual case, with the probabilities kept in registers."""
-    first, second = filtered[0, 0], filtered[1, 0]
+    first, second = filtered[0, start], filtered[1, start]
     stay, leave, back, remain = step[0, 0], step[0, 1], step[1, 0], step[1, 1]
-    for j in range(count):
+    for j in range(max(start, 0), stop):
         a, b = weights[0, j], weights[1, j]
         total = evidence[j] = first * a + second * b
         first, second = (
@@ -31,18 +33,21 @@ def filter_run(
 ) -> None:
     """Steps first..stop, which share the transition matrix `step`, going on from filtered[:, first]."""
     if size == 2:
-        _two_regimes(stop - first, weights[:, first:], step, filtered[:, first:], evidence[first:])
+        _two_regimes(first, stop, weights, step, filtered, evidence)
         return
+    masses = on_stack()
     for j in range(max(first, 0), stop):
-        total = 0.0
-        for i in range(size):
-            total += filtered[i, j] * weights[i, j]
-        evidence[j] = total
+        total = filtered[0, j] * weights[0, j]
         for k in range(size):
-            mass = 0.0
-            for i in range(size):
-                mass += filtered[i, j] * (weights[i, j] * step[i, k])
-            filtered[k, j + 1] = max(mass / total, LEAST_PROBABILITY)
+            masses[k] = total * step[0, k]
+        for i in range(1, size):
+            weight = filtered[i, j] * weights[i, j]
+            total += weight
+            for k in range(size):
+                masses[k] += weight * step[i, k]
+        evidence[j], inverse = total, 1.0 / total
+        for k in range(size):
+            filtered[k, j + 1] = max(masses[k] * inverse, LEAST_PROBABILITY)
 
 
 @inner(reorder_sums=True)

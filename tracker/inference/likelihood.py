@@ -45,7 +45,7 @@ class Likelihood:
     def __init__(self, form: Form, sample: Sample, theta: Floats) -> None:
         size, steps = len(theta), len(sample.kinds)
         self.form, self.sample = form, sample
-        self._unit = math.exp(theta[0, CORE])  # densities are kept relative to this, against underflow
+        self._unit = math.exp(theta.item(0, CORE))  # densities are kept relative to this, against underflow
         self._scratch = np.empty((SCRATCH_MATRICES, size, size))
         self._evidence = np.empty(steps)
         self.transitions = np.empty((len(sample.lengths), size, size))

@@ -10,14 +10,15 @@ from tracker.inference.likelihood import Likelihood, Point
 from tracker.inference.scoring import LEAST_TICKS, scoring_step
 from tracker.inference.space import Space
 from tracker.model.coordinates import to_natural, to_theta
-from tracker.model.jit import Floats
+from tracker.model.jit import Floats, kernel
 from tracker.model.noise import Form
 from tracker.model.steps import CORE, LEVEL, SHAPE
 
 _HALVINGS = 12
+_FASTEST, _FASTEST_EULER = 3.0, 0.9  # rates of leaving, a typical step; I + Qh must stay a probability
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Memory:
     """What ticks outside the sample say, so that a window does not forget them."""
 
@@ -32,12 +33,23 @@ class Memory:
         return cls(np.zeros((size, 5)), 1e-3 * (1 - np.eye(size)), np.ones(size))
 
 
+@kernel
+def _fill_rates(
+    rates: Floats, exposures: Floats, jumps: Floats, stays: Floats, fastest: float, out: Floats
+) -> None:
+    for i in range(len(rates)):
+        leaving = 0.0
+        for k in range(len(rates)):
+            out[i, k] = (rates[i, k] * exposures[i, k] + jumps[i, k]) / (exposures[i, i] + stays[i])
+            leaving += out[i, k]
+        for k in range(len(rates)):
+            out[i, k] /= max(leaving / fastest, 1.0)
+
+
 def rates_step(rates: Floats, exposures: Floats, memory: Memory, euler: bool) -> Floats:
     """Jumps over time: the gradient step on Q with the ρ that lands on H's maximum."""
-    fresh = (rates * exposures + memory.jumps) / (exposures.diagonal() + memory.stays)[:, None]
-    fastest = 0.9 if euler else 3.0
-    if max(map(sum, fresh.tolist())) > fastest:
-        fresh /= np.maximum(fresh.sum(axis=1, keepdims=True) / fastest, 1.0)
+    fresh = np.empty(rates.shape)
+    _fill_rates(rates, exposures, memory.jumps, memory.stays, _FASTEST_EULER if euler else _FASTEST, fresh)
     return fresh
 
 

@@ -6,11 +6,11 @@ A value is explained by the last one, by a slow mean of those before, and by fea
 import math
 
 from tracker.inference.scoring import solve
-from tracker.model.arithmetic import clip, log
+from tracker.model.arithmetic import clip, log, total_of
 from tracker.model.jit import Floats, inner, kernel
 
 NONE, WALK, FREE = range(3)  # the coefficients that the past gets; a walk's two add up to one
-SPARE_ROWS = 6
+SPARE_ROWS = 7
 _ITERATIONS = 12
 _CONVERGED = 0.1  # nats
 _HEAVIEST, _LIGHTEST = 1.0, 30.0  # degrees of freedom
@@ -37,7 +37,7 @@ def _copy(out: Floats, row: Floats) -> None:
         out[j] = row[j]
 
 
-@inner()
+@inner(reorder_sums=True)
 def _slow_mean(values: Floats, weight: float, out: Floats) -> None:
     mean = values[0]
     for j in range(len(out)):
@@ -52,12 +52,17 @@ def _narrowing(freedom: float) -> float:
 
 @inner(reorder_sums=True)
 def _log_likelihood(squares: Floats, freedom: float) -> float:
-    """Of squared residuals in Gaussian units."""
-    sharpness, total = 1.0 / (freedom * _narrowing(freedom)), 0.0
-    for j in range(len(squares)):
-        total += log(1.0 + squares[j] * sharpness)
+    """Of squared residuals in Gaussian units. One logarithm serves four of them."""
+    sharpness, total, quarter = 1.0 / (freedom * _narrowing(freedom)), 0.0, len(squares) // 4
+    for j in range(quarter):
+        first = (1.0 + squares[j] * sharpness) * (1.0 + squares[j + quarter] * sharpness)
+        second = (1.0 + squares[j + 2 * quarter] * sharpness) * (1.0 + squares[j + 3 * quarter] * sharpness)
+        total += log(first * second)
+    rest = 1.0
+    for j in range(4 * quarter, len(squares)):
+        rest *= 1.0 + squares[j] * sharpness
     height = math.lgamma(0.5 * freedom + 0.5) - math.lgamma(0.5 * freedom) + 0.5 * log(sharpness)
-    return len(squares) * height - 0.5 * (freedom + 1.0) * total
+    return len(squares) * height - 0.5 * (freedom + 1.0) * (total + log(rest))
 
 
 @inner()
@@ -70,17 +75,14 @@ def _better_tail(squares: Floats, freedom: float) -> float:
 
 
 @inner(reorder_sums=True)
-def _rescale(squares: Floats, members: Floats, freedom: float) -> float:
-    """Divides the members' squares by their scale's next estimate, and returns that."""
-    spread, total, mass = freedom * _narrowing(freedom), 1e-300, 1e-300
+def _next_scale(squares: Floats, members: Floats, scale: float, freedom: float) -> float:
+    """A better estimate of the square of the members' scale."""
+    spread, total, mass = freedom * _narrowing(freedom) * scale, 1e-300, 1e-300 / scale
     for j in range(len(squares)):
         weight = members[j] / (spread + squares[j])
         total += weight * squares[j]
         mass += weight
-    factor = total / mass / _narrowing(freedom)
-    for j in range(len(squares)):
-        squares[j] *= 1.0 / factor if members[j] else 1.0
-    return factor
+    return total / mass / _narrowing(freedom)
 
 
 @inner()
@@ -134,7 +136,7 @@ def regress(
     beta       (p + 2,)                  out: the coefficients; in: a guess at the jumps' and zeros
     """
     count, steps = len(features), len(values) - 1
-    misses, squares, weights = work[count + 3], work[count + 4], work[count + 5]
+    misses, squares, standard, weights = work[count + 3], work[count + 4], work[count + 5], work[count + 6]
     move, scales = system[count + 2, : count + memory], system[count + 3 :, 0]
     _slow_mean(clean, slow_weight, work[count + 2])
     for p in range(count - jumps, count):
@@ -145,14 +147,17 @@ def regress(
         scales[g] = 1.0
     freedom, best, beta[count] = 4.0, -math.inf, 1.0 * (memory == WALK)
     for iteration in range(_ITERATIONS + 1):
-        _fill_columns(clean, features, jumps, beta, work)
+        if jumps or memory == WALK or not iteration:
+            _fill_columns(clean, features, jumps, beta, work)
         _copy(misses, values[1:])
         _add(misses, -beta[count], clean)
         _add(misses, -beta[count + 1], work[count + 2])
         for p in range(count):
             _add(misses, -beta[p], work[p])
         if iteration:
-            freedom, total = _fit_noise(misses, groups, floor, freedom, scales, squares, weights)
+            for j in range(steps):
+                squares[j] = misses[j] * misses[j] + floor * floor
+            freedom, total = _fit_noise(squares, groups, freedom, scales, standard, weights)
             if abs(total - best) < _CONVERGED:
                 return max(total, best)
             best = max(total, best)
@@ -169,31 +174,32 @@ def regress(
 
 
 @inner()
+def _standardise(squares: Floats, groups: Floats, scales: Floats, sharpness: Floats, out: Floats) -> None:
+    """Each square in units of its group's scale. `sharpness` gets the factors."""
+    for j in range(len(out)):
+        sharpness[j] = 0.0
+    for g in range(len(groups)):
+        _add(sharpness, 1.0 / scales[g], groups[g, 1:])
+    for j in range(len(out)):
+        out[j] = squares[j] * sharpness[j]
+
+
+@inner()
 def _fit_noise(
-    misses: Floats,
-    groups: Floats,
-    floor: float,
-    freedom: float,
-    scales: Floats,
-    squares: Floats,
-    weights: Floats,
+    squares: Floats, groups: Floats, freedom: float, scales: Floats, standard: Floats, weights: Floats
 ) -> tuple[float, float]:
     """Improves the scales and the tail, and sets the weights. Returns the tail and the log-likelihood."""
-    for j in range(len(misses)):
-        squares[j] = weights[j] = 0.0
     for g in range(len(groups)):
-        members, sharpness = groups[g, 1:], 1.0 / scales[g]
-        for j in range(len(misses)):
-            squares[j] += members[j] * sharpness * (misses[j] * misses[j] + floor * floor)
-        scales[g] *= _rescale(squares, members, freedom)
-        scales[g] *= _rescale(squares, members, freedom)
-    freedom = _better_tail(squares, freedom)
-    total, spread = 0.0, freedom * _narrowing(freedom)
+        for _ in range(2):
+            scales[g] = _next_scale(squares, groups[g, 1:], scales[g], freedom)
+    _standardise(squares, groups, scales, weights, standard)
+    freedom, total = _better_tail(standard, freedom), 0.0
     for g in range(len(groups)):
         members = groups[g, 1:]
-        scales[g] *= _rescale(squares, members, freedom)
-        total -= 0.5 * log(scales[g]) * _dot(members, members, members)
-        _add(weights, 1.0 / scales[g], members)
-    for j in range(len(misses)):
-        weights[j] /= spread + squares[j]
-    return freedom, total + _log_likelihood(squares, freedom)
+        scales[g] = _next_scale(squares, members, scales[g], freedom)
+        total -= 0.5 * log(scales[g]) * total_of(members)
+    _standardise(squares, groups, scales, weights, standard)
+    spread = freedom * _narrowing(freedom)
+    for j in range(len(weights)):
+        weights[j] /= spread + standard[j]
+    return freedom, total + _log_likelihood(standard, freedom)

@@ -2,7 +2,7 @@
 
 import math
 
-from tracker.model.arithmetic import clip, quantile
+from tracker.model.arithmetic import clip, quantile, total_of
 from tracker.model.jit import Floats, inner, kernel
 
 OFF_GRID = 1.001  # keeps a limit off the grid of rounded values, where the units would decide a tie
@@ -18,14 +18,15 @@ def _trimmed_share(count: int, share: float, spike: int) -> float:
     return min(max(spike, share * count) / max(count - 1, 1), 0.5)
 
 
-@inner()
+@inner(reorder_sums=True)
 def trimmed_size(deviations: Floats, count: int, share: float) -> float:
     """The root mean square, with the largest `share` cut down. Overwrites the deviations."""
     for j in range(count):
         deviations[j] = abs(deviations[j])
     limit, total = quantile(deviations, count, 1.0 - share), 0.0
     for j in range(count):
-        total += min(deviations[j], limit) ** 2
+        size = min(deviations[j], limit)
+        total += size * size
     return math.sqrt(total / count) / (1.0 - _CUT * share)
 
 
@@ -38,10 +39,10 @@ def summarise(
     for j in range(count):
         scratch[j] = values[j]
     share = _trimmed_share(count, trim / 2, spike)
-    low, high, total = quantile(scratch, count, share), quantile(scratch, count, 1.0 - share), 0.0
+    low, high = quantile(scratch, count, share), quantile(scratch, count, 1.0 - share)
     for j in range(count):
-        total += clip(values[j], low, high) - low
-    level = low + total / count
+        scratch[j] = clip(values[j], low, high) - low
+    level = low + total_of(scratch[:count]) / count
     for j in range(count):
         scratch[j] = values[j] - level
     share = _trimmed_share(count, trim, spike)
@@ -60,19 +61,21 @@ def rounding(values: Floats, lasting: int) -> tuple[float, float]:
     """
     smallest, singles, doubles, flickers, moved = math.inf, 0, 0, 0, -lasting
     for j in range(1, len(values)):
-        for back in (1, min(lasting, j)):  # a spike may stand in the middle of a step
-            move = abs(values[j] - values[j - back])
-            if _DUST * abs(values[j]) < move < smallest:
-                smallest = move
+        value, dust = values[j], _DUST * abs(values[j])
+        # A spike may stand in the middle of a step.
+        move, longer = abs(value - values[j - 1]), abs(value - values[max(j - lasting, 0)])
+        smallest = min(
+            smallest, min(move if move > dust else math.inf, longer if longer > dust else math.inf)
+        )
     if smallest == math.inf:
         return 0.0, 0.0
     held = 0
     for j in range(1, len(values)):
         digits = abs(values[j] - values[j - 1]) / smallest
         held += digits < 0.5
-        if 0.5 < digits < 2.5:
-            singles, doubles = singles + (digits < 1.5), doubles + (digits >= 1.5)
-            flickers, moved = flickers + (j - moved < lasting), j
+        small = (digits > 0.5) & (digits < 2.5)
+        singles, doubles = singles + (small & (digits < 1.5)), doubles + (small & (digits >= 1.5))
+        flickers, moved = flickers + (small & (j - moved < lasting)), j if small else moved
     digit = smallest * (2.0 if 2 * doubles > singles and 2 * held > len(values) else 1.0)
     return smallest, digit * clip(_FLICKERS * flickers / max(singles + doubles, 1), _EXACT, 1.0) / math.sqrt(
         12.0
@@ -115,10 +118,11 @@ def steady_slope(values: Floats, times: Floats, floor: float, scratch: Floats) -
     mean_time = 0.0
     for block in range(blocks):
         start, stop = block * len(values) // blocks, (block + 1) * len(values) // blocks
-        moments[block] = 0.0
+        elapsed = 0.0
         for j in range(start, stop):
             part[j - start] = values[j]
-            moments[block] += (times[j] - times[0]) / (stop - start)
+            elapsed += times[j] - times[0]
+        moments[block] = elapsed / (stop - start)
         below = quantile(part, stop - start, 0.5 - 1e-9)
         middles[block] = 0.5 * (below + quantile(part, stop - start, 0.5))
         mean_time += moments[block] / blocks

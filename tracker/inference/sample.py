@@ -15,7 +15,7 @@ _MOST_KINDS = 4096
 _ONE_KIND = np.ones(1)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Sample:
     values: Floats  # (n + 1,)
     kinds: Ints  # (n,): step j has the length lengths[kinds[j]]
@@ -59,6 +59,16 @@ def even_sample(values: Floats, clock: Clock) -> Sample:
     return Sample(values, np.zeros(len(values) - 1, np.int64), _ONE_KIND, clock)
 
 
+def _distinct(grid: Ints) -> tuple[Ints, Ints]:
+    """As `np.unique` with its inverse, but without a sort where the range is narrow."""
+    low, high = grid.item(grid.argmin()), grid.item(grid.argmax())
+    if high - low > _MOST_KINDS:
+        return np.unique(grid, return_inverse=True)
+    above = grid - low
+    used = np.bincount(above) > 0
+    return used.nonzero()[0] + low, (used.cumsum() - 1).take(above)
+
+
 def make_sample(values: Floats, gaps: Floats, clock: Clock, per_octave: int | None = None) -> Sample:
     """Each kind of step costs a matrix exponential, so lengths are rounded to `per_octave` in a doubling.
 
@@ -67,13 +77,9 @@ def make_sample(values: Floats, gaps: Floats, clock: Clock, per_octave: int | No
     if clock.trust == 0:
         return even_sample(values, clock)
     steps = 1 - clock.trust + clock.trust * np.maximum(gaps, 0) / clock.typical
-    octaves = np.log2(np.clip(steps, SHORTEST_STEP, clock.longest))
+    octaves = np.log2(np.minimum(np.maximum(steps, SHORTEST_STEP), clock.longest))
     for density in (2.0**32, 256) if per_octave is None else (per_octave,):
-        grid = np.rint(octaves * density)
-        if grid.min() == grid.max():
-            points, kinds = grid[:1], np.zeros(len(gaps), np.int64)
-        else:
-            points, kinds = np.unique(grid, return_inverse=True)
+        points, kinds = _distinct(np.rint(octaves * density).astype(np.int64))
         if len(points) <= _MOST_KINDS:
             break
     lengths = np.exp2(points / density)
@@ -101,9 +107,8 @@ def resolution(values: Floats, scratch: Floats) -> float:
     for j in range(1, len(values), stride):
         move = abs(values[j] - values[j - 1])
         looked += 1
-        if move > 4e-16 * abs(values[j]):
-            scratch[moves] = move
-            moves += 1
+        scratch[moves] = move
+        moves += move > 4e-16 * abs(values[j])
     if not moves:
         return 0.0
     rounded = min(0.01 + 5.0 * (1.0 - moves / looked), 1.0)  # values that never repeat are hardly rounded

@@ -16,7 +16,7 @@ LEAST_WIDTH = 1e-140
 LEAST_SHAPE, MOST_SHAPE = 1e-6, 200.0  # ζ
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Space:
     ties: Ints  # (regimes, 5): the free parameter that moves each entry of θ, or -1
     free: int

@@ -7,9 +7,12 @@ and single ticks agree exactly.
 import math
 from typing import Any
 
+import numpy as np
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
+from tracker.model.checking import MOST_REGIMES
 from tracker.model.jit import Floats, inner
 
 _LN2_HIGH = 0.6931471803691238
@@ -48,6 +51,17 @@ polynomial: Any = intrinsic(_polynomial_typer)
 """polynomial(coefficients, x): lowest power first, unrolled."""
 
 
+def _stack_typer(context: Any) -> Any:
+    def reserve(ctx: Any, builder: Any, sig: Any, args: Any) -> Any:
+        return cgutils.alloca_once(builder, ctx.get_value_type(types.float64), MOST_REGIMES)
+
+    return types.CPointer(types.float64)(), reserve
+
+
+on_stack: Any = intrinsic(_stack_typer)
+"""on_stack(): room for a number for each regime, for as long as the calling function runs."""
+
+
 @inner(inline=True)
 def clip(x: float, low: float, high: float) -> float:
     x = x if x > low else low
@@ -75,25 +89,55 @@ def log(x: float) -> float:
     return exponent * 0.6931471805599453 + ratio * polynomial(_ATANH_SERIES, ratio * ratio)
 
 
+@inner(inline=True)
+def tagged(x: float, tag: int, mask: int) -> float:
+    """x with a tag in its last bits. Sorting such numbers is far quicker than `argsort`."""
+    return _float_of(_bits_of(x) & ~mask | tag)
+
+
+@inner(inline=True)
+def tag_of(x: float, mask: int) -> int:
+    return _bits_of(x) & mask
+
+
+@inner(reorder_sums=True)
+def total_of(values: Floats) -> float:
+    total = 0.0
+    for j in range(len(values)):
+        total += values[j]
+    return total
+
+
+@inner(reorder_sums=True)
+def dot(a: Floats, b: Floats) -> float:
+    """Over the length of `a`."""
+    total = 0.0
+    for j in range(len(a)):
+        total += a[j] * b[j]
+    return total
+
+
 @inner()
 def quantile(values: Floats, count: int, level: float) -> float:
-    """An order statistic of values[:count], which it shuffles."""
+    """An order statistic of values[:count], which it shuffles.
+
+    A quickselect whose loops do not branch on the values, since no processor could predict that.
+    """
     rank = int(level * (count - 1) + 0.5)
-    low, high = 0, count - 1
-    while low < high:
-        pivot = values[rank]
-        left, right = low, high
-        while left <= right:
-            while values[left] < pivot:
-                left += 1
-            while values[right] > pivot:
-                right -= 1
-            if left <= right:
-                values[left], values[right] = values[right], values[left]
-                left += 1
-                right -= 1
-        if right < rank:
-            low = left
-        if rank < left:
-            high = right
-    return values[rank]
+    while rank < count:
+        a, b, c = values[count // 5], values[count // 2], values[4 * count // 5]
+        a, b = min(a, b), max(a, b)
+        pivot = max(b, c) if 4 * rank > 3 * count else min(a, c) if 4 * rank < count else clip(c, a, b)
+        below = not_above = 0
+        for j in range(count):
+            below += values[j] < pivot
+            not_above += values[j] <= pivot
+        if below <= rank < not_above:
+            return pivot
+        side, kept = 1.0 if rank < below else -1.0, np.uint64(0)
+        for j in range(count):
+            value = values[j]
+            values[j], values[kept] = values[kept], value
+            kept += np.uint64(side * value < side * pivot)
+        rank, count = rank - not_above * (rank >= below), int(np.int64(kept))
+    return math.nan

@@ -35,7 +35,7 @@ def kernel(function: Function) -> Function:
 
 
 def inner(*, inline: bool = False, reorder_sums: bool = False) -> Callable[[Function], Function]:
-    """A compiled function that only kernels call.
+    """A function that is compiled into the kernels that call it. If Python calls it, it runs as Python.
 
     `inline` lets the caller's loop vectorise. `reorder_sums` lets this one's sums do so, at the price of
     last bits that depend on the processor's vector width.
@@ -44,6 +44,11 @@ def inner(*, inline: bool = False, reorder_sums: bool = False) -> Callable[[Func
     if internals_fit():
         return functools.partial(_internals().compile_inner, forceinline=inline, **options)
     return numba.njit(**options)  # type: ignore[call-overload]
+
+
+def unchecked(compiled: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
+    """A kernel for arguments of just these types. It is quicker to call, as nothing checks them."""
+    return cast(Callable[..., Any], cast(Any, compiled).compile(tuple(map(numba.typeof, examples))))
 
 
 @functools.cache

@@ -1,6 +1,6 @@
 """All that touches private parts of Numba. `jit` does without it on a version where it does not fit.
 
-Together these halve the first compilation, and take a quarter off every later start.
+Together these take two thirds off the first compilation, and a quarter off every later start.
 """
 
 import contextlib
@@ -8,12 +8,16 @@ import gc
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numba
-from numba.core import caching, codegen, compiler
+import llvmlite.binding as llvm
+from numba import types
+from numba.core import caching, cgutils, codegen, compiler, compiler_machinery, ir, registry
 from numba.core.runtime import rtsys
+from numba.extending import intrinsic
 
 # Kernels never allocate, so they need no reference counting.
-_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS = {"nopython": True, "_nrt": False, "no_cfunc_wrapper": True}
+# Nor do they hold closures or expressions on whole arrays.
+_NEEDLESS_PASSES = {"inline_closure_likes", "nopython_rewrites"}
 
 
 class KernelCache(caching.FunctionCache):
@@ -43,7 +47,25 @@ class KernelCache(caching.FunctionCache):
                 super().save_overload(sig, data)
 
 
-class _LinkOnlyLibrary(codegen.JITCodeLibrary):
+class _KernelLibrary(codegen.JITCodeLibrary):
+    """Optimises once, when all is linked. Unrolled loops would take long to compile, and run no faster."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if (
+                function.linkage == llvm.Linkage.linkonce_odr
+            ):  # with no other callers, it can be fitted to these
+                function.linkage = llvm.Linkage.internal
+        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+        tuning.loop_vectorization, tuning.loop_unrolling, tuning.loop_interleaving = True, False, False
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _LinkOnlyLibrary(_KernelLibrary):
     """Holds an inner function's IR for its callers. Numba would optimise it and make machine code of it at
     every depth of the calls, which takes a third of the compilation."""
 
@@ -61,9 +83,83 @@ class _LinkOnlyLibrary(codegen.JITCodeLibrary):
         pass  # there is no machine code to point at it
 
 
-class _LinkOnlyCompiler(compiler.Compiler):
+def _extreme(beats: str) -> Any:
+    def choose(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = signature.return_type
+        compare = builder.fcmp_ordered if isinstance(kind, types.Float) else builder.icmp_signed
+        given = zip(cgutils.unpack_tuple(builder, arguments[0]), signature.args[0], strict=True)
+        best, *others = (context.cast(builder, value, own, kind) for value, own in given)
+        for other in others:
+            best = builder.select(compare(beats, other, best), other, best)
+        return best
+
+    def typer(context: Any, *numbers: Any) -> Any:
+        return context.unify_types(types.int64, *numbers)(types.StarArgTuple.from_types(numbers)), choose
+
+    return intrinsic(typer)
+
+
+_EXTREMES = {"min": _extreme("<"), "max": _extreme(">")}
+
+
+@compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
+class _PlainExtremes(compiler_machinery.FunctionPass):
+    """`min` and `max` of numbers, in place. Numba compiles a function for each mix of their types."""
+
+    _name = "tracker_plain_extremes"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for block in state.func_ir.blocks.values():
+            for assignment in block.find_insts(ir.Assign):
+                if isinstance(name := assignment.value, ir.Global) and (
+                    name.value is min or name.value is max
+                ):
+                    name.value = _EXTREMES[name.name]
+        return True
+
+
+class _KernelCompiler(compiler.CompilerBase):
+    library_class = _KernelLibrary
+
     def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
-        super().__init__(typing, target, _LinkOnlyLibrary(target.codegen(), "inner"), *rest)
+        library = self.library_class(target.codegen(), "kernel")
+        library.enable_object_caching()
+        super().__init__(typing, target, library, *rest)
+
+    def define_pipelines(self) -> Any:
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [each for each in pipeline.passes if each[0].name() not in _NEEDLESS_PASSES]
+        pipeline.passes.insert(1, (_PlainExtremes, "min and max"))
+        pipeline.finalize()
+        return [pipeline]
+
+
+class _LinkOnlyCompiler(_KernelCompiler):
+    library_class = _LinkOnlyLibrary
+
+
+class _Inner(registry.CPUDispatcher):
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Numba would compile the function again for each constant that it is called with."""
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
+
+
+class _Kernel(registry.CPUDispatcher):
+    """Other kernels call it as an inner function, so its own machine code is made only if Python calls it."""
+
+    as_inner: Any
+    _cache: Any
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.as_inner._numba_type_
+
+    def compile(self, sig: Any) -> Any:
+        with _without_garbage_collection():
+            return super().compile(sig)
 
 
 @contextlib.contextmanager
@@ -79,13 +175,20 @@ def _without_garbage_collection() -> Iterator[None]:
 
 
 def compile_kernel(function: Callable[..., Any], cache: KernelCache | None, **options: Any) -> Any:
-    compiled = numba.njit(**_OPTIONS, **options)(function)  # type: ignore[call-overload]
-    compiled.compile = _without_garbage_collection()(compiled.compile)
+    compiled = _Kernel(function, targetoptions=_OPTIONS | options, pipeline_class=_KernelCompiler)
+    compiled.as_inner = _inner_dispatcher(function, options)
     if cache is not None:
         compiled._cache = cache
     return compiled
 
 
-def compile_inner(function: Callable[..., Any], **options: Any) -> Any:
-    linked_only = {"pipeline_class": _LinkOnlyCompiler, "no_cpython_wrapper": True}
-    return numba.njit(**_OPTIONS, **linked_only, **options)(function)  # type: ignore[call-overload]
+def _inner_dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> _Inner:
+    options = options | _OPTIONS | {"no_cpython_wrapper": True}
+    return _Inner(function, targetoptions=options, pipeline_class=_LinkOnlyCompiler)
+
+
+def compile_inner(function: Any, **options: Any) -> Any:
+    """The function itself, marked so that a kernel calls its compiled form."""
+    function.compiled = _inner_dispatcher(function, options)
+    function._numba_type_ = function.compiled._numba_type_
+    return function

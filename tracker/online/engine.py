@@ -3,6 +3,8 @@
 import logging
 import math
 import struct
+from collections.abc import Callable
+from functools import partial
 from time import perf_counter
 from typing import Protocol
 
@@ -18,7 +20,7 @@ from tracker.model.steps import LEVEL
 from tracker.online.deciding.book import start_over
 from tracker.online.deciding.events import attend
 from tracker.online.filtering.ticking import advance
-from tracker.online.filtering.workspace import batch_workspace, single_workspace
+from tracker.online.filtering.workspace import Answer, batch_workspace, single_step, single_workspace
 from tracker.online.learning.refit import refit, schedule
 from tracker.online.results import Change
 from tracker.online.seasons.season import Season
@@ -51,16 +53,26 @@ class Ranker(Protocol):
 class Engine:
     def _set_up(self, settings: Settings) -> None:
         self._settings, self._form, capacity = settings, form_of(settings), settings.regimes or 0
-        self._record = np.zeros(RECORD.itemsize // 8)  # Numba takes plain floats faster than a record
-        self._state = TrackerState.over(self._record)
-        configure(self._state, settings)
         self._window = np.zeros((ROWS, settings.window + SLACK if settings.refit_every else 0))
-        self._work, self._table = single_workspace(capacity), table_for(self._form)
-        self._answer = self._work[: FIRST_P + capacity]
-        self._answer_bytes, self._unpack = self._answer.data, struct.Struct(f"{len(self._answer)}d").unpack
+        self._table = table_for(self._form)
+        self._work_on(np.zeros(RECORD.itemsize // 8), single_workspace(capacity))
+        configure(self._state, settings)
         self._season = Season(settings) if settings.season else None
         self._counts = {"skipped": 0, "events": 0, "refits": 0, "refit_failures": 0}
         self._refit_seconds = 0.0
+
+    def _work_on(self, record: Floats, work: Floats) -> None:
+        """`record` is the state as plain floats, which a kernel takes most quickly."""
+        capacity = self._settings.regimes or 0
+        self._record, self._state = record, TrackerState.over(record)
+        self._work, self._answer = work, work[: FIRST_P + capacity]
+        self._read_p = partial(struct.Struct(f"{capacity}d").unpack, self._answer[FIRST_P:].data)
+        self._step: Callable[[float, float], Answer] | None = None
+
+    def _first_step(self, value: float, time: float) -> Answer:
+        """The kernel for single ticks is compiled only for those who use it."""
+        self._step = single_step(self._record, self._window, self._work, self._table)
+        return self._step(value, time)
 
     def _advance(
         self, values: Floats, times: Floats, fields: Floats, ranker: Ranker | None

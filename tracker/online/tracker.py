@@ -19,7 +19,6 @@ from tracker.model.parameters import Model, as_model
 from tracker.model.series import LARGEST_VALUE, as_seconds, as_series, index_of
 from tracker.model.settings import DEFAULT_REGIMES, Settings
 from tracker.online.engine import Engine, Ranker
-from tracker.online.filtering.workspace import advance_one
 from tracker.online.forecasting.horizon import horizon_of
 from tracker.online.names import Names
 from tracker.online.results import Change, Forecast, State, States, Stats, first_of, spread_over
@@ -91,7 +90,7 @@ class RegimeTracker(Engine):
     def _set_up(self, settings: Settings) -> None:
         super()._set_up(settings)
         self._seq, self._dt = 0, settings.dt
-        self._origin = (0, 0.0)  # the last tick that came with a time; later ones are dt apart
+        self._origin_seq, self._origin_time = 0, 0.0  # the last tick with a time; later ones are dt apart
         self._joint: JointEngine | None = None
 
     def _join(self, columns: Columns, model: JointModel | None = None) -> "JointEngine":
@@ -112,6 +111,27 @@ class RegimeTracker(Engine):
         `time` is a number or a datetime; without it the tick is `dt` after the last.
         A missing or non-finite value is counted and changes nothing: the answer repeats the present regime.
         """
+        if not (isinstance(value, float) and math.isfinite(value)) or self._joint:
+            return self._update_other(value, time)
+        seq = self._seq
+        if time is None:
+            time = self._origin_time + (seq - self._origin_seq) * self._dt
+        else:
+            if type(time) is not float:
+                time = as_seconds(time)
+            if time - time != 0.0:
+                raise ValueError("a time is missing or not finite: drop that row, or leave the times out")
+            self._origin_seq, self._origin_time = seq, time
+        if self._season:
+            return self._answered(self._take_by_season(self._season, value, time))
+        asks, regime, level, surprise, volatility, slope = (self._step or self._first_step)(value, time)
+        if regime < 0 or self._names:
+            return self._answered(self._attend(asks, self._answer) if asks else None)
+        self._seq = seq + 1
+        return State(seq, regime, level, self._read_p(), surprise, None, None, volatility, slope)
+
+    def _update_other(self, value: Any, time: Any) -> State:
+        """A tick that is not a finite float."""
         if self._joint:
             return self._update_row(value, time)
         try:
@@ -120,39 +140,21 @@ class RegimeTracker(Engine):
             if value is not None and type(value).__name__ != "NAType":  # pandas' missing value
                 return self._update_row(value, time)
             value = math.nan
-        if value - value != 0.0:
-            self._counts["skipped"] += 1
-            return self._named(self._standing())
-        seq = self._seq
-        if time is None:
-            time = self._origin[1] + (seq - self._origin[0]) * self._dt
-        else:
-            if type(time) is not float:
-                time = as_seconds(time)
-            if time - time != 0.0:
-                raise ValueError("a time is missing or not finite: drop that row, or leave the times out")
-            self._origin = (seq, time)
-        if self._season:
-            change = self._take_by_season(self._season, value, time)
-        else:
-            asks = advance_one(self._record, self._window, self._work, value, time, self._table)
-            change = self._attend(asks, self._answer) if asks else None
-        self._seq = seq + 1
-        answer = self._unpack(self._answer_bytes)
-        if answer[REGIME] < 0.0:
+        if math.isfinite(value):
+            return RegimeTracker.update(self, value, time)
+        self._counts["skipped"] += 1
+        return self._named(self._standing())
+
+    def _answered(self, change: Change | None) -> State:
+        """Count the tick that has been taken, and give its answer."""
+        seq, (regime, level, volatility, slope, surprise, *p) = self._seq, self._answer.tolist()
+        self._seq += 1
+        if regime < 0:
             return State(seq, None, None, None, None)
-        state = State(
-            seq,
-            int(answer[REGIME]),
-            answer[LEVEL_OUT],
-            answer[FIRST_P:],
-            answer[SURPRISE],
-            change.kind if change else None,
-            change,
-            answer[VOLATILITY],
-            answer[SLOPE],
+        kind = change.kind if change else None
+        return self._named(
+            State(seq, int(regime), level, tuple(p), surprise, kind, change, volatility, slope)
         )
-        return self._named(state) if self._names else state
 
     def _update_row(self, row: Any, time: Any) -> State:
         if not (self._joint or columns_of([row])):
@@ -197,11 +199,11 @@ class RegimeTracker(Engine):
     def _timed(self, seq: Any, times: Floats | None, spare: Floats | None = None) -> Floats:
         """The ticks' times, which may be written in `spare`."""
         if times is None:
-            times = np.subtract(seq, self._origin[0], out=np.empty(len(seq)) if spare is None else spare)
+            times = np.subtract(seq, self._origin_seq, out=np.empty(len(seq)) if spare is None else spare)
             times *= self._dt
-            times += self._origin[1]
+            times += self._origin_time
         elif len(times):
-            self._origin = (int(seq[-1]), float(times[-1]))
+            self._origin_seq, self._origin_time = seq.item(-1), times.item(-1)
         return times
 
     def _with_skipped(self, states: States, kept: Any, before: State | None) -> States:
@@ -256,9 +258,8 @@ class RegimeTracker(Engine):
         if not self._book.size:
             return State(self._seq - 1, None, None, None, None)
         twin = object.__new__(type(self))
-        twin.__dict__.update(self.__dict__, _record=self._record.copy(), _work=self._work.copy())
-        twin._state, twin._answer = TrackerState.over(twin._record), twin._work[: len(self._answer)]
-        twin._counts, twin._answer_bytes = dict(self._counts), twin._answer.data
+        twin.__dict__.update(self.__dict__, _counts=dict(self._counts))
+        twin._work_on(self._record.copy(), self._work.copy())
         twin._state.window, twin._state.next_refit, twin._names = 0, 2**62, None
         twin._joint = self._joint and self._joint.frozen_copy()
         return twin.update(value, time)
@@ -347,7 +348,8 @@ class RegimeTracker(Engine):
 
     def snapshot(self) -> bytes:
         """Everything needed to go on exactly, in a versioned format that holds no code."""
-        extras = {"origin": self._origin, "counts": self._counts, "answer": self._answer.tolist()}
+        origin = (self._origin_seq, self._origin_time)
+        extras = {"origin": origin, "counts": self._counts, "answer": self._answer.tolist()}
         if self._season:
             extras["season"] = self._season.stored()
         if self._names:
@@ -378,7 +380,7 @@ class RegimeTracker(Engine):
         configure(self._state, stored.settings)
         if self._season:
             self._season.load(stored.extras["season"])
-        self._origin, self._counts = tuple(stored.extras["origin"]), stored.extras["counts"]
+        (self._origin_seq, self._origin_time), self._counts = stored.extras["origin"], stored.extras["counts"]
         if joint := stored.extras.get("joint"):
             self._join(tuple(joint["columns"])).load(joint)
         self._seq, self._answer[:] = self._book.seq, stored.extras["answer"]

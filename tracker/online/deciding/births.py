@@ -12,6 +12,7 @@ from tracker.online.deciding import book
 from tracker.online.deciding.breaks import ASPECT_OF, STEPS, Break, Trial
 from tracker.online.deciding.recognition import Visit, distance, floor_of, least_drift, suits_better, visit_of
 from tracker.online.deciding.stay import (
+    Stay,
     interrupted,
     look_back,
     mark_onset,
@@ -32,24 +33,27 @@ _NOTHING_PROPOSED = 0.75  # counts as falling this share of the bar short
 def look(state: TrackerState, window: Floats, detect: tuple[Aspect, ...]) -> list[Aspect] | None:
     """None if the confirmed regime stands. Otherwise it has changed, and these aspects showed it."""
     needed = bar(state.caution) + search_cost(state.seq)
-    trial = trial_of(state, window, detect, needed)
-    found = trial and trial.best_break(propose(trial.sides.stretch, needed, state.wanders))
-    if trial and found and trial.passes(found):
-        if _unwanted(state, trial, found):
-            state.sums[:], state.next_look = (
-                0.0,
-                state.seq + (len(trial.times) - found.at) // rule.VOLATILITY_STAY,
-            )
-            return None
-        floor = max(floor_of(state), trial.sides.stretch.floor * trial.sides.stretch.unit)
-        before, after = _sides(state, *stay_of(state, window), found, floor, "trend" in detect)
-        return (
-            _shown(found, before, after, detect)
-            if _follow(state, window, detect, found, before, after)
-            else None
-        )
-    stand_down(state, 1 - found.gain / needed if found else _NOTHING_PROPOSED, state.seq - state.since)
+    stay, shortfall = stay_of(state, window), _NOTHING_PROPOSED
+    if stay and (proposed := propose(stay.stretch, needed, state.wanders)):
+        trial = trial_of(state, stay, detect, needed)
+        if found := trial.best_break(proposed):
+            if trial.passes(found):
+                return _act(state, window, stay, trial, found)
+            shortfall = 1 - found.gain / needed
+    stand_down(state, shortfall, state.seq - state.since)
     return [] if _mistaken(state, window, detect, needed) else None
+
+
+def _act(state: TrackerState, window: Floats, stay: Stay, trial: Trial, found: Break) -> list[Aspect] | None:
+    """A break has won the comparison."""
+    if _unwanted(state, trial, found):
+        state.sums[:] = 0.0
+        state.next_look = state.seq + (len(stay.times) - found.at) // rule.VOLATILITY_STAY
+        return None
+    detect, floor = trial.detect, max(floor_of(state), stay.stretch.floor * stay.stretch.unit)
+    before, after = _sides(state, stay.values, stay.times, found, floor, "trend" in detect)
+    followed = _follow(state, window, stay, detect, found, before, after)
+    return _shown(found, before, after, detect) if followed else None
 
 
 def _unwanted(state: TrackerState, trial: Trial, found: Break) -> bool:
@@ -67,8 +71,9 @@ def _unwanted(state: TrackerState, trial: Trial, found: Break) -> bool:
 def _mistaken(state: TrackerState, window: Floats, detect: tuple[Aspect, ...], gain: float) -> bool:
     """The filter takes ticks for the nearest known regime. True if this whole visit is grossly another."""
     regime, length = state.regime, state.seq - state.since
-    longest = min(look_back(state), state.filled, state.window)
-    if state.visits[regime] < 2 or not rule.LASTING <= length <= longest:
+    if state.visits.item(regime) < 2 or not rule.LASTING <= length <= min(
+        look_back(state), state.filled, state.window
+    ):
         return False
     values, times = latest(state, window, length)
     visit = visit_of(state, values, times, state.slope.item(regime))
@@ -129,15 +134,17 @@ def _grew_with_the_value(state: TrackerState, found: Break, before: Visit, after
 
 
 def _follow(
-    state: TrackerState, window: Floats, detect: tuple[Aspect, ...], found: Break, before: Visit, after: Visit
+    state: TrackerState,
+    window: Floats,
+    stay: Stay,
+    detect: tuple[Aspect, ...],
+    found: Break,
+    before: Visit,
+    after: Visit,
 ) -> bool:
-    """Act on a break that has won the comparison. True if it leads to another regime."""
-    values, times = stay_of(state, window)
-    at, current, stepped = (
-        found.at,
-        state.regime,
-        bool(found.shapes & STEPS or (found.may_be_step and not state.wanders)),
-    )
+    """True if the break leads to another regime."""
+    values, times, at, current = stay.values, stay.times, found.at, state.regime
+    stepped = bool(found.shapes & STEPS or (found.may_be_step and not state.wanders))
     if _grew_with_the_value(state, found, before, after) or (
         "jump" in found.shapes and not state.wanders and _decays(state, values[at:], times[at:], after)
     ):
@@ -163,7 +170,7 @@ def _follow(
         book.note_step(state, leap, before)
     jumped = stepped and state.wanders and leap >= state.least_shift
     judged = tuple(aspect for aspect in detect if aspect != "volatility" or "scale" in found.shapes) or detect
-    if not jumped and distance(state, current, after, judged, creep=found.leap < rule.PLAIN) < 1:
+    if not jumped and distance(state, current, after, judged, creep=bool(found.leap < rule.PLAIN)) < 1:
         return False  # it is still what its regime is, or has come back to that
     return _place(state, window, after, detect, found.gain, stepped)
 

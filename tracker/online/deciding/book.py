@@ -48,8 +48,8 @@ def free_slot(state: TrackerState, visit: Visit) -> int | None:
 
     def apart(one: Visit, other: Visit) -> tuple[float, float]:
         """In level, which outranks the rest, and in the rest."""
-        found = differences(one, other, not state.wanders)
-        return abs(one.level - other.level) * (found["level"] > 1), max(found["volatility"], found["trend"])
+        level, *rest = differences(state, one, other, 0.0, 0.0)
+        return abs(one.level - other.level) * (level > 1), max(rest)
 
     # A line that was left may start again anywhere, so it is not apart in level.
     known = [

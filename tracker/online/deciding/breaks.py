@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
 
 from tracker.inference.comparison import slope_of
 from tracker.model import rule
@@ -19,7 +19,7 @@ ASPECT_OF: dict[Shape, Aspect] = {"jump": "level", "pull": "level", "ramp": "tre
 STEPS: frozenset[Shape] = frozenset(["jump", "pull"])
 
 
-class Break(NamedTuple):
+class Break(Struct, frozen=True, gc=False):
     """One account of the stay as two regimes."""
 
     at: int
@@ -39,7 +39,7 @@ class Break(NamedTuple):
         return self.leap > 2 * rule.PLAIN
 
     def adding(self, shape: Shape) -> "Break":
-        return self._replace(shapes=self.shapes | {shape})
+        return replace(self, shapes=self.shapes | {shape})
 
 
 @dataclass
@@ -53,6 +53,7 @@ class Trial:
     youth: float  # nats by which the bar is lower than it will be once the series has a past
     wanders: bool
     challenge: bool  # the filter has named a known regime and its onset, which needs less proof
+    _unchanged: float | None = None  # the score without a change, once it has been needed
 
     def passes(self, found: Break) -> bool:
         if self.challenge or found.gain <= self.bar / 3:
@@ -79,9 +80,10 @@ class Trial:
             return None
         best = max(tried, key=lambda found: found.gain)
         finalists = [found for found in tried if found.far or (found is best and best.gain > self.bar / 2)]
-        best = max(
-            [best, *map(self._improved, finalists)], key=lambda found: (self.passes(found), found.gain)
-        )
+        if finalists:
+            best = max(
+                best, *map(self._improved, finalists), key=lambda found: (self.passes(found), found.gain)
+            )
         if self.passes(best) and "scale" in best.shapes and len(best.shapes) > 1:
             best = self._beside_noise(best)
         if not self.passes(best) or "level" not in self.detect:
@@ -102,24 +104,24 @@ class Trial:
         """A step that does not matter yet can look like a ramp, or like louder noise. It is the simpler."""
         if "ramp" not in found.shapes:
             explained = any(self._scored(self._start(onset)).gain > found.gain for onset in steps)
-            return found._replace(gain=self.bar / 3) if explained else found
+            return replace(found, gain=self.bar / 3) if explained else found
         steps = steps + [Onset(at, "jump") for at in (found.at, (found.at + len(self.times)) // 2)]
         rivals = [self._start(onset) for onset in steps]
         best = max(
             self._scored(each.adding("scale") if "scale" in found.shapes else each).gain for each in rivals
         )
-        return found._replace(may_be_step=found.gain - best < rule.BAR)
+        return replace(found, may_be_step=found.gain - best < rule.BAR)
 
     def _beside_noise(self, found: Break) -> Break:
         """A few loud ticks on one side look like a step or a ramp."""
         onsets = sorted({found.at, max(len(self.times) - rule.LASTING, found.at)})
-        rivals = (found._replace(at=at, shapes=frozenset(["scale"]), leap=0.0) for at in onsets)
+        rivals = (replace(found, at=at, shapes=frozenset(["scale"]), leap=0.0) for at in onsets)
         louder = max(map(self._scored, rivals), key=lambda rival: rival.gain)
         if "volatility" not in self.detect:  # then louder noise is one way for nothing to change
-            return found._replace(gain=found.gain - max(louder.gain, 0.0))
+            return replace(found, gain=found.gain - max(louder.gain, 0.0))
         if found.gain > louder.gain + rule.BAR / 3:
             return found
-        return louder if self._counts(Onset(louder.at, "scale")) else found._replace(gain=self.bar / 3)
+        return louder if self._counts(Onset(louder.at, "scale")) else replace(found, gain=self.bar / 3)
 
     def _beside_ramps(self, found: Break) -> Break:
         """The start of a ramp looks like a step."""
@@ -127,8 +129,8 @@ class Trial:
             return found
         length = len(self.times) - found.at
         onsets = [at for at in (found.at - length // 2, found.at - length) if at >= rule.LASTING]
-        ramps = (found._replace(at=at, shapes=found.shapes - STEPS | {"ramp"}) for at in onsets)
-        return found._replace(may_be_ramp=any(self._scored(ramp).gain > found.gain for ramp in ramps))
+        ramps = (replace(found, at=at, shapes=found.shapes - STEPS | {"ramp"}) for at in onsets)
+        return replace(found, may_be_ramp=any(self._scored(ramp).gain > found.gain for ramp in ramps))
 
     def _improved(self, found: Break) -> Break:
         """Try each variant in turn. One more part must gain a third of the bar beyond its price."""
@@ -141,9 +143,9 @@ class Trial:
     def _other_steps(self, found: Break) -> Iterator[Break]:
         at, clean = found.at, self.sides.stretch.clean
         if found.shapes & STEPS:
-            yield found._replace(shapes=found.shapes ^ STEPS)
+            yield replace(found, shapes=found.shapes ^ STEPS)
             if found.far and (clean[-1] - clean[at]) * (clean[at] - clean[at - 1]) > 0:  # and it carried on
-                yield found._replace(shapes=found.shapes | STEPS)
+                yield replace(found, shapes=found.shapes | STEPS)
         elif self._counts(Onset(at, "jump")):
             yield found.adding("jump")
 
@@ -159,14 +161,12 @@ class Trial:
             yield found.adding("ramp")
 
     def _other_trend(self, found: Break) -> Iterator[Break]:
-        yield found._replace(trending=not found.trending)
-
-    @cached_property
-    def _unchanged(self) -> float:
-        return max(self.sides.stretch.score(), self.sides.stretch.score(self.sides.trend))
+        yield replace(found, trending=not found.trending)
 
     def _scored(self, found: Break) -> Break:
         at, stretch, clock = found.at, self.sides.stretch, self.sides.clock
+        if self._unchanged is None:
+            self._unchanged = max(stretch.score(), stretch.score(self.sides.trend))
         step = np.zeros(len(clock))
         step[at:] = 1.0
         pulls = self.sides.trend * found.trending + (step,) * ("pull" in found.shapes)
@@ -179,4 +179,4 @@ class Trial:
             jumps, guesses = (*jumps, step * (clock - clock[at - 1])), (*guesses, slope)
         groups = np.array((1.0 - step, step)) if "scale" in found.shapes else None
         gain = stretch.score(pulls, jumps, guesses, groups) - self._unchanged
-        return found._replace(gain=gain if math.isfinite(gain) else -math.inf)
+        return replace(found, gain=gain if math.isfinite(gain) else -math.inf)

@@ -10,7 +10,7 @@ from tracker.model.settings import Aspect
 from tracker.online.deciding import book
 from tracker.online.deciding.breaks import ASPECT_OF
 from tracker.online.deciding.recognition import distance, suits_better, visit_of, what_changed
-from tracker.online.deciding.stay import mark_onset, trial_of
+from tracker.online.deciding.stay import mark_onset, stay_of, trial_of
 from tracker.online.proposing.onsets import Onset
 from tracker.online.state.record import TrackerState
 from tracker.online.state.window import latest
@@ -20,20 +20,24 @@ def hear_challenge(state: TrackerState, window: Floats, detect: tuple[Aspect, ..
     """True if the ticks since the challenger's onset bear it out, and it is now the confirmed regime."""
     rival, current = state.challenger, state.regime
     length = state.seq - max(state.onset_seq.item(rival), state.since)
+    if length < 2 * rule.LASTING:
+        return False
     values, times = latest(state, window, length)
     aspects = what_changed(state, current, rival, detect)
-    calming = "level" not in aspects and state.noise[rival] < state.noise[current]
+    calming = "level" not in aspects and state.noise.item(rival) < state.noise.item(current)
     if len(values) < (
         rule.VOLATILITY_STAY if calming else 2 * rule.LASTING
     ):  # it may be a lull between bursts
         return False
-    here, there = (visit_of(state, values, times, state.slope.item(i)) for i in (current, rival))
+    here, slope = visit_of(state, values, times, state.slope.item(current)), state.slope.item(rival)
+    there = here if slope == here.slope else visit_of(state, values, times, slope)
     if not suits_better(state, (rival, there), (current, here), detect):
         return False
     # A series that crept there shows no break. It must then have plainly left, and fully arrived.
     left = distance(state, current, here, detect, rule.DOUBT * state.caution) > 1
-    arrived = distance(state, rival, there, ("level",), creep=state.ticks[rival] > state.ticks[current]) < 1
-    if not (left and arrived) and not _broke(state, window, detect, aspects, len(values)):
+    commoner = state.ticks.item(rival) > state.ticks.item(current)
+    crept = left and distance(state, rival, there, ("level",), creep=commoner) < 1
+    if not crept and not _broke(state, window, detect, aspects, len(values)):
         return False
     mark_onset(state, times, state.onset_value.item(rival))
     book.enter(state, rival)
@@ -44,10 +48,11 @@ def _broke(
     state: TrackerState, window: Floats, detect: tuple[Aspect, ...], aspects: list[Aspect], ago: int
 ) -> bool:
     """It is the level term that misleads the filter, so without a change of level half the bar will do."""
-    trial = trial_of(
-        state, window, detect, bar(state.caution) / (1 if "level" in aspects else 2), challenge=True
-    )
-    if not trial or (at := len(trial.times) - ago) < rule.LASTING:
+    stay = stay_of(state, window)
+    if not stay or (at := len(stay.times) - ago) < rule.LASTING:
         return False
+    trial = trial_of(
+        state, stay, detect, bar(state.caution) / (1 if "level" in aspects else 2), challenge=True
+    )
     found = trial.best_break([Onset(at, shape) for shape, aspect in ASPECT_OF.items() if aspect in aspects])
     return found is not None and trial.passes(found)

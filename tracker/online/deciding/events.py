@@ -11,7 +11,7 @@ from tracker.online.deciding.challenges import hear_challenge
 from tracker.online.deciding.recognition import what_changed
 from tracker.online.results import Change
 from tracker.online.state.record import CHALLENGED, FIRST_P, LOOK, SURPRISE, SWITCHED, TrackerState
-from tracker.online.state.units import as_value, levels_at, move_origin
+from tracker.online.state.units import as_value, level_at, move_origin
 from tracker.online.state.window import confirmed
 
 
@@ -28,10 +28,11 @@ def attend(
             return None
         _answer_again(state, answer)
     old, new = state.from_regime, state.regime
-    confirmed(state, window)[state.began_seq - state.seq :] = new
-    stood = state.began_value if state.wanders else levels_at(state, state.began_time).item(old)
+    if state.window:
+        confirmed(state, window)[state.began_seq - state.seq :] = new
+    stood = state.began_value if state.wanders else float(level_at(state, old, state.began_time))
     return Change(
-        "new_regime" if state.visits[new] == 1 else "switch",
+        "new_regime" if state.visits.item(new) == 1 else "switch",
         state.seq - 1,
         old,
         new,
@@ -45,9 +46,7 @@ def attend(
 
 def _answer_again(state: TrackerState, answer: Floats) -> None:
     regime = state.regime
-    level = (
-        state.last_value if state.wanders else as_value(state, levels_at(state, state.last_time).item(regime))
-    )
+    level = state.last_value if state.wanders else as_value(state, level_at(state, regime, state.last_time))
     volatility = math.exp(state.theta.item(regime, CORE)) * usual_cores(state)
     size = max(level, state.least_value) if state.least_value else 1.0
     answer[:SURPRISE] = regime, level, volatility * size, state.slope.item(regime) * size

@@ -9,16 +9,21 @@ from tracker.inference.comparison import (
     Stretch,
     differ_in_level,
     differ_in_volatility,
+    line,
     profile,
     slope_of,
 )
-from tracker.inference.robust import OFF_GRID
+from tracker.inference.robust import OFF_GRID, usual_move
 from tracker.inference.sample import is_even
 from tracker.model import rule
 from tracker.model.jit import Floats
 from tracker.online.proposing.onsets import Onset
 
 _DIGIT = 4.0  # rounding noises; one step of the last digit is √12 of them
+
+
+def _largest_move(values: Floats) -> float:
+    return usual_move(values, 0.0, np.empty(len(values)))
 
 
 class Sides:
@@ -29,9 +34,10 @@ class Sides:
         self.stretch, self._least_drift = stretch, least_drift
         gaps, span = times[1:] - times[:-1], abs(times.item(-1) - times.item(0))
         even = not span or is_even(gaps)
-        self.clock = np.arange(len(times)) / len(gaps) if even else (times - times[0]) / span
+        self.clock = line(len(times)) if even else (times - times[0]) / span
         self.trend = (self.clock,) if even else (self.clock, np.append(0.0, gaps / span))
         self._known: dict[int, tuple[float, Floats, Profile]] = {}
+        self._after: dict[int, Profile] = {}
 
     def _split(self, at: int) -> tuple[float, Floats, Profile]:
         if at not in self._known:
@@ -51,7 +57,9 @@ class Sides:
         return self._split(at)[2]
 
     def after(self, at: int) -> Profile:
-        return self._profile(self._split(at)[1][at:])
+        if at not in self._after:
+            self._after[at] = self._profile(self._split(at)[1][at:])
+        return self._after[at]
 
     def leap(self, at: int) -> float:
         """How far beyond anything before it the jump at this tick went; 0 if it has come back at all."""
@@ -59,8 +67,8 @@ class Sides:
         first, last = (abs(clean.item(tick) - clean.item(at - 1)) for tick in (at, -1))
         if at < 2 * rule.LASTING or last < first - 1:
             return 0.0
-        largest = np.abs(clean[1:at] - clean[: at - 1]).max() + self.stretch.floor
-        return float(first / max(self.before(at).spread, largest / 2))
+        largest = _largest_move(clean[:at]) + self.stretch.floor
+        return first / max(self.before(at).spread, largest / 2)
 
     def climb(self, at: int) -> float:
         """How many spreads from its past the series has gone by ordinary moves; 0 if it did so otherwise."""
@@ -69,7 +77,7 @@ class Sides:
         lasted = at > 2 * rule.WARM_UP and len(values) - at >= 2 * rule.LASTING
         if not lasted or last < first + before.spread:
             return 0.0
-        wildest = np.abs(values[at:] - values[at - 1 : -1]).max()
+        wildest = _largest_move(values[at - 1 :])
         return last / before.spread if wildest < last / rule.PLAIN else 0.0
 
     def matters(self, onset: Onset) -> bool:
@@ -82,12 +90,12 @@ class Sides:
         _, values, before = self._split(at)
         start = self._profile(values[at - rule.LASTING : at]).level if onset.abrupt else before.level
         on_its_way = 0 if onset.shape == "jump" else min(length // 2, length - rule.LASTING)
-        arrived = self._profile(values[at + on_its_way :])
+        arrived = self._profile(values[at + on_its_way :]) if on_its_way else self.after(at)
         shift = arrived.level - start
         if not (differ_in_level(shift, before.spread) and self._has_lasted(values[at:] - start, shift, at)):
             return False
-        sudden = abs(values[at] - values[at - 1]) > rule.PLAIN * max(before.spread, arrived.spread)
-        return (onset.abrupt and bool(sudden)) or not self._only_creeps(at)
+        sudden = abs(values.item(at) - values.item(at - 1)) > rule.PLAIN * max(before.spread, arrived.spread)
+        return (onset.abrupt and sudden) or not self._only_creeps(at)
 
     def _has_lasted(self, moves: Floats, shift: float, at: int) -> bool:
         """A spike is over within a few ticks, and a last digit may take longer to flicker back."""
@@ -101,4 +109,5 @@ class Sides:
         if not self._least_drift:
             return False
         clean = self.stretch.clean
-        return bool(abs(self._profile(clean[-rule.LASTING :]).level - clean[:at].mean()) < self._least_drift)
+        crept = self._profile(clean[-rule.LASTING :]).level - float(clean[:at].sum()) / at
+        return abs(crept) < self._least_drift

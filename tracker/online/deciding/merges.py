@@ -1,13 +1,12 @@
 """Two regimes that are really one."""
 
-import itertools
 import math
 
 import numpy as np
 
 from tracker.inference.comparison import Stretch, moves_between, persistence_of
 from tracker.model import rule
-from tracker.model.jit import Floats, Ints
+from tracker.model.jit import Floats, Ints, inner, kernel
 from tracker.model.settings import Aspect
 from tracker.online.deciding import book
 from tracker.online.deciding.recognition import (
@@ -20,64 +19,86 @@ from tracker.online.deciding.recognition import (
 )
 from tracker.online.state.record import TrackerState
 
+Judged = tuple[bool, bool, bool]  # whether each of ASPECTS counts
+_ALIKE = 0.5  # of what matters
+
 
 def merge(state: TrackerState, ids: Ints, values: Floats, labels: Ints, detect: tuple[Aspect, ...]) -> bool:
     """Merge a pair that differs by half of what matters, or that takes turns and loses the comparison.
 
     `labels` index `ids`. True on a merge.
     """
-    visits = [as_visit(state, regime) for regime in ids.tolist()]
-    creeping = len(ids) > 2  # it takes a third level to make the gap between two seem small
-    drifts = [max(least_drift(state, i) if creeping else 0.0, state.least_shift) for i in ids.tolist()]
-    apart = {
-        (a, b): _apart(state, visits[a], visits[b], max(drifts[a], drifts[b]), detect)
-        for a, b in itertools.combinations(range(len(ids)), 2)
-    }
-    pairs = sorted(apart, key=apart.__getitem__)
-    pair = pairs[0] if apart[pairs[0]] < 0.5 else None
-    if not pair and (slices := [(a, b) for a, b in pairs if _may_be_slices(state, visits[a], visits[b])]):
-        pair = _loser(state, ids, slices, values, labels, "volatility" in detect)
-    return pair is not None and _join(state, *ids[list(pair)].tolist())
+    size, judged = len(ids), ("level" in detect, "volatility" in detect, "trend" in detect)
+    moves, gaps = moves_between(labels, size), np.empty((size, size))
+    _fill_gaps(state, ids, judged, moves, len(labels), gaps)
+    a, b = divmod(int(gaps.argmin()), size)
+    gap = gaps.item(a, b)
+    if gap < _ALIKE or (gap < math.inf and _better_as_one(state, ids, a, b, values, labels, judged[1])):
+        return _join(state, ids.item(a), ids.item(b))
+    return False
 
 
-def _apart(state: TrackerState, one: Visit, other: Visit, drift: float, detect: tuple[Aspect, ...]) -> float:
-    found = differences(
-        one._replace(spread=(one.spread + other.spread) / 2), other, not state.wanders, 0.0, drift
-    )
+@kernel
+def _fill_gaps(
+    state: TrackerState, ids: Ints, judged: Judged, moves: Floats, ticks: int, gaps: Floats
+) -> None:
+    """How far apart each pair is, if it is alike or takes turns as slices would; infinite for the others."""
+    for a in range(len(ids)):
+        for b in range(len(ids)):
+            gaps[a, b] = math.inf
+            if a < b:
+                gap = _apart(state, ids[a], ids[b], len(ids) > 2, judged)
+                seen = _seen(state, ids, a, moves, ticks) and _seen(state, ids, b, moves, ticks)
+                busy = seen and moves[a, b] + moves[b, a] > state.patience
+                if gap < _ALIKE or (busy and _may_be_slices(state, ids[a], ids[b])):
+                    gaps[a, b] = gap
+
+
+@inner()
+def _seen(state: TrackerState, ids: Ints, label: int, moves: Floats, ticks: int) -> bool:
+    """The window cannot speak against a regime that it holds little of."""
+    held = 0.0
+    for source in range(len(ids)):
+        held += moves[source, label]
+    return held > state.drift * min(state.ticks[ids[label]], ticks)
+
+
+@inner()
+def _apart(state: TrackerState, first: int, second: int, creeping: bool, judged: Judged) -> float:
+    """`creeping`: there is a third level, which it takes to make the gap between two seem small."""
+    one, other = as_visit(state, first), as_visit(state, second)
+    drift = max(max(least_drift(state, first), least_drift(state, second)) * creeping, state.least_shift)
+    between = Visit(one.level, (one.spread + other.spread) / 2, one.noise, one.ticks, one.slope)
+    level, volatility, trend = differences(state, between, other, 0.0, drift)
     if (
         one.noise > one.spread
     ):  # among independent ticks, rare events show in the spread and not in most moves
-        wider = abs(math.log(one.spread / other.spread)) / math.log(rule.VOLATILITY_MATTERS)
-        found["volatility"] = max(found["volatility"], wider)
-    return round(max(found[aspect] for aspect in detect), 6)  # twins tie, in any units
+        volatility = max(
+            volatility, abs(math.log(one.spread / other.spread)) / math.log(state.volatility_matters)
+        )
+    largest = max(level * judged[0], volatility * judged[1], trend * judged[2])
+    return round(min(largest, 1e12) * 1e6) / 1e6  # twins tie, in any units
 
 
-def _may_be_slices(state: TrackerState, one: Visit, other: Visit) -> bool:
+@inner()
+def _may_be_slices(state: TrackerState, first: int, second: int) -> bool:
     """Levels that the pull of one step tells apart are no slices of one slow series, nor are distant ones."""
+    one, other = as_visit(state, first), as_visit(state, second)
     gap = abs(one.level - other.level)
-    felt = pull_of(state) * gap > rule.PLAIN * min(one.noise, other.noise) * shock_share(state)
-    return state.wanders or not (felt or gap > rule.SLICES * (one.spread + other.spread) / 2)
+    felt = pull_of(state) * gap > state.plain * min(one.noise, other.noise) * shock_share(state)
+    return state.wanders or not (felt or gap > state.slices * (one.spread + other.spread) / 2)
 
 
-def _loser(
-    state: TrackerState, ids: Ints, pairs: list[tuple[int, int]], values: Floats, labels: Ints, scales: bool
-) -> tuple[int, int] | None:
-    """The first pair that takes turns, if the window is better told with the two as one."""
-    moves = moves_between(labels, len(ids))
-    # The window cannot speak against a regime that it holds little of.
-    seen = moves.sum(axis=0) > rule.DRIFT * np.minimum(state.ticks[ids], len(labels))
-    busy = [(a, b) for a, b in pairs if moves[a, b] + moves[b, a] > rule.PATIENCE and seen[a] and seen[b]]
-    sloping = state.slope[ids][moves.any(axis=0)].any()
-    if not busy or sloping or not (stretch := Stretch.of(values, state.rounding)):
-        return None
-    a, b = busy[0]
+def _better_as_one(
+    state: TrackerState, ids: Ints, a: int, b: int, values: Floats, labels: Ints, scales: bool
+) -> bool:
+    """Whether the window is better told with these two labels as one."""
+    sloping = state.slope[ids][np.bincount(labels[1:], minlength=len(ids)) > 0].any()
+    if sloping or not (stretch := Stretch.of(values, state.rounding)):
+        return False
     joined, kinds = np.where(labels == b, a, labels), (not state.wanders, scales)
     by_chance = not persistence_of(labels[joined == a])
-    return (
-        (a, b)
-        if by_chance or stretch.score_labels(labels, *kinds) < stretch.score_labels(joined, *kinds)
-        else None
-    )
+    return by_chance or stretch.score_labels(labels, *kinds) < stretch.score_labels(joined, *kinds)
 
 
 def _join(state: TrackerState, *pair: int) -> bool:

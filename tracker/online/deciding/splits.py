@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tracker.inference.clusters import nearest, plain_levels
-from tracker.inference.comparison import Stretch, are_regimes, bar, profile, visits_of
+from tracker.inference.comparison import Stretch, are_regimes, bar, profile, visits_to
 from tracker.inference.regression import FREE, NONE
 from tracker.inference.starts import start_at
 from tracker.model import rule
@@ -24,10 +24,12 @@ def split(state: TrackerState, window: Floats, form: Form, labels: Ints) -> None
     Each new regime is announced on its first visit.
     """
     values, _ = latest(state, window, state.window)
-    for regime in book.living(state).tolist() if not state.slope[labels].any() else ():
-        rows = np.flatnonzero(labels == regime)
-        finer = _divided(state, values, labels, regime, rows) if len(rows) >= rule.WARM_UP else None
-        if finer is not None:
+    counts = np.bincount(labels).tolist()
+    if any(count and slope for count, slope in zip(counts, state.slope.tolist(), strict=False)):
+        return
+    for regime in (regime for regime, count in enumerate(counts) if count >= rule.WARM_UP):
+        (rows,) = (labels == regime).nonzero()
+        if (finer := _divided(state, values, labels, regime, rows)) is not None:
             _adopt(state, form, regime, values[rows], finer[rows])
             confirmed(state, window)[:] = finer
             return
@@ -40,10 +42,11 @@ def _divided(state: TrackerState, values: Floats, labels: Ints, regime: int, row
     if not len(levels) or levels[-1] - levels[0] < max(least_drift(state, regime), state.least_shift):
         return None
     parts = nearest(own, levels)
-    sure = _beyond_doubt(levels, spreads, parts)
-    # Clusters that the series only drifts through are slices of one regime.
-    if not (sure or _leaps(own, levels, parts)) or not are_regimes(parts, len(levels), needed, rule.PATIENCE):
+    if not are_regimes(parts, len(levels), needed, rule.PATIENCE):
         return None
+    sure = _beyond_doubt(levels, spreads, parts)
+    if not (sure or _leaps(own, levels, parts)):
+        return None  # clusters that the series only drifts through are slices of one regime
     finer, owners = labels.copy(), _owners(state, regime, levels, spreads, np.bincount(parts))
     finer[rows] = owners[parts]
     known = set(owners.tolist()) <= set(book.living(state).tolist())
@@ -56,10 +59,9 @@ def _divided(state: TrackerState, values: Floats, labels: Ints, regime: int, row
 
 def _beyond_doubt(levels: Floats, spreads: Floats, parts: Ints) -> bool:
     """Distant levels that the series keeps going back to are real, however gently it moves between them."""
-    owners, lengths = visits_of(parts)
-    stays = np.bincount(owners[lengths >= rule.VOLATILITY_STAY], minlength=len(levels))
-    distant = np.diff(levels) > rule.SLICES * (spreads[1:] + spreads[:-1]) / 2
-    return bool(distant.all() and stays.min() >= rule.PATIENCE)
+    if min(visits_to(parts, len(levels), rule.VOLATILITY_STAY)) < rule.PATIENCE:
+        return False
+    return bool((np.diff(levels) > rule.SLICES * (spreads[1:] + spreads[:-1]) / 2).all())
 
 
 def _leaps(values: Floats, levels: Floats, parts: Ints) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 
+import msgspec
 import numpy as np
 
 from tracker.inference.comparison import Stretch, profile
@@ -17,19 +18,34 @@ from tracker.online.state.window import latest
 
 def look_back(state: TrackerState) -> int:
     """A comparison must see past the shortest visit that the user wants to hear of."""
-    return max(
-        rule.LOOK_BACK, 2 * max(state.least_ticks, int(min(state.least_time / state.typical, state.window)))
+    shortest = (
+        int(min(state.least_time / state.typical, state.window)) if state.least_time else state.least_ticks
     )
+    return max(rule.LOOK_BACK, 2 * shortest)
 
 
-def stay_of(state: TrackerState, window: Floats) -> tuple[Floats, Floats]:
-    """Its values and times, less the first few if they were still on their way."""
+class Stay(msgspec.Struct, frozen=True):
+    """The ticks since the last change, less the first few if they were still on their way."""
+
+    values: Floats
+    times: Floats
+    stretch: Stretch
+
+
+def stay_of(state: TrackerState, window: Floats) -> Stay | None:
+    """None if it is too short to hold a change, or has never moved."""
     values, times = latest(state, window, min(state.seq - state.since, look_back(state)))
-    late = 0
     if rule.WARM_UP < len(values) < rule.LOOK_BACK:
-        level, spread, *_ = profile(values[: rule.WARM_UP], floor_of(state))
-        late = int((np.abs(values[: rule.LASTING] - level) > rule.PLAIN * spread).argmin())
-    return values[late:], times[late:]
+        level, spread, _, _ = profile(values[: rule.WARM_UP], floor_of(state))
+        if abs(values.item(0) - level) > rule.PLAIN * spread:
+            late = (np.abs(values[: rule.LASTING] - level) > rule.PLAIN * spread).argmin()
+            values, times = values[late:], times[late:]
+    if len(values) < 2 * rule.LASTING or not (stretch := Stretch.of(values, state.rounding)):
+        return None
+    if stretch.unit < state.finer_than:  # the model's floors are out of date, and a refit must come first
+        state.next_refit = state.seq
+        return None
+    return Stay(values, times, stretch)
 
 
 def search_cost(seq: int) -> float:
@@ -38,18 +54,11 @@ def search_cost(seq: int) -> float:
 
 
 def trial_of(
-    state: TrackerState, window: Floats, detect: tuple[Aspect, ...], bar: float, challenge: bool = False
-) -> Trial | None:
-    """None if the stay is too short to hold a change, or has never moved."""
-    values, times = stay_of(state, window)
-    if len(values) < 2 * rule.LASTING or not (stretch := Stretch.of(values, state.rounding)):
-        return None
-    if stretch.unit < state.finer_than:  # the model's floors are out of date, and a refit must come first
-        state.next_refit = state.seq
-        return None
+    state: TrackerState, stay: Stay, detect: tuple[Aspect, ...], bar: float, challenge: bool = False
+) -> Trial:
     youth = max(search_cost(rule.LOOK_BACK) - search_cost(state.seq), 0.0)
-    sides = Sides(stretch, times, least_drift(state, state.regime) / stretch.unit)
-    return Trial(sides, times, detect, bar, youth, state.wanders, challenge)
+    sides = Sides(stay.stretch, stay.times, least_drift(state, state.regime) / stay.stretch.unit)
+    return Trial(sides, stay.times, detect, bar, youth, state.wanders, challenge)
 
 
 def too_short(state: TrackerState, times: Floats) -> bool:

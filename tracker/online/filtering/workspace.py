@@ -1,14 +1,20 @@
 """Scratch arrays for the tick kernel, and its entry for a single tick."""
 
+import functools
 import threading
+from collections.abc import Callable
 
 import numpy as np
 
 from tracker.model.chain import SCRATCH_MATRICES
-from tracker.model.jit import Floats, kernel
+from tracker.model.jit import Floats, kernel, unchecked
 from tracker.online.filtering.block import BLOCK, PLANES, ROWS
 from tracker.online.filtering.ticking import advance
-from tracker.online.state.record import FIRST_P, RECORD
+from tracker.online.state.record import FIRST_P, LEVEL_OUT, RECORD, REGIME, SLOPE, SURPRISE, VOLATILITY
+
+# What the tick asks of Python; the regime, or -1 if it asks something or there is none; then the level, the
+# surprise, the volatility and the slope.
+Answer = tuple[int, int, float, float, float, float]
 
 _shared = threading.local()
 
@@ -30,9 +36,9 @@ def single_workspace(capacity: int) -> Floats:
 
 
 @kernel
-def advance_one(
-    record: Floats, window: Floats, work: Floats, value: float, time: float, table: Floats | None
-) -> int:
+def _advance_one(
+    record: Floats, window: Floats, work: Floats, table: Floats | None, value: float, time: float
+) -> Answer:
     capacity = record.view(RECORD)[0].capacity
     at = FIRST_P + capacity
     answer = work[:at].reshape((at, 1))
@@ -42,4 +48,19 @@ def advance_one(
     at += 2 + block.size
     end = at + SCRATCH_MATRICES * capacity * capacity
     matrices = work[at:end].reshape((SCRATCH_MATRICES, capacity, capacity))
-    return advance(record, window, values, times, 0, block, matrices, answer, table)[1]
+    asks = advance(record, window, values, times, 0, block, matrices, answer, table)[1]
+    regime = -1 if asks else int(work[REGIME])
+    return asks, regime, work[LEVEL_OUT], work[SURPRISE], work[VOLATILITY], work[SLOPE]
+
+
+@functools.cache
+def _entry(table_dimensions: int) -> Callable[..., Answer]:
+    table = np.zeros((1,) * table_dimensions) if table_dimensions else None
+    return unchecked(_advance_one, np.zeros(1), np.zeros((1, 1)), np.zeros(1), table, 0.0, 0.0)
+
+
+def single_step(
+    record: Floats, window: Floats, work: Floats, table: Floats | None
+) -> Callable[[float, float], Answer]:
+    """Takes a value and its time."""
+    return functools.partial(_entry(np.ndim(table)), record, window, work, table)

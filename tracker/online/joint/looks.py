@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from tracker.inference.comparison import Stretch, slope_of
 from tracker.inference.joint.portraits import Portrait
@@ -77,7 +78,7 @@ def _judge(state: JointState, view: View, bar: float) -> tuple[Break | None, flo
         return None, NOTHING_PROPOSED
     lasted = not view.of_noise or min(found.at, len(rows) - found.at) >= rule.VOLATILITY_STAY
     shortfall = 0.0 if lasted and trial.passes(found) else max(1 - found.gain / bar, 1e-9)
-    return found._replace(at=len(view.values) - rows.item(found.at), gain=found.gain - view.price), shortfall
+    return replace(found, at=len(view.values) - rows.item(found.at), gain=found.gain - view.price), shortfall
 
 
 def _finding(state: JointState, values: Floats, view: View, found: Break) -> Finding:

@@ -7,9 +7,9 @@ import numpy as np
 from tracker.inference.comparison import profile
 from tracker.inference.shape import trend_of, wanders
 from tracker.model import rule
-from tracker.model.jit import Floats, Ints
+from tracker.model.jit import Floats, Ints, inner, kernel
 from tracker.model.steps import CORE, LEVEL
-from tracker.online.deciding.recognition import Visit, as_visit, least_drift, pull_of
+from tracker.online.deciding.recognition import as_visit, least_drift, pull_of
 from tracker.online.state.record import TrackerState
 from tracker.online.state.window import latest
 
@@ -19,7 +19,7 @@ def review_slope(state: TrackerState, window: Floats) -> None:
     regime, floor = state.regime, state.rounding
     old = state.slope.item(regime)
     values, times = latest(state, window, state.seq - state.since)
-    if len(values) < 2 * rule.LASTING or (state.visits[regime] > 1 and not old):
+    if len(values) < 2 * rule.LASTING or (state.visits.item(regime) > 1 and not old):
         return
     slope, gain = trend_of(values, times, floor)
     if not old and (gain <= rule.BAR or abs(slope * (times[-1] - times[0])) < least_drift(state, regime)):
@@ -40,21 +40,21 @@ def review_slope(state: TrackerState, window: Floats) -> None:
 
 def review_wandering(state: TrackerState, ids: Ints, paths: Floats, labels: Ints) -> None:
     """A series wanders if it stays long on one side of its level, and has made no step that dwarfs that."""
-    if state.leap and state.visits[state.regime] == 1 and state.ticks[state.regime] < rule.FIRST_STAY:
-        flat = ids[state.slope[ids] == 0]  # the step that a newborn came by may have gone on since
-        gaps = np.abs(state.theta[flat[flat != state.regime], LEVEL] - state.theta[state.regime, LEVEL])
-        state.leap = max(state.leap, float(gaps.min())) if len(gaps) else state.leap
-    present = ids[np.bincount(labels, minlength=len(ids)) > 0]
-    core = math.exp(
-        state.theta[present, CORE].max() if state.wanders else state.theta.item(state.regime, CORE)
-    )
-    restoring = pull_of(state) * state.spread.item(state.regime) / core
-    if restoring * math.sqrt(min(len(labels), state.ticks[state.regime])) > 2 * rule.DOUBT:
+    regime, ticks = state.regime, state.ticks.item(state.regime)
+    if state.leap and ticks < rule.FIRST_STAY and state.visits.item(regime) == 1:
+        # The step that a newborn came by may have gone on since.
+        levels, slopes = state.theta[:, LEVEL].tolist(), state.slope.tolist()
+        gaps = [abs(levels[i] - levels[regime]) for i in ids.tolist() if i != regime and not slopes[i]]
+        state.leap = max(state.leap, min(gaps, default=0.0))
+    judged = ids[np.bincount(labels).nonzero()].tolist() if state.wanders else [regime]
+    core = math.exp(max(state.theta.item(each, CORE) for each in judged))
+    restoring = pull_of(state) * state.spread.item(regime) / core
+    if restoring * math.sqrt(min(len(labels), ticks)) > 2 * rule.DOUBT:
         state.wanders = False  # the pull is beyond doubt
         return
-    levelled = paths[np.minimum(labels, len(paths) - 1), np.arange(len(labels))]
-    astray = levelled - state.theta[ids[labels], LEVEL]
-    plain = state.leap > rule.PLAIN * profile(astray, state.rounding, 0.5).spread
+    levelled = paths[labels, np.arange(len(labels))] if len(paths) > 1 else paths[0]
+    astray = levelled - state.theta[ids, LEVEL].take(labels)
+    plain = state.leap and state.leap > rule.PLAIN * profile(astray, state.rounding, 0.5).spread
     # Levels that were fitted to a walk would vouch for themselves, so they stay in what is judged.
     state.wanders = not plain and wanders(
         astray if len(paths) > 1 else levelled, state.rounding, state.wanders
@@ -76,25 +76,43 @@ def share_scales(state: TrackerState, ids: Ints) -> tuple[bool, ...]:
     A weak pull says little of the level, so a louder regime would take every moving tick, wherever it lies.
     Regimes that their level sets apart then do without a scale of their own.
     """
-    pull, state.shares_scale[:] = pull_of(state), 0
+    if not _mark_sharers(state, ids):
+        return ()
+    return tuple(state.shares_scale.take(ids).tolist())
+
+
+@kernel
+def _mark_sharers(state: TrackerState, ids: Ints) -> bool:
+    """Sets `shares_scale`, and gives those regimes their mean scale. False if fewer than two would share."""
+    pull, loudest = pull_of(state), 0.0
+    for regime in range(len(state.shares_scale)):
+        state.shares_scale[regime] = 0
     if pull > 0.5 or state.wanders or not state.leap:
-        return ()
-    known = [as_visit(state, regime) for regime in ids.tolist()]
-    felt = rule.PLAIN * max(each.noise for each in known) / pull
+        return False
+    for regime in ids:
+        loudest = max(loudest, as_visit(state, regime).noise)
+    sharers, cores, ticks = 0, 0.0, 0.0
+    for regime in ids:
+        if _set_apart(state, ids, regime, state.plain * loudest / pull):
+            state.shares_scale[regime], sharers = 1, sharers + 1
+            cores += state.theta[regime, CORE] * (state.ticks[regime] + 1)
+            ticks += state.ticks[regime] + 1
+    for regime in ids:
+        state.shares_scale[regime] *= sharers > 1
+        if state.shares_scale[regime]:
+            state.theta[regime, CORE] = cores / ticks
+    return sharers > 1
 
-    def shares(one: Visit) -> bool:
-        gaps = [(abs(one.level - other.level), other.spread) for other in known if other is not one]
-        return min(gaps)[0] < felt and all(
-            gap > max(rule.PLAIN * min(one.spread, spread), one.spread, spread) for gap, spread in gaps
-        )
 
-    shared = tuple(map(shares, known))
-    if sum(shared) < 2:
-        return ()
-    sharing = ids[list(shared)]
-    weights = state.ticks[sharing] + 1
-    state.shares_scale[sharing], state.theta[sharing, CORE] = (
-        1,
-        state.theta[sharing, CORE] @ weights / weights.sum(),
-    )
-    return shared
+@inner()
+def _set_apart(state: TrackerState, ids: Ints, regime: int, felt: float) -> bool:
+    """Its level is plainly its own, though the nearest is closer than a step's pull would be `felt` at."""
+    one, nearest = as_visit(state, regime), math.inf
+    for rival in ids:
+        if rival != regime:
+            other = as_visit(state, rival)
+            gap = abs(one.level - other.level)
+            if gap <= max(state.plain * min(one.spread, other.spread), one.spread, other.spread):
+                return False
+            nearest = min(nearest, gap)
+    return nearest < felt

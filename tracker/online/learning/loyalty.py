@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from tracker.model import rule
 from tracker.model.jit import Floats, Ints, kernel
 from tracker.model.steps import LEVEL
 from tracker.online.state.record import TrackerState
@@ -14,23 +13,37 @@ _RULED_OUT = 1e-6
 
 
 @kernel
-def _fill(paths: Floats, levels: Floats, margins: Floats, named: Ints, disloyal: float, out: Floats) -> None:
-    """margins[i, k]: how much farther from i's level than from k's a tick of k may lie, and still be i's."""
-    for i in range(len(out)):
-        for j in range(len(named)):
-            k = named[j]
-            astray = abs(paths[min(i, len(paths) - 1), j + 1] - levels[i])
-            own = abs(paths[min(k, len(paths) - 1), j + 1] - levels[k])
-            out[i, j] = 1.0 if i == k else _RULED_OUT if astray > own + margins[i, k] else disloyal
+def _fill(state: TrackerState, ids: Ints, paths: Floats, announced: Floats, out: Floats) -> None:
+    start, disloyal = 0, math.exp(-state.loyalty)
+    while start < len(announced):  # a run of one announced regime at a time
+        stop, owner = start + 1, 0
+        while stop < len(announced) and announced[stop] == announced[start]:
+            stop += 1
+        while ids[owner] < state.heir[int(announced[start])]:
+            owner += 1
+        own_path, own_level = paths[min(owner, len(paths) - 1), start + 1 :], state.theta[ids[owner], LEVEL]
+        for i in range(len(ids)):
+            path, level, row = (
+                paths[min(i, len(paths) - 1), start + 1 :],
+                state.theta[ids[i], LEVEL],
+                out[i, start:],
+            )
+            wider = max(state.spread[ids[i]], state.spread[ids[owner]])
+            elsewhere = abs(level - own_level) > state.level_matters * wider and not state.wanders
+            # How much farther from this level than from its own a tick may lie, and still be this regime's.
+            margin = state.plain * state.spread[ids[owner]] if elsewhere else math.inf
+            factor = 1.0 if i == owner else disloyal
+            for j in range(stop - start):
+                row[j] = (
+                    _RULED_OUT if abs(path[j] - level) > abs(own_path[j] - own_level) + margin else factor
+                )
+        start = stop
 
 
 def leanings(state: TrackerState, window: Floats, ids: Ints, paths: Floats) -> Floats:
     """(regimes, steps): factors on the weights. Level outranks volatility, so no regime takes another level's
     ticks merely for being louder."""
-    named = ids.searchsorted(state.heir)[confirmed(state, window)[1:].astype(np.int64)]
-    levels, spreads = state.theta[ids, LEVEL], state.spread[ids]
-    elsewhere = np.abs(levels[:, None] - levels) > rule.LEVEL_MATTERS * np.maximum(spreads[:, None], spreads)
-    margins = np.where(elsewhere & (not state.wanders), rule.PLAIN * spreads, math.inf)
-    out = np.empty((len(ids), len(named)))
-    _fill(paths, levels, margins, named, math.exp(-rule.LOYALTY), out)
+    announced = confirmed(state, window)[1:]
+    out = np.empty((len(ids), len(announced)))
+    _fill(state, ids, paths, announced, out)
     return out

@@ -1,63 +1,81 @@
 """The likeliest onset of each kind of change in a stretch, by ranks, which any noise leaves alike."""
 
-from typing import Literal, NamedTuple
+from typing import Literal
 
+import msgspec
 import numpy as np
 
 from tracker.inference.comparison import Stretch
 from tracker.inference.robust import OFF_GRID
 from tracker.model import rule
-from tracker.model.arithmetic import log
-from tracker.model.jit import Floats, Ints, inner, kernel
+from tracker.model.arithmetic import clip, dot, log, tag_of, tagged, total_of
+from tracker.model.jit import Floats, inner, kernel
 from tracker.online.proposing.watch import lasting_jump
 
 Shape = Literal["jump", "pull", "ramp", "scale"]
 
 _VALUE, _DETRENDED, _MISS, _SIZE = range(4)
+_STEEP = 0.25  # usual moves a tick; a gentler trend adds nothing to the size of a move
 _TIED = 1e-5  # usual moves; closer than this, values differ only by the rounding of other units
 
 
-class Onset(NamedTuple):
+class Onset(msgspec.Struct, frozen=True, gc=False):
     at: int
     shape: Shape
     abrupt: bool = False  # the series leapt there in one tick
 
 
-@kernel
-def _fill_views(values: Floats, clean: Floats, views: Floats) -> float:
-    """The values; they less their trend; what the last value leaves unexplained. Returns the trend."""
-    count, middle = len(values), (len(values) - 1) / 2
-    mean = trend = 0.0
+@inner(reorder_sums=True)
+def _trend_and_memory(clean: Floats) -> tuple[float, float]:
+    """The slope a tick, and the share of a deviation that the next tick keeps."""
+    count, mean, trend = len(clean), total_of(clean) / len(clean), 0.0
     for j in range(count):
-        mean += clean[j] / count
-        trend += clean[j] * (j - middle) * 12.0 / (count * (count * count - 1.0))
+        trend += clean[j] * (j - (count - 1) / 2)
     product, square = 0.0, 1e-300
-    for j in range(1, count):
-        product += (clean[j] - mean) * (clean[j - 1] - mean)
-        square += (clean[j - 1] - mean) ** 2
-    memory = min(max(product / square, 0.0), 1.0)
-    for j in range(count):
+    for j in range(count - 1):
+        product += (clean[j + 1] - mean) * (clean[j] - mean)
+        square += (clean[j] - mean) * (clean[j] - mean)
+    return trend * 12.0 / (count * (count * count - 1.0)), clip(product / square, 0.0, 1.0)
+
+
+@kernel
+def _fill_views(values: Floats, clean: Floats, views: Floats, keys: Floats, mask: int) -> float:
+    """The values; they less their trend; what the last value leaves unexplained. Returns the trend.
+
+    `keys` are the same, each tagged with its tick.
+    """
+    trend, memory = _trend_and_memory(clean)
+    drift = trend * (abs(trend) > _STEEP)
+    for j in range(len(values)):
         views[_VALUE, j], views[_DETRENDED, j] = values[j], values[j] - trend * j
-        views[_MISS, j] = values[max(j, 1)] - memory * clean[max(j, 1) - 1]
-        views[_SIZE, j] = abs(values[max(j, 1)] - values[max(j, 1) - 1] - trend * (abs(trend) > 0.25))
+    for j in range(len(values) - 1):
+        views[_MISS, j + 1] = values[j + 1] - memory * clean[j]
+        views[_SIZE, j + 1] = abs(values[j + 1] - values[j] - drift)
+    views[_MISS, 0], views[_SIZE, 0] = views[_MISS, 1], views[_SIZE, 1]
+    for view in range(len(views)):
+        for j in range(len(values)):
+            keys[view, j] = tagged(views[view, j], j, mask)
     return trend
 
 
 @inner()
-def _rank(view: Floats, order: Ints) -> float:
+def _rank(view: Floats, ordered: Floats, mask: int) -> float:
     """Replaces each by the logit of its rank, less their mean. Returns their variance."""
-    count, start, total, squares = len(view), 0, 0.0, 0.0
+    count, start = len(view), 0
     while start < count:
-        stop = start + 1
-        while stop < count and view[order[stop]] - view[order[start]] < _TIED:
+        stop, first = start + 1, tag_of(ordered[start], mask)
+        while stop < count and view[tag_of(ordered[stop], mask)] - view[first] < _TIED:
             stop += 1
-        score = log((start + stop) / (2.0 * count - start - stop))
-        for k in range(start, stop):
-            view[order[k]] = score
-        total, squares, start = total + score * (stop - start), squares + score**2 * (stop - start), stop
+        view[first] = start + stop
+        for k in range(start + 1, stop):
+            view[tag_of(ordered[k], mask)] = start + stop
+        start = stop
     for j in range(count):
-        view[j] -= total / count
-    return squares / count - (total / count) ** 2 + 1e-9
+        view[j] = log(view[j] / (2.0 * count - view[j]))
+    mean = total_of(view) / count
+    for j in range(count):
+        view[j] -= mean
+    return dot(view, view) / count + 1e-9
 
 
 @inner()
@@ -72,7 +90,7 @@ def _best_step(scores: Floats, shortest: int) -> tuple[int, float]:
     return at, best
 
 
-@inner()
+@inner(reorder_sums=True)
 def _best_bend(scores: Floats, shortest: int) -> tuple[int, float]:
     """Likewise for a change of slope, beyond one straight line."""
     count, tilt = len(scores), 0.0
@@ -92,21 +110,21 @@ def _best_bend(scores: Floats, shortest: int) -> tuple[int, float]:
     return at, best
 
 
-@inner()
+@inner(reorder_sums=True)
 def _nats(scores: Floats, variance: float, explained: float) -> float:
     """What a change that explains this sum of squares gains, when alike neighbours count as fewer ticks."""
     moves = 0.0
-    for j in range(1, len(scores)):
-        moves += (scores[j] - scores[j - 1]) ** 2
+    for j in range(len(scores) - 1):
+        moves += (scores[j + 1] - scores[j]) ** 2
     unexplained = max(variance * len(scores) - explained, 1e-9)
     return explained / variance / 2.0 * min(moves / unexplained / 2.0, 1.0)
 
 
 @kernel
-def _scan(views: Floats, orders: Ints, lasting: int, found: Floats) -> None:
+def _scan(views: Floats, keys: Floats, mask: int, lasting: int, found: Floats) -> None:
     """found (5, 2): the onset and its nats for a step in each view, then for a bend."""
     for view in range(len(views)):
-        variance = _rank(views[view], orders[view])
+        variance = _rank(views[view], keys[view], mask)
         at, explained = _best_step(views[view], lasting)
         found[view, 0], found[view, 1] = at, _nats(views[view], variance, explained)
         if view == _DETRENDED:
@@ -126,9 +144,12 @@ def _largest_jump(clean: Floats, lasting: int, recent: int, trend: float) -> tup
 
 def propose(stretch: Stretch, bar: float, wanders: bool) -> list[Onset]:
     """The onsets that are worth a comparison."""
-    views, found = np.empty((4, len(stretch.values))), np.empty((5, 2))
-    trend = _fill_views(stretch.values, stretch.clean, views)
-    _scan(views, views.argsort(axis=1), rule.LASTING, found)
+    count = len(stretch.values)
+    views, keys, found = np.empty((4, count)), np.empty((4, count)), np.empty((5, 2))
+    mask = (1 << count.bit_length()) - 1
+    trend = _fill_views(stretch.values, stretch.clean, views, keys, mask)
+    keys.sort()
+    _scan(views, keys, mask, rule.LASTING, found)
     shapes: tuple[Shape, ...] = ("jump", "jump", "ramp" if wanders else "pull", "scale", "ramp")
     onsets = [
         Onset(int(at), shape)
@@ -139,5 +160,5 @@ def propose(stretch: Stretch, bar: float, wanders: bool) -> list[Onset]:
         stretch.clean, rule.LASTING, 2 * rule.VOLATILITY_STAY, trend * (abs(trend) > 1 / rule.SPIKE)
     )
     if jump * OFF_GRID**2 > 1:
-        onsets = [Onset(at, "jump", True)] + [onset for onset in onsets if onset[:2] != (at, "jump")]
+        onsets = [Onset(at, "jump", True)] + [onset for onset in onsets if onset != Onset(at, "jump")]
     return list(dict.fromkeys(onsets))

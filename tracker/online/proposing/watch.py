@@ -2,10 +2,9 @@
 
 import math
 
-import numpy as np
-
 from tracker.inference.robust import OFF_GRID
-from tracker.model.jit import Floats, inner
+from tracker.model.arithmetic import clip
+from tracker.model.jit import Floats, inner, kernel
 from tracker.model.steps import PULL, WIDTH, ZETA
 from tracker.online.state.record import VIEWS, TrackerState
 from tracker.online.state.units import level_at
@@ -32,8 +31,8 @@ def _sums_alarm(state: TrackerState, before: float, after: float, earlier: float
         score = excess / math.sqrt(scores[view, 1] + _LEAST_VARIANCE)
         scores[view, 0] += weight * excess
         scores[view, 1] += weight * (excess * excess - scores[view, 1])
-        state.sums[view, 0] = up = max(state.sums[view, 0] + score - state.allowance, 0.0)
-        state.sums[view, 1] = down = max(state.sums[view, 1] - score - state.allowance, 0.0)
+        state.sums[view, 0] = up = max(state.sums[view, 0] + score - state.watch_allowance, 0.0)
+        state.sums[view, 1] = down = max(state.sums[view, 1] - score - state.watch_allowance, 0.0)
         highest = max(highest, up, down)
     return highest > state.alarm
 
@@ -81,9 +80,13 @@ def watch(state: TrackerState, window: Floats, before: float, after: float) -> b
     return alarm or state.seq == state.next_look
 
 
+@kernel
 def stand_down(state: TrackerState, shortfall: float, ticks: int) -> None:
     """A look has found nothing. The further it fell short, as a share of the bar, the later the next."""
-    shortfall = min(max(shortfall, 0.0), 1.0)
-    np.minimum(state.sums, state.alarm * (0.9 - shortfall / 2), out=state.sums)
+    shortfall = clip(shortfall, 0.0, 1.0)
+    highest = state.alarm * (0.9 - shortfall / 2)
+    for view in range(VIEWS):
+        for side in range(2):
+            state.sums[view, side] = min(state.sums[view, side], highest)
     if state.seq < state.look_back:  # a young model has learned the change too, so the sums are blind to it
         state.next_look = state.seq + int(ticks * shortfall**2 / 2)

@@ -19,7 +19,7 @@ from tracker.model.parameters import Model
 from tracker.model.settings import Settings
 from tracker.model.steps import LEVEL
 from tracker.online.proposing.watch import FIRST_SCORES
-from tracker.online.state.record import TrackerState
+from tracker.online.state.record import RuleConstants, TrackerState
 
 
 def configure(state: TrackerState, settings: Settings) -> None:
@@ -34,11 +34,10 @@ def configure(state: TrackerState, settings: Settings) -> None:
         state.births = False  # until the cycle is learned, its own turns would be events
     state.caution = rule.caution(settings.sensitivity)
     state.threshold = 1 / (1 + rule.CONFIRMING_ODDS ** -(state.caution**1.5))
-    state.lasting, state.patience, state.volatility_stay = rule.LASTING, rule.PATIENCE, rule.VOLATILITY_STAY
-    state.look_back, state.drift, state.plain = rule.LOOK_BACK, rule.DRIFT, rule.PLAIN
-    state.volatility_matters = rule.VOLATILITY_MATTERS
     state.least_ticks, state.least_time = ticks_or_seconds(settings.min_stay)
-    state.allowance, state.alarm = rule.WATCH_ALLOWANCE, rule.WATCH_ALARM * min(state.caution, 1.0)
+    state.alarm = rule.WATCH_ALARM * min(state.caution, 1.0)
+    for name in RuleConstants.__annotations__:
+        setattr(state, name, getattr(rule, name.upper()))
 
 
 def start_cold(state: TrackerState, settings: Settings) -> None:

@@ -9,7 +9,9 @@ import ctypes
 import math
 from typing import Annotated, Any, Self, get_type_hints
 
+import numba
 import numpy as np
+from numba.extending import typeof_impl
 
 from tracker.model.checking import MOST_REGIMES
 from tracker.model.jit import Floats, Ints
@@ -90,8 +92,31 @@ class Stored:
     proportion_seq: int  # the tick up to which they are counted
 
 
-class TrackerState(Stored):
-    """Adds what the settings and the stored numbers give again."""
+class RuleConstants:
+    """Those that the kernels use. They are here so that trying others takes no compilation."""
+
+    warm_up: int
+    lasting: int
+    patience: int
+    volatility_stay: int
+    look_back: int
+    youth: int
+    first_stay: int
+    memory: int
+    loyalty: float
+    level_matters: float
+    volatility_matters: float
+    plain: float
+    slices: float
+    drift: float
+    doubt: float
+    trim: float
+    burst: float
+    watch_allowance: float
+
+
+class TrackerState(RuleConstants, Stored):
+    """Adds what the settings and the stored numbers give again. A kernel takes it as it is."""
 
     family: int
     euler: bool
@@ -104,16 +129,7 @@ class TrackerState(Stored):
     least_time: float  # or in time
     caution: float  # scales the evidence and the patience that events need
     threshold: float  # the probability that confirms a switch
-    # The rule's constants that the kernels use, so that trying others takes no compilation
-    lasting: int
-    patience: int
-    volatility_stay: int
-    look_back: int
-    drift: float
-    volatility_matters: float
-    plain: float
-    allowance: float
-    alarm: float
+    alarm: float  # the sum at which the watch asks for a look
     prepared: bool  # the next five hold for `step`
     unit: float
     band: float
@@ -131,8 +147,8 @@ class TrackerState(Stored):
     @classmethod
     def over(cls, record: Floats) -> Self:
         """The record by attribute. NumPy's own access to a field is ten times slower than ctypes'."""
-        state, arrays = _Fields.from_buffer(record.data), record.view(RECORD)
-        vars(state).update({name: arrays[name][0] for name in ARRAYS})
+        state, arrays = _Record.from_buffer(record.data), record.view(RECORD)
+        vars(state).update({name: arrays[name][0] for name in ARRAYS}, data=record.data)
         return state  # type: ignore[return-value]
 
 
@@ -145,10 +161,21 @@ RECORD = np.dtype(
 )
 
 
-class _Fields(ctypes.Structure, TrackerState):
+class _Fields(ctypes.Structure):
     _fields_ = [
         (f"_{name}", ctypes.c_int64 * math.prod(ARRAYS[name][1]))
         if name in ARRAYS
         else (name, _SCALARS[hint])
         for name, hint in _HINTS.items()
     ]
+
+
+class _Record(ctypes.Union, TrackerState):
+    """Numba reads a structure's whole layout at each call, but not a union's. The bytes are in `data`."""
+
+    _anonymous_ = ("fields",)
+    _fields_ = [("fields", _Fields)]
+
+
+_NUMBA_TYPE = numba.from_dtype(RECORD)
+typeof_impl.register(_Record)(lambda state, context: _NUMBA_TYPE)

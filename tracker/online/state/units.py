@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from tracker.model.arithmetic import exp, log
-from tracker.model.jit import Floats, inner
+from tracker.model.jit import Floats, inner, kernel
 from tracker.model.steps import LEVEL
 from tracker.online.state.record import TrackerState
 
@@ -32,9 +32,12 @@ def levels_at(state: TrackerState, time: float) -> Floats:
     return state.theta[: state.size, LEVEL] + state.slope[: state.size] * (time - state.origin)
 
 
+@kernel
 def move_origin(state: TrackerState) -> None:
     """State the levels as of the last tick."""
-    state.theta[: state.size, LEVEL], state.origin = levels_at(state, state.last_time), state.last_time
+    for regime in range(state.size):
+        state.theta[regime, LEVEL] = level_at(state, regime, state.last_time)
+    state.origin = state.last_time
 
 
 def as_value(state: TrackerState, working: float) -> float:

@@ -24,8 +24,9 @@ def store(state: TrackerState, window: Floats, value: float, time: float) -> Non
 
 def latest(state: TrackerState, window: Floats, count: int) -> tuple[Floats, Floats]:
     """The values, in working units, and the times of up to `count` ticks."""
-    ticks = window[:, max(state.filled - min(count, state.window), 0) : state.filled]
-    return as_working(state, ticks[VALUE]), ticks[TIME]
+    stop = state.filled
+    start = stop - min(count, state.window, stop)
+    return as_working(state, window[VALUE, start:stop]), window[TIME, start:stop]
 
 
 def confirmed(state: TrackerState, window: Floats) -> Floats:
