@@ -68,6 +68,7 @@ class RedisClient:
         import redis
 
         self.redis = redis.Redis(HOST, port, protocol=2, decode_responses=True)
+        self.taken = {}
 
     def create(self, name):
         pass
@@ -80,7 +81,12 @@ class RedisClient:
         pipeline.execute()
 
     def read(self, name):
-        return [{k: _parsed(v) for k, v in fields.items()} for _, fields in self.redis.xrange(name)]
+        """Fetches only the new entries, since the client takes a second to parse a few thousand."""
+        taken = self.taken.setdefault(name, {})
+        for entry, fields in self.redis.xrange(name, f"({next(reversed(taken))}" if taken else "-"):
+            taken[entry] = {field: _parsed(text) for field, text in fields.items()}
+        trimmed = max(0, len(taken) - self.redis.xlen(name))
+        return list(taken.values())[trimmed:]
 
     def join_group(self, name, group):
         self.redis.xgroup_create(name, group, "0")
