@@ -19,7 +19,7 @@ from tracker.model.parameters import Model
 from tracker.model.settings import Settings
 from tracker.online.forecasting.calibration import replay_with_ranks
 from tracker.online.results import States, Stats
-from tracker.service.keyed import start_tracker
+from tracker.online.tracker import RegimeTracker
 from tracker.service.watch.wording import DAY, Timeline
 
 MOST_PAUSES = 200
@@ -66,7 +66,7 @@ class Replay:
 
 
 def replay(series: Series, arguments: dict[str, Any]) -> Replay:
-    tracker = start_tracker(arguments, series.columns)
+    tracker = RegimeTracker(**arguments, columns=series.columns)
     pauses = min(MOST_PAUSES, len(series) // FEWEST_TICKS_A_PAUSE + 1)
     stops = np.linspace(0, len(series), pauses + 1).round().astype(int)[1:].tolist()
     parts, ranks, models = [], [], {}
@@ -96,7 +96,7 @@ def models_after(
     series: Series, arguments: dict[str, Any], stops: list[int]
 ) -> list[Model | JointModel | None]:
     """The tracker's model once it has seen each of these rising numbers of ticks."""
-    tracker = start_tracker(arguments, series.columns)
+    tracker = RegimeTracker(**arguments, columns=series.columns)
     models: list[Model | JointModel | None] = []
     for _, values, times in _batches(series, stops):
         tracker.update_many(values, times)
