@@ -1,10 +1,13 @@
 """`tracker backtest --joint`."""
 
+import re
+
 import numpy as np
 import pytest
 
 from tests.backtest.helpers import backtest, steps, tracker, write_csv
 from tracker import RegimeTracker
+from tracker.backtest import terminal
 
 
 @pytest.fixture(scope="module")
@@ -45,6 +48,13 @@ def test_a_grid_prints_its_tables_and_says_what_is_left_out(pump, tmp_path):
     ):
         assert text in shown
     assert (tmp_path / "pump.html").exists()
+
+
+def test_a_narrow_terminal_cuts_no_figure(pump, monkeypatch):
+    figures = re.findall(r"[\d.]+ ± [\d.]+", tracker("backtest", pump, "--joint").stdout)
+    monkeypatch.setattr(terminal, "PIPED_WIDTH", 44)
+    assert re.findall(r"[\d.]+ ± [\d.]+", tracker("backtest", pump, "--joint").stdout) == figures
+    assert len(figures) >= 8
 
 
 def test_a_season_is_refused_before_any_file_is_read():

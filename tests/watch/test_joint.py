@@ -52,11 +52,11 @@ def test_each_column_is_told_by_what_changed_most_in_it():
     after = [Traits(5, 1, 0), Traits(5, 1, 0), Traits(5.2, 1, 0.5), Traits(5.1, 4, 0), Traits(-5, 1, 0)]
     assert joint_change_words(change, "abcde", [Traits(5, 1, 0)] * 5, after, Timeline()) == (
         "e down from 5.00 to -5.00, d volatility up from 1.0 to 4.0, c trend up from flat to +0.50, "
-        "b, a and correlation also changed"
+        "and changes in b, a and correlation"
     )
 
 
 def test_slight_differences_get_no_figures():
     change = Change("switch", 9, 0, 1, 0.99, 5.0, 5, ["level"], (5.0,) * 6, list("abcdef"))
     words = joint_change_words(change, "abcdef", [Traits(5, 1, 0)] * 6, [Traits(5.1, 1, 0)] * 6, Timeline())
-    assert words == "a, b, c and 3 more columns changed"
+    assert words == "changes in a, b, c and 3 more columns"

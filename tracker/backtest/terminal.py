@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import rich.table
+from msgspec.structs import replace
 from rich import box
 from rich.console import Console
 from rich.progress import Progress
@@ -18,6 +19,8 @@ from tracker.service.watch.palette import regime_colours
 EPISODES_SHOWN = 20
 PARAMETERS_SHOWN = 5
 PIPED_WIDTH = 200
+WRAPPED_WIDTH = 20
+COLUMN_GAP = 2
 
 
 @contextmanager
@@ -50,7 +53,7 @@ def _print_result(console: Console, result: Result) -> None:
     for table in (
         tables.regime_table(result),
         tables.column_table(result),
-        tables.episode_table(result, EPISODES_SHOWN),
+        _without_last_column(tables.episode_table(result, EPISODES_SHOWN)),  # to fit 80 columns
         *score_tables.truth_tables(result),
         score_tables.forecast_table(result),
         score_tables.parameter_table(result, PARAMETERS_SHOWN),
@@ -59,25 +62,67 @@ def _print_result(console: Console, result: Result) -> None:
             _print_table(console, table)
 
 
+def _without_last_column(table: tables.Table) -> tables.Table:
+    return replace(table, columns=table.columns[:-1], rows=[row[:-1] for row in table.rows])
+
+
 def _print_table(console: Console, table: tables.Table) -> None:
     # Every cell is a Text, so that nothing in a key or a file name is read as markup.
-    grid = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, header_style="dim")
-    for index, name in enumerate(table.columns):
-        grid.add_column(
-            Text(name),
-            justify="left" if index < table.text_columns else "right",
-            overflow="fold",
-            no_wrap=index not in table.wraps,
-        )
-    dot = "●" if console.encoding.startswith("utf") else "#"
-    colours = regime_colours(1 + max(table.regimes or [0]))
-    for index, row in enumerate(table.rows):
-        cells = [Text(cell) for cell in row]
-        if table.regimes:
-            cells[0] = Text.assemble((dot, colours[table.regimes[index]]), " ", cells[0])
-        grid.add_row(*cells)
+    rows = [[Text(cell) for cell in row] for row in table.rows]
+    if table.regimes:
+        dot = "●" if console.encoding.startswith("utf") else "#"
+        colours = regime_colours(1 + max(table.regimes))
+        for row, regime in zip(rows, table.regimes, strict=True):
+            row[0] = Text.assemble((dot, colours[regime]), " ", row[0])
     console.print(Text(table.title, "bold"))
-    console.print(grid)
+    if _least_width(table, rows) <= console.width:
+        console.print(_grid(table, rows))
+    else:
+        for row in rows:
+            _print_stacked(console, table, row)
     if table.note:
         console.print(Text(table.note, "dim"))
     console.print()
+
+
+def _least_width(table: tables.Table, rows: list[list[Text]]) -> int:
+    """At which no figure is cut, and wrapped words can still be read."""
+    widths = [
+        max(cell.cell_len for cell in column) for column in zip(map(Text, table.columns), *rows, strict=True)
+    ]
+    least = [
+        min(width, WRAPPED_WIDTH) if index in table.wraps else width for index, width in enumerate(widths)
+    ]
+    return sum(least) + COLUMN_GAP * (len(least) - 1)
+
+
+def _grid(table: tables.Table, rows: list[list[Text]]) -> rich.table.Table:
+    grid = rich.table.Table(
+        box=box.SIMPLE_HEAD,
+        show_edge=False,
+        pad_edge=False,
+        padding=(0, COLUMN_GAP - 1, 0, 0),
+        header_style="dim",
+    )
+    for index, name in enumerate(table.columns):
+        is_text, wraps = index < table.text_columns, index in table.wraps
+        grid.add_column(
+            Text(name), justify="left" if is_text else "right", overflow="fold", no_wrap=not wraps
+        )
+    for row in rows:
+        grid.add_row(*row)
+    return grid
+
+
+def _print_stacked(console: Console, table: tables.Table, row: list[Text]) -> None:
+    """One row of a table that is too wide: its name, and then its cells with their headings."""
+    cells = [Text.assemble((f"{name}: ", "dim"), cell) for name, cell in zip(table.columns, row, strict=True)]
+    line = row[0] if table.text_columns else cells[0]
+    for cell, text in zip(cells[1:], row[1:], strict=True):
+        if text.plain == tables.NONE:
+            continue
+        if line.cell_len + COLUMN_GAP + cell.cell_len > console.width:
+            console.print(line)
+            line = Text()
+        line = Text.assemble(line, " " * COLUMN_GAP, cell)
+    console.print(line)

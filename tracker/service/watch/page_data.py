@@ -79,6 +79,7 @@ class PageData:
             **self._tile(standing),
             "axis": "date" if timeline.is_calendar else "linear",
             "suffix": unit_of(board.subject.transform),
+            "transform": board.subject.transform,
             "zone": timeline.zone,
             "held": ("all " if rows[0, SEQ] == 0 else "latest ") + counted(len(rows), "tick"),
             "seq": int(rows[-1, SEQ]),

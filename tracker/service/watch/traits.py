@@ -150,7 +150,7 @@ def joint_change_words(
     if len(rest) > COLUMNS_TOLD + 1:
         rest[COLUMNS_TOLD:] = [f"{len(rest) - COLUMNS_TOLD} more columns"]
     if rest := rest + ["correlation"] * ("correlation" in change.changed):
-        told.append(f"{listed(rest)} {'also ' * bool(told)}changed")
+        told.append(f"{'and ' * bool(told)}changes in {listed(rest)}")
     return ", ".join(told) or "regime changed"
 
 

@@ -1,7 +1,7 @@
 // Polls the tracker and keeps the page in step. A slow browser simply asks less often.
 
 import { drawChart } from "./chart.js";
-import { byId, element, eventItem, fillTile, palette, regimeLabel, setText } from "./parts.js";
+import { byId, element, eventItem, fillTile, palette, regimeLabel, setText, withWholeDates } from "./parts.js";
 
 const POLL_MS = 1000;
 const PATIENCE_MS = 5000;
@@ -111,11 +111,13 @@ function showFocus(data, events) {
     byId(`focus-${part}`).parentElement.hidden = !data.lead[part] || data.panels.length > 1;
   }
   const latest = events.find((event) => event.key === data.key);
-  setText("latest", latest ? `Latest change: ${latest.words}.` : "");
+  const sentence = latest ? `Latest change: ${latest.words}.` : "";
+  if (byId("latest").textContent !== sentence) byId("latest").replaceChildren(...withWholeDates(sentence));
   setText("focus-probability", data.probability || "–");
   setText("focus-stay", data.in_regime || "–");
   setText("focus-since", data.since || "–");
   const notes = ["Regimes as known at the time", "band: level ± 2 × volatility", view.zoom ? "" : data.held, data.zone];
+  if (data.transform) notes.push(`tracked with --transform ${data.transform}`);
   setText("held", notes.filter(Boolean).join(" · "));
   byId("reset").hidden = !view.zoom;
   byId("legend").replaceChildren(

@@ -71,12 +71,17 @@ export function fillTile(tile, key) {
   );
 }
 
+// So that no date breaks across lines.
+export function withWholeDates(text) {
+  return text.split(/(\d{4}-\d\d-\d\d)/).map((part, index) => (index % 2 ? element("span", "date", part) : part));
+}
+
 export function eventItem(event, keyed, select) {
   const move = element("p", "", regimeLabel(event.from_regime), " → ", regimeLabel(event.to_regime));
   const subject = keyed ? element("button", "key", event.label) : element("span", "key", event.time);
   if (keyed) subject.addEventListener("click", () => select(event.key));
   const aside = element("span", "soft", keyed ? `${event.kind}, ${event.time}` : event.kind);
-  const item = element("li", "", element("div", "", subject, aside), move, element("p", "words", event.words));
+  const item = element("li", "", element("div", "", subject, aside), move, element("p", "words", ...withWholeDates(event.words)));
   item.title = `Began ${event.began}; confirmed ${event.time} with probability ${event.probability}`;
   return item;
 }
