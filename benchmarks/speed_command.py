@@ -115,11 +115,11 @@ def rows(repeats, count, folder):
         f"{ours:.2f} s",
         f"river script: {plain:.2f}",
         f"{plain / ours:.1f}× faster",
-        "≥ 3×",
-        plain / ours >= 3,
+        "≥ 6×",
+        plain / ours >= 6,
     )
     yield at_most("the same through a pipe", f"{piped:.2f} s", f"from the file: {ours:.2f}", piped / ours, 2)
-    yield at_most("the same with 1,000 keys", f"{many:.2f} s", f"one key: {ours:.2f}", many / ours, 2)
+    yield at_most("the same with 1,000 keys", f"{many:.2f} s", f"one key: {ours:.2f}", many / ours, 1.5)
     yield at_most("ten times the rows", f"{ours:.2f} s", f"a tenth: {short:.2f}", ours / short, 11)
     yield at_most("ten times the keys", f"{many:.2f} s", f"100 keys: {few:.2f}", many / few, 11)
     large, small = (
@@ -142,15 +142,10 @@ def rows(repeats, count, folder):
         "start to first record", f"{start:.2f} s", f"`import numba`: {numba:.2f}", start / numba, 2.5
     )
 
-    p50, p99, worst = np.percentile(latencies(10_000), [50, 99, 100]) * 1e3
-    yield (
-        "line in to line out: p50, p99, worst",
-        f"{p50:.2f}, {p99:.2f}, {worst:.0f} ms",
-        "",
-        "",
-        "p99 < 1 ms",
-        p99 < 1,
-    )
+    runs = [np.percentile(latencies(10_000), [50, 99, 100]) for _ in range(repeats)]
+    p50, p99, worst = np.median(runs, axis=0) * 1e3
+    yield "line in to line out: p50, p99", f"{p50:.2f}, {p99:.2f} ms", "", "", "p99 < 1 ms", p99 < 1
+    yield "the same at worst, after the first record", f"{worst:.1f} ms", "", "", "≤ 15 ms", worst <= 15
 
     start = time.perf_counter()
     with live(NUMBA_CACHE_DIR=str(folder / "no-kernels")) as tracker:

@@ -7,7 +7,6 @@ import tracker.cli.run
 import tracker.service.running  # noqa: F401
 from adapters.contracts import Ticks
 from tracker.service.keyed import Trackers
-from tracker.service.rehearsal import rehearsal
+from tracker.service.rehearsal import rehearse
 
-with rehearsal(Trackers({}, 1)) as rehearse:
-    rehearse(Ticks(np.zeros(1), "number", np.zeros(1)))
+rehearse(Trackers({}, 1), Ticks(np.zeros(1), "number", np.zeros(1)))

@@ -13,6 +13,9 @@ from adapters.output.columns import Column, Piece
 Compiler = Callable[[Any], Any]
 """Compiles a function that allocates nothing, as Numba does, and looks after its cache."""
 
+Draft = Callable[[], bytes | memoryview]
+"""Lines whose cells are all printed. Calling it puts them together, which any thread may do."""
+
 Words = NDArray[np.uint64]
 
 # A row of the plan: where the piece's cell starts, its length, for how many more rows it stands, the
@@ -26,8 +29,7 @@ class Loom:
         self._compiler = compiler
         self._copy: Callable[..., int] | None = None
 
-    def weave(self, pieces: Sequence[Piece], rows: int) -> bytes:
-        self._copy = self._copy or self._compiler(_copy_cells)
+    def draft(self, pieces: Sequence[Piece], rows: int) -> Draft:
         parts, plan, counts = [], [], [np.ones(1, np.intp)]
         start, size, counted = 0, 0, 1
         for piece in _joined(pieces):
@@ -46,9 +48,11 @@ class Loom:
             start += len(parts[-1])
         # Whole words are copied, so both ends need one to spare.
         text, out = b"".join([*parts, bytes(_WORD)]), np.empty(size + _WORD, np.uint8)
-        repeats = np.concatenate(counts).astype(np.uint64)
-        written = self._copy(_words(text), np.array(plan, np.uint64), repeats, rows, _words(out))
-        return out[:written].tobytes()
+        sources = _words(text), np.array(plan, np.uint64), np.concatenate(counts).astype(np.uint64)
+        if (copy := self._copy) is None:
+            copy = self._copy = self._compiler(_copy_cells)
+            copy(*sources, 0, _words(out))  # so that it is compiled in this thread, like every other kernel
+        return lambda: out[: copy(*sources, rows, _words(out))].data
 
 
 def _joined(pieces: Sequence[Piece]) -> list[Piece]:

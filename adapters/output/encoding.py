@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -13,11 +14,11 @@ from numpy.typing import NDArray
 
 from adapters.contracts import Ticks
 from adapters.output.columns import Piece, numbers, padded, sparse, steady, texts, weave
-from adapters.output.compiled import Compiler, Loom
+from adapters.output.compiled import Compiler, Draft, Loom
 from adapters.output.stamps import calendar_pieces, format_time
 
 _BLOCK_ROWS = 2048  # a block's text stays in the processor's cache
-_COMPILE_AFTER_ROWS = 100_000  # of long blocks; a short or slow input never pays for loading the kernel
+_COMPILE_AFTER_ROWS = 20_000  # of long blocks; a short or slow input never pays for loading the kernel
 _LONG_BLOCK_ROWS = 256
 
 Rows = slice | NDArray[np.intp]
@@ -106,10 +107,15 @@ class Encoder(ABC):
 
     def blocks(self, ticks: Ticks, states: Answers) -> Iterator[bytes]:
         """The same, a few thousand records at a time."""
-        for rows, count, events in self._spans(len(ticks), sorted(states.changes)):
-            text = self._weave(self._line(self._block(ticks, states, rows, events)), count)
-            in_warm_up = states.regime[rows].min() < 0
-            yield self._blank_warm_up(text, ticks, states.p.shape[1]) if in_warm_up else text
+        return (bytes(draft()) for draft in self.drafts(ticks, states, _BLOCK_ROWS))
+
+    def drafts(self, ticks: Ticks, states: Answers, size: int) -> Iterator[Draft]:
+        """The same, `size` records at a time, with the last step left to the caller."""
+        for rows, count, events in self._spans(len(ticks), sorted(states.changes), size):
+            draft = self._draft(self._line(self._block(ticks, states, rows, events)), count)
+            if states.regime[rows].min() < 0:
+                draft = partial(bytes, self._blank_warm_up(bytes(draft()), ticks, states.p.shape[1]))
+            yield draft
 
     def keys(self, ticks: Ticks, states: Answers) -> list[str] | None:
         """The key of each record, on keyed input."""
@@ -118,11 +124,11 @@ class Encoder(ABC):
         codes = ticks.key_codes[sorted(states.changes)] if self._events_only else ticks.key_codes
         return [ticks.key_names[code] for code in codes.tolist()]
 
-    def _spans(self, ticks: int, changed: list[int]) -> Iterator[tuple[Rows, int, dict[int, int]]]:
+    def _spans(self, ticks: int, changed: list[int], size: int) -> Iterator[tuple[Rows, int, dict[int, int]]]:
         """Each block's rows, their count, and the row of each event by its place in the block."""
         count = len(changed) if self._events_only else ticks
-        for start in range(0, count, _BLOCK_ROWS):
-            stop = min(start + _BLOCK_ROWS, count)
+        for start in range(0, count, size):
+            stop = min(start + size, count)
             if self._events_only:
                 yield np.array(changed[start:stop]), stop - start, dict(enumerate(changed[start:stop]))
             else:
@@ -203,12 +209,12 @@ class Encoder(ABC):
     def _quoted(self, text: str) -> bytes:
         return self._quote(text).encode(errors="backslashreplace")
 
-    def _weave(self, pieces: list[Piece], rows: int) -> bytes:
+    def _draft(self, pieces: list[Piece], rows: int) -> Draft:
         if self._loom is not None and rows >= _LONG_BLOCK_ROWS:
             self._long_rows += rows
             if self._long_rows > _COMPILE_AFTER_ROWS:
-                return self._loom.weave(pieces, rows)
-        return weave(pieces, rows)
+                return self._loom.draft(pieces, rows)
+        return partial(weave, pieces, rows)
 
     def _blank_warm_up(self, text: bytes, ticks: Ticks, regimes: int) -> bytes:
         return text

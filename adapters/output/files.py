@@ -48,9 +48,12 @@ class File(Stream):
                 self.write(b"\n")  # a crash can leave half a line
         return not self._end
 
-    def write(self, data: bytes) -> None:
+    def write(self, data: bytes | memoryview) -> None:
         super().write(data)
         self._end += len(data)
+
+    def seems_rotated(self) -> bool:
+        return self._rotated or not self._is_named()
 
     def follow_rotation(self) -> bool:
         self._notice_truncation()

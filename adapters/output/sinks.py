@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from adapters.contracts import MessageSink, Position, Ticks
-from adapters.output.encoders import Answers, Encoder
+from adapters.output.behind import WriteBehind
+from adapters.output.encoding import Answers, Encoder
 from adapters.output.streams import Stream
+
+_DRAFT_ROWS = 16_384  # many, since the writing thread has to wait for the interpreter's lock twice for each
 
 
 class RecordSink:
@@ -30,26 +33,43 @@ class RecordSink:
 
 
 class StreamSink(RecordSink):
+    """While more input is waiting, a long batch is put together and written as the next is tracked.
+
+    Whatever else touches the stream first waits for that, and raises its error if it had one.
+    """
+
     def __init__(self, stream: Stream, encoder: Encoder) -> None:
         self._stream = stream
         self._encoder = encoder
+        self._behind = WriteBehind(stream.write)
 
     def write(self, ticks: Ticks, states: Answers) -> None:
+        self._behind.wait()
         if self._stream.begin():
             self._stream.write(self._encoder.header(ticks, states))
-        for block in self._encoder.blocks(ticks, states):
-            self._stream.write(block)
+        if ticks.waiting and len(ticks) >= _DRAFT_ROWS:
+            for draft in self._encoder.drafts(ticks, states, _DRAFT_ROWS):
+                self._behind.add(draft)
+        else:
+            for block in self._encoder.blocks(ticks, states):
+                self._stream.write(block)
 
     def flush(self) -> None:
+        self._behind.wait()
         self._stream.flush()
 
     def follow_rotation(self) -> bool:
+        if self._behind.is_busy and not self._stream.seems_rotated():
+            return False
+        self._behind.wait()
         return self._stream.follow_rotation()
 
     def sync(self) -> Position | None:
+        self._behind.wait()
         return self._stream.sync()
 
     def close(self) -> None:
+        self._behind.close()
         self._stream.close()
 
 

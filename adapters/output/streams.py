@@ -31,7 +31,7 @@ class Stream:
             return True
         return not (stat.S_ISREG(status.st_mode) and status.st_size)
 
-    def write(self, data: bytes) -> None:
+    def write(self, data: bytes | memoryview) -> None:
         with self._explained():
             rest = memoryview(data)
             while rest:  # an unbuffered file takes only a part when a signal arrives
@@ -40,6 +40,10 @@ class Stream:
     def flush(self) -> None:
         with self._explained():
             self._file.flush()
+
+    def seems_rotated(self) -> bool:
+        """Whether `follow_rotation` has anything to do. It may be asked while another thread writes."""
+        return False
 
     def follow_rotation(self) -> bool:
         """True if the output now goes on in a new or emptied file, which calls for a checkpoint."""

@@ -12,8 +12,8 @@ from msgspec import structs
 from adapters.contracts import Ticks
 from adapters.output import encoding
 from adapters.output.encoders import CsvEncoder, JsonLinesEncoder
-from tracker.model.jit import kernel
 from tracker.online.results import Change, States
+from tracker.service.compiling import threaded_kernel
 
 ROWS = 3000
 
@@ -60,7 +60,7 @@ def test_the_bytes_are_the_same_by_few_rows_by_blocks_and_compiled(kind, batch, 
     monkeypatch.setattr(encoding, "_COMPILE_AFTER_ROWS", 0)
     by_few = b"".join(kind().encode(*batch(slice(start, start + 50))) for start in range(0, ROWS, 50))
     assert kind().encode(*batch()) == by_few
-    assert kind(compiler=kernel).encode(*batch()) == by_few
+    assert kind(compiler=threaded_kernel).encode(*batch()) == by_few
     lines = by_few.splitlines(keepends=True)
     for row in (0, 30, 2047):
         assert kind().encode(*batch(slice(row, row + 1))) == lines[row]
@@ -113,8 +113,8 @@ def test_an_empty_cache_index_costs_only_a_compilation(tmp_path):
     script = """if True:
         from adapters.output.columns import Column
         from adapters.output.compiled import Loom
-        from tracker.model.jit import kernel
-        print(Loom(kernel).weave([Column(b"1,2"), b";"], 2).decode())
+        from tracker.service.compiling import threaded_kernel
+        print(bytes(Loom(threaded_kernel).draft([Column(b"1,2"), b";"], 2)()).decode())
     """
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     for _ in range(2):

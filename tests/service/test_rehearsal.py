@@ -8,7 +8,7 @@ from numba.core.dispatcher import Dispatcher
 from adapters.contracts import Ticks
 from tracker import simulate
 from tracker.service.keyed import Trackers
-from tracker.service.rehearsal import rehearsal
+from tracker.service.rehearsal import rehearse
 
 def loaded():
     modules = [module for name, module in sys.modules.items() if name.startswith("tracker.")]
@@ -16,8 +16,7 @@ def loaded():
     return {(kernel.py_func.__name__, types) for kernel in kernels for types in kernel.signatures}
 
 path, trackers = simulate(10_000, seed=1), Trackers({}, 1)
-with rehearsal(trackers) as rehearse:
-    rehearse(Ticks(path.values[:1], "number", path.times[:1]))
+rehearse(trackers, Ticks(path.values[:1], "number", path.times[:1]))
 before = loaded()
 events = trackers.start(None).update_many(path.values, path.times).changes
 print(len(trackers), len(events) > 2, sorted(name for name, _ in loaded() - before))

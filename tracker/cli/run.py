@@ -17,6 +17,7 @@ from tracker.cli.input_options import input_options, read_options
 from tracker.cli.paths import refuse_overwriting
 from tracker.cli.tracker_options import tracker_arguments, tracker_options
 from tracker.cli.watch_options import Duration, open_observers, refuse_limits_without_receiver, watch_options
+from tracker.service.garbage import loading
 from tracker.service.signals import stop_on_signals
 
 log = logging.getLogger("tracker")
@@ -119,8 +120,9 @@ def command(context: click.Context, /, **params: Any) -> None:
         )
 
     with stop_on_signals() as stopping:  # before the slow imports, so that an early stop is clean too
-        from tracker.service.keyed import Trackers
-        from tracker.service.running import Plan, run
+        with loading():
+            from tracker.service.keyed import Trackers
+            from tracker.service.running import Plan, run
 
         plan = Plan(**{field.name: params.pop(field.name) for field in fields(Plan)})
         reading = read_options(params)

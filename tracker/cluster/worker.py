@@ -11,7 +11,7 @@ from adapters.contracts import Message, MessageSink, Reject, Ticks
 from adapters.decoding.messages import MessageDecoder
 from adapters.decoding.options import MOST_JOINT, ReadOptions
 from adapters.decoding.rows import reject
-from adapters.output.encoders import Encoder
+from adapters.output.encoding import Encoder
 from adapters.queues.probation import Probation
 from tracker.cluster import series
 from tracker.cluster.columns import Columns

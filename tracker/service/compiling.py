@@ -1,19 +1,30 @@
-"""A shorter first run: a second process compiles the refit's kernels while this one compiles the tick's."""
+"""How a run's kernels are compiled, so that both the compiling and the run use a second core."""
 
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
 
-from tracker.model.jit import on_first_compilation
+from tracker.model.jit import kernel, on_first_compilation
 
 _FILL_THE_CACHE = "import tracker; tracker.fit([step % 7 for step in range(50)], max_iter=1)"
 
 
+def threaded_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that lets other threads run meanwhile."""
+    compiled: Any = kernel(function)
+    compiled.targetoptions["nogil"] = True
+    return compiled
+
+
 @contextmanager
 def compiling_on_two_cores() -> Iterator[None]:
-    """Does nothing once the kernels are cached. What the other process has not finished is compiled here."""
+    """A second process compiles the refit's kernels while this one compiles the tick's.
+
+    Does nothing once the kernels are cached. What the other process has not finished is compiled here.
+    """
     with ExitStack() as stack:
 
         def start() -> None:

@@ -20,6 +20,7 @@ from tracker.service.keyed import Trackers
 from tracker.service.lateness import Lateness
 from tracker.service.observer import Observer, Totals
 from tracker.service.pacing import Pace
+from tracker.service.rehearsal import rehearse
 from tracker.service.rejects import Rejects
 from tracker.service.schedule import Schedule
 
@@ -42,7 +43,7 @@ class Loop:
     holds_back: Callable[[], bool] = lambda: False  # true while the source must not move past what it gave
     observers: list[Observer] = field(default_factory=list)
     pace: Pace | None = None
-    rehearse: Callable[[Ticks], None] | None = None  # called once, when a live source has no backlog
+    rehearses: bool = False  # once, as soon as there is a tick and no backlog
     strict: bool = False
     drop_late: bool = False
     answered: bool = False  # a tick of this run was past warm-up
@@ -63,9 +64,9 @@ class Loop:
         if self.source.needs_acknowledging():
             self._settle()
         while not self.stopping.is_set() and (ticks := self._read()) is not None:
-            if self.rehearse and len(ticks) and not ticks.waiting:
-                self.rehearse(ticks)
-                self.rehearse = None
+            if self.rehearses and len(ticks) and not ticks.waiting:
+                self.rehearses = False
+                rehearse(self.trackers, ticks)
             self._take(ticks)
             if not ticks.waiting:
                 self.sink.flush()

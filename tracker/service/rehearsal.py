@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-
 import numpy as np
 from numpy.typing import NDArray
 
 from adapters.contracts import Ticks
+from tracker.service.garbage import loading
 from tracker.service.keyed import Trackers
 
 _STAY = 80  # ticks in each part of the rehearsal
@@ -23,21 +20,12 @@ def _eventful(columns: int) -> NDArray[np.float64]:
     return 1000 + np.concatenate((calm, high + 20, back, 8 * loud, trend + rising, 9 * walk.cumsum(axis=0)))
 
 
-@contextmanager
-def rehearsal(trackers: Trackers) -> Iterator[Callable[[Ticks], None]]:
-    """A function that puts a spare tracker, for ticks like those given, through all that a series may do.
+def rehearse(trackers: Trackers, ticks: Ticks) -> None:
+    """Puts a spare tracker, for ticks like these, through all that a series may do.
 
-    Kernels load at their first call, which takes some milliseconds each. This moves that before the first
-    record. It then hides what is loaded from the garbage collector, whose full pass takes longer still.
+    A kernel loads at its first call, which takes some milliseconds. This gets them all loaded at the start.
     """
-
-    def rehearse(ticks: Ticks) -> None:
-        values = _eventful(len(ticks.columns)) if ticks.columns else _eventful(1)[:, 0]
-        uneven = np.arange(len(values)) + np.arange(len(values)) % 3 / 2.5
+    values = _eventful(len(ticks.columns)) if ticks.columns else _eventful(1)[:, 0]
+    uneven = np.arange(len(values)) + np.arange(len(values)) % 3 / 2.5
+    with loading():
         trackers.start(ticks.columns).update_many(values, None if ticks.stamps is None else uneven)
-        gc.freeze()
-
-    try:
-        yield rehearse
-    finally:
-        gc.unfreeze()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
 import sys
@@ -22,15 +23,13 @@ from adapters.output.sinks import QueueSink, RecordSink, StreamSink
 from adapters.output.streams import Stream
 from adapters.queues import is_queue_url, open_queue_sink, open_queue_source, redact
 from adapters.queues.ticks import DecodedSource
-from tracker.model.jit import kernel
 from tracker.service.checkpoint import StateFolder
-from tracker.service.compiling import compiling_on_two_cores
+from tracker.service.compiling import compiling_on_two_cores, threaded_kernel
 from tracker.service.keyed import Trackers
 from tracker.service.loop import Loop
 from tracker.service.observer import Observer, Totals
 from tracker.service.pacing import Pace
 from tracker.service.progress import ProgressBar
-from tracker.service.rehearsal import rehearsal
 from tracker.service.rejects import Rejects
 from tracker.service.resuming import (
     binds,
@@ -113,7 +112,7 @@ def _reopen(path: str, saved: dict[str, Any], name: str) -> Stream:
 def _open_sink(plan: Plan, dt: float, file: Stream | None, short_rows: bool, stopping: Event) -> RecordSink:
     if plan.out is None:
         return RecordSink()
-    encoder = ENCODERS[plan.format](dt, events_only=plan.emit == "events", compiler=kernel)
+    encoder = ENCODERS[plan.format](dt, events_only=plan.emit == "events", compiler=threaded_kernel)
     encoder.short_rows = short_rows
     if file is None:
         return QueueSink(open_queue_sink(plan.out, stopping=stopping), encoder)
@@ -137,6 +136,7 @@ def run(
     """`watch` starts the observers, given a title."""
     started, saved = monotonic(), dict[str, Any]()
     with ExitStack() as stack:
+        stack.callback(gc.unfreeze)
         stack.enter_context(compiling_on_two_cores())
         folder = stack.enter_context(closing(StateFolder(plan.state))) if plan.state else None
         checkpoint = folder.load() if folder else None
@@ -208,7 +208,7 @@ def run(
             holds_back=source.holds_back if isinstance(source, DecodedSource) else lambda: False,
             observers=observers,
             pace=Pace(plan.speed) if plan.speed else None,
-            rehearse=stack.enter_context(rehearsal(trackers)) if plan.is_live else None,
+            rehearses=plan.is_live,
             strict=plan.strict,
             drop_late=plan.drop_late,
         )
