@@ -13,11 +13,12 @@ _STAY = 80  # ticks in each part of the rehearsal
 
 
 def _eventful(columns: int) -> NDArray[np.float64]:
-    """(ticks, columns): a level, another, the first again, louder noise, a trend and a random walk."""
+    """(ticks, columns): brief visits to a level, a stay there, a return, louder noise, a trend and a walk."""
     noise = np.sin(np.arange(6.0 * _STAY * columns) ** 2).reshape(6, _STAY, columns)
-    calm, high, back, loud, trend, walk = noise
-    rising = np.arange(_STAY)[:, None]
-    return 1000 + np.concatenate((calm, high + 20, back, 8 * loud, trend + rising, 9 * walk.cumsum(axis=0)))
+    brief, high, back, loud, trend, walk = noise
+    tick = np.arange(_STAY)[:, None]
+    brief += 20 * (tick % 8 < 3)
+    return 1000 + np.concatenate((brief, high + 20, back, 8 * loud, trend + tick, 9 * walk.cumsum(axis=0)))
 
 
 def rehearse(trackers: Trackers, ticks: Ticks) -> None:
