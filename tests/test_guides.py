@@ -115,7 +115,11 @@ def test_the_guide_to_sensors():
     backtest = run_commands("docs/guides/sensors.md")[1]
     assert "3 regimes and 8 changes" in backtest
     assert Path("pump.html").exists()
-    assert len(json.loads(Path("pump.json").read_text())["levels"]) == 3
+    names = json.loads(f"{{{blocks('docs/guides/sensors.md', 'json')[0].rstrip(',')}}}")["names"]
+    fitted = dict(zip(names, json.loads(Path("pump.json").read_text())["levels"], strict=True))
+    truth = json.loads(Path("examples/pump.json").read_text())
+    for name, levels in zip(truth["names"], truth["levels"], strict=True):
+        assert fitted[name] == pytest.approx(levels, rel=0.02)
     faults = [each for each in records("pump.jsonl") if each["name"] != "normal"]
     assert [(each["name"], each["began"], each["columns"][0]) for each in faults] == [
         ("valve closing", 347, "flow"),
