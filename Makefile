@@ -8,7 +8,7 @@ demo: install  ## Track a simulated series, say what was found, and write demo.h
 	@$(BIN)/python examples/demo.py
 
 notebook: .venv/.guides  ## Open the guide to prices in JupyterLab
-	$(BIN)/jupyter lab docs/guides/prices.ipynb $(ARGS)
+	$(BIN)/jupyter lab --notebook-dir . docs/guides/prices.ipynb $(ARGS)
 
 test: .venv/.dev  ## Run the tests
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
