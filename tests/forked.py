@@ -8,8 +8,9 @@ import os
 import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager, chdir, suppress
 from multiprocessing.connection import Connection
+from pathlib import Path
 from unittest import mock
 
 _CONTEXT = multiprocessing.get_context("forkserver")
@@ -59,7 +60,8 @@ class Forked(AbstractContextManager):
             dict(constants),
         )
         self._process = _CONTEXT.Process(target=_command, args=given, daemon=True)
-        self._process.start()
+        with chdir(Path(__file__).parents[1]):  # where the server, if it starts now, finds what it preloads
+            self._process.start()
         for stream in streams:
             stream.close()
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -47,12 +48,19 @@ class Loom:
             parts.append(piece if isinstance(piece, bytes) else piece.text + piece.separator)
             start += len(parts[-1])
         # Whole words are copied, so both ends need one to spare.
-        text, out = b"".join([*parts, bytes(_WORD)]), np.empty(size + _WORD, np.uint8)
+        text = b"".join([*parts, bytes(_WORD)])
         sources = _words(text), np.array(plan, np.uint64), np.concatenate(counts).astype(np.uint64)
-        if (copy := self._copy) is None:
-            copy = self._copy = self._compiler(_copy_cells)
-            copy(*sources, 0, _words(out))  # so that it is compiled in this thread, like every other kernel
-        return lambda: out[: copy(*sources, rows, _words(out))].data
+        if self._copy is None:
+            self._copy = self._compiler(_copy_cells)
+            _woven(
+                self._copy, sources, 0, size
+            )  # so that it is compiled in this thread, like every other kernel
+        return partial(_woven, self._copy, sources, rows, size)
+
+
+def _woven(copy: Callable[..., int], sources: tuple[Words, ...], rows: int, size: int) -> memoryview:
+    out = np.empty(size + _WORD, np.uint8)
+    return out[: copy(*sources, rows, _words(out))].data
 
 
 def _joined(pieces: Sequence[Piece]) -> list[Piece]:
