@@ -32,6 +32,7 @@ def new_figure(make: Any, replayed: Replayed, width: float) -> list[Any]:
     count = len(replayed.data.names)
     height = 1.0 + (0.28 * width + 0.3 if count == 1 else 1.15 * count)
     figure = make(figsize=(width, height), layout="constrained")
+    figure.get_layout_engine().set(h_pad=0.07)  # inches; room for the marks above the first panel
     return list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
 
 

@@ -30,12 +30,17 @@ _STYLE = """<style>
 .regime-tracker th { border-bottom: 1px solid #8888; }
 .regime-tracker .key { display: inline-block; padding: 0 0.5em; margin: 0.15em 0.3em 0 0; }
 .regime-tracker .note { font-size: 0.9em; opacity: 0.8; }
-@media (max-width: 600px) {
-  .regime-tracker :is(.prose, .wide) tr { display: grid; grid-template-columns: repeat(3, minmax(0, 1fr)); }
-  .regime-tracker :is(.prose, .wide) :is(th, td) { white-space: normal; overflow-wrap: anywhere; }
-  .regime-tracker .wide .words { grid-column: span 2; }
-  .regime-tracker .prose th:last-child { display: none; }
-  .regime-tracker .prose td:last-child { grid-column: 1 / -1; padding-top: 0; opacity: 0.8; }
+@media (max-width: 600px) { /* a row is set on several lines, so that no figure is cut off */
+  .regime-tracker table { width: 100%; }
+  .regime-tracker table tr { display: flex; flex-wrap: wrap; }
+  .regime-tracker table tr :is(th, td) {
+    flex: 1 1 0; box-sizing: border-box; padding: 0.1em 0.4em; border: 0;
+    white-space: normal; overflow-wrap: anywhere;
+  }
+  .regime-tracker .figures tr > :nth-child(1) { flex: 0 0 70%; font-weight: bold; }
+  .regime-tracker .figures tr > :nth-child(2) { flex: 0 0 30%; }
+  .regime-tracker .prose tr > :first-child { flex: 0 0 100%; font-weight: bold; }
+  .regime-tracker .prose tr > :last-child { flex: 0 0 100%; }
 }
 </style>"""
 
@@ -164,8 +169,7 @@ def _html_table(table: _Table, colours: list[str]) -> str:
         for texts, label in zip(table.rows, table.labels, strict=True)
     )
     grid = f"<table><thead><tr>{cells('th', table.headings)}</tr></thead><tbody>{body}</tbody></table>"
-    # On a phone, a row of either kind is set on two lines.
-    kind = "prose" if table.words == len(table.headings) else "wide" if len(table.headings) > 4 else ""
+    kind = "prose" if table.words == len(table.headings) else "figures"
     return f'<p><b>{escape(table.title)}</b></p><div class="scroll {kind}">{grid}</div>'
 
 
