@@ -23,6 +23,11 @@ def test_the_measurements_of_a_frame_are_tracked_as_by_the_tracker(sensors):
     pd.testing.assert_series_equal(found["value.flow"], gappy.flow, check_names=False)
 
 
+def test_a_list_of_rows_may_have_gaps():
+    ticks = track([[1, 2], [3, None]]).to_pandas()
+    np.testing.assert_array_equal(ticks[["value.0", "value.1"]], [[1, 2], [3, np.nan]])
+
+
 def test_an_episode_names_the_column_that_changed(sensors, result):
     from_polars = track(pl.DataFrame({name: column.to_numpy() for name, column in sensors.items()}))
     for episodes in (result.episodes, from_polars.episodes):

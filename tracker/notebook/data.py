@@ -74,7 +74,7 @@ def _bare_columns(data: Any) -> frames.Columns:
         raise ValueError(f"track takes a list, an array, a series or a frame, not {data!r}")
     data = data if hasattr(data, "__len__") else list(data)
     if not hasattr(data, "name") and np.ndim(data) == 2:
-        return dict(enumerate(np.asanyarray(data).T))
+        return {at: _numbers(at, column) for at, column in enumerate(np.asanyarray(data).T)}
     return {getattr(data, "name", None) or "value": data}
 
 

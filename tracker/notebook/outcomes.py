@@ -64,5 +64,6 @@ def _following(values: Floats, measure: Measure) -> Floats:
 
 def _moments(sample: Floats) -> tuple[int, float, float, float]:
     count = len(sample)
-    spread = float(sample.std(ddof=1)) if count > 1 else math.nan
+    with np.errstate(over="ignore"):
+        spread = float(sample.std(ddof=1)) if count > 1 else math.nan
     return count, float(sample.mean()) if count else math.nan, spread / math.sqrt(count or 1), spread

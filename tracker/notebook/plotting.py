@@ -24,7 +24,7 @@ WIDTH = 9.0  # inches
 _INK = "#1F2430"
 _SHADE = 0.38
 _MOST_IN_LEGEND, _LEGEND_LETTERS = 16, 105
-_ONSET: dict[str, Any] = {"color": _INK, "marker": "v", "markersize": 4, "linewidth": 0.9, "clip_on": False}
+_ONSET: dict[str, Any] = {"color": _INK, "marker": "o", "markersize": 3, "linewidth": 0.9, "clip_on": False}
 
 
 def new_figure(make: Any, replayed: Replayed, width: float) -> list[Any]:

@@ -39,6 +39,7 @@ _STYLE = """<style>
   }
   .regime-tracker .figures tr > :nth-child(1) { flex: 0 0 70%; font-weight: bold; }
   .regime-tracker .figures tr > :nth-child(2) { flex: 0 0 30%; }
+  .regime-tracker .figures tr > :nth-child(3):nth-last-child(2) { flex-grow: 1.6; }
   .regime-tracker .prose tr > :first-child { flex: 0 0 100%; font-weight: bold; }
   .regime-tracker .prose tr > :last-child { flex: 0 0 100%; }
 }
@@ -200,7 +201,7 @@ def _picture(replayed: Replayed) -> str:
         for width, dpi in ((WIDTH, 125), (_NARROW, 170))
     )
     caption = "Shading is the regime that was known at each tick."
-    caption += " ▼ marks where a change began, as estimated later." * bool(replayed.run.states.changes)
+    caption += " A dot marks where a change began, as estimated later." * bool(replayed.run.states.changes)
     return (
         f'<picture><source media="(max-width: 600px)" srcset="{narrow}">'
         f'<img src="{wide}" alt="The series, shaded by regime"></picture>{_note(caption)}'
