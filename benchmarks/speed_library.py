@@ -1,20 +1,24 @@
-"""The Python API beside statsmodels, hmmlearn and river. Part of speed.py."""
+"""The Python API beside statsmodels, hmmlearn, river and FOCuS. Part of speed.py."""
 
 import statistics
 import time
 import tracemalloc
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from hmmlearn.hmm import GaussianHMM
+from kinds import focus_alarms
 from river.drift import PageHinkley
+from scoreboard_cases import file_cases
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 from tracker import RegimeTracker, fit, simulate
 from tracker.model.parameters import paper_model
 
 TICKS = 50_000
+LONG = 9_000  # ticks; in a shorter file, the start is most of the work
 
 
 def medians(repeats, *jobs):
@@ -54,12 +58,12 @@ def frozen(**settings):
     return RegimeTracker(model=paper_model(), refit_every=0, dt=0.1, **settings)
 
 
-def rows(repeats):
-    warnings.simplefilter("ignore")
-    values = simulate(TICKS, seed=1).values
-    fit(values), frozen().update(0.0)  # compiled before the clock starts
+def markov_regression(values):
+    return MarkovRegression(values[1:], 2, exog=values[:-1], switching_exog=False)
 
-    regression = MarkovRegression(values[1:], 2, exog=values[:-1], switching_exog=False)
+
+def filter_rows(repeats, values):
+    regression = markov_regression(values)
     truth = np.array([0.9991, 0.0005, 1.09, 0.54, 0.82, 0.28])
     by_paper, by_default = frozen(preset="paper"), frozen()
     filters = (
@@ -73,6 +77,8 @@ def rows(repeats):
     yield faster("`update_many`, frozen, paper preset", paper, peer, "statsmodels' filter", 10, "tick")
     yield faster("`update_many`, frozen, default noise", default, peer, "statsmodels' filter", 4, "tick")
 
+
+def fit_rows(repeats, values):
     # The difference of a long and a short fit leaves the set-up out, on both sides.
     def our_fit(iterations):
         return lambda: fit(
@@ -101,27 +107,48 @@ def rows(repeats):
     ours, hmmlearn = medians(
         repeats, lambda: fit(values), lambda: GaussianHMM(2, random_state=0).fit(values[:, None])
     )
-    (statsmodels,) = medians(min(repeats, 3), lambda: regression.fit(disp=False))
+    (statsmodels,) = medians(1, lambda: markov_regression(values).fit(disp=False))
     yield faster("whole `fit`, n = 50,000", ours, statsmodels, "statsmodels", 30, "ms")
     yield faster("whole `fit`, n = 50,000", ours, hmmlearn, "hmmlearn", 2, "ms")
 
+
+def update_rows(repeats, values):
     listed = values.tolist()
 
-    def one_by_one(update):
+    def one_by_one(start):
+        update = start().update
         for value in listed:
             update(value)
 
-    ours, peer = medians(
-        3 * repeats, lambda: one_by_one(frozen().update), lambda: one_by_one(PageHinkley().update)
-    )
-    yield at_most(
-        "`update`, frozen",
-        f"{ours / TICKS * 1e6:.2f} µs",
-        f"PageHinkley: {peer / TICKS * 1e6:.2f}",
-        ours / peer,
-        3,
-    )
+    starts = (frozen, RegimeTracker, PageHinkley)
+    fixed, learning, hinkley = medians(3 * repeats, *(partial(one_by_one, start) for start in starts))
+    ours, focus = medians(repeats, partial(one_by_one, RegimeTracker), partial(focus_alarms, values))
+    yield faster("`update`, learning", ours, focus, "FOCuS", 6, "tick")
+    for work, seconds in (("`update`, learning", learning), ("`update`, frozen", fixed)):
+        beside = f"PageHinkley: {hinkley / TICKS * 1e9:,.1f}"
+        yield at_most(work, f"{seconds / TICKS * 1e9:,.1f} ns a tick", beside, seconds / hinkley, 3)
 
+
+def series_rows(repeats, values, folder):
+    """Each long file with its own timestamps, from a cold start."""
+
+    def replay(values, times=None):
+        return lambda: RegimeTracker().update_many(values, times)
+
+    for case in file_cases(folder):
+        (series,) = case.runs
+        if (ticks := len(series.values)) >= LONG:
+            job = replay(series.values, series.times)
+            job()  # its kernels are loaded before the clock starts
+            ours, paper = medians(repeats, job, replay(values))
+            ours, paper = ours / ticks * 1e9, paper / TICKS * 1e9
+            work = f"`update_many`, learning, {Path(case.name).stem}"
+            yield at_most(
+                work, f"{ours:,.0f} ns a tick", f"the paper's setting: {paper:,.0f}", ours / paper, 5
+            )
+
+
+def memory_rows(values):
     tracemalloc.start()
     trackers = [RegimeTracker() for _ in range(50)]
     for tracker in trackers:
@@ -129,3 +156,15 @@ def rows(repeats):
     size = tracemalloc.get_traced_memory()[0] / len(trackers) / 1000
     tracemalloc.stop()
     yield "memory a key", f"{size:.0f} KB", "", "", "< 150 KB", size < 150
+
+
+def rows(repeats, folder=None):
+    warnings.simplefilter("ignore")
+    values = simulate(TICKS, seed=1).values
+    fit(values), RegimeTracker().update_many(values), frozen().update(0.0)  # compiled before the clock starts
+    yield from filter_rows(repeats, values)
+    yield from fit_rows(repeats, values)
+    yield from update_rows(repeats, values)
+    if folder:
+        yield from series_rows(repeats, values, folder)
+    yield from memory_rows(values)
