@@ -10,13 +10,12 @@ import msgspec
 import numpy as np
 
 from tracker.inference import robust
-from tracker.inference.regression import FREE, NONE, SPARE_ROWS, WALK, regress
+from tracker.inference.regression import FREE, NONE, SPARE_ROWS, WALK, best_score
 from tracker.model import rule
 from tracker.model.arithmetic import clip, total_of
 from tracker.model.jit import Floats, Ints, kernel
 
 _FARTHEST = 1e8  # usual moves; keeps the regression's sums of squares exact enough
-_WEAK_MEMORY = 0.5  # below this, the past may not be worth its two coefficients
 
 
 class Profile(NamedTuple):
@@ -110,16 +109,8 @@ class Stretch(msgspec.Struct, frozen=True):
         groups = features[:1] if groups is None else groups
         work = np.empty((2 * count + SPARE_ROWS, steps))
         system = np.empty((count + 4 + len(groups), count + 3))
-        price, best = 0.5 * math.log(steps), -math.inf
-        for memory in memories:
-            beta = np.array([0.0] * (1 + len(pulls)) + [*guesses, 0.0, 0.0])
-            model = (features, len(jumps), groups, memory, self.floor, rule.SLOW_MEAN)
-            fitted = regress(self.values, self.clean, *model, work, system, beta)
-            used = count + len(groups) + memory
-            best = max(best, fitted - used * (price + (used + 1) / max(steps - used - 1, 1)))
-            if not abs(beta.item(count) + beta.item(count + 1)) < _WEAK_MEMORY:
-                break
-        return best
+        model = (features, np.array(guesses, float), groups, memories[0], memories[-1])
+        return best_score(self.values, self.clean, *model, self.floor, rule.SLOW_MEAN, work, system)
 
     def reverts(self, bars: float = 1.0) -> bool:
         """Whether the values are pulled back to a level by more than a random walk would seem to be."""

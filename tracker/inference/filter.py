@@ -2,6 +2,7 @@
 
 from tracker.inference.densities import end_of_run
 from tracker.model.arithmetic import log, on_stack
+from tracker.model.checking import MOST_REGIMES
 from tracker.model.jit import Floats, Ints, inner, kernel
 
 # Keeps a regime reachable after a rate of zero, or overwhelming evidence, has ruled it out.
@@ -35,7 +36,7 @@ def filter_run(
     if size == 2:
         _two_regimes(first, stop, weights, step, filtered, evidence)
         return
-    masses = on_stack()
+    masses = on_stack((MOST_REGIMES,))
     for j in range(max(first, 0), stop):
         total = filtered[0, j] * weights[0, j]
         for k in range(size):

@@ -2,7 +2,7 @@
 
 import math
 
-from tracker.inference.densities import end_of_run
+from tracker.inference.densities import end_of_run, gather
 from tracker.model.arithmetic import clip
 from tracker.model.jit import Floats, Ints, inner, kernel
 from tracker.model.noise import CAUCHY, FARTHEST, GAUSSIAN, NIG, Form, bessel_ratio, residual, stable_square
@@ -25,19 +25,19 @@ SUMS = 10
 
 @inner(reorder_sums=True)
 def _add_step_sums(
-    form: Form, values: Floats, shares: Floats, level: float, step: Floats, spike: float, sums: Floats
+    form: Form, before: Floats, after: Floats, shares: Floats, level: float, step: Floats, sums: Floats
 ) -> None:
     """Sums of the log density's derivatives by the centre, the pull, log s and log ζ, and their information.
 
-    Beyond `spike` widths the taper is on its floor, and the density is Cauchy.
+    Beyond `sums[SUMS]` widths the taper is on its floor, and the density is Cauchy.
     """
-    pull, sharpness, shape = step[PULL], 1.0 / step[WIDTH], step[ZETA]
+    pull, sharpness, shape, spike = step[PULL], 1.0 / step[WIDTH], step[ZETA], sums[SUMS]
     gaussian, blur = form.family == GAUSSIAN, min(form.rounding * sharpness, FARTHEST) ** 2
     s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = s8 = s9 = 0.0
     for j in range(len(shares)):
         share = shares[j]
-        z = residual(values[j], values[j + 1], level, pull, sharpness)
-        gap = clip((level - values[j]) * sharpness, -FARTHEST, FARTHEST)
+        z = residual(before[j], after[j], level, pull, sharpness)
+        gap = clip((level - before[j]) * sharpness, -FARTHEST, FARTHEST)
         square = 1.0 + blur + z * z
         tapered = abs(z) < spike
         ratio = bessel_ratio(shape * math.sqrt(square))
@@ -62,7 +62,14 @@ def _add_step_sums(
 
 @inner(reorder_sums=True)
 def _add_stable_sums(
-    form: Form, table: Floats, values: Floats, shares: Floats, level: float, step: Floats, sums: Floats
+    form: Form,
+    table: Floats,
+    before: Floats,
+    after: Floats,
+    shares: Floats,
+    level: float,
+    step: Floats,
+    sums: Floats,
 ) -> None:
     """The same sums for stable noise, with the derivative by log ζ taken at a fixed scale."""
     pull, sharpness, shape = step[PULL], 1.0 / step[WIDTH], step[ZETA]
@@ -70,8 +77,8 @@ def _add_stable_sums(
     s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = s8 = s9 = 0.0
     for j in range(len(shares)):
         share = shares[j]
-        z = residual(values[j], values[j + 1], level, pull, sharpness)
-        gap = clip((level - values[j]) * sharpness, -FARTHEST, FARTHEST)
+        z = residual(before[j], after[j], level, pull, sharpness)
+        gap = clip((level - before[j]) * sharpness, -FARTHEST, FARTHEST)
         square = stable_square(z, blur, shape)
         stiffness, by_shape = scores(table, row, square)
         by_width = stiffness * square - 1.0
@@ -149,9 +156,10 @@ def add_gradient(
     form: Form,
     table: Floats | None,
     paths: Floats,
-    kinds: Ints,
     first: int,
-    stop: int,
+    order: Ints,
+    kinds: Ints,
+    scratch: Floats,
     theta: Floats,
     coefficients: Floats,
     smoothed: Floats,
@@ -159,25 +167,30 @@ def add_gradient(
     gradient: Floats,
     information: Floats,
 ) -> None:
-    """Adds steps first..stop to gradient (regimes, 5) and information (regimes, 5, 5).
+    """Adds a `Grouping` of the steps from `first` to gradient (regimes, 5) and information (regimes, 5, 5).
 
     The information is that of reweighted least squares for the level and the pull, and the scores' outer
     product for the widths. `sums` is zeroed scratch of (regimes, kinds, SUMS + 1).
     """
     for i in range(len(theta)):
-        shares, steps, values = smoothed[i], coefficients[i], paths[min(i, len(paths) - 1)]
+        shares, steps = smoothed[i, first : first + len(kinds)], coefficients[i]
+        values, level = paths[min(i, len(paths) - 1), first:], theta[i, LEVEL]
         if table is None:
             for kind in range(len(steps)):
                 sums[i, kind, SUMS] = _spike_distance(form, steps[kind, ZETA])
-        start = first
-        while start < stop:
-            end = end_of_run(kinds, start, stop, len(steps) == 1)
-            totals = sums[i, kinds[start]]
-            run, step = values[start : end + 1], steps[kinds[start]]
+        start, before, after, grouped = 0, values, values[1:], shares
+        if len(order):
+            gather(before, order, scratch[0])
+            gather(after, order, scratch[1])
+            gather(shares, order, scratch[2])
+            before, after, grouped = scratch[0], scratch[1], scratch[2]
+        while start < len(kinds):
+            end = end_of_run(kinds, start, len(kinds), len(steps) == 1)
+            step, totals, run = steps[kinds[start]], sums[i, kinds[start]], grouped[start:end]
             if table is None:
-                _add_step_sums(form, run, shares[start:end], theta[i, LEVEL], step, totals[SUMS], totals)
+                _add_step_sums(form, before[start:], after[start:], run, level, step, totals)
             else:
-                _add_stable_sums(form, table, run, shares[start:end], theta[i, LEVEL], step, totals)
+                _add_stable_sums(form, table, before[start:], after[start:], run, level, step, totals)
             start = end
         shape = math.exp(theta[i, SHAPE]) if form.family == NIG else 0.0
         for kind in range(len(steps)):
@@ -187,7 +200,4 @@ def add_gradient(
                 by_shape, by_rate = steps[kind, D_INDEX], 0.0
             _add_in_theta(by_shape, by_rate, steps[kind], sums[i, kind], gradient[i], information[i])
         if form.level_weight:
-            after = values[first + 1 : stop + 1]
-            _add_level_term(
-                form.level_weight, after, shares[first:stop], theta[i], gradient[i], information[i]
-            )
+            _add_level_term(form.level_weight, values[1:], shares, theta[i], gradient[i], information[i])

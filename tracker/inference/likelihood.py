@@ -4,7 +4,13 @@ import math
 
 import numpy as np
 
-from tracker.inference.densities import expected_gain, fill_exposures, fill_transitions, fill_weights
+from tracker.inference.densities import (
+    Grouping,
+    expected_gain,
+    fill_exposures,
+    fill_transitions,
+    fill_weights,
+)
 from tracker.inference.filter import forward
 from tracker.inference.gradient import SUMS, add_gradient
 from tracker.inference.sample import Sample
@@ -22,13 +28,13 @@ class Point:
 
     __slots__ = ("coefficients", "left_out", "theta", "weights")
 
-    def __init__(self, form: Form, sample: Sample, theta: Floats, unit: float) -> None:
+    def __init__(self, form: Form, sample: Sample, grouping: Grouping, theta: Floats, unit: float) -> None:
         self.theta = theta
         self.coefficients = np.empty((len(theta), len(sample.lengths), 6))
         self.weights = np.empty((len(theta), len(sample.kinds)))
         paths, kinds, lengths = sample.paths, sample.kinds, sample.lengths
         fill_weights(
-            form, table_for(form), paths, kinds, lengths, theta, unit, self.coefficients, self.weights
+            form, table_for(form), paths, *grouping, lengths, theta, unit, self.coefficients, self.weights
         )
         if sample.leanings is not None:
             self.weights *= sample.leanings
@@ -44,7 +50,7 @@ class Likelihood:
 
     def __init__(self, form: Form, sample: Sample, theta: Floats) -> None:
         size, steps = len(theta), len(sample.kinds)
-        self.form, self.sample = form, sample
+        self.form, self.sample, self._grouping = form, sample, Grouping.of(sample.kinds, len(sample.lengths))
         self._unit = math.exp(theta.item(0, CORE))  # densities are kept relative to this, against underflow
         self._scratch = np.empty((SCRATCH_MATRICES, size, size))
         self._evidence = np.empty(steps)
@@ -53,7 +59,7 @@ class Likelihood:
         self.smoothed = np.empty((size, steps + 1))
 
     def at(self, theta: Floats) -> Point:
-        return Point(self.form, self.sample, theta, self._unit)
+        return Point(self.form, self.sample, self._grouping, theta, self._unit)
 
     def filter(self, point: Point, rates: Floats) -> float:
         """Returns the objective: the log-likelihood, with the level term if there is one."""
@@ -109,9 +115,12 @@ class Likelihood:
             self.form,
             table_for(self.form),
             sample.paths,
-            sample.kinds,
             first,
-            len(sample.kinds) if stop is None else stop,
+            *(
+                Grouping.of(sample.kinds[first:stop], len(sample.lengths))
+                if first or stop
+                else self._grouping
+            ),
             point.theta,
             point.coefficients,
             shares,

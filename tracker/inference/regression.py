@@ -11,6 +11,7 @@ from tracker.model.jit import Floats, inner, kernel
 
 NONE, WALK, FREE = range(3)  # the coefficients that the past gets; a walk's two add up to one
 SPARE_ROWS = 7
+_WEAK_MEMORY = 0.5  # below this, the past may not be worth its two coefficients
 _ITERATIONS = 12
 _CONVERGED = 0.1  # nats
 _HEAVIEST, _LIGHTEST = 1.0, 30.0  # degrees of freedom
@@ -112,7 +113,45 @@ def _fill_columns(clean: Floats, features: Floats, jumps: int, beta: Floats, wor
 
 
 @kernel
-def regress(
+def best_score(
+    values: Floats,
+    clean: Floats,
+    features: Floats,
+    guesses: Floats,
+    groups: Floats,
+    memory: int,
+    failing_that: int,
+    floor: float,
+    slow_weight: float,
+    work: Floats,
+    system: Floats,
+) -> float:
+    """The log-likelihood, less ½ log n for each parameter.
+
+    clean      (n,)      the values without spikes, which the next is regressed on
+    features   (p, n)    the series is pulled towards each, but jumps with the last few, by about `guesses`
+    groups     (g, n)    1 for the ticks that share a scale, else 0
+    memory               how much of the past is used: NONE, WALK or FREE; if it is weak, also `failing_that`
+    floor                noise that no fit can explain
+    work       (2 p + SPARE_ROWS, n − 1) and system (p + 4 + g, p + 3): scratch
+    """
+    count, steps, best = len(features), len(values) - 1, -math.inf
+    beta, pulls = system[len(system) - 1], count - len(guesses)
+    while True:
+        for p in range(count + 2):
+            beta[p] = guesses[p - pulls] if pulls <= p < count else 0.0
+        fitted = _regress(
+            values, clean, features, len(guesses), groups, memory, floor, slow_weight, work, system, beta
+        )
+        used = count + len(groups) + memory
+        best = max(best, fitted - used * (0.5 * math.log(steps) + (used + 1) / max(steps - used - 1, 1)))
+        if memory == failing_that or not abs(beta[count] + beta[count + 1]) < _WEAK_MEMORY:
+            return best
+        memory = failing_that
+
+
+@inner()
+def _regress(
     values: Floats,
     clean: Floats,
     features: Floats,
@@ -127,13 +166,7 @@ def regress(
 ) -> float:
     """Reweighted least squares. Returns the log-likelihood of values[1:], less a constant for each.
 
-    clean      (n,)                      the values without spikes, which the next is regressed on
-    features   (p, n)                    the series is pulled towards each, but jumps with the last `jumps`
-    groups     (g, n)                    1 for the ticks that share a scale, else 0
-    memory                               how much of the past is used: NONE, WALK or FREE
-    floor                                noise that no fit can explain
-    work       (2 p + SPARE_ROWS, n − 1) and system (p + 4 + g, p + 3): scratch
-    beta       (p + 2,)                  out: the coefficients; in: a guess at the jumps' and zeros
+    `beta` takes a guess at the jumps' coefficients, and zeros. It gives all, with the past's two last.
     """
     count, steps = len(features), len(values) - 1
     misses, squares, standard, weights = work[count + 3], work[count + 4], work[count + 5], work[count + 6]

@@ -1,6 +1,7 @@
 """The backward pass: exact, or Kim's, which leaves each step's own density out."""
 
 from tracker.model.arithmetic import on_stack
+from tracker.model.checking import MOST_REGIMES
 from tracker.model.jit import Floats, Ints, inner, kernel
 
 
@@ -16,7 +17,7 @@ def _any_regimes(
     smoothed: Floats,
     flows: Floats,
 ) -> None:
-    size, ratios = len(weights), on_stack()
+    size, ratios = len(weights), on_stack((MOST_REGIMES,))
     for j in range(stop - 1, max(first, 0) - 1, -1):
         for k in range(size):
             predicted = filtered[k, j + 1]

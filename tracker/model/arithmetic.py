@@ -12,7 +12,6 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from tracker.model.checking import MOST_REGIMES
 from tracker.model.jit import Floats, inner
 
 _LN2_HIGH = 0.6931471803691238
@@ -51,15 +50,27 @@ polynomial: Any = intrinsic(_polynomial_typer)
 """polynomial(coefficients, x): lowest power first, unrolled."""
 
 
-def _stack_typer(context: Any) -> Any:
+def _stack_typer(context: Any, shape: Any) -> Any:
+    lengths = [length.literal_value for length in shape]
+    kind = types.Array(types.float64, len(lengths), "C")
+
     def reserve(ctx: Any, builder: Any, sig: Any, args: Any) -> Any:
-        return cgutils.alloca_once(builder, ctx.get_value_type(types.float64), MOST_REGIMES)
+        def constants(numbers: Any) -> list[Any]:
+            return [ctx.get_constant(types.intp, number) for number in numbers]
 
-    return types.CPointer(types.float64)(), reserve
+        array = ctx.make_array(kind)(ctx, builder)
+        data = cgutils.alloca_once(builder, ctx.get_value_type(types.float64), math.prod(lengths))
+        strides = constants(np.empty(lengths).strides)
+        ctx.populate_array(
+            array, data=data, shape=constants(lengths), strides=strides, itemsize=8, meminfo=None
+        )
+        return array._getvalue()
+
+    return kind(shape), reserve
 
 
-on_stack: Any = intrinsic(_stack_typer)
-"""on_stack(): room for a number for each regime, for as long as the calling function runs."""
+on_stack: Any = intrinsic(prefer_literal=True)(_stack_typer)
+"""on_stack(shape): floats of a constant shape, which last until the calling function returns."""
 
 
 @inner(inline=True)

@@ -66,8 +66,9 @@ def exponentiate(rates: Floats, size: int, step: float, along: bool, scratch: Fl
                 slope[i, k] = damping * d_term[i, k] if along else 0.0
     for _ in range(halvings):
         _multiply_add(total, total, 1.0, 0.0, spare, size)
-        _multiply_add(total, slope, 1.0, 0.0, d_term, size)
-        _multiply_add(slope, total, 1.0, 1.0, d_term, size)
+        if along:
+            _multiply_add(total, slope, 1.0, 0.0, d_term, size)
+            _multiply_add(slope, total, 1.0, 1.0, d_term, size)
         for i in range(size):
             for k in range(size):
                 total[i, k], slope[i, k] = spare[i, k], d_term[i, k]

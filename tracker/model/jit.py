@@ -25,7 +25,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 on_first_compilation: list[Callable[[], None]] = []
 
-_NEWEST_TESTED = (0, 68)  # a later Numba must pass a trial at each start before its internals are used
+_TESTED = (0, 68)  # any other Numba must pass a trial at each start before its internals are used
 
 
 def kernel(function: Function) -> Function:
@@ -55,7 +55,7 @@ def unchecked(compiled: Callable[..., Any], *examples: Any) -> Callable[..., Any
 def internals_fit() -> bool:
     try:
         _internals()
-        if numba.version_info.short > _NEWEST_TESTED:
+        if numba.version_info.short != _TESTED:
             _try_internals()
     except Exception as error:  # nobody can say how a private part will break
         log.info("Numba %s is used untuned, which is slower to start (%r)", numba.__version__, error)

@@ -20,7 +20,7 @@ from tracker.model.steps import LEVEL
 from tracker.online.deciding.book import start_over
 from tracker.online.deciding.events import attend
 from tracker.online.filtering.ticking import advance
-from tracker.online.filtering.workspace import Answer, batch_workspace, single_step, single_workspace
+from tracker.online.filtering.workspace import Answer, batch_workspace, single_step
 from tracker.online.learning.refit import refit, schedule
 from tracker.online.results import Change
 from tracker.online.seasons.season import Season
@@ -55,37 +55,36 @@ class Engine:
         self._settings, self._form, capacity = settings, form_of(settings), settings.regimes or 0
         self._window = np.zeros((ROWS, settings.window + SLACK if settings.refit_every else 0))
         self._table = table_for(self._form)
-        self._work_on(np.zeros(RECORD.itemsize // 8), single_workspace(capacity))
+        self._work_on(np.zeros(RECORD.itemsize // 8), np.zeros(FIRST_P + capacity))
         configure(self._state, settings)
         self._season = Season(settings) if settings.season else None
         self._counts = {"skipped": 0, "events": 0, "refits": 0, "refit_failures": 0}
         self._refit_seconds = 0.0
 
-    def _work_on(self, record: Floats, work: Floats) -> None:
+    def _work_on(self, record: Floats, answer: Floats) -> None:
         """`record` is the state as plain floats, which a kernel takes most quickly."""
-        capacity = self._settings.regimes or 0
-        self._record, self._state = record, TrackerState.over(record)
-        self._work, self._answer = work, work[: FIRST_P + capacity]
-        self._read_p = partial(struct.Struct(f"{capacity}d").unpack, self._answer[FIRST_P:].data)
+        self._record, self._state, self._answer = record, TrackerState.over(record), answer
+        p = answer[FIRST_P:]
+        self._read_p = partial(struct.Struct(f"{len(p)}d").unpack, p.data)
         self._step: Callable[[float, float], Answer] | None = None
 
     def _first_step(self, value: float, time: float) -> Answer:
         """The kernel for single ticks is compiled only for those who use it."""
-        self._step = single_step(self._record, self._window, self._work, self._table)
+        self._step = single_step(self._record, self._window, self._answer, self._table)
         return self._step(value, time)
 
     def _advance(
         self, values: Floats, times: Floats, fields: Floats, ranker: Ranker | None
     ) -> dict[int, Change]:
         """Fills `fields`, which has a row for each field of an answer. Returns the changes, by tick."""
-        workspace, answers = batch_workspace(len(self._answer) - FIRST_P), fields.T
-        changes, row = {}, 0
+        block, matrices = batch_workspace(len(self._answer) - FIRST_P)
+        changes, row, answers = {}, 0, fields.T
         while row < len(values):
             start = row
             if ranker:
                 ranker.note_start()
             row, asks = advance(
-                self._record, self._window, values, times, row, *workspace, fields, self._table
+                self._record, self._window, values, times, row, block, matrices, fields, self._table
             )
             if ranker:
                 ranker.rank(values[start:row], times[start:row], answers[start:row])

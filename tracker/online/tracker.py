@@ -18,6 +18,7 @@ from tracker.model.keywords import TrackerKeywords, listing
 from tracker.model.parameters import Model, as_model
 from tracker.model.series import LARGEST_VALUE, as_seconds, as_series, index_of
 from tracker.model.settings import DEFAULT_REGIMES, Settings
+from tracker.online.batch import are_plain, as_states, fill_times
 from tracker.online.engine import Engine, Ranker
 from tracker.online.forecasting.horizon import horizon_of
 from tracker.online.names import Names
@@ -25,20 +26,14 @@ from tracker.online.results import Change, Forecast, State, States, Stats, first
 from tracker.online.seasons.season import SNAPSHOT_BYTES, Season
 from tracker.online.state import snapshots
 from tracker.online.state.models import configure, model_of, start_cold, start_from
-from tracker.online.state.record import (
-    FIRST_P,
-    LEVEL_OUT,
-    REGIME,
-    SLOPE,
-    SURPRISE,
-    VOLATILITY,
-    TrackerState,
-)
+from tracker.online.state.record import SURPRISE, TrackerState
 from tracker.online.tally import Tally
 
 if TYPE_CHECKING:
     from tracker.online.joint.engine import JointEngine
     from tracker.online.joint.state import JointState
+
+_LOWEST, _HIGHEST = -math.inf, math.inf
 
 
 def _resolve(settings: TrackerKeywords, model: Model | JointModel | None) -> Settings:
@@ -111,7 +106,7 @@ class RegimeTracker(Engine):
         `time` is a number or a datetime; without it the tick is `dt` after the last.
         A missing or non-finite value is counted and changes nothing: the answer repeats the present regime.
         """
-        if not (isinstance(value, float) and math.isfinite(value)) or self._joint:
+        if not (isinstance(value, float) and _LOWEST < value < _HIGHEST) or self._joint:
             return self._update_other(value, time)
         seq = self._seq
         if time is None:
@@ -180,10 +175,12 @@ class RegimeTracker(Engine):
         return self._replay(values, times, None)
 
     def _replay(self, values: Any, times: Any, ranker: Ranker | None) -> States:
+        if are_plain(values, times) and not (self._joint or self._names):
+            return self._replay_series(values, times, None, ranker)
         if joint := self._joint or ((columns := columns_of(values)) and self._join(columns)):
             states = self._replay_table(joint, values, times)
         else:
-            states = self._replay_series(values, times, ranker)
+            states = self._replay_series(*as_series(values, times), ranker)
         index = index_of(values)
         if names := self._names:
             changes = {row: names.note(change) for row, change in sorted(states.changes.items())}
@@ -193,17 +190,16 @@ class RegimeTracker(Engine):
     def _replay_table(self, joint: "JointEngine", table: Any, times: Any) -> States:
         rows, times, kept = as_table(table, times, joint.columns)
         before = None if kept is None else joint.standing()
-        states = joint.advance(rows, self._timed(np.arange(self._seq, self._seq + len(rows)), times))
+        states = joint.advance(rows, self._timed(times, np.empty(len(rows))))
         return self._with_skipped(states, kept, before)
 
-    def _timed(self, seq: Any, times: Floats | None, spare: Floats | None = None) -> Floats:
-        """The ticks' times, which may be written in `spare`."""
+    def _timed(self, times: Floats | None, spare: Floats) -> Floats:
+        """The next ticks' times, which are written in `spare` if they have none."""
         if times is None:
-            times = np.subtract(seq, self._origin_seq, out=np.empty(len(seq)) if spare is None else spare)
-            times *= self._dt
-            times += self._origin_time
-        elif len(times):
-            self._origin_seq, self._origin_time = seq.item(-1), times.item(-1)
+            fill_times(self._origin_time, self._seq - self._origin_seq, self._dt, spare)
+            return spare
+        if len(times):
+            self._origin_seq, self._origin_time = self._seq + len(times) - 1, times.item(-1)
         return times
 
     def _with_skipped(self, states: States, kept: Any, before: State | None) -> States:
@@ -213,14 +209,13 @@ class RegimeTracker(Engine):
         self._counts["skipped"] += len(kept) - len(states)
         return spread_over(states, kept, before)
 
-    def _replay_series(self, values: Any, times: Any, ranker: Ranker | None) -> States:
-        values, times, kept = as_series(values, times)
+    def _replay_series(
+        self, values: Floats, times: Floats | None, kept: Any, ranker: Ranker | None
+    ) -> States:
         before = None if kept is None else self._standing()
-        seq = np.arange(self._seq, self._seq + len(values))
         fields = np.empty((len(self._answer), len(values)))
-        answers = fields.T
         # Fresh memory costs more than the filter, and a tick's time is read before its answer is written.
-        times = self._timed(seq, times, None if ranker else fields[SURPRISE])
+        times = self._timed(times, np.empty(len(values)) if ranker else fields[SURPRISE])
         if season := self._season:  # a missing value has its place in the cycle too
             counts = (
                 self._seq
@@ -232,20 +227,8 @@ class RegimeTracker(Engine):
         else:
             changes = self._advance(values, times, fields, ranker)
         if len(values):
-            self._answer[:] = answers[-1]
-        regime = fields[REGIME].view(np.int64)
-        regime[:] = fields[REGIME]
-        states = States(
-            seq,
-            regime,
-            answers[:, LEVEL_OUT],
-            answers[:, FIRST_P:],
-            answers[:, SURPRISE],
-            changes,
-            fields[VOLATILITY],
-            fields[SLOPE],
-        )
-        return self._with_skipped(states, kept, before)
+            self._answer[:] = fields[:, -1]
+        return self._with_skipped(as_states(self._seq, fields, changes), kept, before)
 
     def _standing(self) -> State:
         regime, level, volatility, slope, _, *p = self._answer.tolist()
@@ -259,7 +242,7 @@ class RegimeTracker(Engine):
             return State(self._seq - 1, None, None, None, None)
         twin = object.__new__(type(self))
         twin.__dict__.update(self.__dict__, _counts=dict(self._counts))
-        twin._work_on(self._record.copy(), self._work.copy())
+        twin._work_on(self._record.copy(), self._answer.copy())
         twin._state.window, twin._state.next_refit, twin._names = 0, 2**62, None
         twin._joint = self._joint and self._joint.frozen_copy()
         return twin.update(value, time)

@@ -53,7 +53,7 @@ class Trial:
     youth: float  # nats by which the bar is lower than it will be once the series has a past
     wanders: bool
     challenge: bool  # the filter has named a known regime and its onset, which needs less proof
-    _unchanged: float | None = None  # the score without a change, once it has been needed
+    _unchanged: float = 0.0  # the score without a change
 
     def passes(self, found: Break) -> bool:
         if self.challenge or found.gain <= self.bar / 3:
@@ -75,9 +75,10 @@ class Trial:
 
     def best_break(self, proposed: list[Onset]) -> Break | None:
         """The proposal that gains most, with whatever else pays for itself at that onset."""
-        tried = [self._scored(self._start(onset)) for onset in proposed if self._counts(onset)]
-        if not tried:
+        starts = [self._start(onset) for onset in proposed if self._counts(onset)]
+        if not starts:
             return None
+        tried = self._beside_no_change(starts)
         best = max(tried, key=lambda found: found.gain)
         finalists = [found for found in tried if found.far or (found is best and best.gain > self.bar / 2)]
         if finalists:
@@ -91,6 +92,16 @@ class Trial:
         if best.shapes & STEPS:
             return self._beside_ramps(best)
         return self._beside_steps(best, [onset for onset in proposed if onset.shape in STEPS])
+
+    def _beside_no_change(self, starts: list[Break]) -> list[Break]:
+        """Scores them. "No change" may also have a trend, which is not fitted if it wins without one."""
+        self._unchanged = self.sides.stretch.score()
+        tried = [self._scored(start) for start in starts]
+        if not any(found.gain > 0 or found.far for found in tried):
+            return tried
+        by_trend = max(self.sides.stretch.score(self.sides.trend) - self._unchanged, 0.0)
+        self._unchanged += by_trend
+        return [replace(found, gain=found.gain - by_trend) for found in tried]
 
     def _counts(self, onset: Onset) -> bool:
         known_to_matter = self.challenge and onset.shape == "scale"
@@ -165,8 +176,6 @@ class Trial:
 
     def _scored(self, found: Break) -> Break:
         at, stretch, clock = found.at, self.sides.stretch, self.sides.clock
-        if self._unchanged is None:
-            self._unchanged = max(stretch.score(), stretch.score(self.sides.trend))
         step = np.zeros(len(clock))
         step[at:] = 1.0
         pulls = self.sides.trend * found.trending + (step,) * ("pull" in found.shapes)

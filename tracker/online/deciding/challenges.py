@@ -9,7 +9,7 @@ from tracker.model.jit import Floats
 from tracker.model.settings import Aspect
 from tracker.online.deciding import book
 from tracker.online.deciding.breaks import ASPECT_OF
-from tracker.online.deciding.recognition import distance, suits_better, visit_of, what_changed
+from tracker.online.deciding.recognition import apart_in_filter, aspects_of, distance, suits_better, visit_of
 from tracker.online.deciding.stay import mark_onset, stay_of, trial_of
 from tracker.online.proposing.onsets import Onset
 from tracker.online.state.record import TrackerState
@@ -23,7 +23,7 @@ def hear_challenge(state: TrackerState, window: Floats, detect: tuple[Aspect, ..
     if length < 2 * rule.LASTING:
         return False
     values, times = latest(state, window, length)
-    aspects = what_changed(state, current, rival, detect)
+    aspects = aspects_of(apart_in_filter(state, current, rival), detect)
     calming = "level" not in aspects and state.noise.item(rival) < state.noise.item(current)
     if len(values) < (
         rule.VOLATILITY_STAY if calming else 2 * rule.LASTING

@@ -2,17 +2,17 @@
 
 import math
 
-from tracker.model.jit import Floats
+from tracker.model.jit import Floats, kernel
 from tracker.model.settings import Aspect
 from tracker.model.steps import CORE
 from tracker.online.deciding.births import look
 from tracker.online.deciding.book import usual_cores
 from tracker.online.deciding.challenges import hear_challenge
-from tracker.online.deciding.recognition import what_changed
+from tracker.online.deciding.recognition import Apart, apart_in_filter, aspects_of
 from tracker.online.results import Change
 from tracker.online.state.record import CHALLENGED, FIRST_P, LOOK, SURPRISE, SWITCHED, TrackerState
 from tracker.online.state.units import as_value, level_at, move_origin
-from tracker.online.state.window import confirmed
+from tracker.online.state.window import CONFIRMED
 
 
 def attend(
@@ -27,21 +27,31 @@ def attend(
         if shown is None:
             return None
         _answer_again(state, answer)
-    old, new = state.from_regime, state.regime
-    if state.window:
-        confirmed(state, window)[state.began_seq - state.seq :] = new
-    stood = state.began_value if state.wanders else float(level_at(state, old, state.began_time))
+    first_visit, stood, apart = _date_back(state, window)
     return Change(
-        "new_regime" if state.visits.item(new) == 1 else "switch",
+        "new_regime" if first_visit else "switch",
         state.seq - 1,
-        old,
-        new,
+        state.from_regime,
+        state.regime,
         state.probability,
         state.began_time,
         state.began_seq,
-        [*(shown or what_changed(state, old, new, detect))],
+        [*(shown or aspects_of(apart, detect))],
         as_value(state, stood),
     )
+
+
+@kernel
+def _date_back(state: TrackerState, window: Floats) -> tuple[bool, float, Apart]:
+    """Gives the new regime the window's ticks since the onset.
+
+    Returns whether this is its first visit, where the old one stood at the onset, and how the two differ.
+    """
+    old, new = state.from_regime, state.regime
+    for j in range(max(state.filled - (state.seq - state.began_seq), 0), state.filled):
+        window[CONFIRMED, j] = new
+    stood = state.began_value if state.wanders else level_at(state, old, state.began_time)
+    return state.visits[new] == 1, stood, apart_in_filter(state, old, new)
 
 
 def _answer_again(state: TrackerState, answer: Floats) -> None:

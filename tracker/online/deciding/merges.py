@@ -23,17 +23,20 @@ Judged = tuple[bool, bool, bool]  # whether each of ASPECTS counts
 _ALIKE = 0.5  # of what matters
 
 
-def merge(state: TrackerState, ids: Ints, values: Floats, labels: Ints, detect: tuple[Aspect, ...]) -> bool:
+def merge(
+    state: TrackerState, ids: Ints, values: Floats, labels: Ints, first_new: int, detect: tuple[Aspect, ...]
+) -> bool:
     """Merge a pair that differs by half of what matters, or that takes turns and loses the comparison.
 
-    `labels` index `ids`. True on a merge.
+    `labels` index `ids`. The comparison is made only if both occur from row `first_new`. True on a merge.
     """
     size, judged = len(ids), ("level" in detect, "volatility" in detect, "trend" in detect)
     moves, gaps = moves_between(labels, size), np.empty((size, size))
     _fill_gaps(state, ids, judged, moves, len(labels), gaps)
     a, b = divmod(int(gaps.argmin()), size)
     gap = gaps.item(a, b)
-    if gap < _ALIKE or (gap < math.inf and _better_as_one(state, ids, a, b, values, labels, judged[1])):
+    in_question = gap < math.inf and a in labels[first_new:] and b in labels[first_new:]
+    if gap < _ALIKE or (in_question and _better_as_one(state, ids, a, b, values, labels, judged[1])):
         return _join(state, ids.item(a), ids.item(b))
     return False
 

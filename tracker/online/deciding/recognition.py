@@ -13,6 +13,7 @@ from tracker.online.state.record import TrackerState
 from tracker.online.state.units import level_at
 
 Apart = tuple[float, float, float]  # in each of ASPECTS, where 1 is what matters
+_PLACE = {aspect: place for place, aspect in enumerate(ASPECTS)}
 
 
 class Visit(NamedTuple):
@@ -119,7 +120,7 @@ def distance(
 ) -> float:
     """Below 1, they are the same. A line that is not the present one may start again anywhere."""
     apart = _apart_from(state, regime, visit, doubt, creep)
-    return max(apart if detect == ASPECTS else [apart[ASPECTS.index(aspect)] for aspect in detect])
+    return max(apart if detect == ASPECTS else [apart[_PLACE[aspect]] for aspect in detect])
 
 
 def suits_better(
@@ -150,14 +151,13 @@ def _as_filtered(state: TrackerState, regime: int) -> Visit:
 
 
 @kernel
-def _apart_in_filter(state: TrackerState, old: int, new: int) -> Apart:
+def apart_in_filter(state: TrackerState, old: int, new: int) -> Apart:
     one, other = _as_filtered(state, old), _as_filtered(state, new)
     narrow, wide = (one, other) if one.spread < other.spread else (other, one)
     return differences(state, wide, narrow, 0.0, state.least_shift)
 
 
-def what_changed(state: TrackerState, old: int, new: int, detect: tuple[Aspect, ...]) -> list[Aspect]:
-    """The aspects in which two regimes differ enough to matter; failing that, the one that comes nearest."""
-    apart = _apart_in_filter(state, old, new)
-    changed = [aspect for aspect in detect if apart[ASPECTS.index(aspect)] > 1]
-    return changed or [max(detect, key=lambda aspect: apart[ASPECTS.index(aspect)])]
+def aspects_of(apart: Apart, detect: tuple[Aspect, ...]) -> list[Aspect]:
+    """Those that differ enough to matter; failing that, the one that comes nearest."""
+    changed = [aspect for aspect in detect if apart[_PLACE[aspect]] > 1]
+    return changed or [max(detect, key=lambda aspect: apart[_PLACE[aspect]])]

@@ -18,10 +18,10 @@ from tracker.online.state.record import TrackerState
 from tracker.online.state.window import confirmed, latest
 
 
-def split(state: TrackerState, window: Floats, form: Form, labels: Ints) -> None:
+def split(state: TrackerState, window: Floats, form: Form, labels: Ints, first_new: int) -> None:
     """Divide a regime whose values fall into clusters, if the comparison says so. `labels` are ids.
 
-    Each new regime is announced on its first visit.
+    Only regimes that occur from row `first_new` are tried. Each new one is announced on its first visit.
     """
     values, _ = latest(state, window, state.window)
     counts = np.bincount(labels).tolist()
@@ -29,7 +29,8 @@ def split(state: TrackerState, window: Floats, form: Form, labels: Ints) -> None
         return
     for regime in (regime for regime, count in enumerate(counts) if count >= rule.WARM_UP):
         (rows,) = (labels == regime).nonzero()
-        if (finer := _divided(state, values, labels, regime, rows)) is not None:
+        finer = _divided(state, values, labels, regime, rows) if rows.item(-1) >= first_new else None
+        if finer is not None:
             _adopt(state, form, regime, values[rows], finer[rows])
             confirmed(state, window)[:] = finer
             return

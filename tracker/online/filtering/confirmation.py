@@ -175,19 +175,22 @@ def follow_cases(
     for i in range(state.size):
         if i != current:
             for j in range(start, stop):
-                if filtered[i, j] * weights[i, j] >= state.threshold * totals[j]:
-                    stop = j
-                    break
+                stop = min(
+                    stop, j if filtered[i, j] * weights[i, j] >= state.threshold * totals[j] else len(times)
+                )
     if stop == start:
         return stop
     state.leading, state.contested = 0, False
     for i in range(state.size):
         if i != current:
-            odds, support, onset = state.odds[i], state.support[i], -1
+            odds, onset = state.odds[i], -1
             for j in range(start, stop):
-                ratio = weights[i, j] / weights[current, j]
                 onset += (j - onset) * (odds == 1.0)
-                odds, support = clip(odds * ratio, 1.0, 1e100), (support + 1) * (ratio > 1.0)
+                odds = clip(odds * (weights[i, j] / weights[current, j]), 1.0, 1e100)
+            against = stop - 1  # the last tick that did not speak for it
+            while against >= start and weights[i, against] / weights[current, against] > 1.0:
+                against -= 1
+            support = stop - 1 - against + state.support[i] * (against < start)
             if onset >= 0:
                 state.onset_seq[i], state.onset_time[i] = first_seq + onset, times[onset]
                 state.onset_value[i] = path[onset]

@@ -86,11 +86,13 @@ def _step_to(state: TrackerState, before: float, time: float) -> float:
 @inner(inline=True)
 def _pass(state: TrackerState, last_value: float, times: Floats) -> None:
     """Move the clock past these ticks."""
-    late, latest = 0, state.latest_time
-    for time in times:
-        late += time < latest
-        latest = time if time > latest else latest
-    state.seq, state.late, state.latest_time = state.seq + len(times), state.late + late, latest
+    backwards = int(times[0] < state.latest_time)
+    for j in range(len(times) - 1):
+        backwards += times[j + 1] < times[j]
+    for time in times[0 if backwards else len(times) - 1 :]:  # in order, only the last one counts
+        state.late += time < state.latest_time
+        state.latest_time = max(state.latest_time, time)
+    state.seq += len(times)
     state.last_value, state.last_time = last_value, times[len(times) - 1]
 
 

@@ -6,11 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tracker.model.arithmetic import on_stack
 from tracker.model.chain import SCRATCH_MATRICES
+from tracker.model.checking import MOST_REGIMES
 from tracker.model.jit import Floats, kernel, unchecked
 from tracker.online.filtering.block import BLOCK, PLANES, ROWS
 from tracker.online.filtering.ticking import advance
-from tracker.online.state.record import FIRST_P, LEVEL_OUT, RECORD, REGIME, SLOPE, SURPRISE, VOLATILITY
+from tracker.online.state.record import LEVEL_OUT, REGIME, SLOPE, SURPRISE, VOLATILITY
 
 # What the tick asks of Python; the regime, or -1 if it asks something or there is none; then the level, the
 # surprise, the volatility and the slope.
@@ -28,39 +30,29 @@ def batch_workspace(capacity: int) -> tuple[Floats, Floats]:
     return spaces[key]
 
 
-def single_workspace(capacity: int) -> Floats:
-    """One array, since each argument adds to the cost of a call. The answer is at its start."""
-    return np.zeros(
-        FIRST_P + capacity + 2 + 2 * PLANES * max(ROWS, capacity) + SCRATCH_MATRICES * capacity**2
-    )
-
-
 @kernel
 def _advance_one(
-    record: Floats, window: Floats, work: Floats, table: Floats | None, value: float, time: float
+    record: Floats, window: Floats, answer: Floats, table: Floats | None, value: float, time: float
 ) -> Answer:
-    capacity = record.view(RECORD)[0].capacity
-    at = FIRST_P + capacity
-    answer = work[:at].reshape((at, 1))
-    work[at], work[at + 1] = value, time
-    values, times = work[at : at + 1], work[at + 1 : at + 2]
-    block = work[at + 2 : at + 2 + 2 * PLANES * max(ROWS, capacity)].reshape((PLANES, max(ROWS, capacity), 2))
-    at += 2 + block.size
-    end = at + SCRATCH_MATRICES * capacity * capacity
-    matrices = work[at:end].reshape((SCRATCH_MATRICES, capacity, capacity))
-    asks = advance(record, window, values, times, 0, block, matrices, answer, table)[1]
-    regime = -1 if asks else int(work[REGIME])
-    return asks, regime, work[LEVEL_OUT], work[SURPRISE], work[VOLATILITY], work[SLOPE]
+    """The scratch arrays have constant shapes, so the compiler drops the loops over a block's ticks."""
+    tick = on_stack((2, 1))
+    tick[0, 0], tick[1, 0] = value, time
+    block = on_stack((PLANES, MOST_REGIMES, 2))
+    matrices = on_stack((SCRATCH_MATRICES, MOST_REGIMES, MOST_REGIMES))
+    _, asks = advance(record, window, tick[0], tick[1], 0, block, matrices, answer, table)
+    regime = -1 if asks else int(answer[REGIME, 0])
+    return asks, regime, answer[LEVEL_OUT, 0], answer[SURPRISE, 0], answer[VOLATILITY, 0], answer[SLOPE, 0]
 
 
 @functools.cache
 def _entry(table_dimensions: int) -> Callable[..., Answer]:
     table = np.zeros((1,) * table_dimensions) if table_dimensions else None
-    return unchecked(_advance_one, np.zeros(1), np.zeros((1, 1)), np.zeros(1), table, 0.0, 0.0)
+    return unchecked(_advance_one, np.zeros(1), np.zeros((1, 1)), np.zeros((1, 1)), table, 0.0, 0.0)
 
 
 def single_step(
-    record: Floats, window: Floats, work: Floats, table: Floats | None
+    record: Floats, window: Floats, answer: Floats, table: Floats | None
 ) -> Callable[[float, float], Answer]:
-    """Takes a value and its time."""
-    return functools.partial(_entry(np.ndim(table)), record, window, work, table)
+    """Takes a value and its time, and writes `answer` too."""
+    entry = _entry(0 if table is None else table.ndim)
+    return functools.partial(entry, record, window, answer[:, None], table)

@@ -46,19 +46,19 @@ def refit(state: TrackerState, window: Floats, settings: Settings, form: Form) -
     if state.wanders:
         hold_levels(state, window)
 
-    ids, best = estimate(
-        state, window, settings, form_for(form, state.wanders, state.rounding), floors, review
-    )
+    form = form_for(form, state.wanders, state.rounding)
+    ids, best = estimate(state, window, settings, form, floors, review)
     adopt(state, ids, best)
     keep_floors(state, floors, values, best.theta.item(0, CORE))
 
-    labels = best.labels
+    labels, paths = best.labels, best.likelihood.sample.paths
     if floors.rescaled and len(ids) == 1:
         state.spread[:] = 0.0
-    update_spreads(state, ids, best.likelihood.sample.paths, labels, max(floors.rounding, floors.least))
-    state.last_refit = state.seq
+    update_spreads(state, ids, paths, labels, max(floors.rounding, floors.least))
+    news, state.last_refit = state.seq - state.last_refit, state.seq
     if state.births:
-        _review_regimes(state, window, settings, ids, best, labels, review)
+        review_wandering(state, ids, paths, labels)
+        _merge_or_split(state, window, settings, ids, best, labels, None if review else news)
         if floors.rescaled or _may_have_learned_a_change(state):
             state.next_look = state.seq
 
@@ -71,26 +71,23 @@ def _review_is_due(state: TrackerState) -> bool:
     )
 
 
-def _review_regimes(
+def _merge_or_split(
     state: TrackerState,
     window: Floats,
     settings: Settings,
     ids: Ints,
     best: Estimate,
     labels: Ints,
-    review: bool,
+    news: int | None,
 ) -> None:
-    sample = best.likelihood.sample
-    review_wandering(state, ids, sample.paths, labels)
-    merged = len(ids) > 1 and merge(state, ids, sample.values, labels, settings.detect)
+    """A review judges every regime. Other refits judge those that hold any of the last `news` ticks."""
+    first_new, values = max(len(labels) - news, 0) if news else 0, best.likelihood.sample.values
+    merged = len(ids) > 1 and merge(state, ids, values, labels, first_new, settings.detect)
     young = rule.YOUTH < state.seq - state.last_birth < settings.refit_every
     quick = sum(best.jumps.ravel().tolist()) * rule.FIRST_STAY > rule.LASTING * len(labels)
-    if (
-        "level" in settings.detect
-        and not merged
-        and (young or quick or (review and state.seq > 2 * rule.WARM_UP))
-    ):
-        split(state, window, best.likelihood.form, ids.take(labels))
+    due = young or quick or (news is None and state.seq > 2 * rule.WARM_UP)
+    if due and not merged and "level" in settings.detect:
+        split(state, window, best.likelihood.form, ids.take(labels), first_new)
     shadow_heirs(state)
 
 

@@ -85,8 +85,8 @@ def _best_step(scores: Floats, shortest: int) -> tuple[int, float]:
     for onset in range(count - 1, shortest - 1, -1):
         total += scores[onset]
         gain = total * total * count / (onset * (count - onset))
-        if gain > best and count - onset >= shortest:
-            at, best = onset, gain
+        gain *= count - onset >= shortest
+        at, best = at + (onset - at) * (gain > best), max(best, gain)  # a branch here is unpredictable
     return at, best
 
 
@@ -105,8 +105,8 @@ def _best_bend(scores: Floats, shortest: int) -> tuple[int, float]:
         product, ramp, squares = product + total, ramp + length, squares + length * length
         with_time += length * onset / 2.0
         gain = (product - tilt * with_time) ** 2 / (squares - ramp**2 / count - with_time**2 / time_squares)
-        if gain > best and length >= shortest:
-            at, best = onset, gain
+        gain *= length >= shortest
+        at, best = at + (onset - at) * (gain > best), max(best, gain)
     return at, best
 
 

@@ -56,13 +56,12 @@ def _jump_alarm(state: TrackerState, window: Floats) -> bool:
         return False
     size = max(window[VALUE, onset], state.least_value) if state.least_value else 1.0
     drift = state.slope[regime] * (window[TIME, onset] - window[TIME, onset - 1])
-    jump, largest = (
-        lasting_jump(window[VALUE], onset, state.lasting, drift * size),
-        state.largest_jump[regime],
-    )
-    largest -= largest / state.look_back
+    state.largest_jump[regime] -= state.largest_jump[regime] / state.look_back
+    largest = state.largest_jump[regime]
+    if abs(window[VALUE, onset] - (window[VALUE, onset - 1] + drift * size)) <= largest * size:
+        return False  # no jump lasts that is larger than its first move
+    jump = lasting_jump(window[VALUE], onset, state.lasting, drift * size)
     if jump <= largest * size:
-        state.largest_jump[regime] = largest
         return False
     state.largest_jump[regime] = jump / size
     base = window[VALUE, onset - 1]
