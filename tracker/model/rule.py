@@ -14,6 +14,7 @@ YOUTH = 100  # until then a regime is still finding its parameters, and has no i
 FIRST_STAY = 200  # how long a regime is expected to last until it has shown otherwise
 MEMORY = 10  # windows; a regime's parameters rest on this much of its past
 LOYALTY = 0.5  # nats a tick by which a refit prefers the regime announced, so that ids keep their meaning
+SMOOTH = 0.45  # moves of several columns that turn by less than this share of their sum are one move
 
 # The comparison
 

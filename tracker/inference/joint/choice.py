@@ -8,7 +8,7 @@ import numpy as np
 
 from tracker.inference.comparison import are_regimes, bar
 from tracker.inference.joint import columns
-from tracker.inference.joint.em import Estimate, Problem, run_em
+from tracker.inference.joint.em import Estimate, Expectation, Problem, run_em
 from tracker.inference.joint.portraits import Yardstick, portrait_of
 from tracker.inference.joint.starts import Starts
 from tracker.inference.joint.steps import VALUE, steps_of
@@ -112,12 +112,12 @@ def choose(table: Table, size: int | None, seeds: range) -> tuple[Regimes, Float
     sample, none = table.sampled(), np.zeros(table.rows.shape[1], bool)
     starts, recent = _starts(table, sample, none, none), table.longest_run()
     best, floors = _best(starts, table.settings, size, seeds), starts.problem.floors
-    wander = columns.wandering(recent, np.zeros(len(recent), np.int64), floors, none)
+    pace, leaps = columns.pace_of(recent), np.zeros(len(none))
+    wander = columns.wandering(recent, np.zeros(len(recent), np.int64), floors, leaps, none, pace)
     if wander.any():
         run = replace(table, rows=recent, starts=(0,)).problem(best.regimes, floors)
-        labels = run_em(run, best.regimes, 0, 0.0).expected.labels
-        wander &= columns.wandering(recent, labels, floors, none)
-        wander &= ~columns.plainly_levelled(sample.rows, best.expected.labels, floors)
+        labels = Expectation(run, best.regimes).labels
+        wander &= columns.wandering(recent, labels, floors, columns.leaps_of(table.rows, table.starts), none, pace)
     if wander.any():
         priced = columns.proportional(recent, wander, none) & ~(table.rows <= 0).any(axis=0)
         starts = _starts(table, sample, wander, priced)

@@ -20,29 +20,32 @@ def floors_of(values: Floats) -> Floats:
     return np.array([resolution(series, np.empty(len(series))) for series in present])
 
 
-def _about_levels(series: Floats, labels: Ints, floor: float) -> tuple[Floats, bool]:
-    """A column less its regimes' levels, and whether two are too far apart to be slices of a walk."""
-    series, (ids, owners) = series[series == series], np.unique(labels[series == series], return_inverse=True)
-    if not floor or len(series) < rule.WARM_UP:
-        return series[:0], False
-    levels = np.array([profile(series[owners == i], 0.0).level for i in range(len(ids))])
-    left, widest = series - levels[owners], np.diff(np.sort(levels)).max(initial=0.0)
-    return left, bool(widest and widest > 2 * rule.PLAIN * profile(left, floor).spread)
+def leaps_of(values: Floats, starts: tuple[int, ...]) -> Floats:
+    """Each column's largest jump that lasted, within a sequence."""
+    steps, span = np.arange(1, len(values)), rule.LASTING
+    usable = ~np.isin(steps, np.add.outer(starts, np.arange(-span, span))) & (steps <= len(values) - span)
+    leaps = np.zeros(values.shape[1])
+    for column, series in enumerate(values.T):
+        moves = np.nan_to_num(np.abs(np.diff(series))) * usable
+        for at in steps[usable & (moves >= np.quantile(moves, 1 - rule.TRIM**2))][: rule.LOOK_BACK].tolist():
+            old, new = series[at - span : at], series[at : at + span]
+            leaps[column] = np.fmax(leaps[column], max(new.min() - old.max(), old.min() - new.max()))
+    return leaps
 
 
-def plainly_levelled(values: Floats, labels: Ints, floors: Floats) -> Flags:
-    return np.array(
-        [_about_levels(series, labels, floor)[1] for series, floor in zip(values.T, floors, strict=True)]
-    )
-
-
-def wandering(values: Floats, labels: Ints, floors: Floats, so_far: Flags) -> Flags:
-    """The columns that keep to no level within their regimes, unless a wide gap shows that they have some."""
+def wandering(values: Floats, labels: Ints, floors: Floats, leaps: Floats, so_far: Flags, pace: int) -> Flags:
+    """The columns that keep to no level, are slow even within a regime, and have made no plain leap."""
     flags = so_far.copy()
     for column, floor in enumerate(floors.tolist()):
-        left, plain = _about_levels(values[:, column], labels, floor)
-        if len(left):
-            flags[column] = not plain and wanders(left, floor, bool(so_far[column]))
+        series = values[::pace, column]
+        series, owners = series[series == series], labels[::pace][series == series]
+        if floor and len(series) >= rule.WARM_UP:
+            left = series.copy()
+            for regime in np.unique(owners):
+                left[owners == regime] -= profile(series[owners == regime], 0.0).level
+            _, spread, noise, _ = profile(left, floor)
+            slow = noise < spread and leaps[column] < rule.PLAIN * spread
+            flags[column] = slow and wanders(series, floor, bool(so_far[column]))
     return flags
 
 
@@ -78,5 +81,17 @@ def first_regime(values: Floats, floors: Floats, wander: Flags, tail: float | No
 
 
 def pace_of(values: Floats) -> int:
-    """The rows that make one tick of the rule: more than one if most columns move smoothly."""
-    return 1
+    """The rows that make one tick of the rule: more than one while most columns' moves foretell the next.
+
+    A swinging limb that is filmed fast shows nothing new from one row to the next.
+    """
+    pace = 1
+    while pace * rule.LASTING < len(values):
+        moves = values[pace:] - values[:-pace]
+        seen = moves == moves
+        moves -= np.where(seen, moves, 0.0).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
+        turns, sums = (np.nansum(np.abs(moves[pace:] + sign * moves[:-pace]), axis=0) for sign in (-1, 1))
+        if 2 * np.count_nonzero(turns < rule.SMOOTH * sums) <= np.count_nonzero(sums):
+            break
+        pace += 1 + pace // rule.LASTING
+    return pace

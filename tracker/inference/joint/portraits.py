@@ -22,14 +22,15 @@ class Portrait(NamedTuple):
     level: Floats
     spread: Floats  # of the values about the level
     noise: Floats  # the size of a move from one row to the next
-    slope: Floats
+    slope: Floats  # NaN where the rows have not been asked
     correlation: Floats
-    rows: Floats  # that hold each column
+    ticks: Floats  # that hold each column
+    pace: int  # the rows that make a tick
 
     @property
     def freshness(self) -> Floats:
-        """The share of a row's deviation that is news: 1 for independent rows, and near 0 for slow ones."""
-        return np.minimum(self.noise / self.spread / math.sqrt(2), 1.0) ** 2
+        """The share of a tick's deviation that is news: 1 for independent ticks, and near 0 for slow ones."""
+        return np.minimum(self.pace * self.noise / self.spread / math.sqrt(2), 1.0) ** 2
 
 
 def standardised(values: Floats) -> Floats:
@@ -63,7 +64,7 @@ def portrait_of(values: Floats, memory: Floats, floors: Floats, pace: int = 1) -
             profiles[column] = profile(series, floors.item(column) or 1e-300)
     level, spread, noise, rows = profiles.T
     misses = tamed(standardised(values[1:] - memory * values[:-1]))
-    return Portrait(level, spread, noise, np.zeros(len(level)), correlation_of(misses), rows / pace)
+    return Portrait(level, spread, noise, level + math.nan, correlation_of(misses), rows / pace, pace)
 
 
 def implied_looks(regimes: Regimes) -> Floats:
@@ -73,11 +74,11 @@ def implied_looks(regimes: Regimes) -> Floats:
     return np.stack([spreads_at_rest(volatility, regimes.memory), noise], axis=1)
 
 
-def portrait_at(regimes: Regimes, regime: int, looks: Floats) -> Portrait:
+def portrait_at(regimes: Regimes, regime: int, looks: Floats, pace: int) -> Portrait:
     rows = np.where(regimes.moves, math.inf, 0.0)
     spread, noise = looks[regime]
     return Portrait(
-        regimes.levels[regime], spread, noise, regimes.slopes[regime], regimes.correlation[regime], rows
+        regimes.levels[regime], spread, noise, regimes.slopes[regime], regimes.correlation[regime], rows, pace
     )
 
 
@@ -105,7 +106,7 @@ class Yardstick:
 
     def differences(self, known: Portrait, visit: Portrait, doubt: float = 0.0) -> dict[str, Floats]:
         """By aspect and column, where 1 is what matters. `doubt` standard errors count for nothing."""
-        rows = np.minimum(known.rows, visit.rows)
+        rows = np.minimum(known.ticks, visit.ticks)
         enough, ratio = rows >= 2 * rule.LASTING, math.log(rule.VOLATILITY_MATTERS)
         independent = np.maximum(known.freshness / (2 - known.freshness) * rows, 1.0)
         error, slow_error = doubt / np.sqrt(np.maximum(rows, 1)), doubt / np.sqrt(independent)
@@ -122,7 +123,7 @@ class Yardstick:
         found = {
             "level": level / rule.LEVEL_MATTERS,
             "volatility": np.minimum(louder * enough * noisy / ratio, rule.PLAIN),
-            "trend": np.abs(known.slope - visit.slope) / steepest * ("trend" in self.detect) / ratio,
+            "trend": np.nan_to_num(np.abs(known.slope - visit.slope) / steepest) * ("trend" in self.detect) / ratio,
             "correlation": np.minimum(pairs.max(axis=1) * noisy / ratio, rule.PLAIN),
         }
         return {aspect: np.maximum(sizes, 0.0) for aspect, sizes in found.items()}

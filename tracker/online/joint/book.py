@@ -7,14 +7,17 @@ import numpy as np
 from tracker.inference.joint.em import MOST_MEMORY, rates_from
 from tracker.inference.joint.portraits import Portrait
 from tracker.model import rule
-from tracker.online.joint.state import CONFIRMED, MEAN, VARIANCE, JointState
+from tracker.model.jit import Floats
+from tracker.online.joint.state import CONFIRMED, MEAN, VARIANCE, VIEWS, JointState
 from tracker.online.proposing.watch import FIRST_SCORES
 
 
 def reset_watch(state: JointState) -> None:
     state.watch[:] = state.largest_miss[:] = 0.0
     for view, scores in enumerate(state.watch):
-        scores[:, MEAN], scores[:, VARIANCE] = FIRST_SCORES[view % 2]
+        scores[:, MEAN], scores[:, VARIANCE] = FIRST_SCORES[view < VIEWS and view % 2]
+    if state.size:
+        state.watch[VIEWS:, :, MEAN] = state.regimes.correlation[state.regime] * FIRST_SCORES[1][0]
 
 
 def set_rates(state: JointState) -> None:
@@ -29,24 +32,26 @@ def set_rates(state: JointState) -> None:
 def describe(state: JointState, regime: int, visit: Portrait) -> None:
     """Make the regime what the visit is like, as far as its rows can say. A refit goes on from there."""
     regimes, known = state.regimes, state.known(regime)
-    found, seen = state.yardstick().differences(known, visit, rule.DOUBT / 2), visit.rows > 0
+    found, seen = state.yardstick().differences(known, visit, rule.DOUBT / 2), visit.ticks > 0
     ratio = np.where(found["volatility"] > 0, visit.noise / known.noise, 1.0)
     regimes.cores[regime] = np.maximum(regimes.cores[regime] * ratio, state.floors * regimes.moves)
     if found["correlation"].max() > 1:
         together = np.outer(regimes.moves, regimes.moves)
         regimes.correlation[regime] = np.where(together, visit.correlation, regimes.correlation[regime])
-    regimes.levels[regime, seen], regimes.slopes[regime] = visit.level[seen], visit.slope
-    regimes.memory[visit.slope != 0] = 1.0
+    regimes.levels[regime, seen] = visit.level[seen]
+    regimes.slopes[regime] = np.where(np.isnan(visit.slope), regimes.slopes[regime], visit.slope)
+    regimes.memory[regimes.slopes[regime] != 0] = 1.0
     state.looks[regime] *= ratio
     state.looks[regime, 0, seen] = np.maximum(state.looks[regime, 0], visit.spread)[seen]
 
 
-def note_leap(state: JointState, column: int, before: Portrait) -> None:
-    """The column has levels after all. Its regimes so far all stand where it last was."""
-    regimes = state.regimes
-    regimes.memory[column], regimes.slopes[:, column] = MOST_MEMORY, 0.0
-    regimes.levels[:, column] = before.level[column]
-    state.looks[:, 0, column] = regimes.widths[column] = before.spread[column]
+def note_leaps(state: JointState, leaps: Floats, before: Portrait) -> None:
+    """These columns have levels. If one wandered until now, its regimes all stand where it last was."""
+    regimes, state.leaps = state.regimes, np.maximum(state.leaps, leaps)
+    for column in np.flatnonzero(regimes.wanders & (leaps > 0)).tolist():
+        regimes.memory[column], regimes.slopes[:, column] = MOST_MEMORY, 0.0
+        regimes.levels[:, column] = before.level[column]
+        state.looks[:, 0, column] = regimes.widths[column] = before.spread[column]
 
 
 def retire(state: JointState, lost: int, heir: int) -> None:

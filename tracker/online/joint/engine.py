@@ -49,7 +49,7 @@ class JointEngine:
         state.regimes = regimes_of(model, model.typical_step or settings.dt, settings.noise)
         state.typical, state.looks = model.typical_step or 0.0, implied_looks(state.regimes)
         state.p[:size], state.ticks[:size], state.visits[:size] = 1 / size, settings.window / size, 2
-        state.alive[:size] = True
+        state.alive[:size], state.leaps = True, np.ptp(state.regimes.levels, axis=0) * ~state.regimes.wanders
         state.jumps[:size, :size] = state.regimes.rates * state.ticks[:size, None]
         book.reset_watch(state)
 
@@ -223,7 +223,7 @@ class JointEngine:
         return (
             self.state.window.nbytes
             + 4 * len(repr(self.columns))
-            + 8 * most * (width + most + 12) ** 2
+            + 8 * most * (width + most + 12) ** 2 + self.state.watch.nbytes
             + 4096
         )
 

@@ -11,7 +11,7 @@ from tracker.model import rule
 from tracker.online.deciding.stay import search_cost
 from tracker.online.joint import book
 from tracker.online.joint.looks import Finding, look
-from tracker.online.joint.state import ONSET, ONSET_TIME, TIME, UP, JointState
+from tracker.online.joint.state import ONSET, ONSET_TIME, TIME, UP, VIEWS, JointState
 from tracker.online.results import Change
 
 _SURE = 30.0  # nats; more would round the other regimes' probability to nothing
@@ -24,7 +24,8 @@ class Onset(NamedTuple):
 
 def alarm_of(state: JointState) -> float:
     """Raised with the count of columns, so that looks come about as often as for one."""
-    crowd = math.log(len(state.floors)) / (2 * rule.WATCH_ALLOWANCE)
+    width = len(state.floors)
+    crowd = math.log(width * (1 + width / 2 / VIEWS)) / (2 * rule.WATCH_ALLOWANCE)
     return rule.WATCH_ALARM * min(state.caution, 1.0) + crowd
 
 
@@ -82,8 +83,7 @@ def _follow(state: JointState, found: Finding) -> Change | None:
         book.describe(
             state, state.regime, found.before
         )  # a young regime has been fitted to the change as well
-    for column in found.leapt:
-        book.note_leap(state, column, found.before)
+    book.note_leaps(state, found.leaps, found.before)
     state.since, state.watch[..., UP:] = state.seq - found.rows, 0.0
     if arriving and not _returns(state, found.after):  # the change that it was born of was not over
         book.describe(state, state.regime, found.after)
@@ -100,7 +100,7 @@ def _returns(state: JointState, visit: Portrait) -> bool:
 
 
 def take_a_look(state: JointState) -> Change | None:
-    found, shortfall = look(state, bar(state.caution) + search_cost(state.seq))
+    found, shortfall = look(state, bar(state.caution) + search_cost(state.seq // state.pace))
     if found:
         return _follow(state, found)
     # The further it fell short, the later the next look. A young model has learned the change too.
@@ -143,7 +143,6 @@ def hear_challenge(state: JointState, patience: int) -> Change | None:
     if rows < 2 * rule.LASTING * state.pace:
         return None
     visit = state.portrait(state.values(rows))
-    visit.slope[:] = there.slope
     if distance(there, visit) > (1 - rule.DRIFT) * distance(here, visit):
         return None
     doubt = rule.DOUBT * state.caution

@@ -12,7 +12,7 @@ from tracker.model import rule
 from tracker.model.amounts import ticks_or_seconds
 from tracker.model.jit import Floats
 from tracker.model.settings import Aspect
-from tracker.online.deciding.breaks import STEPS, Break, Trial
+from tracker.online.deciding.breaks import Break, Trial
 from tracker.online.deciding.mattering import Sides
 from tracker.online.deciding.stay import search_cost
 from tracker.online.joint.state import JointState
@@ -27,7 +27,7 @@ class Finding(NamedTuple):
     gain: float
     before: Portrait
     after: Portrait
-    leapt: list[int]  # wandering columns that have shown a step of level
+    leaps: Floats  # by column, a plain step of level at the onset; else 0
 
 
 def stay_of(state: JointState) -> Floats:
@@ -72,7 +72,7 @@ def _judge(state: JointState, view: View, bar: float) -> tuple[Break | None, flo
     if wanders and not state.regimes.slopes[state.regime, column]:  # every walk has stretches that slope
         detect = tuple(aspect for aspect in detect if aspect != "trend")
     clock, drift = np.arange(len(rows), dtype=float), 0.0 if column is None else _least_drift(state, column)
-    youth = max(search_cost(rule.LOOK_BACK) - search_cost(state.seq), 0.0)
+    youth = max(search_cost(rule.LOOK_BACK) - search_cost(state.seq // state.pace), 0.0)
     trial = Trial(Sides(stretch, clock, drift / stretch.unit), clock, detect, bar, youth, wanders, False)
     if not (found := trial.best_break(onsets)):
         return None, NOTHING_PROPOSED
@@ -87,18 +87,26 @@ def _finding(state: JointState, values: Floats, view: View, found: Break) -> Fin
     at_once = found.far or view.of_noise or found.shapes == {"scale"}
     arrived = at if at_once else at + max(min(rows // 2, rows - rule.LASTING), 0)
     before, after = state.portrait(values[:at]), state.portrait(values[arrived:])
-    before.slope[:] = after.slope[:] = state.regimes.slopes[state.regime]
-    leapt = []
+    before.slope[:] = state.regimes.slopes[state.regime]
     if column is not None and "ramp" in found.shapes and not found.may_be_step:
         series = values[at:, column]
         clock = np.flatnonzero(series == series)
         slope = slope_of(series[clock], clock.astype(float), state.floors.item(column))[0]
         after.slope[column] = slope * (abs(slope) * rule.PLAIN > abs(before.slope[column]))
-    elif column is not None and found.shapes & STEPS and state.regimes.wanders[column]:
-        leapt = [column]  # where it has been means nothing, and only the jump itself counts
-        just = state.portrait(values[max(at - rule.LASTING * state.pace, 0) : at])
-        before.level[column], before.spread[column] = just.level[column], just.spread[column]
-    return Finding(rows, found.gain, before, after, leapt)
+    leaps = _leaps(state, values, at, before)
+    return Finding(rows, found.gain, before, after, leaps)
+
+
+def _leaps(state: JointState, values: Floats, at: int, before: Portrait) -> Floats:
+    """Where a wandering column has been means nothing: `before` is made what it was just before its leap."""
+    reach = rule.LASTING * state.pace
+    just, then = state.portrait(values[max(at - reach, 0) : at]), state.portrait(values[at : at + reach])
+    leaps, wanders = np.nan_to_num(np.abs(then.level - just.level)), state.regimes.wanders
+    usual = np.maximum(just.spread, then.spread) + before.noise
+    leaps *= (leaps > rule.PLAIN**2 * usual) | (~wanders & (leaps > rule.PLAIN * before.spread))
+    leapt = wanders & (leaps > 0)
+    before.level[leapt], before.spread[leapt] = just.level[leapt], usual[leapt]
+    return leaps
 
 
 def look(state: JointState, bar: float) -> tuple[Finding | None, float]:
@@ -111,7 +119,7 @@ def look(state: JointState, bar: float) -> tuple[Finding | None, float]:
     winners = [(view, found) for view, found, shortfall in verdicts if found and not shortfall]
     for view, found in sorted(winners, key=lambda winner: -winner[1].gain):
         finding, yardstick = _finding(state, values, view, found), state.yardstick()
-        yardstick.anchored[finding.leapt] = True
+        yardstick.anchored[finding.leaps > 0] = True
         if yardstick.distance(finding.before, finding.after, 1.0 * view.of_noise) >= 1:
             return finding, 0.0
     return None, min((shortfall or NOTHING_PROPOSED for *_, shortfall in verdicts), default=1.0)

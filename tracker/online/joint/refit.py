@@ -67,14 +67,14 @@ def _review_columns(state: JointState, rows: Floats, labels: Ints) -> None:
     """A column may have begun to move, to wander, or to behave as a price."""
     regimes = state.regimes
     values = regimes.working(rows)
-    floors = columns.floors_of(values)
+    floors, state.pace = columns.floors_of(values), columns.pace_of(values)
     state.floors = np.where(floors > 0, floors, state.floors)
     if (stirred := (floors > 0) & ~regimes.moves).any():
         first = columns.first_regime(values, floors, regimes.wanders, regimes.tail)
         for name in ("levels", "cores", "memory", "widths"):
             getattr(regimes, name)[..., stirred] = getattr(first, name)[..., stirred]
         state.looks[..., stirred] = implied_looks(first)[..., stirred]
-    wander = columns.wandering(values, labels, floors, regimes.wanders) | (regimes.slopes[state.regime] != 0)
+    wander = columns.wandering(values, labels, floors, state.leaps, regimes.wanders, state.pace) | (regimes.slopes[state.regime] != 0)
     for column in np.flatnonzero(regimes.wanders & ~wander).tolist():
         regimes.memory[column], regimes.slopes[:, column] = MOST_MEMORY, 0.0
     regimes.memory[wander] = 1.0
@@ -82,7 +82,6 @@ def _review_columns(state: JointState, rows: Floats, labels: Ints) -> None:
     priced = columns.proportional(rows, wander, regimes.proportional)
     for column in np.flatnonzero(priced != regimes.proportional).tolist():
         _change_units(state, column, float(np.nanmedian(np.abs(rows[:, column]))) or 1.0)
-    state.pace = columns.pace_of(values)
 
 
 def _change_units(state: JointState, column: int, size: float) -> None:
@@ -100,12 +99,12 @@ def _measure(state: JointState, values: Floats, labels: Ints, fresh: Floats) -> 
     regimes = state.regimes
     for regime in np.flatnonzero(np.bincount(labels) >= 2 * rule.LASTING).tolist():
         seen = state.portrait(values[labels == regime])
-        share = fresh[regime] * (seen.rows >= 2 * rule.LASTING)
+        share = fresh[regime] * (seen.ticks >= 2 * rule.LASTING)
         state.looks[regime] += share * (np.array([seen.spread, seen.noise]) - state.looks[regime])
-        loose = (regimes.wanders | ~regimes.moves) & (seen.rows > 0)
+        loose = (regimes.wanders | ~regimes.moves) & (seen.ticks > 0)
         regimes.levels[regime, loose] = seen.level[loose]
     stay = values[-min(state.seq - state.since, rule.LOOK_BACK * state.pace) :]
     for column in np.flatnonzero(regimes.wanders & ("trend" in state.settings.detect)):
-        if len(clock := np.flatnonzero(stay[:, column] == stay[:, column])) >= rule.WARM_UP:
+        if len(clock := np.flatnonzero(stay[:, column] == stay[:, column])) >= rule.YOUTH * state.pace:
             slope, steady = slope_of(stay[clock, column], clock.astype(float), state.floors.item(column))
-            regimes.slopes[state.regime, column] = slope * (steady > rule.BAR)
+            regimes.slopes[state.regime, column] = slope * (steady > 2 * rule.BAR)

@@ -32,6 +32,7 @@ class JointState:
     floors: Floats  # (columns,), in working units
     regimes: Regimes  # of no regime in warm-up
     looks: Floats  # (regimes, 2, columns): each regime's spread and noise
+    leaps: Floats  # (columns,): the largest plain step, which shows that a slow column has levels after all
     # The filter, and the case that each other regime is building against the confirmed one
     p: Floats
     cases: Floats
@@ -41,7 +42,7 @@ class JointState:
     alive: Flags  # born, and not merged into another
     jumps: Floats
     # The watch
-    watch: Floats  # (VIEWS, columns, 4)
+    watch: Floats  # (VIEWS + columns, columns, 4): then the product of each pair of misses
     largest_miss: Floats  # (columns,)
     seq: int = 0
     filled: int = 0
@@ -68,13 +69,14 @@ class JointState:
             floors=np.zeros(width),
             regimes=Regimes(*lines, each, each.copy(), np.zeros(width, bool), 1.0),
             looks=np.zeros((0, 2, width)),
+            leaps=np.zeros(width),
             p=np.zeros(most),
             cases=np.zeros((4, most)),
             ticks=np.zeros(most),
             visits=np.zeros(most, np.int64),
             alive=np.zeros(most, bool),
             jumps=np.zeros((most, most)),
-            watch=np.zeros((VIEWS, width, 4)),
+            watch=np.zeros((VIEWS + width, width, 4)),
             largest_miss=np.zeros(width),
             next_refit=min(rule.WARM_UP, settings.window) if settings.refit_every else NEVER,
         )
@@ -121,7 +123,7 @@ class JointState:
         return self.regimes.working(self.latest(count)[:, FIRST_VALUE:])
 
     def known(self, regime: int) -> Portrait:
-        return portrait_at(self.regimes, regime, self.looks)
+        return portrait_at(self.regimes, regime, self.looks, self.pace)
 
     def portrait(self, values: Floats) -> Portrait:
         return portrait_of(values, self.regimes.memory, self.floors, self.pace)

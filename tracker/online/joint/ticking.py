@@ -47,19 +47,22 @@ def _weigh_cases(
     return leads and seq >= limits[NEXT_HEARING]
 
 
+@inner(inline=True)
+def _bounded(miss: float) -> float:
+    return miss / math.sqrt(1.0 + (miss / _BOUND) ** 2)
+
+
 @inner()
-def _watch(
-    misses: Floats, precision: Floats, column: int, weight: float, limits: Floats, watch: Floats
-) -> bool:
+def _watch(misses: Floats, precision: Floats, column: int, weight: float, limits: Floats, watch: Floats) -> bool:
     """Running sums of each view's score, in units of what the regime has shown so far."""
     given, highest = 0.0, 0.0
     for c in range(len(misses)):
         given += precision[column, c] * misses[c]
-    given /= math.sqrt(precision[column, column])
-    for view in range(VIEWS):
-        miss, sums = given if view >= 2 else misses[column], watch[view, column]
-        bounded = miss / math.sqrt(1.0 + (miss / _BOUND) ** 2)
-        excess = (abs(bounded) if view % 2 else bounded) - sums[MEAN]
+    own, given = _bounded(misses[column]), _bounded(given / math.sqrt(precision[column, column]))
+    for view in range(VIEWS + column):
+        seen = (own, abs(own), given, abs(given))[view] if view < VIEWS else own * _bounded(misses[view - VIEWS])
+        sums = watch[view, column]
+        excess = seen - sums[MEAN]
         score = excess / math.sqrt(sums[VARIANCE] + _LEAST_VARIANCE)
         sums[MEAN] += weight * excess
         sums[VARIANCE] += weight * (excess * excess - sums[VARIANCE])

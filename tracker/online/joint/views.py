@@ -31,7 +31,7 @@ def _likeliest_shift(scores: Floats, precision: Floats) -> tuple[Floats, float]:
     return changes[nats.argmax()], float(nats.max())
 
 
-def level_views(values: Floats, bar: float) -> Iterator[View]:
+def level_views(values: Floats, bar: float, of_noise: bool = False) -> Iterator[View]:
     """The columns added up along their likeliest shift; or one, less what the others say it should be."""
     if (width := values.shape[1]) < 2:
         return
@@ -47,7 +47,7 @@ def level_views(values: Floats, bar: float) -> Iterator[View]:
     if (best := alone.max()) - column_price(width) > nats - price:
         direction, nats, price = precision[alone.argmax()], best, column_price(width)
     if nats > rule.RANK_SHARE * bar + price:
-        yield View(scores @ (direction * scale), price)
+        yield View(scores @ (direction * scale), price, None, of_noise)
 
 
 def column_price(width: int) -> float:
@@ -63,6 +63,7 @@ def noise_views(misses: Floats, bar: float) -> Iterator[View]:
     white = scores @ np.linalg.inv(np.linalg.cholesky(correlation_of(tamed(scores)))).T
     squares, gaps = (white * white).sum(axis=1), np.where(seen > 0, 0.0, math.nan)
     yield View(np.log(squares / np.maximum(seen, 1) + rule.TRIM) + gaps, 0.0, None, True)
+    yield from level_views(np.log(np.abs(scores) + rule.DRIFT) + 0 * misses, bar, of_noise=True)
 
     directions, best, length = (
         white / np.sqrt(squares + 1e-12)[:, None],
