@@ -83,7 +83,7 @@ def _are_regimes(estimate: Estimate, settings: Settings) -> bool:
     if not are_regimes(labels, size, rule.BAR) or np.bincount(labels).min() < 2 * rule.LASTING:
         return False
     seen = [portrait_of(values[labels == regime], regimes.memory, problem.floors) for regime in range(size)]
-    distance = Yardstick(regimes.moves & ~regimes.wanders, settings.detect).distance
+    distance = Yardstick(regimes.moves & ~regimes.wanders, settings.detect, regimes.widths).distance
     return all(distance(one, other, 1.0) >= 1 for one, other in itertools.combinations(seen, 2))
 
 

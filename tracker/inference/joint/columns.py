@@ -5,6 +5,7 @@ import numpy as np
 from tracker.inference.comparison import profile
 from tracker.inference.joint.em import MOST_MEMORY
 from tracker.inference.joint.portraits import correlation_of, portrait_of, standardised, tamed
+from tracker.inference.robust import rounding
 from tracker.inference.sample import resolution
 from tracker.inference.shape import gain_of_proportion, wanders
 from tracker.model import rule
@@ -15,9 +16,9 @@ _FIRST_TAIL = 3.0
 
 
 def floors_of(values: Floats) -> Floats:
-    """The least noise that each column can vouch for; 0 if it never moves."""
+    """The least noise that each column can vouch for, that of its rounding included; 0 if it never moves."""
     present = (series[series == series] for series in values.T)
-    return np.array([resolution(series, np.empty(len(series))) for series in present])
+    return np.array([max(resolution(each, np.empty(len(each))), rounding(each, rule.LASTING)[1]) for each in present])
 
 
 def leaps_of(values: Floats, starts: tuple[int, ...]) -> Floats:
@@ -44,7 +45,7 @@ def wandering(values: Floats, labels: Ints, floors: Floats, leaps: Floats, so_fa
             for regime in np.unique(owners):
                 left[owners == regime] -= profile(series[owners == regime], 0.0).level
             _, spread, noise, _ = profile(left, floor)
-            slow = noise < spread and leaps[column] < rule.PLAIN * spread
+            slow = noise < spread and leaps[column] < spread
             flags[column] = slow and wanders(series, floor, bool(so_far[column]))
     return flags
 

@@ -88,14 +88,18 @@ class Yardstick:
 
     anchored: Flags  # the columns that have a level
     detect: Collection[str]
+    widths: Floats  # the columns' usual spreads, so that a wide regime does not seem near to everything
     slack: Floats | float = 0.0  # by column, a move of the level that counts for nothing
+
+    def units(self, one: Portrait, other: Portrait) -> Floats:
+        return np.maximum(self.widths, np.minimum(one.spread, other.spread))
 
     def gaps(self, one: Portrait, other: Portrait) -> Floats:
         """Between the levels, in spreads."""
         gaps = np.nan_to_num(other.level - one.level) * (self.anchored & ("level" in self.detect))
         gaps = np.sign(gaps) * np.maximum(np.abs(gaps) - self.slack, 0.0)
-        wider = np.maximum(one.spread, other.spread)
-        return gaps.clip(-1e9 * wider, 1e9 * wider) / wider
+        units = self.units(one, other)
+        return gaps.clip(-1e9 * units, 1e9 * units) / units
 
     def precision(self, known: Portrait) -> Floats:
         """Of the gaps. The noise's correlation says little about that of slow columns' levels."""
@@ -110,6 +114,7 @@ class Yardstick:
         enough, ratio = rows >= 2 * rule.LASTING, math.log(rule.VOLATILITY_MATTERS)
         independent = np.maximum(known.freshness / (2 - known.freshness) * rows, 1.0)
         error, slow_error = doubt / np.sqrt(np.maximum(rows, 1)), doubt / np.sqrt(independent)
+        slow_error *= np.maximum(visit.spread / self.units(known, visit), 1.0)
         gaps, precision = self.gaps(known, visit), self.precision(known)
         # Each column's share of the whole distance, which is the larger where its twins have kept still.
         level = np.sqrt(np.maximum(gaps * (precision @ gaps), gaps**2 / len(gaps))) - slow_error

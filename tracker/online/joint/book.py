@@ -8,7 +8,7 @@ from tracker.inference.joint.em import MOST_MEMORY, rates_from
 from tracker.inference.joint.portraits import Portrait
 from tracker.model import rule
 from tracker.model.jit import Floats
-from tracker.online.joint.state import CONFIRMED, MEAN, VARIANCE, VIEWS, JointState
+from tracker.online.joint.state import CONFIRMED, MEAN, NO_REGIME, VARIANCE, VIEWS, JointState
 from tracker.online.proposing.watch import FIRST_SCORES
 
 
@@ -69,7 +69,7 @@ def retire(state: JointState, lost: int, heir: int) -> None:
 
 
 def free_slot(state: JointState, visit: Portrait) -> int | None:
-    """An id not in use. Failing that, the two regimes most alike become one, if the visit is further off."""
+    """An id not in use. Failing that, one of the two most alike, if the visit stands further off."""
     if state.size < len(state.p):
         return state.size
     if not state.alive.all():
@@ -80,6 +80,8 @@ def free_slot(state: JointState, visit: Portrait) -> int | None:
     if min(distance(each, visit) for each in known) < apart:
         return None
     lost, heir = sorted((a, b), key=lambda regime: (regime == state.regime, state.ticks[regime]))
+    labels = state.latest(state.filled)[:, CONFIRMED]
+    labels[labels == lost], state.ticks[lost] = NO_REGIME, 0.0  # they would drag the heir's level
     retire(state, lost, heir)
     return lost
 

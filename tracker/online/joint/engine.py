@@ -106,6 +106,8 @@ class JointEngine:
         if not state.seq:  # a given model starts in the nearest regime
             state.regime = int(planes[WEIGHT, :, 0].argmax())
         self._limits[ticking.NEXT_HEARING] = state.next_hearing
+        # Misses that keep raising the alarm in vain earn ever longer rests.
+        self._limits[ticking.NEXT_ALARM] = state.last_look + state.vain_looks - rule.LASTING
         self._limits[ticking.AGE_OF_WATCH] = state.seq - state.since + rule.VOLATILITY_STAY * state.pace
         own = prepared.lines[state.regime], prepared.precision[state.regime], state.regime, state.seq
         books = self._limits, np.empty((width, count)), state.cases, state.watch, state.largest_miss
@@ -159,7 +161,7 @@ class JointEngine:
 
     def _attend(self, asks: int) -> Change | None:
         """Do what the last row left to Python."""
-        state, change, born = self.state, None, self.state.last_birth
+        state, change, born, since = self.state, None, self.state.last_birth, self.state.since
         looking, soon = asks & ticking.LOOK or state.seq == state.next_look, rule.LASTING * state.pace
         if asks & (ticking.LEAPT | ticking.STIRRED) and not 0 < state.next_look - state.seq < soon:
             state.next_look = state.seq + soon - 1
@@ -176,8 +178,9 @@ class JointEngine:
             schedule(state)
         if state.seq >= state.next_refit or (asks & ticking.STIRRED and state.seq >= rule.WARM_UP):
             change = self._refit(change)
+        elif change or state.since != since:
+            self.derive()
         self.tally.counts["events"] += change is not None
-        self.derive()
         return change
 
     def _refit(self, change: Change | None) -> Change | None:
@@ -189,6 +192,7 @@ class JointEngine:
         except (ArithmeticError, ValueError) as error:
             self.tally.note_failure("refit", state.seq - 1, error)
         schedule(state)
+        self.derive()
         self.tally.refit_seconds += perf_counter() - started
         return change
 

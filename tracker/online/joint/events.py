@@ -99,10 +99,26 @@ def _returns(state: JointState, visit: Portrait) -> bool:
     return any(distance(state.known(regime), visit) < here for regime in state.others)
 
 
+def _correct(state: JointState) -> Change | None:
+    """A visit is recognised from its first ticks. With more of them, it may prove to be grossly another."""
+    rows, known = state.seq - state.since, state.known(state.regime)
+    if state.visits[state.regime] < 2 or not 2 * rule.LASTING <= rows / state.pace <= rule.YOUTH:
+        return None
+    visit, onset = state.portrait(state.values(rows)), Onset(rows, state.latest(rows).item(0, TIME))
+    if state.yardstick().distance(known, visit, rule.DOUBT * state.caution) < rule.MISTAKEN or state.too_short(*onset):
+        return None
+    regime = _place(state, visit)
+    return None if regime is None else _switch(state, regime, onset, (known, visit), rule.BAR)
+
+
 def take_a_look(state: JointState) -> Change | None:
     found, shortfall = look(state, bar(state.caution) + search_cost(state.seq // state.pace))
     if found:
         return _follow(state, found)
+    if change := _correct(state):
+        return change
+    state.vain_looks = 1 + state.vain_looks * math.exp((state.last_look - state.seq) / rule.LOOK_BACK)
+    state.last_look = state.seq
     # The further it fell short, the later the next look. A young model has learned the change too.
     shortfall, sums = min(shortfall, 1.0), state.watch[..., UP:]
     np.minimum(sums, alarm_of(state) * (0.9 - shortfall / 2), out=sums)
@@ -118,7 +134,7 @@ def _plainly_there(state: JointState, rival: int, rows: int) -> bool:
     weights = yardstick.precision(here) @ gaps
     if gaps @ weights < rule.PLAIN**2:
         return False
-    wider, latest = np.maximum(here.spread, there.spread), state.values(rows)
+    wider, latest = yardstick.units(here, there), state.values(rows)
     astray = (latest - there.level).clip(-1e9 * wider, 1e9 * wider) / wider * yardstick.anchored
     astray = np.where(astray == astray, astray, -gaps)  # a gap is no sign of having moved
     along = np.abs(astray @ weights) / (gaps @ weights)

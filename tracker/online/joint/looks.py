@@ -1,5 +1,6 @@
 """Whether the present stay holds a change: some view must win the comparison, and the rows must differ."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from tracker.model import rule
 from tracker.model.amounts import ticks_or_seconds
 from tracker.model.jit import Floats
 from tracker.model.settings import Aspect
-from tracker.online.deciding.breaks import Break, Trial
+from tracker.online.deciding.breaks import STEPS, Break, Trial
 from tracker.online.deciding.mattering import Sides
 from tracker.online.deciding.stay import search_cost
 from tracker.online.joint.state import JointState
@@ -37,21 +38,12 @@ def stay_of(state: JointState) -> Floats:
     return state.values(min(state.seq - state.since, max(rule.LOOK_BACK * state.pace, wanted)))
 
 
-def _least_drift(state: JointState, column: int) -> float:
-    """Beside a level that is plainly another, a slow column may creep a good way."""
-    own, others = state.known(state.regime), state.others
-    gaps = np.abs(state.regimes.levels[others, column] - own.level[column])
-    plain = gaps[gaps > rule.PLAIN * (state.looks[others, 0, column] + own.spread[column]) / 2]
-    if not len(plain) or state.regimes.wanders[column]:
-        return 0.0
-    slowness = min(2 - 2 * own.freshness.item(column), 1.0)
-    return slowness * min(rule.DRIFT * float(plain.max()), rule.PLAIN**2 * own.spread.item(column))
-
-
 def _views(state: JointState, values: Floats, bar: float) -> Iterator[View]:
     regimes, detect, moves = state.regimes, state.settings.detect, state.regimes.moves
     for column in np.flatnonzero(moves).tolist():
         yield View(values[:, column], column_price(int(moves.sum())), column)
+    # Sums of rounded columns no longer show their rounding, so it is added to them as the noise that it is.
+    values = values + state.floors * np.random.default_rng(state.seq).uniform(-1, 1, values.shape) * math.sqrt(3)
     if "level" in detect:
         yield from level_views(values[:, moves & ~regimes.wanders], bar)
     if "volatility" in detect:
@@ -62,16 +54,16 @@ def _views(state: JointState, values: Floats, bar: float) -> Iterator[View]:
 def _judge(state: JointState, view: View, bar: float) -> tuple[Break | None, float]:
     """The view's best break, with its onset counted from the end; and the share of its bar it lacks."""
     rows = np.flatnonzero(view.values == view.values)
-    if len(rows) < 2 * rule.LASTING or not (stretch := Stretch.of(view.values[rows])):
+    if len(rows) < 2 * rule.LASTING or not (stretch := Stretch.of(view.values[rows], 0.0 if view.column is None else state.floors.item(view.column))):
         return None, NOTHING_PROPOSED
     bar, column = bar + view.price, view.column
-    wanders = column is not None and bool(state.regimes.wanders[column])
+    wanders = column is not None and bool(state.regimes.wanders[column]) and not state.regimes.slopes[state.regime, column]
     if not (onsets := propose(stretch, bar, wanders)):
         return None, NOTHING_PROPOSED
     detect: tuple[Aspect, ...] = ("level",) if column is None else state.settings.detect
-    if wanders and not state.regimes.slopes[state.regime, column]:  # every walk has stretches that slope
+    if wanders:  # every walk has stretches that slope
         detect = tuple(aspect for aspect in detect if aspect != "trend")
-    clock, drift = np.arange(len(rows), dtype=float), 0.0 if column is None else _least_drift(state, column)
+    clock, drift = np.arange(len(rows), dtype=float), 0.0 if column is None else state.least_drifts().item(column)
     youth = max(search_cost(rule.LOOK_BACK) - search_cost(state.seq // state.pace), 0.0)
     trial = Trial(Sides(stretch, clock, drift / stretch.unit), clock, detect, bar, youth, wanders, False)
     if not (found := trial.best_break(onsets)):
@@ -88,24 +80,27 @@ def _finding(state: JointState, values: Floats, view: View, found: Break) -> Fin
     arrived = at if at_once else at + max(min(rows // 2, rows - rule.LASTING), 0)
     before, after = state.portrait(values[:at]), state.portrait(values[arrived:])
     before.slope[:] = state.regimes.slopes[state.regime]
-    if column is not None and "ramp" in found.shapes and not found.may_be_step:
+    # A short ramp is the way to another level, and so is any in a column that is known to leap.
+    steady = "ramp" in found.shapes and not found.may_be_step and found.at >= rule.VOLATILITY_STAY
+    if column is not None and (state.regimes.slopes[state.regime, column] and "ramp" in found.shapes or steady and not state.leaps[column]):
         series = values[at:, column]
         clock = np.flatnonzero(series == series)
         slope = slope_of(series[clock], clock.astype(float), state.floors.item(column))[0]
         after.slope[column] = slope * (abs(slope) * rule.PLAIN > abs(before.slope[column]))
-    leaps = _leaps(state, values, at, before)
+    leaps = _leaps(state, values, at, before, column if found.shapes & STEPS else None)
     return Finding(rows, found.gain, before, after, leaps)
 
 
-def _leaps(state: JointState, values: Floats, at: int, before: Portrait) -> Floats:
+def _leaps(state: JointState, values: Floats, at: int, before: Portrait, stepped: int | None) -> Floats:
     """Where a wandering column has been means nothing: `before` is made what it was just before its leap."""
     reach = rule.LASTING * state.pace
     just, then = state.portrait(values[max(at - reach, 0) : at]), state.portrait(values[at : at + reach])
     leaps, wanders = np.nan_to_num(np.abs(then.level - just.level)), state.regimes.wanders
     usual = np.maximum(just.spread, then.spread) + before.noise
-    leaps *= (leaps > rule.PLAIN**2 * usual) | (~wanders & (leaps > rule.PLAIN * before.spread))
+    shown = (np.arange(len(leaps)) == stepped) & (leaps > rule.PLAIN * before.noise / math.sqrt(2))
+    leaps *= (wanders & (shown | (leaps > rule.PLAIN**2 * usual))) | (~wanders & (leaps > rule.PLAIN * before.spread))
     leapt = wanders & (leaps > 0)
-    before.level[leapt], before.spread[leapt] = just.level[leapt], usual[leapt]
+    before.level[leapt], before.spread[leapt] = just.level[leapt], np.maximum(just.spread, before.noise / math.sqrt(2))[leapt]
     return leaps
 
 

@@ -14,7 +14,7 @@ from tracker.model import rule
 from tracker.model.jit import Floats, Ints
 from tracker.model.joint.regimes import fixed_tail
 from tracker.online.joint import book
-from tracker.online.joint.state import CONFIRMED, FIRST_VALUE, TIME, JointState
+from tracker.online.joint.state import CONFIRMED, FIRST_VALUE, NO_REGIME, TIME, JointState
 
 _ITERATIONS = 2  # the next refit goes on from this one
 
@@ -28,6 +28,10 @@ def schedule(state: JointState) -> None:
 def refit(state: JointState) -> None:
     window, settings = state.latest(state.filled), state.settings
     rows, labels = np.ascontiguousarray(window[:, FIRST_VALUE:]), window[:, CONFIRMED].astype(np.int64)
+    starts: tuple[int, ...] = (0,)
+    if (labels == NO_REGIME).any():
+        kept = np.flatnonzero(labels != NO_REGIME)
+        rows, labels, starts = rows[kept], labels[kept], tuple(np.flatnonzero(np.diff(kept, prepend=-2) > 1).tolist())
     state.typical = typical_step(np.diff(window[:, TIME]), state.step)
     if not state.size:
         _start(state, rows)
@@ -37,12 +41,13 @@ def refit(state: JointState) -> None:
     held = np.clip(state.ticks[:size] - counts, rule.LASTING, rule.MEMORY * settings.window)
     loyal = np.where(labels == np.arange(size)[:, None], 1.0, math.exp(-rule.LOYALTY * len(state.floors)))
     problem = Problem(
-        steps_of(rows, regimes.proportional),
+        steps_of(rows, regimes.proportional, starts),
         state.floors,
         settings.level_weight or 0.0,
         own_noise="volatility" in settings.detect or settings.scale_per_regime,
         fit_tail=fixed_tail(settings.noise) is None,
         fit_rates=False,
+        starts=starts,
         leanings=loyal if state.births else None,
     )
     for _ in range(settings.max_iter or _ITERATIONS):
@@ -74,7 +79,8 @@ def _review_columns(state: JointState, rows: Floats, labels: Ints) -> None:
         for name in ("levels", "cores", "memory", "widths"):
             getattr(regimes, name)[..., stirred] = getattr(first, name)[..., stirred]
         state.looks[..., stirred] = implied_looks(first)[..., stirred]
-    wander = columns.wandering(values, labels, floors, state.leaps, regimes.wanders, state.pace) | (regimes.slopes[state.regime] != 0)
+    wander = columns.wandering(values, labels, floors, state.leaps, regimes.wanders, state.pace)
+    wander |= regimes.slopes[state.regime] != 0
     for column in np.flatnonzero(regimes.wanders & ~wander).tolist():
         regimes.memory[column], regimes.slopes[:, column] = MOST_MEMORY, 0.0
     regimes.memory[wander] = 1.0

@@ -20,6 +20,7 @@ MEAN, VARIANCE, UP, DOWN = range(4)  # the last axis of `watch`
 VIEWS = 4  # of a column's miss: alone and given the other columns', each signed and as a size
 TIME, CONFIRMED, FIRST_VALUE = range(3)  # the columns of the window
 NEVER = 2**62
+NO_REGIME = -1  # of rows whose id has been handed out again
 
 
 @dataclass
@@ -55,6 +56,8 @@ class JointState:
     pace: int = 1  # the rows that make one tick of the rule
     last_birth: int = 0
     next_look: int = 0
+    last_look: int = 0
+    vain_looks: float = 0.0  # of late
     next_hearing: int = 0
     next_refit: int = 0
 
@@ -133,10 +136,18 @@ class JointState:
         ticks, time = ticks_or_seconds(self.settings.min_stay)
         return rows < ticks or (time > 0 and self.last_time - began < time)
 
+    def least_drifts(self) -> Floats:
+        """Beside a level that is plainly another, a slow column may creep a good way and still be where it was."""
+        own, others, widths = self.known(self.regime), self.others, self.regimes.widths
+        gaps = np.abs(self.regimes.levels[others] - own.level).max(axis=0, initial=0.0) * ~self.regimes.wanders
+        slowness = np.minimum(2 - 2 * own.freshness, 1.0) * (gaps > rule.PLAIN * widths)
+        return slowness * np.minimum(rule.DRIFT * gaps, rule.PLAIN**2 * np.maximum(own.spread, widths))
+
     def yardstick(self) -> Yardstick:
         levels = self.regimes.levels[self.regime].tolist()
         slack = np.array([shift_at(self.settings.min_shift, level) for level in levels])
-        return Yardstick(self.regimes.moves & ~self.regimes.wanders, self.settings.detect, slack)
+        anchored = self.regimes.moves & ~self.regimes.wanders
+        return Yardstick(anchored, self.settings.detect, self.regimes.widths * anchored, slack)
 
     def stored(self) -> dict[str, Any]:
         own = {field.name: getattr(self, field.name) for field in fields(self)}

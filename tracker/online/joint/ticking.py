@@ -11,7 +11,7 @@ from tracker.online.joint.state import DOWN, MEAN, ODDS, ONSET, ONSET_TIME, SUPP
 
 CHALLENGED, LOOK, LEAPT, STIRRED = 1, 2, 4, 8  # what a row asks of Python, as bits
 # The entries of `limits`
-THRESHOLD, PATIENCE, NEXT_HEARING, ALLOWANCE, ALARM, AGE_OF_WATCH, LOOK_BACK, SPIKE, PACE = range(9)
+THRESHOLD, PATIENCE, NEXT_HEARING, NEXT_ALARM, ALLOWANCE, ALARM, AGE_OF_WATCH, LOOK_BACK, SPIKE, PACE = range(10)
 _BOUND = 3.0  # cores; no miss scores more
 _LEAST_VARIANCE = 0.02  # of a score, or the first move of a flat column would divide by zero
 _DISMISSED = 1e-3  # a regime this improbable has lost its case, whatever it gained before
@@ -100,7 +100,8 @@ def follow(
             if steps[AGE, c, j] and not lines[SHARPNESS, c]:
                 asks |= STIRRED * (steps[VALUE, c, j] != steps[BEFORE, c, j])
             elif steps[AGE, c, j]:
-                asks |= LOOK * _watch(misses[:, j], precision, c, weight, limits, watch)
+                alarm = _watch(misses[:, j], precision, c, weight, limits, watch)
+                asks |= LOOK * (alarm and seq + j >= limits[NEXT_ALARM])
                 # A slow column forgets a jump at once, so the sums would not see one.
                 size, largest = abs(misses[c, j]), largest_miss[c] * (1.0 - 1.0 / limits[LOOK_BACK])
                 asks |= LEAPT * (size > max(limits[SPIKE], largest))
