@@ -35,7 +35,6 @@ PLAIN = 3.0  # spreads; levels this far apart are told apart by single ticks
 SLICES = 4.5  # spreads; slices of one slow series lie about 3.5 apart, so wider gaps are real
 DRIFT = 0.25  # of the way to a plainly different level; a regime that creeps less is still itself
 DOUBT = 3.0  # standard errors by which a visit may differ from its regime and still be known again
-MISTAKEN = 2.0
 TRIM = 0.1  # the share of ticks that may be spikes without moving a level or a spread
 BURST = 1 / 3  # the share that may be bursts without moving a volatility
 SPIKE = 4.0  # usual moves; a tick this far out that comes straight back says nothing of the next

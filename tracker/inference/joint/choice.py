@@ -8,7 +8,7 @@ import numpy as np
 
 from tracker.inference.comparison import are_regimes, bar
 from tracker.inference.joint import columns
-from tracker.inference.joint.em import Estimate, Expectation, Problem, run_em
+from tracker.inference.joint.em import Estimate, Problem, run_em
 from tracker.inference.joint.portraits import Yardstick, portrait_of
 from tracker.inference.joint.starts import Starts
 from tracker.inference.joint.steps import VALUE, steps_of
@@ -61,10 +61,11 @@ class Table:
         return self.rows[edges[longest] : edges[longest + 1]][-self.settings.window :]
 
 
-def _starts(table: Table, sample: Table, wander: Flags, priced: Flags) -> Starts:
+def _starts(table: Table, wander: Flags, priced: Flags) -> Starts:
     def working(rows: Floats) -> Floats:
         return np.log(rows, out=rows.copy(), where=priced) if priced.any() else rows
 
+    sample = table.sampled()
     values = working(sample.rows)
     floors = columns.floors_of(values)
     if not floors.all():  # the pieces may have missed a column's few moves
@@ -108,18 +109,12 @@ def _best(starts: Starts, settings: Settings, size: int | None, seeds: range) ->
 
 
 def choose(table: Table, size: int | None, seeds: range) -> tuple[Regimes, Floats]:
-    """A start near the best fit, and the columns' floors. Every column is first tried with levels."""
-    sample, none = table.sampled(), np.zeros(table.rows.shape[1], bool)
-    starts, recent = _starts(table, sample, none, none), table.longest_run()
-    best, floors = _best(starts, table.settings, size, seeds), starts.problem.floors
-    pace, leaps = columns.pace_of(recent), np.zeros(len(none))
-    wander = columns.wandering(recent, np.zeros(len(recent), np.int64), floors, leaps, none, pace)
+    """A start near the best fit, and the columns' floors."""
+    recent, none = table.longest_run(), np.zeros(table.rows.shape[1], bool)
+    floors, pace = columns.floors_of(recent), columns.pace_of(recent)
+    wander = columns.wandering(recent, floors, np.zeros(len(none)), none, pace)
     if wander.any():
-        run = replace(table, rows=recent, starts=(0,)).problem(best.regimes, floors)
-        labels = Expectation(run, best.regimes).labels
-        wander &= columns.wandering(recent, labels, floors, columns.leaps_of(table.rows, table.starts), none, pace)
-    if wander.any():
-        priced = columns.proportional(recent, wander, none) & ~(table.rows <= 0).any(axis=0)
-        starts = _starts(table, sample, wander, priced)
-        best = _best(starts, table.settings, size, seeds)
-    return best.regimes, starts.problem.floors
+        wander = columns.wandering(recent, floors, columns.leaps_of(table.rows, table.starts), none, pace)
+    priced = columns.proportional(recent, wander, none) & ~(table.rows <= 0).any(axis=0)
+    starts = _starts(table, wander, priced)
+    return _best(starts, table.settings, size, seeds).regimes, starts.problem.floors

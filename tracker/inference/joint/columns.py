@@ -1,24 +1,40 @@
 """What is asked of each column alone: how finely it is read, whether it wanders, and whether as a price."""
 
+import math
+
 import numpy as np
 
-from tracker.inference.comparison import profile
+from tracker.inference.comparison import profile, slope_of
 from tracker.inference.joint.em import MOST_MEMORY
 from tracker.inference.joint.portraits import correlation_of, portrait_of, standardised, tamed
 from tracker.inference.robust import rounding
 from tracker.inference.sample import resolution
 from tracker.inference.shape import gain_of_proportion, wanders
 from tracker.model import rule
-from tracker.model.jit import Floats, Ints
+from tracker.model.jit import Floats
 from tracker.model.joint.regimes import LEAST_MEMORY, Flags, Regimes
 
 _FIRST_TAIL = 3.0
 
 
+def _rounding(series: Floats) -> float:
+    """The noise of a last digit, if values often repeat, and often step away and straight back."""
+    moves = np.diff(series)
+    flickers = np.abs(moves[:-1])[np.abs(moves[:-1] + moves[1:]) < rule.TRIM * np.abs(moves[:-1])]
+    coarse = np.count_nonzero(moves == 0) > rule.TRIM * len(moves)
+    if not coarse or len(flickers) < max(rule.PATIENCE, rule.TRIM**2 * len(moves)):
+        return rounding(series, rule.LASTING)[1]
+    return float(np.sort(flickers)[int((1 - rule.TRIM) * (len(flickers) - 1))]) / math.sqrt(12)
+
+
+def roundings_of(values: Floats) -> Floats:
+    return np.array([_rounding(series[series == series]) for series in values.T])
+
+
 def floors_of(values: Floats) -> Floats:
     """The least noise that each column can vouch for, that of its rounding included; 0 if it never moves."""
     present = (series[series == series] for series in values.T)
-    return np.array([max(resolution(each, np.empty(len(each))), rounding(each, rule.LASTING)[1]) for each in present])
+    return np.maximum([resolution(series, np.empty(len(series))) for series in present], roundings_of(values))
 
 
 def leaps_of(values: Floats, starts: tuple[int, ...]) -> Floats:
@@ -34,31 +50,39 @@ def leaps_of(values: Floats, starts: tuple[int, ...]) -> Floats:
     return leaps
 
 
-def wandering(values: Floats, labels: Ints, floors: Floats, leaps: Floats, so_far: Flags, pace: int) -> Flags:
-    """The columns that keep to no level, are slow even within a regime, and have made no plain leap."""
+def steady_slope(series: Floats, floor: float) -> float:
+    """A row's share of the line that a column keeps to, or of a drift that outruns its noise; else 0."""
+    clock = np.flatnonzero(series == series).astype(float)
+    if len(series := series[series == series]) < 2 * rule.WARM_UP:
+        return 0.0
+    slope, steady = slope_of(series, clock, floor)
+    _, spread, noise, _ = profile(series - slope * clock, floor)
+    return slope if steady > rule.BAR and (spread < noise or abs(slope) > noise) else 0.0
+
+
+def wandering(values: Floats, floors: Floats, leaps: Floats, so_far: Flags, pace: int) -> Flags:
+    """The columns that keep to no level, are slow most of the time, and have made no plain leap."""
     flags = so_far.copy()
     for column, floor in enumerate(floors.tolist()):
         series = values[::pace, column]
-        series, owners = series[series == series], labels[::pace][series == series]
-        if floor and len(series) >= rule.WARM_UP:
-            left = series.copy()
-            for regime in np.unique(owners):
-                left[owners == regime] -= profile(series[owners == regime], 0.0).level
-            _, spread, noise, _ = profile(left, floor)
-            slow = noise < spread and leaps[column] < spread
-            flags[column] = slow and wanders(series, floor, bool(so_far[column]))
+        if floor and len(series := series[series == series]) >= rule.WARM_UP:
+            parts = np.array_split(series, 1 + len(series) // rule.YOUTH)
+            _, spreads, noises, _ = np.array([profile(part, floor) for part in parts]).T
+            slow = 2 * np.count_nonzero(noises < spreads) >= len(parts) and leaps[column] < rule.PLAIN * spreads.mean()
+            sloping = steady_slope(series[-rule.LOOK_BACK :], floor)
+            flags[column] = bool(sloping) or (slow and wanders(series, floor, bool(so_far[column])))
     return flags
 
 
 def proportional(values: Floats, wander: Flags, so_far: Flags) -> Flags:
-    """The wandering columns, in the values' own units, whose noise grows with them."""
+    """The wandering columns, in the values' own units, whose noise may well grow with them."""
     flags = np.zeros(len(wander), bool)
     for column in np.flatnonzero(wander):
         series = values[:, column]
         if len(series := series[series == series]) and series.min() > 0:
             gain = gain_of_proportion(series, np.zeros(len(series), np.int64), False)
             flags[column] = (
-                so_far[column] if gain is None else gain > rule.BAR * (-1 if so_far[column] else 0)
+                gain is None or gain > -rule.BAR * so_far[column]
             )
     return flags
 

@@ -19,6 +19,7 @@ def fill_steps(rows: Floats, proportional: Flags, carried: Floats, steps: Floats
     """rows (n, columns) → steps (3, columns, n), in working units.
 
     `carried` (2, columns) holds each column's last value and its age, before these rows and then after them.
+    A value that has no logarithm, where one is wanted, becomes −∞ and makes no step.
     """
     for start in range(0, len(rows), BLOCK):
         for c in range(rows.shape[1]):
@@ -27,7 +28,7 @@ def fill_steps(rows: Floats, proportional: Flags, carried: Floats, steps: Floats
                 value, age = rows[j, c], age + 1.0
                 present = value > 1e-300 if proportional[c] else value == value
                 known = last > 1e-300 if proportional[c] else last == last
-                steps[VALUE, c, j] = (log(value) if proportional[c] else value) if present else math.nan
+                steps[VALUE, c, j] = (log(value) if proportional[c] else value) if present else value - math.inf
                 steps[BEFORE, c, j] = (log(last) if proportional[c] else last) if known else math.nan
                 steps[AGE, c, j] = age if present and known else 0.0
                 if value == value:

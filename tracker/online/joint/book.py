@@ -68,6 +68,18 @@ def retire(state: JointState, lost: int, heir: int) -> None:
     set_rates(state)
 
 
+def merge_twins(state: JointState) -> None:
+    """Two regimes that have turned out to be one keep the id of the commoner, once the series has left the other."""
+    distance, ticks = state.yardstick().distance, state.ticks / state.pace
+    for lost, heir in itertools.combinations(sorted([state.regime, *state.others], key=ticks.item), 2):
+        known = state.known(lost)
+        known = known._replace(ticks=np.minimum(known.ticks, ticks[lost]))
+        settled = lost != state.regime and ticks[lost] >= rule.VOLATILITY_STAY
+        if settled and distance(state.known(heir), known, 1.0) < 1 - rule.DRIFT:
+            retire(state, lost, heir)
+            return
+
+
 def free_slot(state: JointState, visit: Portrait) -> int | None:
     """An id not in use. Failing that, one of the two most alike, if the visit stands further off."""
     if state.size < len(state.p):

@@ -177,24 +177,22 @@ class JointEngine:
         if state.last_birth != born:
             schedule(state)
         if state.seq >= state.next_refit or (asks & ticking.STIRRED and state.seq >= rule.WARM_UP):
-            change = self._refit(change)
+            self._refit()
         elif change or state.since != since:
             self.derive()
         self.tally.counts["events"] += change is not None
         return change
 
-    def _refit(self, change: Change | None) -> Change | None:
+    def _refit(self) -> None:
         state, started = self.state, perf_counter()
         try:
             refit(state)
             self.tally.counts["refits"] += 1
-            change = change or (events.rejoin(state) if state.births else None)
         except (ArithmeticError, ValueError) as error:
             self.tally.note_failure("refit", state.seq - 1, error)
         schedule(state)
         self.derive()
         self.tally.refit_seconds += perf_counter() - started
-        return change
 
     def standing(self) -> State:
         state = self.state

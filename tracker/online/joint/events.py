@@ -10,7 +10,7 @@ from tracker.inference.joint.portraits import Portrait
 from tracker.model import rule
 from tracker.online.deciding.stay import search_cost
 from tracker.online.joint import book
-from tracker.online.joint.looks import Finding, look
+from tracker.online.joint.looks import Finding, look, strayed
 from tracker.online.joint.state import ONSET, ONSET_TIME, TIME, UP, VIEWS, JointState
 from tracker.online.results import Change
 
@@ -54,14 +54,15 @@ def _switch(
     )
 
 
-def _place(state: JointState, visit: Portrait) -> int | None:
+def _place(state: JointState, visit: Portrait, before: Portrait) -> int | None:
     """The known regime that the rows belong to, or a new one. None if they are still the confirmed one's."""
     distance = state.yardstick().distance
     here = distance(state.known(state.regime), visit)
     if here < 1:
         return None
     apart = {regime: distance(state.known(regime), visit) for regime in state.others}
-    nearest = min((regime for regime in apart if apart[regime] < here), key=apart.__getitem__, default=None)
+    nearer = [i for i in apart if apart[i] < min(here, distance(state.known(i), before))]
+    nearest = min(nearer, key=apart.__getitem__, default=None)
     # Among many columns some always differ. It is enough that the rows have gone most of the way there.
     enough = max(1, rule.DRIFT * here)
     if nearest is not None and distance(state.known(nearest), visit, rule.DOUBT * state.caution) < enough:
@@ -77,19 +78,21 @@ def _follow(state: JointState, found: Finding) -> Change | None:
     if state.too_short(*onset):
         state.watch[..., UP:], state.next_look = 0.0, state.seq + 1 + found.rows // rule.VOLATILITY_STAY
         return None
-    first_visit, lasted = state.visits[state.regime] == 1, state.seq - found.rows - state.since
-    arriving = first_visit and state.since and lasted < rule.VOLATILITY_STAY * state.pace
+    first_visit, began = state.visits[state.regime] == 1, state.seq - found.rows
+    # A leap is a change of its own, unless it comes at once. A gradual change may have been announced half way.
+    last_stir = state.since if found.leaps.any() else state.last_birth
+    arriving = first_visit and state.last_birth and began < last_stir + rule.VOLATILITY_STAY * state.pace
     if first_visit and state.ticks[state.regime] <= rule.LOOK_BACK * state.pace:
         book.describe(
             state, state.regime, found.before
         )  # a young regime has been fitted to the change as well
     book.note_leaps(state, found.leaps, found.before)
-    state.since, state.watch[..., UP:] = state.seq - found.rows, 0.0
+    state.since, state.watch[..., UP:] = began, 0.0
     if arriving and not _returns(state, found.after):  # the change that it was born of was not over
         book.describe(state, state.regime, found.after)
         state.last_birth = state.seq
         return None
-    regime = _place(state, found.after)
+    regime = _place(state, found.after, found.before)
     return None if regime is None else _switch(state, regime, onset, (found.before, found.after), found.gain)
 
 
@@ -102,18 +105,18 @@ def _returns(state: JointState, visit: Portrait) -> bool:
 def _correct(state: JointState) -> Change | None:
     """A visit is recognised from its first ticks. With more of them, it may prove to be grossly another."""
     rows, known = state.seq - state.since, state.known(state.regime)
-    if state.visits[state.regime] < 2 or not 2 * rule.LASTING <= rows / state.pace <= rule.YOUTH:
+    if state.visits[state.regime] < 2 or not rule.VOLATILITY_STAY <= rows / state.pace <= rule.YOUTH:
         return None
     visit, onset = state.portrait(state.values(rows)), Onset(rows, state.latest(rows).item(0, TIME))
-    if state.yardstick().distance(known, visit, rule.DOUBT * state.caution) < rule.MISTAKEN or state.too_short(*onset):
+    if state.yardstick().distance(known, visit, rule.DOUBT * state.caution) < rule.PLAIN or state.too_short(*onset):
         return None
-    regime = _place(state, visit)
+    regime = _place(state, visit, known)
     return None if regime is None else _switch(state, regime, onset, (known, visit), rule.BAR)
 
 
 def take_a_look(state: JointState) -> Change | None:
     found, shortfall = look(state, bar(state.caution) + search_cost(state.seq // state.pace))
-    if found:
+    if found := found or strayed(state):
         return _follow(state, found)
     if change := _correct(state):
         return change
@@ -124,6 +127,7 @@ def take_a_look(state: JointState) -> Change | None:
     np.minimum(sums, alarm_of(state) * (0.9 - shortfall / 2), out=sums)
     if state.next_look <= state.seq and state.seq - state.last_birth < rule.LOOK_BACK * state.pace:
         state.next_look = state.seq + state.pace + int((state.seq - state.since) * shortfall**2 / 2)
+    state.mind_slopes()
     return None
 
 
@@ -168,23 +172,4 @@ def hear_challenge(state: JointState, patience: int) -> Change | None:
     found, _ = look(state, bar(state.caution))  # the filter has named the regime, so no search is paid for
     if found and distance(there, found.after, doubt) < 1 < distance(here, found.after):
         return _follow(state, found)
-    return None
-
-
-def rejoin(state: JointState) -> Change | None:
-    """Merge two regimes that have turned out to be one. If the series is in the lesser, a switch says so."""
-    distance, own = state.yardstick().distance, state.known(state.regime)
-    for other in state.others:
-        if min(state.ticks[[state.regime, other]]) < rule.VOLATILITY_STAY * state.pace:
-            continue
-        if distance(own, state.known(other)) >= 1 - rule.DRIFT:
-            continue
-        if state.ticks[other] < state.ticks[state.regime]:
-            book.retire(state, other, state.regime)
-            return None
-        lost, since = state.regime, state.since
-        change = _switch(state, other, Onset(1, state.last_time), (own, state.known(other)), _SURE)
-        book.retire(state, lost, other)
-        state.since = since
-        return change
     return None

@@ -43,7 +43,7 @@ def _views(state: JointState, values: Floats, bar: float) -> Iterator[View]:
     for column in np.flatnonzero(moves).tolist():
         yield View(values[:, column], column_price(int(moves.sum())), column)
     # Sums of rounded columns no longer show their rounding, so it is added to them as the noise that it is.
-    values = values + state.floors * np.random.default_rng(state.seq).uniform(-1, 1, values.shape) * math.sqrt(3)
+    values = values + state.roundings * np.random.default_rng(state.seq).uniform(-1, 1, values.shape) * math.sqrt(3)
     if "level" in detect:
         yield from level_views(values[:, moves & ~regimes.wanders], bar)
     if "volatility" in detect:
@@ -54,7 +54,7 @@ def _views(state: JointState, values: Floats, bar: float) -> Iterator[View]:
 def _judge(state: JointState, view: View, bar: float) -> tuple[Break | None, float]:
     """The view's best break, with its onset counted from the end; and the share of its bar it lacks."""
     rows = np.flatnonzero(view.values == view.values)
-    if len(rows) < 2 * rule.LASTING or not (stretch := Stretch.of(view.values[rows], 0.0 if view.column is None else state.floors.item(view.column))):
+    if len(rows) < 2 * rule.LASTING or not (stretch := Stretch.of(view.values[rows], 0.0 if view.column is None else state.roundings.item(view.column))):
         return None, NOTHING_PROPOSED
     bar, column = bar + view.price, view.column
     wanders = column is not None and bool(state.regimes.wanders[column]) and not state.regimes.slopes[state.regime, column]
@@ -87,8 +87,26 @@ def _finding(state: JointState, values: Floats, view: View, found: Break) -> Fin
         clock = np.flatnonzero(series == series)
         slope = slope_of(series[clock], clock.astype(float), state.floors.item(column))[0]
         after.slope[column] = slope * (abs(slope) * rule.PLAIN > abs(before.slope[column]))
-    leaps = _leaps(state, values, at, before, column if found.shapes & STEPS else None)
+    stepped = found.shapes & STEPS and (found.far or found.trending)
+    leaps = _leaps(state, values, at, before, column if stepped else None)
     return Finding(rows, found.gain, before, after, leaps)
+
+
+def strayed(state: JointState) -> Finding | None:
+    """"No change" can turn into a walk to excuse any climb, however long the regime has kept to its level."""
+    values, recent = stay_of(state), 2 * rule.LASTING * state.pace
+    if len(values) < 2 * recent or state.ticks[state.regime] < rule.YOUTH * state.pace:
+        return None
+    known, visit, yardstick = state.known(state.regime), state.portrait(values[-recent:]), state.yardstick()
+    gaps = np.abs(yardstick.gaps(known, visit)) * (visit.ticks >= rule.LASTING)
+    gaps *= np.abs(visit.level - known.level) > state.least_drifts() + rule.DOUBT * visit.spread
+    if gaps[column := gaps.argmax()] < 2 * rule.PLAIN * state.caution:
+        return None
+    gone = (values[:, column] - known.level[column]) / (visit.level[column] - known.level[column])
+    rows = int(np.nancumsum(gone[::-1].clip(0, 1) - rule.DRIFT).argmax()) + 1
+    if not recent <= rows <= len(values) - rule.LASTING:
+        return None
+    return Finding(rows, rule.BAR, known, visit, np.zeros(len(gaps)))
 
 
 def _leaps(state: JointState, values: Floats, at: int, before: Portrait, stepped: int | None) -> Floats:

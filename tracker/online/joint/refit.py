@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from tracker.inference.comparison import slope_of
 from tracker.inference.joint import columns
 from tracker.inference.joint.em import MOST_MEMORY, Expectation, Problem, maximise
 from tracker.inference.joint.portraits import implied_looks
@@ -35,7 +34,7 @@ def refit(state: JointState) -> None:
     state.typical = typical_step(np.diff(window[:, TIME]), state.step)
     if not state.size:
         _start(state, rows)
-    _review_columns(state, rows, labels)
+    _review_columns(state, rows)
     regimes, size = state.regimes, state.size
     counts = np.bincount(labels, minlength=size)
     held = np.clip(state.ticks[:size] - counts, rule.LASTING, rule.MEMORY * settings.window)
@@ -57,6 +56,9 @@ def refit(state: JointState) -> None:
     state.regimes = regimes
     _measure(state, regimes.working(rows), labels, counts / (counts + held))
     book.set_rates(state)
+    if state.births:
+        book.merge_twins(state)
+        state.mind_slopes()
 
 
 def _start(state: JointState, rows: Floats) -> None:
@@ -68,18 +70,19 @@ def _start(state: JointState, rows: Floats) -> None:
     book.reset_watch(state)
 
 
-def _review_columns(state: JointState, rows: Floats, labels: Ints) -> None:
+def _review_columns(state: JointState, rows: Floats) -> None:
     """A column may have begun to move, to wander, or to behave as a price."""
     regimes = state.regimes
     values = regimes.working(rows)
     floors, state.pace = columns.floors_of(values), columns.pace_of(values)
     state.floors = np.where(floors > 0, floors, state.floors)
+    state.roundings = columns.roundings_of(values)
     if (stirred := (floors > 0) & ~regimes.moves).any():
         first = columns.first_regime(values, floors, regimes.wanders, regimes.tail)
         for name in ("levels", "cores", "memory", "widths"):
             getattr(regimes, name)[..., stirred] = getattr(first, name)[..., stirred]
         state.looks[..., stirred] = implied_looks(first)[..., stirred]
-    wander = columns.wandering(values, labels, floors, state.leaps, regimes.wanders, state.pace)
+    wander = columns.wandering(values, floors, state.leaps, regimes.wanders, state.pace)
     wander |= regimes.slopes[state.regime] != 0
     for column in np.flatnonzero(regimes.wanders & ~wander).tolist():
         regimes.memory[column], regimes.slopes[:, column] = MOST_MEMORY, 0.0
@@ -94,7 +97,7 @@ def _change_units(state: JointState, column: int, size: float) -> None:
     """To or from logarithms, for a column whose values are about this `size`."""
     regimes = state.regimes
     logs = regimes.proportional[column] = not regimes.proportional[column]
-    for sizes in (regimes.cores, regimes.slopes, regimes.widths, state.looks, state.floors):
+    for sizes in (regimes.cores, regimes.slopes, regimes.widths, state.looks, state.floors, state.roundings):
         sizes[..., column] *= 1 / size if logs else size
     levels = regimes.levels[:, column]
     levels[:] = np.log(np.maximum(levels, rule.TRIM * size)) if logs else np.exp(levels)
@@ -110,7 +113,6 @@ def _measure(state: JointState, values: Floats, labels: Ints, fresh: Floats) -> 
         loose = (regimes.wanders | ~regimes.moves) & (seen.ticks > 0)
         regimes.levels[regime, loose] = seen.level[loose]
     stay = values[-min(state.seq - state.since, rule.LOOK_BACK * state.pace) :]
-    for column in np.flatnonzero(regimes.wanders & ("trend" in state.settings.detect)):
-        if len(clock := np.flatnonzero(stay[:, column] == stay[:, column])) >= rule.YOUTH * state.pace:
-            slope, steady = slope_of(stay[clock, column], clock.astype(float), state.floors.item(column))
-            regimes.slopes[state.regime, column] = slope * (steady > 2 * rule.BAR)
+    if "trend" in state.settings.detect and len(stay) >= 2 * rule.WARM_UP:
+        for column in np.flatnonzero(regimes.wanders).tolist():
+            regimes.slopes[state.regime, column] = columns.steady_slope(stay[:, column], state.floors.item(column))

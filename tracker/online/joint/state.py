@@ -31,6 +31,7 @@ class JointState:
     window: Floats  # the latest rows as they came
     carried: Floats  # (2, columns): each column's last value, and its age
     floors: Floats  # (columns,), in working units
+    roundings: Floats  # the part of them that is a last digit's
     regimes: Regimes  # of no regime in warm-up
     looks: Floats  # (regimes, 2, columns): each regime's spread and noise
     leaps: Floats  # (columns,): the largest plain step, which shows that a slow column has levels after all
@@ -70,6 +71,7 @@ class JointState:
             window=np.zeros((settings.window + SLACK if settings.refit_every else 0, FIRST_VALUE + width)),
             carried=nothing_carried(width),
             floors=np.zeros(width),
+            roundings=np.zeros(width),
             regimes=Regimes(*lines, each, each.copy(), np.zeros(width, bool), 1.0),
             looks=np.zeros((0, 2, width)),
             leaps=np.zeros(width),
@@ -136,9 +138,20 @@ class JointState:
         ticks, time = ticks_or_seconds(self.settings.min_stay)
         return rows < ticks or (time > 0 and self.last_time - began < time)
 
+    def mind_slopes(self) -> None:
+        """The watch takes a sloping column for a walk, and is slow to see it leave its line: look often."""
+        if self.regimes.slopes[self.regime].any():
+            soon = self.seq + rule.VOLATILITY_STAY * self.pace
+            self.next_look = min(self.next_look, soon) if self.next_look > self.seq else soon
+
+    def usual_looks(self) -> Floats:
+        """Each column's spread and noise, over all regimes."""
+        shares = self.ticks[: self.size] + 1e-9
+        return np.exp(np.tensordot(shares / shares.sum(), np.log(self.looks), 1))
+
     def least_drifts(self) -> Floats:
         """Beside a level that is plainly another, a slow column may creep a good way and still be where it was."""
-        own, others, widths = self.known(self.regime), self.others, self.regimes.widths
+        own, others, widths = self.known(self.regime), self.others, self.usual_looks()[0]
         gaps = np.abs(self.regimes.levels[others] - own.level).max(axis=0, initial=0.0) * ~self.regimes.wanders
         slowness = np.minimum(2 - 2 * own.freshness, 1.0) * (gaps > rule.PLAIN * widths)
         return slowness * np.minimum(rule.DRIFT * gaps, rule.PLAIN**2 * np.maximum(own.spread, widths))
@@ -147,7 +160,10 @@ class JointState:
         levels = self.regimes.levels[self.regime].tolist()
         slack = np.array([shift_at(self.settings.min_shift, level) for level in levels])
         anchored = self.regimes.moves & ~self.regimes.wanders
-        return Yardstick(anchored, self.settings.detect, self.regimes.widths * anchored, slack)
+        spreads, noises = self.usual_looks()
+        # A slow column strays far by itself, so its level says little, unless it is known to leap.
+        slowness = np.where(self.leaps > rule.PLAIN * spreads, 1.0, np.maximum(spreads / noises / self.pace, 1.0))
+        return Yardstick(anchored, self.settings.detect, spreads * slowness * anchored, slack)
 
     def stored(self) -> dict[str, Any]:
         own = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -97,7 +97,9 @@ def follow(
         leads = _weigh_cases(weights[:, j], filtered[:, j + 1], regime, seq + j, times[j], limits, cases)
         asks, weight = CHALLENGED * leads, 1.0 / min(limits[AGE_OF_WATCH] + j, limits[LOOK_BACK])
         for c in range(len(misses) if limits[ALARM] else 0):
-            if steps[AGE, c, j] and not lines[SHARPNESS, c]:
+            if steps[VALUE, c, j] == -math.inf:
+                asks |= STIRRED
+            elif steps[AGE, c, j] and not lines[SHARPNESS, c]:
                 asks |= STIRRED * (steps[VALUE, c, j] != steps[BEFORE, c, j])
             elif steps[AGE, c, j]:
                 alarm = _watch(misses[:, j], precision, c, weight, limits, watch)
