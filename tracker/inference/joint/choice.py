@@ -115,6 +115,7 @@ def choose(table: Table, size: int | None, seeds: range) -> tuple[Regimes, Float
     wander = columns.wandering(recent, floors, np.zeros(len(none)), none, pace)
     if wander.any():
         wander = columns.wandering(recent, floors, columns.leaps_of(table.rows, table.starts), none, pace)
-    priced = columns.proportional(recent, wander, none) & ~(table.rows <= 0).any(axis=0)
+    wander |= columns.steady_slopes(recent, floors) != 0
+    priced = columns.proportional(recent, wander) & ~(table.rows <= 0).any(axis=0)
     starts = _starts(table, wander, priced)
     return _best(starts, table.settings, size, seeds).regimes, starts.problem.floors

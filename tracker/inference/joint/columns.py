@@ -15,6 +15,7 @@ from tracker.model.jit import Floats
 from tracker.model.joint.regimes import LEAST_MEMORY, Flags, Regimes
 
 _FIRST_TAIL = 3.0
+_SLOW = 1.25  # spreads a mean move; independent rows have 0.9, and those that keep half their deviation this
 
 
 def _rounding(series: Floats) -> float:
@@ -50,14 +51,18 @@ def leaps_of(values: Floats, starts: tuple[int, ...]) -> Floats:
     return leaps
 
 
-def steady_slope(series: Floats, floor: float) -> float:
+def steady_slopes(values: Floats, floors: Floats) -> Floats:
     """A row's share of the line that a column keeps to, or of a drift that outruns its noise; else 0."""
-    clock = np.flatnonzero(series == series).astype(float)
-    if len(series := series[series == series]) < 2 * rule.WARM_UP:
-        return 0.0
-    slope, steady = slope_of(series, clock, floor)
-    _, spread, noise, _ = profile(series - slope * clock, floor)
-    return slope if steady > rule.BAR and (spread < noise or abs(slope) > noise) else 0.0
+    slopes = np.zeros(len(floors))
+    for column, (series, floor) in enumerate(zip(values.T, floors.tolist(), strict=True)):
+        clock = np.flatnonzero(series == series).astype(float)
+        if floor and len(series := series[series == series]) >= 2 * rule.WARM_UP:
+            slope, steady = slope_of(series, clock, floor)
+            if steady > rule.BAR:
+                _, spread, noise, _ = profile(series - slope * clock, floor)
+                on_line = spread < noise and abs(slope) * clock[-1] > 2 * rule.PLAIN * spread
+                slopes[column] = slope * (on_line or abs(slope) > noise)
+    return slopes
 
 
 def wandering(values: Floats, floors: Floats, leaps: Floats, so_far: Flags, pace: int) -> Flags:
@@ -67,22 +72,23 @@ def wandering(values: Floats, floors: Floats, leaps: Floats, so_far: Flags, pace
         series = values[::pace, column]
         if floor and len(series := series[series == series]) >= rule.WARM_UP:
             parts = np.array_split(series, 1 + len(series) // rule.YOUTH)
-            _, spreads, noises, _ = np.array([profile(part, floor) for part in parts]).T
-            slow = 2 * np.count_nonzero(noises < spreads) >= len(parts) and leaps[column] < rule.PLAIN * spreads.mean()
-            sloping = steady_slope(series[-rule.LOOK_BACK :], floor)
-            flags[column] = bool(sloping) or (slow and wanders(series, floor, bool(so_far[column])))
+            spreads = np.array([profile(part, floor).spread for part in parts])
+            moves = np.array([np.abs(np.diff(part)).mean() + floor for part in parts])
+            slow = 2 * np.count_nonzero(moves * _SLOW < spreads) >= len(parts)
+            levelled = leaps[column] > rule.PLAIN * spreads.mean()
+            flags[column] = slow and not levelled and wanders(series, floor, bool(so_far[column]))
     return flags
 
 
-def proportional(values: Floats, wander: Flags, so_far: Flags) -> Flags:
+def proportional(values: Floats, wander: Flags) -> Flags:
     """The wandering columns, in the values' own units, whose noise may well grow with them."""
     flags = np.zeros(len(wander), bool)
     for column in np.flatnonzero(wander):
         series = values[:, column]
         if len(series := series[series == series]) and series.min() > 0:
-            gain = gain_of_proportion(series, np.zeros(len(series), np.int64), False)
+            gain = gain_of_proportion(series, np.zeros(len(series), np.int64), True)
             flags[column] = (
-                gain is None or gain > -rule.BAR * so_far[column]
+                gain is None or gain > -rule.BAR
             )
     return flags
 

@@ -8,6 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from tracker.inference.comparison import Stretch, slope_of
+from tracker.inference.joint.columns import steady_slopes
 from tracker.inference.joint.portraits import Portrait
 from tracker.model import rule
 from tracker.model.amounts import ticks_or_seconds
@@ -101,6 +102,9 @@ def strayed(state: JointState) -> Finding | None:
     gaps = np.abs(yardstick.gaps(known, visit)) * (visit.ticks >= rule.LASTING)
     gaps *= np.abs(visit.level - known.level) > state.least_drifts() + rule.DOUBT * visit.spread
     if gaps[column := gaps.argmax()] < 2 * rule.PLAIN * state.caution:
+        return None
+    if steady_slopes(values[:, [column]], state.floors[[column]]).any():  # the change that it was born of goes on
+        state.next_refit = state.seq
         return None
     gone = (values[:, column] - known.level[column]) / (visit.level[column] - known.level[column])
     rows = int(np.nancumsum(gone[::-1].clip(0, 1) - rule.DRIFT).argmax()) + 1

@@ -83,12 +83,15 @@ def _review_columns(state: JointState, rows: Floats) -> None:
             getattr(regimes, name)[..., stirred] = getattr(first, name)[..., stirred]
         state.looks[..., stirred] = implied_looks(first)[..., stirred]
     wander = columns.wandering(values, floors, state.leaps, regimes.wanders, state.pace)
+    stay = values[-min(state.seq - state.since, rule.LOOK_BACK * state.pace) :]
+    if len(stay) >= rule.YOUTH * state.pace:
+        regimes.slopes[state.regime] = columns.steady_slopes(stay, floors) * ("trend" in state.settings.detect)
     wander |= regimes.slopes[state.regime] != 0
     for column in np.flatnonzero(regimes.wanders & ~wander).tolist():
         regimes.memory[column], regimes.slopes[:, column] = MOST_MEMORY, 0.0
     regimes.memory[wander] = 1.0
     regimes.widths = np.where(wander, state.looks[state.regime, 0], regimes.widths)
-    priced = columns.proportional(rows, wander, regimes.proportional)
+    priced = columns.proportional(rows, wander & ~regimes.slopes.any(axis=0) | regimes.proportional & wander)
     for column in np.flatnonzero(priced != regimes.proportional).tolist():
         _change_units(state, column, float(np.nanmedian(np.abs(rows[:, column]))) or 1.0)
 
@@ -112,7 +115,3 @@ def _measure(state: JointState, values: Floats, labels: Ints, fresh: Floats) -> 
         state.looks[regime] += share * (np.array([seen.spread, seen.noise]) - state.looks[regime])
         loose = (regimes.wanders | ~regimes.moves) & (seen.ticks > 0)
         regimes.levels[regime, loose] = seen.level[loose]
-    stay = values[-min(state.seq - state.since, rule.LOOK_BACK * state.pace) :]
-    if "trend" in state.settings.detect and len(stay) >= 2 * rule.WARM_UP:
-        for column in np.flatnonzero(regimes.wanders).tolist():
-            regimes.slopes[state.regime, column] = columns.steady_slope(stay[:, column], state.floors.item(column))
