@@ -116,6 +116,6 @@ def choose(table: Table, size: int | None, seeds: range) -> tuple[Regimes, Float
     if wander.any():
         wander = columns.wandering(recent, floors, columns.leaps_of(table.rows, table.starts), none, pace)
     wander |= columns.steady_slopes(recent, floors) != 0
-    priced = columns.proportional(recent, wander) & ~(table.rows <= 0).any(axis=0)
+    priced = columns.proportional(recent, np.zeros(len(recent), np.int64), wander) & ~(table.rows <= 0).any(axis=0)
     starts = _starts(table, wander, priced)
     return _best(starts, table.settings, size, seeds).regimes, starts.problem.floors

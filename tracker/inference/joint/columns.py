@@ -11,7 +11,7 @@ from tracker.inference.robust import rounding
 from tracker.inference.sample import resolution
 from tracker.inference.shape import gain_of_proportion, wanders
 from tracker.model import rule
-from tracker.model.jit import Floats
+from tracker.model.jit import Floats, Ints
 from tracker.model.joint.regimes import LEAST_MEMORY, Flags, Regimes
 
 _FIRST_TAIL = 3.0
@@ -80,13 +80,13 @@ def wandering(values: Floats, floors: Floats, leaps: Floats, so_far: Flags, pace
     return flags
 
 
-def proportional(values: Floats, wander: Flags) -> Flags:
+def proportional(values: Floats, labels: Ints, wander: Flags) -> Flags:
     """The wandering columns, in the values' own units, whose noise may well grow with them."""
     flags = np.zeros(len(wander), bool)
     for column in np.flatnonzero(wander):
-        series = values[:, column]
-        if len(series := series[series == series]) and series.min() > 0:
-            gain = gain_of_proportion(series, np.zeros(len(series), np.int64), True)
+        seen = values[:, column] == values[:, column]
+        if len(series := values[seen, column]) and series.min() > 0:
+            gain = gain_of_proportion(series, labels[seen], True)
             flags[column] = (
                 gain is None or gain > -rule.BAR
             )

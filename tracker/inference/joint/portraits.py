@@ -140,11 +140,12 @@ class Yardstick:
 
     def account(self, old: Portrait, new: Portrait) -> tuple[list[str], list[int]]:
         """The aspects and the columns that differ, the most telling column first."""
-        found = self.differences(old, new, rule.DOUBT)
-        if max(sizes.max() for sizes in found.values()) < 1:
-            found = self.differences(old, new)
-        sizes = np.array(list(found.values()))
-        enough = min(max(1.0, sizes.max() * rule.TRIM), sizes.max() * (1 - rule.DRIFT)) or math.inf
+        for doubt in (rule.DOUBT, 1.0, 0.0):  # what is beyond doubt; failing that, what comes nearest
+            found = self.differences(old, new, doubt)
+            if (sizes := np.array(list(found.values()))).max() >= 1:
+                break
+        share = rule.TRIM if doubt == rule.DOUBT else 0.5
+        enough = min(max(1.0, sizes.max() * share), sizes.max() * (1 - rule.TRIM)) or math.inf
         telling = sizes.max(axis=0)
         aspects = [aspect for aspect, each in found.items() if each.max() >= enough]
         return aspects, [int(c) for c in np.argsort(-telling, kind="stable") if telling[c] >= enough]

@@ -34,7 +34,7 @@ def refit(state: JointState) -> None:
     state.typical = typical_step(np.diff(window[:, TIME]), state.step)
     if not state.size:
         _start(state, rows)
-    _review_columns(state, rows)
+    _review_columns(state, rows, labels)
     regimes, size = state.regimes, state.size
     counts = np.bincount(labels, minlength=size)
     held = np.clip(state.ticks[:size] - counts, rule.LASTING, rule.MEMORY * settings.window)
@@ -70,7 +70,7 @@ def _start(state: JointState, rows: Floats) -> None:
     book.reset_watch(state)
 
 
-def _review_columns(state: JointState, rows: Floats) -> None:
+def _review_columns(state: JointState, rows: Floats, labels: Ints) -> None:
     """A column may have begun to move, to wander, or to behave as a price."""
     regimes = state.regimes
     values = regimes.working(rows)
@@ -91,7 +91,7 @@ def _review_columns(state: JointState, rows: Floats) -> None:
         regimes.memory[column], regimes.slopes[:, column] = MOST_MEMORY, 0.0
     regimes.memory[wander] = 1.0
     regimes.widths = np.where(wander, state.looks[state.regime, 0], regimes.widths)
-    priced = columns.proportional(rows, wander & ~regimes.slopes.any(axis=0) | regimes.proportional & wander)
+    priced = columns.proportional(rows, labels, wander & (regimes.proportional | ~regimes.slopes.any(axis=0)))
     for column in np.flatnonzero(priced != regimes.proportional).tolist():
         _change_units(state, column, float(np.nanmedian(np.abs(rows[:, column]))) or 1.0)
 
