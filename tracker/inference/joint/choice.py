@@ -9,7 +9,7 @@ import numpy as np
 from tracker.inference.comparison import are_regimes, bar
 from tracker.inference.joint import columns
 from tracker.inference.joint.em import Estimate, Problem, run_em
-from tracker.inference.joint.portraits import Yardstick, portrait_of
+from tracker.inference.joint.portraits import Yardstick, level_units, portrait_of
 from tracker.inference.joint.starts import Starts
 from tracker.inference.joint.steps import VALUE, steps_of
 from tracker.model import rule
@@ -22,9 +22,9 @@ _ITERATIONS = 30
 NATS_A_PARAMETER = 0.01  # EM has converged once an iteration gains less
 
 
-def parameters_of(regimes: Regimes) -> int:
+def parameters_of(regimes: Regimes, own_noise: bool) -> int:
     size, width = len(regimes.levels), int(regimes.moves.sum())
-    return size * (width * (width + 3) // 2 + size - 1) + width + 1
+    return size * (width + size - 1) + (size if own_noise else 1) * width * (width + 1) // 2 + width + 1
 
 
 @dataclass(frozen=True)
@@ -77,45 +77,50 @@ def _starts(table: Table, wander: Flags, priced: Flags) -> Starts:
     return Starts(sample.problem(one, floors), one, table.settings.detect)
 
 
-def _are_regimes(estimate: Estimate, settings: Settings) -> bool:
+def _are_regimes(estimate: Estimate, settings: Settings, pace: int) -> bool:
     """Whether each lasts, and each pair differs by enough to matter."""
     regimes, problem, labels = estimate.regimes, estimate.expected.problem, estimate.expected.labels
     size, values = len(regimes.levels), problem.steps[VALUE].T
-    if not are_regimes(labels, size, rule.BAR) or np.bincount(labels).min() < 2 * rule.LASTING:
+    if not are_regimes(labels[::pace].copy(), size, rule.BAR) or np.bincount(labels).min() < 2 * rule.LASTING:
         return False
-    seen = [portrait_of(values[labels == regime], regimes.memory, problem.floors) for regime in range(size)]
-    distance = Yardstick(regimes.moves & ~regimes.wanders, settings.detect, regimes.widths).distance
-    return all(distance(one, other, 1.0) >= 1 for one, other in itertools.combinations(seen, 2))
+    seen = [portrait_of(values[labels == regime], regimes.memory, problem.floors, pace) for regime in range(size)]
+    spreads, noises = np.median([(each.spread, each.noise) for each in seen], axis=0)
+    units = level_units(spreads, noises, columns.leaps_of(values, problem.starts), pace)
+    distance = Yardstick(regimes.moves & ~regimes.wanders, settings.detect, units).distance
+    return all(distance(one, other, rule.DOUBT) >= 1 for one, other in itertools.combinations(seen, 2))
 
 
-def _best(starts: Starts, settings: Settings, size: int | None, seeds: range) -> Estimate:
-    """With no `size`, the next two counts beyond the best so far are tried."""
-
-    def of_size(count: int) -> Estimate:
-        first = starts.best(count, seeds).regimes
-        return run_em(starts.problem, first, _ITERATIONS, rule.TRIM * parameters_of(first))
-
-    def score(estimate: Estimate) -> float:
-        price = 0.5 * math.log(starts.problem.steps.shape[2]) * parameters_of(estimate.regimes)
-        needed = bar(rule.caution(settings.sensitivity)) * len(estimate.regimes.levels)
-        return estimate.expected.log_likelihood() - price - needed
-
-    best = of_size(size or 1)
-    for count in range(2, 0 if size else DEFAULT_REGIMES + 1):
-        if count <= len(best.regimes.levels) + 2:
-            rival = of_size(count)
-            best = rival if score(rival) > score(best) and _are_regimes(rival, settings) else best
-    return best
+def _score(estimate: Estimate, settings: Settings) -> float:
+    """The objective, less ½ log n a parameter and the bar for each regime."""
+    problem, size = estimate.expected.problem, len(estimate.regimes.levels)
+    price = 0.5 * math.log(problem.steps.shape[2]) * parameters_of(estimate.regimes, problem.own_noise)
+    return estimate.expected.objective - price - bar(rule.caution(settings.sensitivity)) * size
 
 
-def choose(table: Table, size: int | None, seeds: range) -> tuple[Regimes, Floats]:
-    """A start near the best fit, and the columns' floors."""
-    recent, none = table.longest_run(), np.zeros(table.rows.shape[1], bool)
-    floors, pace = columns.floors_of(recent), columns.pace_of(recent)
+def _of_size(starts: Starts, settings: Settings, size: int, seeds: range) -> Estimate:
+    """The regimes share one noise unless the rows pay for more."""
+    first = starts.best(size, seeds).regimes
+    tolerance = rule.TRIM * parameters_of(first, starts.problem.own_noise)
+    found = [run_em(starts.problem, first, _ITERATIONS, tolerance)]
+    if size > 1 and starts.problem.own_noise and not settings.scale_per_regime:
+        found.append(run_em(replace(starts.problem, own_noise=False), found[0].regimes, 2, tolerance))
+    return max(found, key=lambda estimate: _score(estimate, settings))
+
+
+def choose(table: Table, size: int | None, seeds: range) -> Estimate:
+    """A start near the best fit. With no `size`, the next two counts beyond the best so far are tried."""
+    recent, none, settings = table.longest_run(), np.zeros(table.rows.shape[1], bool), table.settings
+    floors, pace = columns.floors_of(recent), columns.pace_of(recent, settings.window)
     wander = columns.wandering(recent, floors, np.zeros(len(none)), none, pace)
     if wander.any():
         wander = columns.wandering(recent, floors, columns.leaps_of(table.rows, table.starts), none, pace)
     wander |= columns.steady_slopes(recent, floors) != 0
-    priced = columns.proportional(recent, np.zeros(len(recent), np.int64), wander) & ~(table.rows <= 0).any(axis=0)
-    starts = _starts(table, wander, priced)
-    return _best(starts, table.settings, size, seeds).regimes, starts.problem.floors
+    priced = columns.proportional(recent, np.zeros(len(recent), np.int64), wander)
+    starts = _starts(table, wander, priced & ~(table.rows <= 0).any(axis=0) if priced.any() else priced)
+    best = _of_size(starts, settings, size or 1, seeds)
+    for count in range(2, 0 if size else DEFAULT_REGIMES + 1):
+        if count <= len(best.regimes.levels) + 2:
+            rival = _of_size(starts, settings, count, seeds)
+            if _score(rival, settings) > _score(best, settings) and _are_regimes(rival, settings, pace):
+                best = rival
+    return best

@@ -1,5 +1,6 @@
 """Batch estimation of a joint model."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -78,14 +79,12 @@ def fit_table(
     table, step = Table(np.ascontiguousarray(rows[order]), starts, settings), typical_step(gaps, settings.dt)
     if start:
         regimes = regimes_of(start, step, settings.noise)
-        floors = floors_of(regimes.working(table.rows))
+        problem = table.problem(regimes, floors_of(regimes.working(table.rows)))
     else:
-        regimes, floors = choose(table, settings.regimes, seeds)
-        regimes = regimes.picked(_order(regimes))
-    problem, tolerance = (
-        table.problem(regimes, floors),
-        settings.tol or NATS_A_PARAMETER * parameters_of(regimes),
-    )
+        near = choose(table, settings.regimes, seeds)
+        regimes, tried = near.regimes.picked(_order(near.regimes)), near.expected.problem
+        problem = replace(table.problem(regimes, tried.floors), own_noise=tried.own_noise)
+    tolerance = settings.tol or NATS_A_PARAMETER * parameters_of(regimes, problem.own_noise)
     estimate = run_em(problem, regimes, settings.max_iter or _MOST_ITERATIONS, tolerance)
     regimes, shares, steps = estimate.regimes, estimate.expected.shares, problem.steps
     for column in np.flatnonzero(regimes.wanders):  # it has no level, so its mean stands there

@@ -82,6 +82,11 @@ def portrait_at(regimes: Regimes, regime: int, looks: Floats, pace: int) -> Port
     )
 
 
+def level_units(spreads: Floats, noises: Floats, leaps: Floats, pace: int) -> Floats:
+    """A slow column strays far by itself, so its level says little, unless it is known to leap."""
+    return spreads * np.where(leaps > rule.PLAIN * spreads, 1.0, np.maximum(spreads / noises / pace, 1.0))
+
+
 @dataclass(frozen=True)
 class Yardstick:
     """What counts as a difference."""

@@ -13,6 +13,7 @@ from tracker.model import rule
 from tracker.model.jit import Floats, Ints
 from tracker.model.joint.regimes import fixed_tail
 from tracker.online.joint import book
+from tracker.online.joint.splits import split
 from tracker.online.joint.state import CONFIRMED, FIRST_VALUE, NO_REGIME, TIME, JointState
 
 _ITERATIONS = 2  # the next refit goes on from this one
@@ -25,6 +26,8 @@ def schedule(state: JointState) -> None:
 
 
 def refit(state: JointState) -> None:
+    if state.size and state.births:
+        split(state)
     window, settings = state.latest(state.filled), state.settings
     rows, labels = np.ascontiguousarray(window[:, FIRST_VALUE:]), window[:, CONFIRMED].astype(np.int64)
     starts: tuple[int, ...] = (0,)
@@ -74,7 +77,7 @@ def _review_columns(state: JointState, rows: Floats, labels: Ints) -> None:
     """A column may have begun to move, to wander, or to behave as a price."""
     regimes = state.regimes
     values = regimes.working(rows)
-    floors, state.pace = columns.floors_of(values), columns.pace_of(values)
+    floors, state.pace = columns.floors_of(values), columns.pace_of(values, state.settings.window)
     state.floors = np.where(floors > 0, floors, state.floors)
     state.roundings = columns.roundings_of(values)
     if (stirred := (floors > 0) & ~regimes.moves).any():

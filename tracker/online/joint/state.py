@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from tracker.inference.joint.portraits import Portrait, Yardstick, portrait_at, portrait_of
+from tracker.inference.joint.portraits import Portrait, Yardstick, level_units, portrait_at, portrait_of
 from tracker.inference.joint.steps import nothing_carried
 from tracker.model import rule
 from tracker.model.amounts import shift_at, ticks_or_seconds
@@ -161,9 +161,8 @@ class JointState:
         slack = np.array([shift_at(self.settings.min_shift, level) for level in levels])
         anchored = self.regimes.moves & ~self.regimes.wanders
         spreads, noises = self.usual_looks()
-        # A slow column strays far by itself, so its level says little, unless it is known to leap.
-        slowness = np.where(self.leaps > rule.PLAIN * spreads, 1.0, np.maximum(spreads / noises / self.pace, 1.0))
-        return Yardstick(anchored, self.settings.detect, spreads * slowness * anchored, slack)
+        units = level_units(spreads, noises, self.leaps, self.pace)
+        return Yardstick(anchored, self.settings.detect, units * anchored, slack)
 
     def stored(self) -> dict[str, Any]:
         own = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -39,15 +39,20 @@ def level_views(values: Floats, bar: float, of_noise: bool = False) -> Iterator[
     bounded = tamed(scores)
     moves, variances = np.diff(bounded, axis=0), bounded.var(axis=0) + 1e-12
     fresh = np.minimum((moves * moves).mean(axis=0) / (2 * variances), 1.0)
-    scale = np.sqrt(fresh / (2 - fresh) / variances)  # a slow column's rows count as fewer
-    precision = np.linalg.inv(correlation_of(moves)).astype(float)
+    # A slow column's rows count as fewer, and a very slow one is left to speak alone.
+    scale = np.sqrt(fresh / (2 - fresh) / variances) * (fresh > rule.DRIFT)
+    precision = np.linalg.inv(correlation_of(moves * (scale > 0))).astype(float)
     change, nats = _likeliest_shift(bounded * scale, precision)
     direction, price = precision @ change, rule.COLUMN_PRICE * (width - 1)
     alone = direction**2 / precision.diagonal() / 2
     if (best := alone.max()) - column_price(width) > nats - price:
         direction, nats, price = precision[alone.argmax()], best, column_price(width)
     if nats > rule.RANK_SHARE * bar + price:
-        yield View(scores @ (direction * scale), price, None, of_noise)
+        weights = direction * scale
+        whole = 2 * (values == values) @ weights**2 > weights @ weights
+        # The share price / nats of what the view shows may come of the choosing.
+        price = min(price, bar * price / (nats - price))
+        yield View(np.where(whole, scores @ weights, math.nan), price, None, of_noise)
 
 
 def column_price(width: int) -> float:
@@ -61,7 +66,7 @@ def noise_views(misses: Floats, bar: float) -> Iterator[View]:
         return
     scores, seen = standardised(misses), (misses == misses).sum(axis=1)
     white = scores @ np.linalg.inv(np.linalg.cholesky(correlation_of(tamed(scores)))).T
-    squares, gaps = (white * white).sum(axis=1), np.where(seen > 0, 0.0, math.nan)
+    squares, gaps = (white * white).sum(axis=1), np.where(2 * seen > width, 0.0, math.nan)
     yield View(np.log(squares / np.maximum(seen, 1) + rule.TRIM) + gaps, 0.0, None, True)
     yield from level_views(np.log(np.abs(scores) + rule.DRIFT) + 0 * misses, bar, of_noise=True)
 
