@@ -71,10 +71,10 @@ def wandering(values: Floats, floors: Floats, leaps: Floats, so_far: Flags, pace
     for column, floor in enumerate(floors.tolist()):
         series = values[::pace, column]
         if floor and len(series := series[series == series]) >= rule.WARM_UP:
-            parts = np.array_split(series, 1 + len(series) // rule.YOUTH)
+            parts = np.array_split(series, max(len(series) // rule.YOUTH, 3))
             spreads = np.array([profile(part, floor).spread for part in parts])
             moves = np.array([np.abs(np.diff(part)).mean() + floor for part in parts])
-            slow = 2 * np.count_nonzero(moves * _SLOW < spreads) >= len(parts)
+            slow = 2 * np.count_nonzero(moves * _SLOW < spreads) > len(parts)
             levelled = leaps[column] > rule.PLAIN * spreads.mean()
             flags[column] = slow and not levelled and wanders(series, floor, bool(so_far[column]))
     return flags

@@ -13,11 +13,11 @@ from tracker.online.proposing.watch import FIRST_SCORES
 
 
 def reset_watch(state: JointState) -> None:
-    state.watch[:] = state.largest_miss[:] = 0.0
+    state.watch[:] = state.jolts[:] = 0.0
     for view, scores in enumerate(state.watch):
         scores[:, MEAN], scores[:, VARIANCE] = FIRST_SCORES[view < VIEWS and view % 2]
     if state.size:
-        state.watch[VIEWS:, :, MEAN] = state.regimes.correlation[state.regime] * FIRST_SCORES[1][0]
+        state.watch[VIEWS:, :, MEAN] = state.regimes.correlation[state.regime] * FIRST_SCORES[1][0] ** 2
 
 
 def set_rates(state: JointState) -> None:

@@ -68,6 +68,7 @@ class JointEngine:
             rule.WATCH_ALLOWANCE,
             events.alarm_of(state) * state.births,
         )
+        limits[ticking.LASTING] = rule.LASTING * state.pace
         limits[ticking.LOOK_BACK], limits[ticking.SPIKE] = rule.LOOK_BACK * state.pace, rule.SPIKE
 
     def advance(self, rows: Floats, times: Floats) -> States:
@@ -110,7 +111,7 @@ class JointEngine:
         self._limits[ticking.NEXT_ALARM] = state.last_look + state.vain_looks - rule.LASTING
         self._limits[ticking.AGE_OF_WATCH] = state.seq - state.since + rule.VOLATILITY_STAY * state.pace
         own = prepared.lines[state.regime], prepared.precision[state.regime], state.regime, state.seq
-        books = self._limits, np.empty((width, count)), state.cases, state.watch, state.largest_miss
+        books = self._limits, np.empty((width, count)), state.cases, state.watch, state.jolts
         taken, asks = ticking.follow(steps, times[part], planes[WEIGHT], filtered, *own, *books)
         part = slice(part.start, part.start + taken)
         for column in state.regimes.proportional.nonzero()[0]:  # the value's density, not its logarithm's
@@ -162,9 +163,9 @@ class JointEngine:
     def _attend(self, asks: int) -> Change | None:
         """Do what the last row left to Python."""
         state, change, born, since = self.state, None, self.state.last_birth, self.state.since
-        looking, soon = asks & ticking.LOOK or state.seq == state.next_look, rule.LASTING * state.pace
-        if asks & (ticking.LEAPT | ticking.STIRRED) and not 0 < state.next_look - state.seq < soon:
-            state.next_look = state.seq + soon - 1
+        looking = asks & ticking.LOOK or state.seq == state.next_look
+        if asks & ticking.STIRRED:
+            state.next_look = state.seq + rule.LASTING * state.pace - 1
         try:
             if asks & ticking.CHALLENGED:
                 change = events.hear_challenge(state, self._patience)

@@ -11,7 +11,7 @@ from tracker.model import rule
 from tracker.online.deciding.stay import search_cost
 from tracker.online.joint import book
 from tracker.online.joint.looks import Finding, look, strayed
-from tracker.online.joint.state import ONSET, ONSET_TIME, TIME, UP, VIEWS, JointState
+from tracker.online.joint.state import ONSET, ONSET_TIME, TIME, UP, JointState
 from tracker.online.results import Change
 
 _SURE = 30.0  # nats; more would round the other regimes' probability to nothing
@@ -23,10 +23,8 @@ class Onset(NamedTuple):
 
 
 def alarm_of(state: JointState) -> float:
-    """Raised with the count of columns, so that looks come about as often as for one."""
-    width = len(state.floors)
-    crowd = math.log(width * (1 + width / 2 / VIEWS)) / (2 * rule.WATCH_ALLOWANCE)
-    return rule.WATCH_ALARM * min(state.caution, 1.0) + crowd
+    """Raised with the count of columns, since each can sound it."""
+    return rule.WATCH_ALARM * min(state.caution, 1.0) + math.log(len(state.floors))
 
 
 def _switch(

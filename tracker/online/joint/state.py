@@ -17,6 +17,7 @@ from tracker.online.state.window import SLACK
 
 ODDS, ONSET, ONSET_TIME, SUPPORT = range(4)  # the rows of `cases`
 MEAN, VARIANCE, UP, DOWN = range(4)  # the last axis of `watch`
+LARGEST, FROM, TO, LASTED = range(4)  # of `jolts`: the largest recent miss, and a jump that may yet last
 VIEWS = 4  # of a column's miss: alone and given the other columns', each signed and as a size
 TIME, CONFIRMED, FIRST_VALUE = range(3)  # the columns of the window
 NEVER = 2**62
@@ -45,7 +46,7 @@ class JointState:
     jumps: Floats
     # The watch
     watch: Floats  # (VIEWS + columns, columns, 4): then the product of each pair of misses
-    largest_miss: Floats  # (columns,)
+    jolts: Floats  # (columns, 4)
     seq: int = 0
     filled: int = 0
     late: int = 0
@@ -82,7 +83,7 @@ class JointState:
             alive=np.zeros(most, bool),
             jumps=np.zeros((most, most)),
             watch=np.zeros((VIEWS + width, width, 4)),
-            largest_miss=np.zeros(width),
+            jolts=np.zeros((width, 4)),
             next_refit=min(rule.WARM_UP, settings.window) if settings.refit_every else NEVER,
         )
 

@@ -7,11 +7,11 @@ from tracker.inference.joint.density import DENSITY, WEIGHT
 from tracker.inference.joint.steps import AGE, BEFORE, SHARPNESS, VALUE, fill_misses
 from tracker.model.arithmetic import exp, log
 from tracker.model.jit import Floats, inner, kernel
-from tracker.online.joint.state import DOWN, MEAN, ODDS, ONSET, ONSET_TIME, SUPPORT, UP, VARIANCE, VIEWS
+from tracker.online.joint.state import DOWN, FROM, LARGEST, LASTED, MEAN, ODDS, ONSET, ONSET_TIME, SUPPORT, TO, UP, VARIANCE, VIEWS
 
-CHALLENGED, LOOK, LEAPT, STIRRED = 1, 2, 4, 8  # what a row asks of Python, as bits
+CHALLENGED, LOOK, STIRRED = 1, 2, 4  # what a row asks of Python, as bits
 # The entries of `limits`
-THRESHOLD, PATIENCE, NEXT_HEARING, NEXT_ALARM, ALLOWANCE, ALARM, AGE_OF_WATCH, LOOK_BACK, SPIKE, PACE = range(10)
+THRESHOLD, PATIENCE, NEXT_HEARING, NEXT_ALARM, ALLOWANCE, ALARM, AGE_OF_WATCH, LOOK_BACK, SPIKE, LASTING, PACE = range(11)
 _BOUND = 3.0  # cores; no miss scores more
 _LEAST_VARIANCE = 0.02  # of a score, or the first move of a flat column would divide by zero
 _DISMISSED = 1e-3  # a regime this improbable has lost its case, whatever it gained before
@@ -60,7 +60,7 @@ def _watch(misses: Floats, precision: Floats, column: int, weight: float, limits
         given += precision[column, c] * misses[c]
     own, given = _bounded(misses[column]), _bounded(given / math.sqrt(precision[column, column]))
     for view in range(VIEWS + column):
-        seen = (own, abs(own), given, abs(given))[view] if view < VIEWS else own * _bounded(misses[view - VIEWS])
+        seen = (own, abs(own), given, abs(given))[view] if view < VIEWS else _bounded(2 * own * _bounded(misses[view - VIEWS])) / 2
         sums = watch[view, column]
         excess = seen - sums[MEAN]
         score = excess / math.sqrt(sums[VARIANCE] + _LEAST_VARIANCE)
@@ -70,6 +70,20 @@ def _watch(misses: Floats, precision: Floats, column: int, weight: float, limits
         sums[DOWN] = max(sums[DOWN] - (score + limits[ALLOWANCE]) / limits[PACE], 0.0)
         highest = max(highest, sums[UP], sums[DOWN])
     return highest > limits[ALARM]
+
+
+@inner()
+def _leapt(before: float, value: float, miss: float, limits: Floats, jolt: Floats) -> bool:
+    """A slow column forgets a jump at once, so the sums would not see one. True once one has lasted."""
+    size, largest = abs(miss), jolt[LARGEST] * (1.0 - 1.0 / limits[LOOK_BACK])
+    jolt[LARGEST] = max(min(size, limits[SPIKE] ** 2), largest)
+    if jolt[LASTED] and abs(value - jolt[FROM]) < abs(value - jolt[TO]):
+        jolt[LASTED] = 0.0
+    elif jolt[LASTED]:
+        jolt[LASTED] = (jolt[LASTED] + 1.0) * (jolt[LASTED] < limits[LASTING])
+    elif size > max(limits[SPIKE], largest / 2) and value != before:
+        jolt[FROM], jolt[TO], jolt[LASTED] = before, value, 1.0
+    return bool(jolt[LASTED] == limits[LASTING])
 
 
 @kernel
@@ -86,7 +100,7 @@ def follow(
     misses: Floats,
     cases: Floats,
     watch: Floats,
-    largest_miss: Floats,
+    jolts: Floats,
 ) -> tuple[int, int]:
     """Go through filtered rows until one asks for something. Returns the rows taken, and that.
 
@@ -104,10 +118,7 @@ def follow(
             elif steps[AGE, c, j]:
                 alarm = _watch(misses[:, j], precision, c, weight, limits, watch)
                 asks |= LOOK * (alarm and seq + j >= limits[NEXT_ALARM])
-                # A slow column forgets a jump at once, so the sums would not see one.
-                size, largest = abs(misses[c, j]), largest_miss[c] * (1.0 - 1.0 / limits[LOOK_BACK])
-                asks |= LEAPT * (size > max(limits[SPIKE], largest))
-                largest_miss[c] = max(min(size, limits[SPIKE] ** 2), largest)
+                asks |= LOOK * _leapt(steps[BEFORE, c, j], steps[VALUE, c, j], misses[c, j], limits, jolts[c])
         if asks:
             return j + 1, asks
     return len(times), 0
