@@ -83,7 +83,9 @@ def _are_regimes(estimate: Estimate, settings: Settings, pace: int) -> bool:
     size, values = len(regimes.levels), problem.steps[VALUE].T
     if not are_regimes(labels[::pace].copy(), size, rule.BAR) or np.bincount(labels).min() < 2 * rule.LASTING:
         return False
-    seen = [portrait_of(values[labels == regime], regimes.memory, problem.floors, pace) for regime in range(size)]
+    seen = [
+        portrait_of(values[labels == regime], regimes.memory, problem.floors, pace) for regime in range(size)
+    ]
     spreads, noises = np.median([(each.spread, each.noise) for each in seen], axis=0)
     units = level_units(spreads, noises, columns.leaps_of(values, problem.starts), pace)
     distance = Yardstick(regimes.moves & ~regimes.wanders, settings.detect, units).distance

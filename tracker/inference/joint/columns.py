@@ -75,7 +75,7 @@ def wandering(values: Floats, floors: Floats, leaps: Floats, so_far: Flags, pace
             spreads = np.array([profile(part, floor).spread for part in parts])
             moves = np.array([np.abs(np.diff(part)).mean() + floor for part in parts])
             slow = 2 * np.count_nonzero(moves * _SLOW < spreads) > len(parts)
-            levelled = leaps[column] > rule.PLAIN * spreads.mean()
+            levelled = leaps[column] > rule.PLAIN * np.median(spreads)
             flags[column] = slow and not levelled and wanders(series, floor, bool(so_far[column]))
     return flags
 
@@ -87,9 +87,7 @@ def proportional(values: Floats, labels: Ints, wander: Flags) -> Flags:
         seen = values[:, column] == values[:, column]
         if len(series := values[seen, column]) and series.min() > 0:
             gain = gain_of_proportion(series, labels[seen], True)
-            flags[column] = (
-                gain is None or gain > -rule.BAR
-            )
+            flags[column] = gain is None or gain > -rule.BAR
     return flags
 
 

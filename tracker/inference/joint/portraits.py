@@ -133,7 +133,9 @@ class Yardstick:
         found = {
             "level": level / rule.LEVEL_MATTERS,
             "volatility": np.minimum(louder * enough * noisy / ratio, rule.PLAIN),
-            "trend": np.nan_to_num(np.abs(known.slope - visit.slope) / steepest) * ("trend" in self.detect) / ratio,
+            "trend": np.nan_to_num(np.abs(known.slope - visit.slope) / steepest)
+            * ("trend" in self.detect)
+            / ratio,
             "correlation": np.minimum(pairs.max(axis=1) * noisy / ratio, rule.PLAIN),
         }
         return {aspect: np.maximum(sizes, 0.0) for aspect, sizes in found.items()}

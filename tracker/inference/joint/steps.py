@@ -28,7 +28,9 @@ def fill_steps(rows: Floats, proportional: Flags, carried: Floats, steps: Floats
                 value, age = rows[j, c], age + 1.0
                 present = value > 1e-300 if proportional[c] else value == value
                 known = last > 1e-300 if proportional[c] else last == last
-                steps[VALUE, c, j] = (log(value) if proportional[c] else value) if present else value - math.inf
+                steps[VALUE, c, j] = (
+                    (log(value) if proportional[c] else value) if present else value - math.inf
+                )
                 steps[BEFORE, c, j] = (log(last) if proportional[c] else last) if known else math.nan
                 steps[AGE, c, j] = age if present and known else 0.0
                 if value == value:

@@ -21,12 +21,14 @@ from tracker.model.joint.regimes import model_fields, regimes_of
 from tracker.model.joint.table import Columns
 from tracker.model.settings import Settings
 from tracker.online.joint import book, events, ticking
+from tracker.online.joint.challenges import hear_challenge
 from tracker.online.joint.refit import refit, schedule
 from tracker.online.joint.state import NEVER, JointState
 from tracker.online.results import Change, State, States
 from tracker.online.tally import Tally
 
 _FIRST_BLOCK = 16  # rows; what follows an event is thrown away, and events come in crowds
+_RULED_OUT = -1e6  # the log density of a regime that has been merged into another
 
 # Is shown each run of rows over which the model stays the same: their first seq, the planes and totals of
 # their weighing, each regime's probability before each row, and the tail.
@@ -58,6 +60,7 @@ class JointEngine:
         state = self.state
         if state.size:
             self._prepared = prepare(state.regimes, state.settings.level_weight or 0.0)
+            self._prepared.heights[~state.alive[: state.size]] = _RULED_OUT
             self._transition, self._volatility = transition_of(state.regimes.rates), state.regimes.volatility
             self._loose = state.regimes.wanders | ~state.regimes.moves
         self._patience = max(round(rule.PATIENCE * state.caution), 1)
@@ -168,7 +171,7 @@ class JointEngine:
             state.next_look = state.seq + rule.LASTING * state.pace - 1
         try:
             if asks & ticking.CHALLENGED:
-                change = events.hear_challenge(state, self._patience)
+                change = hear_challenge(state, self._patience)
             if state.births and looking and not change:
                 change = events.take_a_look(state)
         except (ArithmeticError, ValueError) as error:
@@ -226,7 +229,8 @@ class JointEngine:
         return (
             self.state.window.nbytes
             + 4 * len(repr(self.columns))
-            + 8 * most * (width + most + 12) ** 2 + self.state.watch.nbytes
+            + 8 * most * (width + most + 12) ** 2
+            + self.state.watch.nbytes
             + 4096
         )
 

@@ -1,4 +1,4 @@
-"""From a look or a challenge to an event."""
+"""From a look to an event."""
 
 import math
 from typing import NamedTuple
@@ -10,8 +10,9 @@ from tracker.inference.joint.portraits import Portrait
 from tracker.model import rule
 from tracker.online.deciding.stay import search_cost
 from tracker.online.joint import book
-from tracker.online.joint.looks import Finding, look, strayed
-from tracker.online.joint.state import ONSET, ONSET_TIME, TIME, UP, JointState
+from tracker.online.joint.findings import Finding, strayed
+from tracker.online.joint.looks import look
+from tracker.online.joint.state import TIME, UP, JointState
 from tracker.online.results import Change
 
 _SURE = 30.0  # nats; more would round the other regimes' probability to nothing
@@ -27,7 +28,7 @@ def alarm_of(state: JointState) -> float:
     return rule.WATCH_ALARM * min(state.caution, 1.0) + math.log(len(state.floors))
 
 
-def _switch(
+def switch(
     state: JointState, regime: int, onset: Onset, sides: tuple[Portrait, Portrait], gain: float | None = None
 ) -> Change:
     """Its columns are positions."""
@@ -71,19 +72,17 @@ def _place(state: JointState, visit: Portrait, before: Portrait) -> int | None:
     return slot
 
 
-def _follow(state: JointState, found: Finding) -> Change | None:
+def follow(state: JointState, found: Finding) -> Change | None:
     onset = Onset(found.rows, state.latest(found.rows).item(0, TIME))
     if state.too_short(*onset):
         state.watch[..., UP:], state.next_look = 0.0, state.seq + 1 + found.rows // rule.VOLATILITY_STAY
         return None
     first_visit, began = state.visits[state.regime] == 1, state.seq - found.rows
-    # A leap is a change of its own, unless it comes at once. A gradual change may have been announced half way.
+    # A gradual change may have been announced half way. A leap is its own change, unless it comes at once.
     last_stir = state.since if found.leaps.any() else state.last_birth
     arriving = first_visit and state.last_birth and began < last_stir + rule.VOLATILITY_STAY * state.pace
     if first_visit and state.ticks[state.regime] <= rule.LOOK_BACK * state.pace:
-        book.describe(
-            state, state.regime, found.before
-        )  # a young regime has been fitted to the change as well
+        book.describe(state, state.regime, found.before)  # it has been fitted to the change as well
     book.note_leaps(state, found.leaps, found.before)
     state.since, state.watch[..., UP:] = began, 0.0
     if arriving and not _returns(state, found.after):  # the change that it was born of was not over
@@ -91,7 +90,7 @@ def _follow(state: JointState, found: Finding) -> Change | None:
         state.last_birth = state.seq
         return None
     regime = _place(state, found.after, found.before)
-    return None if regime is None else _switch(state, regime, onset, (found.before, found.after), found.gain)
+    return None if regime is None else switch(state, regime, onset, (found.before, found.after), found.gain)
 
 
 def _returns(state: JointState, visit: Portrait) -> bool:
@@ -106,16 +105,18 @@ def _correct(state: JointState) -> Change | None:
     if state.visits[state.regime] < 2 or not rule.VOLATILITY_STAY <= rows / state.pace <= rule.YOUTH:
         return None
     visit, onset = state.portrait(state.values(rows)), Onset(rows, state.latest(rows).item(0, TIME))
-    if state.yardstick().distance(known, visit, rule.DOUBT * state.caution) < rule.PLAIN or state.too_short(*onset):
+    if state.yardstick().distance(known, visit, rule.DOUBT * state.caution) < rule.PLAIN or state.too_short(
+        *onset
+    ):
         return None
     regime = _place(state, visit, known)
-    return None if regime is None else _switch(state, regime, onset, (known, visit), rule.BAR)
+    return None if regime is None else switch(state, regime, onset, (known, visit), rule.BAR)
 
 
 def take_a_look(state: JointState) -> Change | None:
     found, shortfall = look(state, bar(state.caution) + search_cost(state.seq // state.pace))
     if found := found or strayed(state):
-        return _follow(state, found)
+        return follow(state, found)
     if change := _correct(state):
         return change
     state.vain_looks = 1 + state.vain_looks * math.exp((state.last_look - state.seq) / rule.LOOK_BACK)
@@ -126,48 +127,4 @@ def take_a_look(state: JointState) -> Change | None:
     if state.next_look <= state.seq and state.seq - state.last_birth < rule.LOOK_BACK * state.pace:
         state.next_look = state.seq + state.pace + int((state.seq - state.since) * shortfall**2 / 2)
     state.mind_slopes()
-    return None
-
-
-def _plainly_there(state: JointState, rival: int, rows: int) -> bool:
-    """Whether the two levels are plainly apart, and each of the last rows is near the rival's."""
-    yardstick, here, there = state.yardstick(), state.known(state.regime), state.known(rival)
-    gaps = yardstick.gaps(here, there)
-    weights = yardstick.precision(here) @ gaps
-    if gaps @ weights < rule.PLAIN**2:
-        return False
-    wider, latest = yardstick.units(here, there), state.values(rows)
-    astray = (latest - there.level).clip(-1e9 * wider, 1e9 * wider) / wider * yardstick.anchored
-    astray = np.where(astray == astray, astray, -gaps)  # a gap is no sign of having moved
-    along = np.abs(astray @ weights) / (gaps @ weights)
-    near = np.abs(astray).max() < max(rule.SPIKE, rule.BURST * np.abs(gaps).max())
-    return bool(near and (along < rule.BURST).all())
-
-
-def hear_challenge(state: JointState, patience: int) -> Change | None:
-    """The filter favours another regime. Unless it is plainly right, the rows since must bear it out."""
-    rival = int(state.p.argmax())
-    rows = state.seq - max(int(state.cases[ONSET, rival]), state.since)
-    kept = state.latest(rows)
-    onset = Onset(rows, kept.item(0, TIME) if len(kept) == rows else state.cases.item(ONSET_TIME, rival))
-    if rival not in state.others or state.too_short(*onset):
-        return None
-    distance, here, there = state.yardstick().distance, state.known(state.regime), state.known(rival)
-    if state.settings.min_shift and distance(here, there) < 1:
-        return None
-    if not state.births or _plainly_there(state, rival, patience * state.pace):
-        return _switch(state, rival, onset, (here, there))
-    state.next_hearing = state.seq + rows // rule.LASTING
-    if rows < 2 * rule.LASTING * state.pace:
-        return None
-    visit = state.portrait(state.values(rows))
-    if distance(there, visit) > (1 - rule.DRIFT) * distance(here, visit):
-        return None
-    doubt = rule.DOUBT * state.caution
-    left = rows >= rule.VOLATILITY_STAY * state.pace and distance(here, visit, doubt) > 1
-    if left and distance(there, visit, doubt) < 1 and (here.slope == there.slope).all():
-        return _switch(state, rival, onset, (here, visit))
-    found, _ = look(state, bar(state.caution))  # the filter has named the regime, so no search is paid for
-    if found and distance(there, found.after, doubt) < 1 < distance(here, found.after):
-        return _follow(state, found)
     return None

@@ -33,7 +33,11 @@ def refit(state: JointState) -> None:
     starts: tuple[int, ...] = (0,)
     if (labels == NO_REGIME).any():
         kept = np.flatnonzero(labels != NO_REGIME)
-        rows, labels, starts = rows[kept], labels[kept], tuple(np.flatnonzero(np.diff(kept, prepend=-2) > 1).tolist())
+        rows, labels, starts = (
+            rows[kept],
+            labels[kept],
+            tuple(np.flatnonzero(np.diff(kept, prepend=-2) > 1).tolist()),
+        )
     state.typical = typical_step(np.diff(window[:, TIME]), state.step)
     if not state.size:
         _start(state, rows)
@@ -86,9 +90,14 @@ def _review_columns(state: JointState, rows: Floats, labels: Ints) -> None:
             getattr(regimes, name)[..., stirred] = getattr(first, name)[..., stirred]
         state.looks[..., stirred] = implied_looks(first)[..., stirred]
     wander = columns.wandering(values, floors, state.leaps, regimes.wanders, state.pace)
+    if state.others:  # what looks like a walk may be its regimes' levels
+        spreads, noises = state.usual_looks()
+        wander &= (noises * state.pace < spreads) | regimes.wanders
     stay = values[-min(state.seq - state.since, rule.LOOK_BACK * state.pace) :]
     if len(stay) >= rule.YOUTH * state.pace:
-        regimes.slopes[state.regime] = columns.steady_slopes(stay, floors) * ("trend" in state.settings.detect)
+        regimes.slopes[state.regime] = columns.steady_slopes(stay, floors) * (
+            "trend" in state.settings.detect
+        )
     wander |= regimes.slopes[state.regime] != 0
     for column in np.flatnonzero(regimes.wanders & ~wander).tolist():
         regimes.memory[column], regimes.slopes[:, column] = MOST_MEMORY, 0.0

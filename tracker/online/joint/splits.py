@@ -18,11 +18,15 @@ def _parts(series: Floats, rounding: float, needed: float) -> Ints | None:
     if not len(present := series[series == series]) >= rule.YOUTH:
         return None
     levels, _ = plain_levels(present, rounding)
-    if not len(levels) or not are_regimes(parts := nearest(present, levels), len(levels), needed, rule.PATIENCE):
+    if not len(levels) or not are_regimes(
+        parts := nearest(present, levels), len(levels), needed, rule.PATIENCE
+    ):
         return None
     crossings, stretch = np.flatnonzero(np.diff(parts)), Stretch.of(present, rounding)
     covered = np.diff(present)[crossings] / np.diff(levels[parts])[crossings]
-    if not stretch or np.median(covered) < 1 - rule.DRIFT:  # clusters that it drifts through are slices of one
+    if (
+        not stretch or np.median(covered) < 1 - rule.DRIFT
+    ):  # clusters that it drifts through are slices of one
         return None
     if stretch.score_labels(parts, True, False, (NONE,)) - stretch.score() < needed:
         return None

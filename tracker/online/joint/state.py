@@ -128,6 +128,12 @@ class JointState:
     def values(self, count: int) -> Floats:
         return self.regimes.working(self.latest(count)[:, FIRST_VALUE:])
 
+    def stay(self) -> Floats:
+        """The values since the last change, as far back as a comparison looks: past the shortest visit wanted."""
+        ticks, time = ticks_or_seconds(self.settings.min_stay)
+        wanted = 2 * max(ticks, int(min(time / self.step, self.settings.window)))
+        return self.values(min(self.seq - self.since, max(rule.LOOK_BACK * self.pace, wanted)))
+
     def known(self, regime: int) -> Portrait:
         return portrait_at(self.regimes, regime, self.looks, self.pace)
 
@@ -153,7 +159,9 @@ class JointState:
     def least_drifts(self) -> Floats:
         """Beside a level that is plainly another, a slow column may creep a good way and still be where it was."""
         own, others, widths = self.known(self.regime), self.others, self.usual_looks()[0]
-        gaps = np.abs(self.regimes.levels[others] - own.level).max(axis=0, initial=0.0) * ~self.regimes.wanders
+        gaps = (
+            np.abs(self.regimes.levels[others] - own.level).max(axis=0, initial=0.0) * ~self.regimes.wanders
+        )
         slowness = np.minimum(2 - 2 * own.freshness, 1.0) * (gaps > rule.PLAIN * widths)
         return slowness * np.minimum(rule.DRIFT * gaps, rule.PLAIN**2 * np.maximum(own.spread, widths))
 

@@ -7,11 +7,37 @@ from tracker.inference.joint.density import DENSITY, WEIGHT
 from tracker.inference.joint.steps import AGE, BEFORE, SHARPNESS, VALUE, fill_misses
 from tracker.model.arithmetic import exp, log
 from tracker.model.jit import Floats, inner, kernel
-from tracker.online.joint.state import DOWN, FROM, LARGEST, LASTED, MEAN, ODDS, ONSET, ONSET_TIME, SUPPORT, TO, UP, VARIANCE, VIEWS
+from tracker.online.joint.state import (
+    DOWN,
+    FROM,
+    LARGEST,
+    LASTED,
+    MEAN,
+    ODDS,
+    ONSET,
+    ONSET_TIME,
+    SUPPORT,
+    TO,
+    UP,
+    VARIANCE,
+    VIEWS,
+)
 
 CHALLENGED, LOOK, STIRRED = 1, 2, 4  # what a row asks of Python, as bits
 # The entries of `limits`
-THRESHOLD, PATIENCE, NEXT_HEARING, NEXT_ALARM, ALLOWANCE, ALARM, AGE_OF_WATCH, LOOK_BACK, SPIKE, LASTING, PACE = range(11)
+(
+    THRESHOLD,
+    PATIENCE,
+    NEXT_HEARING,
+    NEXT_ALARM,
+    ALLOWANCE,
+    ALARM,
+    AGE_OF_WATCH,
+    LOOK_BACK,
+    SPIKE,
+    LASTING,
+    PACE,
+) = range(11)
 _BOUND = 3.0  # cores; no miss scores more
 _LEAST_VARIANCE = 0.02  # of a score, or the first move of a flat column would divide by zero
 _DISMISSED = 1e-3  # a regime this improbable has lost its case, whatever it gained before
@@ -53,14 +79,20 @@ def _bounded(miss: float) -> float:
 
 
 @inner()
-def _watch(misses: Floats, precision: Floats, column: int, weight: float, limits: Floats, watch: Floats) -> bool:
+def _watch(
+    misses: Floats, precision: Floats, column: int, weight: float, limits: Floats, watch: Floats
+) -> bool:
     """Running sums of each view's score, in units of what the regime has shown so far."""
     given, highest = 0.0, 0.0
     for c in range(len(misses)):
         given += precision[column, c] * misses[c]
     own, given = _bounded(misses[column]), _bounded(given / math.sqrt(precision[column, column]))
     for view in range(VIEWS + column):
-        seen = (own, abs(own), given, abs(given))[view] if view < VIEWS else _bounded(2 * own * _bounded(misses[view - VIEWS])) / 2
+        seen = (
+            (own, abs(own), given, abs(given))[view]
+            if view < VIEWS
+            else _bounded(2 * own * _bounded(misses[view - VIEWS])) / 2
+        )
         sums = watch[view, column]
         excess = seen - sums[MEAN]
         score = excess / math.sqrt(sums[VARIANCE] + _LEAST_VARIANCE)

@@ -17,8 +17,11 @@ from tracker.model.jit import Floats
 class View(NamedTuple):
     values: Floats  # NaN where there is none
     price: float  # nats
-    column: int | None = None
-    of_noise: bool = False  # its level is a measure of the rows' noise
+    of_noise: bool  # its level is a measure of the rows' noise
+    column: int | None = None  # the rest is for a view that is one column
+    walks: bool = False
+    rounding: float = 0.0
+    least_drift: float = 0.0
 
 
 def _likeliest_shift(scores: Floats, precision: Floats) -> tuple[Floats, float]:
@@ -52,7 +55,7 @@ def level_views(values: Floats, bar: float, of_noise: bool = False) -> Iterator[
         whole = 2 * (values == values) @ weights**2 > weights @ weights
         # The share price / nats of what the view shows may come of the choosing.
         price = min(price, bar * price / (nats - price))
-        yield View(np.where(whole, scores @ weights, math.nan), price, None, of_noise)
+        yield View(np.where(whole, scores @ weights, math.nan), price, of_noise)
 
 
 def column_price(width: int) -> float:
@@ -67,7 +70,7 @@ def noise_views(misses: Floats, bar: float) -> Iterator[View]:
     scores, seen = standardised(misses), (misses == misses).sum(axis=1)
     white = scores @ np.linalg.inv(np.linalg.cholesky(correlation_of(tamed(scores)))).T
     squares, gaps = (white * white).sum(axis=1), np.where(2 * seen > width, 0.0, math.nan)
-    yield View(np.log(squares / np.maximum(seen, 1) + rule.TRIM) + gaps, 0.0, None, True)
+    yield View(np.log(squares / np.maximum(seen, 1) + rule.TRIM) + gaps, 0.0, True)
     yield from level_views(np.log(np.abs(scores) + rule.DRIFT) + 0 * misses, bar, of_noise=True)
 
     directions, best, length = (
@@ -81,4 +84,4 @@ def noise_views(misses: Floats, bar: float) -> Iterator[View]:
         nats = changes**2 * width * (width + 2) / 4 * length * len(before) / count
         best, length = max(best, (nats.max(), axes[:, nats.argmax()]), key=lambda found: found[0]), 2 * length
     if best[0] > rule.RANK_SHARE * bar + (price := rule.COLUMN_PRICE * (width - 1)):
-        yield View(np.abs(directions @ best[1]) + gaps, price, None, True)
+        yield View(np.abs(directions @ best[1]) + gaps, price, True)
