@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sized
 from typing import Any
 
 from river import base
@@ -14,6 +14,14 @@ from tracker.online.river_rows import Row, RowMemory, Tick
 from tracker.online.tracker import RegimeTracker
 
 log = logging.getLogger("tracker")
+
+
+def _number(x: Row, feature: Hashable) -> float | None:
+    try:
+        value = math.nan if x.get(feature) is None else float(x[feature])
+    except (TypeError, ValueError):
+        raise ValueError(f"feature {feature!r} is {x[feature]!r}; name a numeric feature with on=") from None
+    return value if math.isfinite(value) else None
 
 
 class _Tracking(base.Estimator):
@@ -28,13 +36,16 @@ class _Tracking(base.Estimator):
 
 
 class _RowTracker(_Tracking):
-    """Follows one feature of each row. A row without it is skipped, as river expects of missing features."""
+    """Follows one feature of each row, or several. A row without any is skipped, as river expects."""
 
-    def __init__(self, on: Hashable | None = None, time: Hashable | None = None, **settings: Any) -> None:
+    def __init__(
+        self, on: Hashable | list[Hashable] | None = None, time: Hashable | None = None, **settings: Any
+    ) -> None:
         self.on = on
         self.time = time
         self.settings = settings
-        self.tracker = RegimeTracker(**settings)
+        columns = [str(name) for name in on] if isinstance(on, list) else None
+        self.tracker = RegimeTracker(**{"columns": columns} | settings)
         self.state: State | None = None  # the answer for the last tick learned
         self._rows = RowMemory()
         self._feature = on
@@ -47,7 +58,7 @@ class _RowTracker(_Tracking):
         if tick is not None:
             self.state = self.tracker.update(*tick)
             self._rows.learn(x, tick)
-        elif self.state is None and self._feature not in x and not self._warned:
+        elif self.state is None and not x.keys() & self._features() and not self._warned:
             self._warned = True
             log.warning(
                 "%s skips rows without its feature: on=%r, but the row has %s. Name one of those with on=.",
@@ -58,17 +69,15 @@ class _RowTracker(_Tracking):
         names = [name for name in x if name != self.time]
         return names[0] if len(names) == 1 else "value" if "value" in names else None
 
+    def _features(self) -> list[Hashable]:
+        return self._feature if isinstance(self._feature, list) else [self._feature]
+
     def _read(self, x: Row) -> Tick | None:
-        feature = self._find_feature(x) if self._feature is None else self._feature
-        value = x.get(feature)
-        if value is None:
+        features = [self._find_feature(x)] if self._feature is None else self._features()
+        values = tuple(_number(x, feature) for feature in features)
+        if values.count(None) == len(values):
             return None
-        try:
-            value = float(value)
-        except (TypeError, ValueError):
-            raise ValueError(f"feature {feature!r} is {value!r}; name a numeric feature with on=") from None
-        if not math.isfinite(value):
-            return None
+        value = values[0] if len(values) == 1 else values
         if self.time is not None and x.get(self.time) is None:
             raise ValueError(f"the row has no {self.time!r}; give every row its time, or leave time= out")
         return value, None if self.time is None else x[self.time]
@@ -77,12 +86,14 @@ class _RowTracker(_Tracking):
 class RegimeTransformer(_RowTracker, base.Transformer):
     """Turns one feature into the probabilities of its regimes, given the rows so far and this one.
 
-    The features are named `{on}_p0`, `{on}_p1`, ... (`regime_p0`, ... without `on`). All are 0 in warm-up.
+    The features are named `{on}_p0`, `{on}_p1`, ... (`regime_p0`, ... unless `on` names one).
+    All are 0 in warm-up.
 
     Parameters
     ----------
     on
         The feature to track. By default the row's only feature, or else the one called "value".
+        A list of features is tracked jointly, as one regime.
     time
         The feature that holds the row's time, if rows are unevenly spaced.
     settings
@@ -96,7 +107,7 @@ class RegimeTransformer(_RowTracker, base.Transformer):
             p = self.state.p if self.state else None
         else:
             p = self.tracker.peek(*tick)
-        prefix = "regime" if self.on is None else self.on
+        prefix = "regime" if self.on is None or isinstance(self.on, list) else self.on
         shares = p or (0.0,) * (self.tracker.settings.regimes or 0)
         return {f"{prefix}_p{regime}": share for regime, share in enumerate(shares)}
 
@@ -114,6 +125,7 @@ class RegimeAnomalyDetector(_RowTracker, base.AnomalyDetector):
     ----------
     on
         The feature to track. By default the row's only feature, or else the one called "value".
+        A list of features is tracked jointly, as one regime.
     time
         The feature that holds the row's time, if rows are unevenly spaced.
     settings
@@ -153,8 +165,9 @@ class RegimeDriftDetector(base.DriftDetector, _Tracking):
         self.tracker = RegimeTracker(**settings)
         self.state: State | None = None  # the answer for the last tick learned
 
-    def update(self, x: float | None, time: Any = None) -> None:
+    def update(self, x: Any, time: Any = None) -> None:
+        """`x` is a number, or a row of them as a list or a dict."""
         self._drift_detected = False
-        if x is not None and math.isfinite(x):
-            self.state = self.tracker.update(float(x), time)
+        if isinstance(x, Sized) or (x is not None and math.isfinite(x)):
+            self.state = self.tracker.update(x, time)
             self._drift_detected = self.state.event is not None

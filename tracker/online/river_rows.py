@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 Row = dict[Any, Any]
-Tick = tuple[float, Any]  # value and time
+Tick = tuple[Any, Any]  # the value or values, and the time
 
 
 class RowMemory:

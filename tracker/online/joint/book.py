@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from tracker.inference.joint.em import MOST_MEMORY, rates_from
+from tracker.inference.joint.em import MOST_MEMORY, rates_from, transition_of
 from tracker.inference.joint.portraits import Portrait
 from tracker.model import rule
 from tracker.model.jit import Floats
@@ -59,7 +59,7 @@ def retire(state: JointState, lost: int, heir: int) -> None:
     labels = state.latest(state.filled)[:, CONFIRMED]
     labels[labels == lost] = heir
     state.jumps[:, heir] += state.jumps[:, lost]
-    for by_regime in (state.ticks, state.p, state.jumps):
+    for by_regime in (state.ticks, state.p, state.next_p, state.jumps):
         by_regime[heir] += by_regime[lost]
         by_regime[lost] = 0.0
     state.jumps[:, lost], state.alive[lost], state.visits[lost] = 0.0, False, 0
@@ -69,7 +69,7 @@ def retire(state: JointState, lost: int, heir: int) -> None:
 
 
 def merge_twins(state: JointState) -> None:
-    """Two regimes that have turned out to be one keep the id of the commoner, once the series has left the other."""
+    """Two regimes that have turned out to be one keep the commoner's id, once the other has been left."""
     distance, ticks = state.yardstick().distance, state.ticks / state.pace
     for lost, heir in itertools.combinations(sorted([state.regime, *state.others], key=ticks.item), 2):
         known = state.known(lost)
@@ -125,3 +125,4 @@ def enter(state: JointState, regime: int, rows: int, probability: float | None =
         p[regime] = 0.0
         p *= (1 - probability) / p.sum()
         p[regime] = probability
+        state.next_p[: state.size] = p @ transition_of(state.regimes.rates)

@@ -50,7 +50,7 @@ class JointEngine:
         state, settings, size = self.state, self.state.settings, len(model.levels)
         state.regimes = regimes_of(model, model.typical_step or settings.dt, settings.noise)
         state.typical, state.looks = model.typical_step or 0.0, implied_looks(state.regimes)
-        state.p[:size], state.ticks[:size], state.visits[:size] = 1 / size, settings.window / size, 2
+        state.next_p[:size], state.ticks[:size], state.visits[:size] = 1 / size, settings.window / size, 2
         state.alive[:size], state.leaps = True, np.ptp(state.regimes.levels, axis=0) * ~state.regimes.wanders
         state.jumps[:size, :size] = state.regimes.rates * state.ticks[:size, None]
         book.reset_watch(state)
@@ -100,35 +100,40 @@ class JointEngine:
         state = self.state
         if state.seq == 1 and not state.typical:
             self._learn_step(times.item(part.start) - state.last_time)
-        part, prepared = part if state.seq else slice(part.start, part.start + 1), self._prepared
-        count, size, width = part.stop - part.start, state.size, rows.shape[1]
-        steps, filtered, surprises = np.empty((3, width, count)), np.empty((size, count + 1)), np.empty(count)
+        part = part if state.seq else slice(part.start, part.start + 1)
+        count, size = part.stop - part.start, state.size
+        steps, surprises = np.empty((3, rows.shape[1], count)), np.empty(count)
+        predicted, filtered = np.empty((size, count + 1)), np.empty((size, count))
         fill_steps(rows[part], state.regimes.proportional, state.carried.copy(), steps)
-        planes, totals = weigh(steps, prepared)
-        filtered[:, 0] = state.p[:size]
-        ticking.filter_rows(planes, self._transition, filtered, surprises)
+        planes, totals = weigh(steps, self._prepared)
+        predicted[:, 0] = state.next_p[:size]
+        ticking.filter_rows(planes, self._transition, predicted, filtered, surprises)
         if not state.seq:  # a given model starts in the nearest regime
-            state.regime = int(planes[WEIGHT, :, 0].argmax())
-        self._limits[ticking.NEXT_HEARING] = state.next_hearing
-        # Misses that keep raising the alarm in vain earn ever longer rests.
-        self._limits[ticking.NEXT_ALARM] = state.last_look + state.vain_looks - rule.LASTING
-        self._limits[ticking.AGE_OF_WATCH] = state.seq - state.since + rule.VOLATILITY_STAY * state.pace
-        own = prepared.lines[state.regime], prepared.precision[state.regime], state.regime, state.seq
-        books = self._limits, np.empty((width, count)), state.cases, state.watch, state.jolts
-        taken, asks = ticking.follow(steps, times[part], planes[WEIGHT], filtered, *own, *books)
+            state.regime = int(filtered.argmax())
+        taken, asks = self._follow(steps, times[part], planes[WEIGHT], filtered)
         part = slice(part.start, part.start + taken)
         for column in state.regimes.proportional.nonzero()[0]:  # the value's density, not its logarithm's
             surprises += np.where(steps[AGE, column] > 0, steps[VALUE, column], 0.0)
         out.surprise[part] = surprises[:taken]
         if self.witness:
             self.witness(
-                state.seq, planes[..., :taken], totals[:, :taken], filtered[:, :taken], prepared.tail
+                state.seq, planes[..., :taken], totals[:, :taken], predicted[:, :taken], state.regimes.tail
             )
-        self._answer(out, part, _held(rows[part], state.carried[0]), filtered[:, 1 : taken + 1].T)
-        state.p[:size] = filtered[:, taken]
+        self._answer(out, part, _held(rows[part], state.carried[0]), filtered[:, :taken].T)
+        state.p[:size], state.next_p[:size] = filtered[:, taken - 1], predicted[:, taken]
         state.ticks[state.regime] += taken
         self._pass(rows[part], times[part])
         return part, asks
+
+    def _follow(self, steps: Floats, times: Floats, weights: Floats, filtered: Floats) -> tuple[int, int]:
+        state, prepared, limits = self.state, self._prepared, self._limits
+        limits[ticking.NEXT_HEARING] = state.next_hearing
+        # Misses that keep raising the alarm in vain earn ever longer rests.
+        limits[ticking.NEXT_ALARM] = state.last_look + state.vain_looks - rule.LASTING
+        limits[ticking.AGE_OF_WATCH] = state.seq - state.since + rule.VOLATILITY_STAY * state.pace
+        own = prepared.lines[state.regime], prepared.precision[state.regime], state.regime, state.seq
+        books = limits, np.empty(steps.shape[1:]), state.cases, state.watch, state.jolts
+        return ticking.follow(steps, times, weights, filtered, *own, *books)
 
     def _learn_step(self, gap: float) -> None:
         """A given model names no typical step, so the first one stands in."""
@@ -153,7 +158,7 @@ class JointEngine:
 
     def _answer(self, out: States, part: slice, values: Floats, p: Floats) -> None:
         out.regime[part], out.p[part] = self.state.regime, 0.0
-        out.p[part, : p.shape[1]] = np.minimum(p, 1.0)
+        out.p[part, : p.shape[1]] = p
         out.level[part], out.volatility[part], out.slope[part] = self._describe(values)
 
     def _describe(self, values: Floats) -> tuple[Floats, Floats, Floats]:
@@ -203,12 +208,12 @@ class JointEngine:
         if not (state.size and state.seq):
             return State(state.seq - 1, None, None, None, None)
         level, volatility, slope = (tuple(each.tolist()) for each in self._describe(state.carried[0]))
-        p = tuple(np.minimum(state.p, 1.0).tolist())
+        p = tuple(state.p.tolist())
         return State(state.seq - 1, state.regime, level, p, None, volatility=volatility, slope=slope)
 
     def frozen_copy(self) -> "JointEngine":
         twin, state = copy.copy(self), self.state
-        changing = ("carried", "p", "cases", "ticks", "jumps")
+        changing = ("carried", "p", "next_p", "cases", "ticks", "jumps")
         twin.state = replace(state, **{name: getattr(state, name).copy() for name in changing})
         twin.state.window, twin.state.filled = state.window[:0], 0
         twin.state.next_refit, twin.state.next_look, twin.state.next_hearing = NEVER, 0, NEVER

@@ -1,12 +1,13 @@
 """What a joint model expects: each column at a horizon, and where a row's miss fell."""
 
+import functools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
 
-from tracker.inference.joint.density import COLUMNS_SEEN, SQUARE
+from tracker.inference.joint.density import COLUMNS_SEEN, DENSITY, SQUARE
 from tracker.inference.joint.em import transition_of
 from tracker.model.jit import Floats
 from tracker.model.joint.simulation import noise_sizes
@@ -30,12 +31,12 @@ def forecast(state: JointState, horizon: float, quantiles: Sequence[float]) -> F
     centres = np.tile(last, (_PATHS, 1))
     noise = np.zeros(centres.shape)
     for _ in range(slices):
+        labels = (random.random((_PATHS, 1)) > transition.cumsum(axis=1)[labels, :-1]).sum(axis=1)
         centres += (
             regimes.moves * (1 - kept) * (regimes.levels[labels] - centres) + rows * regimes.slopes[labels]
         )
         sizes = noise_sizes(regimes.tail, random.standard_normal((_PATHS, 3)))[:, None]
         noise = kept * noise + wider * regimes.cores[labels] * sizes * random.standard_normal(noise.shape)
-        labels = (random.random((_PATHS, 1)) > transition.cumsum(axis=1)[labels, :-1]).sum(axis=1)
         p = p @ transition
     spots = np.quantile(np.vstack([centres + noise, centres - noise]), quantiles, axis=0)
     mean, *found = regimes.natural(np.vstack([centres.mean(axis=0), spots])).tolist()
@@ -43,9 +44,15 @@ def forecast(state: JointState, horizon: float, quantiles: Sequence[float]) -> F
     return Forecast(horizon, tuple(mean), by_level, (*p.tolist(), *[0.0] * (len(state.p) - state.size)))
 
 
+@functools.lru_cache(maxsize=16)
+def _size_quantiles(tail: float) -> Floats:
+    draws = noise_sizes(tail, np.random.default_rng(0).standard_normal((_PATHS * 5, 3)))
+    return np.quantile(draws, (np.arange(_SIZES) + 0.5) / _SIZES)
+
+
 def ranks_of(planes: Floats, totals: Floats, priors: Floats, tail: float) -> Floats:
-    """The chance of a smaller miss than each row's: uniform if the model is right."""
-    draws = noise_sizes(tail, np.random.default_rng(0).standard_normal((50 * _SIZES, 3)))
-    sizes, seen = np.sort(draws)[25::50], totals[COLUMNS_SEEN]
-    below = special.chdtr(np.maximum(seen, 1)[:, None], planes[SQUARE][..., None] / sizes**2).mean(axis=2)
-    return np.where(seen > 0, (priors * below).sum(axis=0), math.nan)
+    """The chance of a smaller miss than each row's, under the regime that the row makes likeliest."""
+    seen, likeliest = totals[COLUMNS_SEEN], (np.log(priors + 1e-300) + planes[DENSITY]).argmax(axis=0)
+    squares = planes[SQUARE][likeliest, np.arange(len(seen))]
+    below = special.chdtr(np.maximum(seen, 1)[:, None], squares[:, None] / _size_quantiles(tail) ** 2)
+    return np.where(seen > 0, below.mean(axis=1), math.nan)

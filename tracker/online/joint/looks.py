@@ -10,7 +10,7 @@ from tracker.inference.comparison import Stretch
 from tracker.model import rule
 from tracker.model.jit import Floats
 from tracker.model.settings import Aspect
-from tracker.online.deciding.breaks import Break, Trial
+from tracker.online.deciding.breaks import ASPECT_OF, Break, Trial
 from tracker.online.deciding.mattering import Sides
 from tracker.online.deciding.stay import search_cost
 from tracker.online.joint.findings import Finding, finding_of
@@ -57,6 +57,14 @@ def _judge(state: JointState, view: View, bar: float) -> tuple[Break | None, flo
     return replace(found, at=len(view.values) - rows.item(found.at), gain=found.gain - view.price), shortfall
 
 
+def _matters(state: JointState, finding: Finding, view: View, found: Break) -> bool:
+    """The rows must differ in what the view has shown, since among many columns something else always does."""
+    shown = {"volatility"} if view.of_noise else {ASPECT_OF[shape] for shape in found.shapes}
+    yardstick = state.yardstick(shown | {"level"} if "trend" in shown else shown)
+    yardstick.anchored[finding.leaps > 0] = True
+    return yardstick.distance(finding.before, finding.after, 1.0 * view.of_noise) >= 1
+
+
 def look(state: JointState, bar: float) -> tuple[Finding | None, float]:
     """The change that gains most. Failing one, the share of its bar by which the nearest view fell short."""
     values = state.stay()
@@ -66,8 +74,6 @@ def look(state: JointState, bar: float) -> tuple[Finding | None, float]:
     verdicts = [(view, *_judge(state, view, bar)) for view in _views(state, paced, bar)]
     winners = [(view, found) for view, found, shortfall in verdicts if found and not shortfall]
     for view, found in sorted(winners, key=lambda winner: -winner[1].gain):
-        finding, yardstick = finding_of(state, values, view, found), state.yardstick()
-        yardstick.anchored[finding.leaps > 0] = True
-        if yardstick.distance(finding.before, finding.after, 1.0 * view.of_noise) >= 1:
+        if _matters(state, finding := finding_of(state, values, view, found), view, found):
             return finding, 0.0
     return None, min((shortfall or _NOTHING_PROPOSED for *_, shortfall in verdicts), default=1.0)

@@ -72,8 +72,8 @@ def _start(state: JointState, rows: Floats) -> None:
     state.floors, tail = columns.floors_of(rows), fixed_tail(state.settings.noise)
     state.regimes = columns.first_regime(rows, state.floors, np.zeros(len(state.floors), bool), tail)
     state.looks = implied_looks(state.regimes)
-    state.p[0], state.ticks[0], state.visits[0], state.alive[0] = 1.0, len(rows), 1, True
-    state.next_look = state.seq + 1
+    state.next_p[0], state.ticks[0], state.visits[0], state.alive[0] = 1.0, len(rows), 1, True
+    state.p[0], state.next_look = 1.0, state.seq + 1
     book.reset_watch(state)
 
 

@@ -1,6 +1,7 @@
 """Everything that a joint tracker remembers. Lengths of time count rows."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
@@ -12,7 +13,7 @@ from tracker.model import rule
 from tracker.model.amounts import shift_at, ticks_or_seconds
 from tracker.model.jit import Floats, Ints
 from tracker.model.joint.regimes import Flags, Regimes
-from tracker.model.settings import Settings
+from tracker.model.settings import ASPECTS, Settings
 from tracker.online.state.window import SLACK
 
 ODDS, ONSET, ONSET_TIME, SUPPORT = range(4)  # the rows of `cases`
@@ -38,6 +39,7 @@ class JointState:
     leaps: Floats  # (columns,): the largest plain step, which shows that a slow column has levels after all
     # The filter, and the case that each other regime is building against the confirmed one
     p: Floats
+    next_p: Floats  # of the row to come
     cases: Floats
     # The book of regimes
     ticks: Floats
@@ -77,6 +79,7 @@ class JointState:
             looks=np.zeros((0, 2, width)),
             leaps=np.zeros(width),
             p=np.zeros(most),
+            next_p=np.zeros(most),
             cases=np.zeros((4, most)),
             ticks=np.zeros(most),
             visits=np.zeros(most, np.int64),
@@ -129,7 +132,7 @@ class JointState:
         return self.regimes.working(self.latest(count)[:, FIRST_VALUE:])
 
     def stay(self) -> Floats:
-        """The values since the last change, as far back as a comparison looks: past the shortest visit wanted."""
+        """The values since the last change, as far back as a comparison looks, and past `min_stay`."""
         ticks, time = ticks_or_seconds(self.settings.min_stay)
         wanted = 2 * max(ticks, int(min(time / self.step, self.settings.window)))
         return self.values(min(self.seq - self.since, max(rule.LOOK_BACK * self.pace, wanted)))
@@ -157,7 +160,7 @@ class JointState:
         return np.exp(np.tensordot(shares / shares.sum(), np.log(self.looks), 1))
 
     def least_drifts(self) -> Floats:
-        """Beside a level that is plainly another, a slow column may creep a good way and still be where it was."""
+        """Beside a level that is plainly another, a slow column may creep a good way and stay itself."""
         own, others, widths = self.known(self.regime), self.others, self.usual_looks()[0]
         gaps = (
             np.abs(self.regimes.levels[others] - own.level).max(axis=0, initial=0.0) * ~self.regimes.wanders
@@ -165,13 +168,13 @@ class JointState:
         slowness = np.minimum(2 - 2 * own.freshness, 1.0) * (gaps > rule.PLAIN * widths)
         return slowness * np.minimum(rule.DRIFT * gaps, rule.PLAIN**2 * np.maximum(own.spread, widths))
 
-    def yardstick(self) -> Yardstick:
+    def yardstick(self, aspects: Collection[str] = ASPECTS) -> Yardstick:
         levels = self.regimes.levels[self.regime].tolist()
         slack = np.array([shift_at(self.settings.min_shift, level) for level in levels])
         anchored = self.regimes.moves & ~self.regimes.wanders
         spreads, noises = self.usual_looks()
         units = level_units(spreads, noises, self.leaps, self.pace)
-        return Yardstick(anchored, self.settings.detect, units * anchored, slack)
+        return Yardstick(anchored, set(self.settings.detect) & set(aspects), units * anchored, slack)
 
     def stored(self) -> dict[str, Any]:
         own = {field.name: getattr(self, field.name) for field in fields(self)}

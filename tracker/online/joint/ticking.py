@@ -44,16 +44,22 @@ _DISMISSED = 1e-3  # a regime this improbable has lost its case, whatever it gai
 
 
 @kernel
-def filter_rows(planes: Floats, transition: Floats, filtered: Floats, surprises: Floats) -> None:
-    """Goes on from filtered[:, 0]. A surprise is in working units, and leaves the level term out."""
+def filter_rows(
+    planes: Floats, transition: Floats, predicted: Floats, filtered: Floats, surprises: Floats
+) -> None:
+    """Fills each row's probabilities before it is seen, going on from predicted[:, 0], and after.
+
+    A surprise is in working units, and leaves the level term out.
+    """
     size, count = planes.shape[1], planes.shape[2]
-    filter_run(size, 0, count, planes[WEIGHT], transition, filtered, surprises)
+    filter_run(size, 0, count, planes[WEIGHT], transition, predicted, surprises)
     for j in range(count):
         highest, total = -math.inf, 0.0
         for i in range(size):
+            filtered[i, j] = min(predicted[i, j] * planes[WEIGHT, i, j] / surprises[j], 1.0)
             highest = max(highest, planes[DENSITY, i, j])
         for i in range(size):
-            total += filtered[i, j] * exp(planes[DENSITY, i, j] - highest)
+            total += predicted[i, j] * exp(planes[DENSITY, i, j] - highest)
         surprises[j] = -highest - log(total)
 
 
@@ -140,7 +146,7 @@ def follow(
     """
     fill_misses(steps, 0, len(times), lines, misses)
     for j in range(len(times)):
-        leads = _weigh_cases(weights[:, j], filtered[:, j + 1], regime, seq + j, times[j], limits, cases)
+        leads = _weigh_cases(weights[:, j], filtered[:, j], regime, seq + j, times[j], limits, cases)
         asks, weight = CHALLENGED * leads, 1.0 / min(limits[AGE_OF_WATCH] + j, limits[LOOK_BACK])
         for c in range(len(misses) if limits[ALARM] else 0):
             if steps[VALUE, c, j] == -math.inf:

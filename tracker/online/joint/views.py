@@ -59,7 +59,7 @@ def level_views(values: Floats, bar: float, of_noise: bool = False) -> Iterator[
 
 
 def column_price(width: int) -> float:
-    return rule.COLUMN_CAUTION * math.log(width)
+    return rule.COLUMN_CAUTION * math.log(max(width, 1))
 
 
 def noise_views(misses: Floats, bar: float) -> Iterator[View]:
