@@ -41,7 +41,7 @@ def accuracy(found, truth):
 
 
 def causal_hmmlearn(rows, window=None):
-    """Refitted now and then on the past, standardised; filtered in between. Its states are in order of light."""
+    """Refitted now and then on the standardised past, and filtered in between. State 1 has more light."""
     found = np.zeros(len(rows), int)
     for start in range(FIRST_FIT, len(rows), REFIT_EVERY):
         first = max(start - window, 0) if window else 0
@@ -75,13 +75,14 @@ def occupancy(path):
         .fit(whole)
         .predict(whole),
     }
-    print(
-        f"| method | accuracy | switches (the labels have {np.count_nonzero(np.diff(truth[FIRST_FIT:]))}) |"
-    )
-    print("| --- | ---: | ---: |")
+    print("| method | accuracy | purity | switches |\n| --- | ---: | ---: | ---: |")
+    truth = truth[FIRST_FIT:]
     for name, found in methods.items():
         found = found[FIRST_FIT:]
-        print(f"| {name} | {accuracy(found, truth[FIRST_FIT:]):.3f} | {np.count_nonzero(np.diff(found))} |")
+        purity = pd.crosstab(found, truth).max(axis=1).sum() / len(truth)
+        print(
+            f"| {name} | {accuracy(found, truth):.3f} | {purity:.3f} | {np.count_nonzero(np.diff(found))} |"
+        )
 
 
 def _pump_counts(events, labels):
@@ -121,9 +122,7 @@ def pumps(folder):
 
 
 def growth():
-    print(
-        "\n| columns | µs a row, frozen | µs a row, learning | µs a row, by `update` | accuracy from a cold start |"
-    )
+    print("\n| columns | µs a row: frozen | learning | frozen, by `update` | accuracy from a cold start |")
     print("| ---: | ---: | ---: | ---: | ---: |")
     for width in (2, 2, 4, 8, 16, 32):  # the first run pays for loading the kernels, and is not shown
         model = model_of(width)
@@ -137,7 +136,8 @@ def growth():
             started = time.process_time()
             states = work(path.values)
             seconds.append((time.process_time() - started) / len(path.values) * 1e6)
-        yield f"| {width} | {seconds[0]:.1f} | {seconds[2]:.0f} | {seconds[1]:.0f} | {accuracy(states.regime, path.regimes):.3f} |"
+        (frozen, by_row, learning), score = seconds, accuracy(states.regime, path.regimes)
+        yield f"| {width} | {frozen:.1f} | {learning:.0f} | {by_row:.0f} | {score:.3f} |"
 
 
 if __name__ == "__main__":

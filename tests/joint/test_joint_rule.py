@@ -26,6 +26,8 @@ def changes(rows, **settings):
     return list(states.changes.values())
 
 
+RETURNS = 0.01 * noise(3, 0.4) * (1 + 1.5 * AFTER[:, None])
+ROOF = np.cumsum(0.2 - 0.4 * AFTER)
 CHANGES = {  # the rows, the longest delay, what changed, and the most telling column
     "all a little": (shifted(noise(8), *[1] * 8), 20, "level", None),
     "one of many": (shifted(noise(6, 0.3), 0, 0, 3, 0, 0, 0), 15, "level", 2),
@@ -34,13 +36,13 @@ CHANGES = {  # the rows, the longest delay, what changed, and the most telling c
     "correlation rises": (noise(4, 0.1 + 0.75 * AFTER), 60, "correlation", None),
     "correlation breaks": (noise(3, 0.9 - 0.9 * AFTER), 40, "correlation", None),
     "one grows loud": (noise(4) * (1 + np.outer(AFTER, [0, 3, 0, 0])), 40, "volatility", 1),
-    "prices grow wild": (np.exp(np.cumsum(0.01 * noise(3, 0.4) * (1 + 1.5 * AFTER[:, None]), 0)), 40, "volatility", None),
+    "prices grow wild": (np.exp(RETURNS.cumsum(axis=0)), 40, "volatility", None),
     "beside walks": (np.c_[noise(3, seed=1).cumsum(axis=0), shifted(noise(1), 3)], 15, "level", 3),
     "a constant steps": (np.c_[noise(2), AFTER, np.ones(800)], 8, "level", 2),
     "duplicated": (shifted(noise(2), 4, 0)[:, [1, 1, 1, 0]], 10, "level", 3),
     "coarse": (np.round(shifted(0.4 * noise(3), 0, 2, 0)), 15, "level", 1),
     "with gaps": (np.where(noise(3, seed=2) > 0.7, np.nan, shifted(noise(3), 0, 4, 0)), 15, "level", 1),
-    "a trend reverses": (np.c_[noise(2), noise(1, seed=3)[:, 0] + np.cumsum(0.2 - 0.4 * AFTER)], 40, "trend", 2),
+    "a trend reverses": (np.c_[noise(2), noise(1, seed=3)[:, 0] + ROOF], 40, "trend", 2),
 }  # fmt: skip
 
 

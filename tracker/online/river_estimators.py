@@ -44,8 +44,8 @@ class _RowTracker(_Tracking):
         self.on = on
         self.time = time
         self.settings = settings
-        columns = [str(name) for name in on] if isinstance(on, list) else None
-        self.tracker = RegimeTracker(**{"columns": columns} | settings)
+        named: dict[str, Any] = {"columns": [str(name) for name in on]} if isinstance(on, list) else {}
+        self.tracker = RegimeTracker(**named | settings)
         self.state: State | None = None  # the answer for the last tick learned
         self._rows = RowMemory()
         self._feature = on

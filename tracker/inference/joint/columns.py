@@ -75,7 +75,7 @@ def wandering(values: Floats, floors: Floats, leaps: Floats, so_far: Flags, pace
             spreads = np.array([profile(part, floor).spread for part in parts])
             moves = np.array([np.abs(np.diff(part)).mean() + floor for part in parts])
             slow = 2 * np.count_nonzero(moves * _SLOW < spreads) > len(parts)
-            levelled = leaps[column] > max(rule.PLAIN * np.median(spreads), profile(series, floor).spread)
+            levelled = leaps[column] > max(rule.PLAIN**2 * np.median(spreads), profile(series, floor).spread)
             presumed = so_far[column] or np.median(spreads / moves) > rule.PLAIN
             flags[column] = slow and not levelled and wanders(series, floor, bool(presumed))
     return flags

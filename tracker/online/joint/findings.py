@@ -36,7 +36,7 @@ def finding_of(state: JointState, values: Floats, view: View, found: Break) -> F
         clock = np.flatnonzero(series == series)
         slope = slope_of(series[clock], clock.astype(float), state.floors.item(column))[0]
         after.slope[column] = slope * (abs(slope) * rule.PLAIN > abs(before.slope[column]))
-    stepped = column if found.shapes & STEPS and (found.far or found.trending) else None
+    stepped = column if found.shapes & STEPS and (found.far or found.trending or view.walks) else None
     return Finding(rows, found.gain, before, after, _leaps(state, values, at, before, stepped))
 
 

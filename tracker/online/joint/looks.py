@@ -58,11 +58,18 @@ def _judge(state: JointState, view: View, bar: float) -> tuple[Break | None, flo
 
 
 def _matters(state: JointState, finding: Finding, view: View, found: Break) -> bool:
-    """The rows must differ in what the view has shown, since among many columns something else always does."""
-    shown = {"volatility"} if view.of_noise else {ASPECT_OF[shape] for shape in found.shapes}
-    yardstick = state.yardstick(shown | {"level"} if "trend" in shown else shown)
+    """The rows must differ in what the view has shown, or beyond doubt: by chance, something always does."""
+    yardstick, sides = state.yardstick(), (finding.before, finding.after)
     yardstick.anchored[finding.leaps > 0] = True
-    return yardstick.distance(finding.before, finding.after, 1.0 * view.of_noise) >= 1
+    if yardstick.distance(*sides, rule.DOUBT) >= 1:
+        return True
+    sizes = yardstick.differences(*sides, 1.0 * view.of_noise)
+    if view.of_noise:
+        return max(sizes["volatility"].max(), sizes["correlation"].max()) >= 1
+    if view.column is None:
+        return math.hypot(*sizes["level"]) >= 1
+    shown = {ASPECT_OF[shape] for shape in found.shapes} | ({"level"} if "ramp" in found.shapes else set())
+    return any(sizes[aspect][view.column] >= 1 for aspect in shown)
 
 
 def look(state: JointState, bar: float) -> tuple[Finding | None, float]:

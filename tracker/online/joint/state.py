@@ -1,7 +1,6 @@
 """Everything that a joint tracker remembers. Lengths of time count rows."""
 
 import math
-from collections.abc import Collection
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
@@ -13,7 +12,7 @@ from tracker.model import rule
 from tracker.model.amounts import shift_at, ticks_or_seconds
 from tracker.model.jit import Floats, Ints
 from tracker.model.joint.regimes import Flags, Regimes
-from tracker.model.settings import ASPECTS, Settings
+from tracker.model.settings import Settings
 from tracker.online.state.window import SLACK
 
 ODDS, ONSET, ONSET_TIME, SUPPORT = range(4)  # the rows of `cases`
@@ -168,13 +167,13 @@ class JointState:
         slowness = np.minimum(2 - 2 * own.freshness, 1.0) * (gaps > rule.PLAIN * widths)
         return slowness * np.minimum(rule.DRIFT * gaps, rule.PLAIN**2 * np.maximum(own.spread, widths))
 
-    def yardstick(self, aspects: Collection[str] = ASPECTS) -> Yardstick:
+    def yardstick(self) -> Yardstick:
         levels = self.regimes.levels[self.regime].tolist()
         slack = np.array([shift_at(self.settings.min_shift, level) for level in levels])
         anchored = self.regimes.moves & ~self.regimes.wanders
         spreads, noises = self.usual_looks()
         units = level_units(spreads, noises, self.leaps, self.pace)
-        return Yardstick(anchored, set(self.settings.detect) & set(aspects), units * anchored, slack)
+        return Yardstick(anchored, self.settings.detect, units * anchored, slack)
 
     def stored(self) -> dict[str, Any]:
         own = {field.name: getattr(self, field.name) for field in fields(self)}
