@@ -14,7 +14,6 @@ YOUTH = 100  # until then a regime is still finding its parameters, and has no i
 FIRST_STAY = 200  # how long a regime is expected to last until it has shown otherwise
 MEMORY = 10  # windows; a regime's parameters rest on this much of its past
 LOYALTY = 0.5  # nats a tick by which a refit prefers the regime announced, so that ids keep their meaning
-SMOOTH = 0.45  # moves of several columns that turn by less than this share of their sum are one move
 
 # The comparison
 
@@ -23,9 +22,6 @@ CLIMB = 2.5  # nats for each spread that a series has climbed beyond a plain dis
 SLOW_MEAN = 0.125  # weight of the newest tick in the mean that lets "no change" drift
 RANK_SHARE = 0.6  # of the bar must show in ranks alone, which no odd shape of noise can fool
 CONFIRMING_ODDS = 19.0  # the filter's odds, 95%, that confirm a switch
-
-COLUMN_PRICE = 1.25  # nats for each further column that a view of several columns may weigh as it likes
-COLUMN_CAUTION = 2.0  # times the logarithm of their count: the nats for a change that one column alone shows
 
 # What matters, since with enough ticks everything is significant
 
@@ -44,6 +40,12 @@ WANDERING = 0.6  # a series this alike to itself a thirtieth of the window earli
 
 WATCH_ALLOWANCE = 0.35  # standard deviations of a tick's score that count for nothing
 WATCH_ALARM = 9.0  # the sum of the rest that earns a comparison
+
+# Several columns as one regime
+
+COLUMN_CAUTION = 2.0  # times the logarithm of their count: the further nats for a change that one alone shows
+COLUMN_PRICE = 1.25  # nats for each further column in a sum that is weighted to show a change
+SMOOTH = 0.45  # two moves that differ by less than this share of their sum are one move
 
 
 def caution(sensitivity: float) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from tracker.inference.comparison import are_regimes, bar
 from tracker.inference.joint import columns
 from tracker.inference.joint.em import Estimate, Problem, run_em
+from tracker.inference.joint.pace import pace_of
 from tracker.inference.joint.portraits import Yardstick, level_units, portrait_of
 from tracker.inference.joint.starts import Starts
 from tracker.inference.joint.steps import VALUE, steps_of
@@ -112,7 +113,7 @@ def _of_size(starts: Starts, settings: Settings, size: int, seeds: range) -> Est
 def choose(table: Table, size: int | None, seeds: range) -> Estimate:
     """A start near the best fit. With no `size`, the next two counts beyond the best so far are tried."""
     recent, none, settings = table.longest_run(), np.zeros(table.rows.shape[1], bool), table.settings
-    floors, pace = columns.floors_of(recent), columns.pace_of(recent, settings.window)
+    floors, pace = columns.floors_of(recent), pace_of(recent, settings.window)
     wander = columns.wandering(recent, floors, np.zeros(len(none)), none, pace)
     if wander.any():
         wander = columns.wandering(recent, floors, columns.leaps_of(table.rows, table.starts), none, pace)

@@ -108,26 +108,3 @@ def first_regime(values: Floats, floors: Floats, wander: Flags, tail: float | No
         np.zeros(width, bool),
         tail or _FIRST_TAIL,
     )
-
-
-def _smooth(series: Floats, pace: int) -> bool | None:
-    """Whether a move over so many rows foretells the next. None if the column does not move."""
-    moves = series[pace:] - series[:-pace]
-    if len(seen := moves[moves == moves]) > 1:
-        moves -= profile(seen, 0.0).level
-    turns, sums = (np.nansum(np.abs(moves[pace:] + sign * moves[:-pace])) for sign in (-1, 1))
-    return bool(turns < rule.SMOOTH * sums) if sums else None
-
-
-def pace_of(values: Floats, window: int) -> int:
-    """The rows that make one tick of the rule: more than one while most columns move smoothly.
-
-    A swinging limb that is filmed fast shows nothing new from one row to the next.
-    """
-    pace = 1
-    while pace < min(len(values) // rule.LASTING, window // rule.YOUTH):
-        verdicts = [_smooth(series, pace) for series in values.T]
-        if verdicts.count(True) <= verdicts.count(False):
-            break
-        pace += 1 + pace // rule.LASTING
-    return pace

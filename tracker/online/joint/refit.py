@@ -6,6 +6,7 @@ import numpy as np
 
 from tracker.inference.joint import columns
 from tracker.inference.joint.em import MOST_MEMORY, Expectation, Problem, maximise
+from tracker.inference.joint.pace import pace_of
 from tracker.inference.joint.portraits import implied_looks
 from tracker.inference.joint.steps import steps_of
 from tracker.inference.sample import typical_step
@@ -81,7 +82,7 @@ def _review_columns(state: JointState, rows: Floats, labels: Ints) -> None:
     """A column may have begun to move, to wander, or to behave as a price."""
     regimes = state.regimes
     values = regimes.working(rows)
-    floors, state.pace = columns.floors_of(values), columns.pace_of(values, state.settings.window)
+    floors, state.pace = columns.floors_of(values), pace_of(values, state.settings.window)
     state.floors = np.where(floors > 0, floors, state.floors)
     state.roundings = columns.roundings_of(values)
     if (stirred := (floors > 0) & ~regimes.moves).any():
