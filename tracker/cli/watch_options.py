@@ -137,7 +137,7 @@ def watch_options(command: Command) -> Command:
         click.option(
             "--notify-on",
             type=Kinds(),
-            help="Send only these events, out of new_regime,switch and level,volatility,trend [all].",
+            help="Send only these events, out of new_regime,switch and level,volatility,trend,correlation.",
         ),
         click.option(
             "--notify-limit",
@@ -176,8 +176,7 @@ def open_observers(
     notify, kinds, limit = (params.pop(name, None) for name in ("notify", "notify_on", "notify_limit"))
     if not (serve or stale_after or webhook or notify or terminal_view):
         return []
-    if dt is None and (context := click.get_current_context(silent=True)) is not None:
-        dt = context.params.get("dt")
+    given = context.params if (context := click.get_current_context(silent=True)) else {}
 
     from tracker.service.watch.audience import Audience
     from tracker.service.watch.opening import open_watchers
@@ -189,5 +188,8 @@ def open_observers(
         serve=serve,
         stale_after=stale_after,
         audience=audience if webhook or notify else None,
-        dt=dt or 1.0,
+        dt=dt or given.get("dt") or 1.0,
+        value_name=None if column is None or column.isdecimal() else column,
+        transform=given.get("transform"),
+        seasonal=bool(given.get("season")),
     )

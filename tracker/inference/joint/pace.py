@@ -20,7 +20,7 @@ def _turning(series: Floats, rows: int) -> float:
 
 
 def _own_pace(series: Floats, longest: int) -> int:
-    """Just beyond the longest move that foretells the next. Under jitter, only a swing counts: a slow drift does not."""
+    """Just beyond the longest move that foretells the next. Under jitter a swing counts, but no drift."""
     _, spread, noise, _ = profile(series, 0.0)
     pace, rows = 1, 1
     while rows < longest and noise * rows < rule.PLAIN * spread:
