@@ -87,3 +87,12 @@ def test_a_constant_in_a_subpackage_renews_the_cache(tmp_path, monkeypatch):
         (tmp_path / "online" / "deeper" / "limits.py").write_text(f"LIMIT = {limit}\n")
         digests.add(jit._source_digest.__wrapped__())
     assert len(digests) == 2
+
+
+@jit.kernel
+def extremes(small, large, count, share):
+    return max(small, large), min(count, 3, -count), max(count, share), max(share, np.nan)
+
+
+def test_min_and_max_in_a_kernel_are_pythons():
+    assert extremes(np.uint64(1), np.uint64(2**64 - 1), 7, 0.5) == (2**64 - 1, -7, 7.0, 0.5)

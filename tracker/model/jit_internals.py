@@ -1,10 +1,11 @@
 """All that touches private parts of Numba. `jit` does without it on a version where it does not fit.
 
-Together these take two thirds off the first compilation, and a quarter off every later start.
+Together these take about two thirds off the first compilation, and a quarter off every later start.
 """
 
 import contextlib
 import gc
+import operator
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -48,16 +49,14 @@ class KernelCache(caching.FunctionCache):
 
 
 class _KernelLibrary(codegen.JITCodeLibrary):
-    """Optimises once, when all is linked. Unrolled loops would take long to compile, and run no faster."""
+    """Optimises once, when all is linked. Unrolling loops would cost more to compile than it saves."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            if (
-                function.linkage == llvm.Linkage.linkonce_odr
-            ):  # with no other callers, it can be fitted to these
+        for function in self._final_module.functions:  # a private one can be fitted to its callers
+            if function.linkage == llvm.Linkage.linkonce_odr:
                 function.linkage = llvm.Linkage.internal
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_vectorization, tuning.loop_unrolling, tuning.loop_interleaving = True, False, False
@@ -83,23 +82,25 @@ class _LinkOnlyLibrary(_KernelLibrary):
         pass  # there is no machine code to point at it
 
 
-def _extreme(beats: str) -> Any:
+def _extreme(beats: Callable[[Any, Any], bool]) -> Any:
     def choose(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = signature.return_type
-        compare = builder.fcmp_ordered if isinstance(kind, types.Float) else builder.icmp_signed
+        compare = context.get_function(beats, types.boolean(kind, kind))
         given = zip(cgutils.unpack_tuple(builder, arguments[0]), signature.args[0], strict=True)
         best, *others = (context.cast(builder, value, own, kind) for value, own in given)
         for other in others:
-            best = builder.select(compare(beats, other, best), other, best)
+            best = builder.select(compare(builder, (other, best)), other, best)
         return best
 
     def typer(context: Any, *numbers: Any) -> Any:
-        return context.unify_types(types.int64, *numbers)(types.StarArgTuple.from_types(numbers)), choose
+        if len(numbers) < 2:
+            return None
+        return context.unify_types(*numbers)(types.StarArgTuple.from_types(numbers)), choose
 
     return intrinsic(typer)
 
 
-_EXTREMES = {"min": _extreme("<"), "max": _extreme(">")}
+_EXTREMES = {"min": _extreme(operator.lt), "max": _extreme(operator.gt)}
 
 
 @compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
@@ -114,9 +115,8 @@ class _PlainExtremes(compiler_machinery.FunctionPass):
     def run_pass(self, state: Any) -> bool:
         for block in state.func_ir.blocks.values():
             for assignment in block.find_insts(ir.Assign):
-                if isinstance(name := assignment.value, ir.Global) and (
-                    name.value is min or name.value is max
-                ):
+                name = assignment.value
+                if isinstance(name, ir.Global) and (name.value is min or name.value is max):
                     name.value = _EXTREMES[name.name]
         return True
 
