@@ -1,11 +1,15 @@
 import subprocess
 import sys
+from unittest import mock
 
 import click
 import pytest
 from click.testing import CliRunner
 
+from tracker.cli.main import main
 from tracker.cli.watch_options import watch_options
+from tracker.service.watch import board
+from tracker.service.watch.subject import Subject
 
 
 def parse(*arguments):
@@ -72,3 +76,18 @@ def test_a_bad_notify_url_is_not_repeated_and_a_missing_extra_is_named(monkeypat
     assert (done.returncode, "SECRET" in done.stderr) == (2, False)
     monkeypatch.setitem(sys.modules, "apprise", None)
     assert "regime-tracker[notify]" in parse("--notify", "json://localhost").output
+
+
+@pytest.mark.parametrize(
+    ("flags", "subject"),
+    [
+        (["--value-col", "load", "--transform", "log", "--season", "1d"], ("load", "log", True)),
+        (["--value-col", "1"], (None, None, False)),  # a position is no name
+    ],
+)
+def test_the_views_are_told_the_column_the_transform_and_the_season(tmp_path, flags, subject):
+    (tmp_path / "a.csv").write_text("time,load\n2024-01-01,5\n2024-01-02,6\n")
+    with mock.patch.object(board, "Board", wraps=board.Board) as made:
+        result = CliRunner().invoke(main, ["run", str(tmp_path / "a.csv"), "--serve", "0", *flags])
+    assert result.exit_code == 0, result.output
+    made.assert_called_once_with(Subject(*subject))
