@@ -1,4 +1,4 @@
-"""Makes the README's picture: the top of a backtest report on simulated data. Needs Chromium and Playwright.
+"""Makes the picture in docs/backtest.md: a report's chart of simulated data. Needs Chromium and Playwright.
 
 python benchmarks/picture.py [docs/images/report.png]
 """
