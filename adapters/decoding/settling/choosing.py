@@ -202,8 +202,8 @@ def _ambiguous(likely: list[Column], possible: list[Column], hint: str) -> Undec
     empty = [column for column in others if column.kind != "number"]
     note = f" Empty in the first rows: {listing(empty)}." if empty else ""
     return Undecided(
-        "The value column is ambiguous. Track several with --value-cols, or choose one with --value-col: "
-        f"{listing(numeric)}.{note}{hint}"
+        "The value column is ambiguous. Track them together with --joint, or each with --value-cols, "
+        f"or choose one with --value-col: {listing(numeric)}.{note}{hint}"
     )
 
 

@@ -79,12 +79,23 @@ def _first_data_row(rows: list[Row], data: list[Row], kinds: list[Kind]) -> int:
         if not row.filled:
             continue
         lacks_value = set(row.kinds[anchor:]) == {"missing"} and (anchor > 0 or len(kinds) == 1)
-        if not (anchored(row) or lacks_value) or (len(row.cells) == 1 < len(kinds)) or row.known_names:
+        is_data = anchored(row) or lacks_value or _lacks_first_number(row, rows[:index], kinds, anchor)
+        if not is_data or (len(row.cells) == 1 < len(kinds)) or row.known_names:
             break
         if kinds.count("number") > 3 and could_be_header(row.cells, clocked=True):
             break  # a header that was stamped with the time, like every other line
         start = index
     return start
+
+
+def _lacks_first_number(row: Row, above: list[Row], kinds: list[Kind], anchor: int) -> bool:
+    """As `nan,1`. With the cell empty it may be the header of an index, unless that column has its name."""
+    if len(row.kinds) != len(kinds) or kinds[anchor] != "number":
+        return False
+    if any(own not in ("missing", usual) for own, usual in zip(row.kinds, kinds, strict=True)):
+        return False
+    is_named = any(len(other.kinds) == len(kinds) and other.kinds[anchor] == "text" for other in above)
+    return is_named or (bool(row.cells[anchor]) and row.has_value)
 
 
 def _past_preamble(rows: list[Row], data: list[Row], start: int) -> int:
