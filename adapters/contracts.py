@@ -32,6 +32,7 @@ class Reject:
     reason: str
     raw: bytes
     after: int = 0  # how many of its batch's ticks came before it
+    in_part: bool = False  # the row's other values are tracked
 
 
 @dataclass(slots=True)
@@ -50,6 +51,7 @@ class Ticks:
     rejects: list[Reject] = field(default_factory=list)
     waiting: bool = False  # more input is ready now, so output need not be flushed yet
     columns: tuple[str, ...] | None = None  # the names of two or more that are tracked jointly
+    gaps: NDArray[np.int64] | None = None  # if asked for: all the rows of its key so far that had no value
 
     def __len__(self) -> int:
         return len(self.values)

@@ -13,7 +13,7 @@ from adapters.contracts import Clock, Reject, Ticks
 
 @dataclass(slots=True)
 class Batch(Ticks):
-    """Before `Finisher`, local times have the offset NAIVE and values are not transformed."""
+    """Before `Finisher`, local times have the offset NAIVE, values are not transformed, and gaps are NaN."""
 
     truth: NDArray[Any] | None = None  # text labels, one a tick
 
@@ -25,8 +25,14 @@ class Batch(Ticks):
         }
         return replace(self, **picked, missing=0, filtered=0, rejects=[])
 
+    def keeping(self, kept: NDArray[np.bool_]) -> Batch:
+        """These ticks, with the account as it was."""
+        before = np.append(0, np.cumsum(kept))
+        rejects = [replace(reject, after=int(before[reject.after])) for reject in self.rejects]
+        return replace(self.select(kept), missing=self.missing, filtered=self.filtered, rejects=rejects)
 
-_ARRAYS = ("values", "stamps", "offsets", "key_codes", "truth")
+
+_ARRAYS = ("values", "stamps", "offsets", "key_codes", "truth", "gaps")
 
 
 def empty_batch(clock: Clock = "none") -> Batch:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +22,13 @@ Readings = dict[str, list[Any]]
 
 Joint columns have such a pair each, one after the other; it is two Nones until the column has had a value.
 """
+
+
+def check_key_count(keys: int) -> None:
+    if keys > MOST_KEYS:
+        raise AdapterError(
+            f"The input has more than {MOST_KEYS:,} keys. Check that --key-col names the right column."
+        )
 
 
 class _Series(NamedTuple):
@@ -98,10 +104,7 @@ class Differences:
             old = self.previous.get(names[code], [])
             before = old[:place] + [None] * (place - len(old))
             self.previous[names[code]] = [*before, value, stamp, *old[place + 2 :]]
-        if len(self.previous) > MOST_KEYS:
-            raise AdapterError(
-                f"The input has more than {MOST_KEYS:,} keys. Check that --key-col names the right column."
-            )
+        check_key_count(len(self.previous))
 
     def _spans(self, stamps: NDArray[Any], follows: NDArray[np.bool_]) -> NDArray[np.float64]:
         """NaN where time goes back, since a late reading of a counter would pass for a reset."""
@@ -121,7 +124,6 @@ def _finite(batch: Batch) -> Batch:
     kept = np.asarray(finite.any(axis=1)) if batch.columns else finite
     if kept.all():
         return batch
-    result, before = batch.select(kept), np.append(0, np.cumsum(kept))
-    result.missing, result.filtered = batch.missing + len(batch) - len(result), batch.filtered
-    result.rejects = [replace(reject, after=int(before[reject.after])) for reject in batch.rejects]
+    result = batch.keeping(kept)
+    result.missing += len(batch) - len(result)
     return result

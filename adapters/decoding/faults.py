@@ -11,6 +11,10 @@ class Malformed(Exception):
     """This row cannot be read, and the feed goes on. The message is the reason."""
 
 
+class PartlyMalformed(Malformed):
+    """Some of this row's values cannot be read. The others are tracked."""
+
+
 class PassedOver(Exception):
     """This line is sound, but not of those that were asked for. It is counted as filtered.
 

@@ -12,6 +12,7 @@ from adapters.contracts import Position
 from adapters.decoding.batches import Batch
 from adapters.decoding.cells.calendar import DAY, NAIVE, SECOND
 from adapters.decoding.differences import Differences, Readings
+from adapters.decoding.gaps import Gaps
 from adapters.decoding.options import ReadOptions
 
 _LATE_AT_MOST = 60 * SECOND  # a smaller step back in a repeated hour is a late tick, not the clock changing
@@ -26,6 +27,7 @@ class Finisher:
     def __init__(self, options: ReadOptions, state: Position) -> None:
         self._takes_log = options.takes_log
         self._latest: dict[str, list[int]] = dict(state.get("clock_change") or {})
+        self._gaps = Gaps(state.get("gaps", {})) if options.counts_gaps else None
         self._differences = None
         if options.transform not in (None, "log"):
             self._differences = Differences(options, state.get("previous", {}))
@@ -41,9 +43,12 @@ class Finisher:
 
     def state(self) -> Position:
         previous = {"previous": dict(self.previous)} if self.previous else {}
-        return {"clock_change": dict(self._latest), **previous}
+        gaps = {"gaps": dict(self._gaps.counts)} if self._gaps and self._gaps.counts else {}
+        return {"clock_change": dict(self._latest), **previous, **gaps}
 
     def finish(self, batch: Batch) -> Batch:
+        if self._gaps and len(batch):
+            batch = self._gaps.close_up(batch)
         if self._takes_log:
             batch.values = np.log(np.ascontiguousarray(batch.values))
         if self._offset_at is not None and len(batch):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Iterable
 from dataclasses import asdict
 from itertools import islice
@@ -98,7 +99,8 @@ class MessageDecoder:
             if self._to_watch and len(tally.values) > ticks:
                 self._watch_origin(message.key)
             rows.finish(tally)
-        self.usable = len(tally.values)
+        gaps = sum(map(math.isnan, tally.values)) if self._options.counts_gaps else 0
+        self.usable = len(tally.values) - gaps
         if self._rows is None:
             return tally.batch("none", keyed=self._options.is_keyed, labelled=False)
         return self._finisher.finish(self._rows.cells.batch(tally))

@@ -51,6 +51,7 @@ class ReadOptions:
     table: str | None = None
     rate_step: float | None = None  # between rows that have no time, for the transform `rate`
     joint: bool = False  # a row of `value_cols` is one tick, and not one for each column
+    counts_gaps: bool = False  # ticks come with `gaps`. It is no flag: a season counted in ticks asks for it.
 
     def __post_init__(self) -> None:
         where = (self.where,) if isinstance(self.where, str) else tuple(self.where or ())

@@ -11,7 +11,7 @@ from dataclasses import replace
 from adapters.contracts import Reject
 from adapters.decoding.batches import Tally
 from adapters.decoding.cells.several import cell_reader
-from adapters.decoding.faults import Malformed, PassedOver
+from adapters.decoding.faults import Malformed, PartlyMalformed, PassedOver
 from adapters.decoding.formats import line_format
 from adapters.decoding.formats.contract import LineFormat
 from adapters.decoding.layout import Layout
@@ -27,7 +27,8 @@ _KEPT_OF_LONG_LINE = 1024
 
 def reject(where: str | int, reason: object, raw: bytes) -> Reject:
     kept = raw if len(raw) <= LINE_LIMIT else raw[:_KEPT_OF_LONG_LINE]
-    return Reject(f"line {where}" if isinstance(where, int) else where, str(reason), kept)
+    place = f"line {where}" if isinstance(where, int) else where
+    return Reject(place, str(reason), kept, in_part=isinstance(reason, PartlyMalformed))
 
 
 class RowReader:

@@ -15,7 +15,7 @@ from adapters.decoding.options import MESSAGE_KEY, ReadOptions
 from adapters.decoding.text import KEY_LIMIT
 from adapters.prometheus.api import Series, shown_time
 
-_APPLICABLE = ("key_col", "where", "timezone", "transform", "rate_step", "joint")
+_APPLICABLE = ("key_col", "where", "timezone", "transform", "rate_step", "joint", "counts_gaps")
 _MILLISECOND = 1_000_000
 
 
@@ -35,10 +35,13 @@ def to_batch(found: list[Series], expression: str, options: ReadOptions) -> Batc
     wanted = [one for one in found if all(one.metric.get(name, "") in values for name, values in conditions)]
     batch = _sorted_ticks([one for one in wanted if one.values], expression, options)
     missing = sum(len(one.histograms) for one in wanted) + int((~np.isfinite(batch.values)).sum())
-    batch, rejects = batch.select(np.isfinite(batch.values)), []
-    if options.takes_log:
-        rejects = _without_logarithm(batch, options)
-        batch = batch.select(batch.values > 0)
+    batch.values[np.isinf(batch.values)] = np.nan
+    if not options.counts_gaps:
+        batch = batch.select(~np.isnan(batch.values))
+    rejects = _without_logarithm(batch, options) if options.takes_log else []
+    if rejects:
+        batch.values[batch.values <= 0] = np.nan
+        batch = batch if options.counts_gaps else batch.select(~np.isnan(batch.values))
     batch.missing, batch.rejects = missing, rejects
     batch.filtered = sum(len(one.values) for one in found) - sum(len(one.values) for one in wanted)
     return batch
@@ -108,5 +111,5 @@ def _without_logarithm(batch: Batch, options: ReadOptions) -> list[Reject]:
         time = shown_time(int(batch.stamps[row]) // _MILLISECOND)
         reason = f"the value {value:g} has no logarithm (--transform {options.transform})"
         raw = json.dumps({"key": key, "time": time, "value": value}).encode()
-        rejects.append(Reject(f"{time} of {key}", reason, raw, row - earlier))
+        rejects.append(Reject(f"{time} of {key}", reason, raw, row if options.counts_gaps else row - earlier))
     return rejects

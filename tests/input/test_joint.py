@@ -121,3 +121,30 @@ def test_the_flags(tmp_path, flags, variables, value, said):
     result = CliRunner().invoke(main, ["inspect", str(tmp_path / "x"), "--json", *flags], env=variables)
     assert (json.loads(result.stdout)["first"]["value"] if result.exit_code == 0 else None) == value
     assert said in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("top", "values", "missing"),
+    [
+        ("a,b\nnan,1\n", "[[nan, 1.0], ", 0),
+        ("a,b\n,1\n", "[[nan, 1.0], ", 0),
+        ("a,b\nNA,1\nNA,NA\n,5\n", "[[nan, 1.0], [nan, 5.0], ", 1),
+        ("nan,1\n", "[[nan, 1.0], ", 0),
+        ("a,b\nm,m\n", "[", 0),  # units are still no row
+    ],
+)
+def test_a_first_row_that_lacks_its_first_cell_is_kept(tmp_path, top, values, missing):
+    seen = read_file(tmp_path, top + "9,3\n4,5\n7,2\n", joint=True)
+    assert (repr(seen.values), seen.missing) == (values + "[9.0, 3.0], [4.0, 5.0], [7.0, 2.0]]", missing)
+
+
+def test_a_row_that_loses_one_cell_is_not_said_to_be_skipped():
+    done = CliRunner().invoke(main, ["run", "--joint"], input="time,a,b\n1,1,2\n2,oops,3\n3,x,y\n4,4,5\n")
+    assert len(done.stdout.splitlines()) == 3
+    for words in ("Skipped part of line 3", "Skipped line 4", "Skipped all or part of 2 malformed rows"):
+        assert words in done.stderr
+
+
+def test_several_columns_of_numbers_bring_the_advice_to_track_them_jointly(tmp_path):
+    with pytest.raises(AdapterError, match="together with --joint"):
+        read_file(tmp_path, "flow,current\n9,3\n4,5\n7,2\n")

@@ -20,6 +20,7 @@ from tracker.model.settings import Settings
 from tracker.online.forecasting.calibration import replay_with_ranks
 from tracker.online.results import States, Stats
 from tracker.online.tracker import RegimeTracker
+from tracker.service.gaps import open_gaps, states_at, update_with_gaps
 from tracker.service.watch.wording import DAY, Timeline
 
 MOST_PAUSES = 200
@@ -70,10 +71,11 @@ def replay(series: Series, arguments: dict[str, Any]) -> Replay:
     pauses = min(MOST_PAUSES, len(series) // FEWEST_TICKS_A_PAUSE + 1)
     stops = np.linspace(0, len(series), pauses + 1).round().astype(int)[1:].tolist()
     parts, ranks, models = [], [], {}
-    for stop, values, times in _batches(series, stops):
+    for stop, *batch in _batches(series, stops):
+        values, times, rows = open_gaps(tracker, *batch)
         states, part_ranks = replay_with_ranks(tracker, values, times)
-        parts.append(states)
-        ranks.append(part_ranks)
+        parts.append(states_at(states, rows))
+        ranks.append(part_ranks if rows is None else part_ranks[rows])
         if isinstance(model := tracker.model, Model):
             models[stop - 1] = model
     states, places = _joined(parts), np.concatenate(ranks)
@@ -98,16 +100,18 @@ def models_after(
     """The tracker's model once it has seen each of these rising numbers of ticks."""
     tracker = RegimeTracker(**arguments, columns=series.columns)
     models: list[Model | JointModel | None] = []
-    for _, values, times in _batches(series, stops):
-        tracker.update_many(values, times)
+    for _, *batch in _batches(series, stops):
+        update_with_gaps(tracker, *batch)
         models.append(tracker.model)
     return models
 
 
-def _batches(series: Series, stops: Iterable[int]) -> Iterator[tuple[int, Any, Any]]:
+def _batches(series: Series, stops: Iterable[int]) -> Iterator[tuple[int, Any, Any, Any]]:
+    """Where each stops, and its values, times and gaps."""
     start = 0
     for stop in stops:
-        yield stop, series.values[start:stop], None if series.times is None else series.times[start:stop]
+        times, gaps = (None if array is None else array[start:stop] for array in (series.times, series.gaps))
+        yield stop, series.values[start:stop], times, gaps
         start = stop
 
 

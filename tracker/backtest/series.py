@@ -34,6 +34,7 @@ class Series:
     value_name: str | None = None
     columns: tuple[str, ...] | None = None  # None for a single series
     transform: str | None = None  # what was done to the values before they came here
+    gaps: NDArray[np.int64] | None = None  # as in `Ticks`
 
     def __len__(self) -> int:
         return len(self.values)
@@ -51,8 +52,8 @@ def read_series(path: str, options: ReadOptions) -> list[Series]:
     if ticks.rejects:
         first = ticks.rejects[0]
         log.warning(
-            "%s: left out %d malformed row(s), the first at %s: %s",
-            path, len(ticks.rejects), first.where, first.reason,
+            "%s: left out %s%d malformed row(s), the first at %s: %s",
+            path, "all or part of " * bool(options.value_cols), len(ticks.rejects), first.where, first.reason,
         )  # fmt: skip
     if ticks.missing:
         log.info("%s: left out %d row(s) with no value", path, ticks.missing)
@@ -82,6 +83,7 @@ def read_series(path: str, options: ReadOptions) -> list[Series]:
             value_name=table.value_name or (key if keys_are_columns else None),
             columns=ticks.columns,
             transform=options.transform,
+            gaps=None if ticks.gaps is None else ticks.gaps[rows],
         )
         for key, rows in zip(keys, groups, strict=True)
     ]

@@ -77,7 +77,10 @@ def command(
     from tracker.backtest.sweep import Sweep
     from tracker.backtest.terminal import print_backtest, progress_bar
     from tracker.cluster.dask_pool import dask_pool
+    from tracker.model.amounts import as_season
+    from tracker.service.gaps import reading_for
 
+    options = reading_for(options, [as_season(choice.arguments.get("season")) for choice in choices])
     with (
         dask_pool(scheduler) if scheduler else local_pool(jobs or 1) as pool,
         progress_bar(wanted=not context.meta.get("quiet")) as advance,

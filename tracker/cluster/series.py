@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from adapters.contracts import AdapterError, Ticks
 from tracker.online.results import States
 from tracker.online.tracker import RegimeTracker
+from tracker.service.gaps import update_with_gaps
 from tracker.service.resuming import differences
 
 FORMAT_VERSION = 1
@@ -104,9 +105,10 @@ def _journalled(journal: Journal) -> NDArray[np.float64]:
 def advance(store: Store, journal: Journal, tracker: RegimeTracker, ticks: Ticks) -> States:
     """Track the ticks, and enter them in the journal, which the caller then writes."""
     times = ticks.times
-    states = tracker.update_many(ticks.values, times)
+    has_gap = ticks.gaps is not None and ticks.gaps[-1] > tracker.stats.skipped  # a journal cannot hold one
+    states = update_with_gaps(tracker, ticks.values, times, ticks.gaps)
     journal.end += len(ticks)
-    if len(_journalled(journal)) + len(ticks) >= JOURNAL_TICKS:
+    if has_gap or len(_journalled(journal)) + len(ticks) >= JOURNAL_TICKS:
         store.set_bytes("snapshot", tracker.snapshot())
         journal.values = journal.times = b""
     else:

@@ -17,6 +17,7 @@ from tracker.cluster import series
 from tracker.cluster.columns import Columns
 from tracker.cluster.setups import Setup
 from tracker.online.tracker import RegimeTracker
+from tracker.service.gaps import reading_for
 from tracker.service.observer import Totals
 
 Work = dict[tuple[int, bytes], tuple[series.Store, list[Message]]]
@@ -44,7 +45,8 @@ class Worker:
         live_keys: int,
     ) -> None:
         self.totals, self.probation = Totals(), Probation()
-        self._options, self._encoder, self._sink = options, encoder, sink
+        self._options = reading_for(options, [RegimeTracker(**arguments).settings.season])
+        self._encoder, self._sink = encoder, sink
         self._on_rejects, self._live_keys = on_rejects, live_keys
         self.snapshot_limit = RegimeTracker(**arguments, columns=_widest(arguments, options)).snapshot_limit
         self._setups = {early: Setup.of(arguments, options, level_only=early) for early in (False, True)}

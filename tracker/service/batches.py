@@ -24,6 +24,7 @@ def take(ticks: Ticks, rows: slice | NDArray[Any]) -> Ticks:
         key_names=ticks.key_names,
         waiting=ticks.waiting,
         columns=ticks.columns,
+        gaps=None if ticks.gaps is None else ticks.gaps[rows],
     )
 
 

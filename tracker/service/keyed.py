@@ -12,6 +12,7 @@ from adapters.contracts import Ticks
 from tracker.online.results import States, Stats
 from tracker.online.tracker import RegimeTracker
 from tracker.service.batches import blank_states, interleave, rows_by_key
+from tracker.service.gaps import update_with_gaps
 from tracker.service.observer import Totals
 
 
@@ -78,17 +79,18 @@ class Trackers:
         if not len(ticks):
             return blank_states(0, self.settings.regimes or 0, ticks.columns)
         order, spans = rows_by_key(ticks)
-        values, times = ticks.values, ticks.times
+        values, times, gaps = ticks.values, ticks.times, ticks.gaps
         if order is not None:
             values, times = values[order], None if times is None else times[order]
+            gaps = None if gaps is None else gaps[order]
         parts = []
         for key, start, stop in spans:
             tracker = self._trackers.get(key)
             if tracker is None:
                 tracker = self._add(key, self.start(ticks.columns))
-            parts.append(
-                tracker.update_many(values[start:stop], None if times is None else times[start:stop])
-            )
+            own_times = None if times is None else times[start:stop]
+            own_gaps = None if gaps is None else gaps[start:stop]
+            parts.append(update_with_gaps(tracker, values[start:stop], own_times, own_gaps))
             self._count(key, tracker.stats, totals)
         return parts[0] if order is None else interleave(parts, order)
 

@@ -40,9 +40,8 @@ class Rejects:
         if self._count == _FIRST_WARNINGS:
             note = f" From here on there is at most one such warning in {_QUIET_SECONDS:.0f} s."
         fields = {"where": reject.where, "reason": reject.reason}
-        log.warning(
-            "Skipped %s: %s.%s", reject.where, reject.reason.rstrip("."), note, extra={"fields": fields}
-        )
+        what = "part of " * reject.in_part + reject.where
+        log.warning("Skipped %s: %s.%s", what, reject.reason.rstrip("."), note, extra={"fields": fields})
 
     def _line(self, reject: Reject) -> bytes:
         if not self._explained:

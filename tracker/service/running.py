@@ -25,6 +25,7 @@ from adapters.queues import is_queue_url, open_queue_sink, open_queue_source, re
 from adapters.queues.ticks import DecodedSource
 from tracker.service.checkpoint import StateFolder
 from tracker.service.compiling import compiling_on_two_cores, threaded_kernel
+from tracker.service.gaps import reading_for
 from tracker.service.keyed import Trackers
 from tracker.service.loop import Loop
 from tracker.service.observer import Observer, Totals
@@ -135,6 +136,7 @@ def run(
 ) -> None:
     """`watch` starts the observers, given a title."""
     started, saved = monotonic(), dict[str, Any]()
+    reading = reading_for(reading, [trackers.settings.season])
     with ExitStack() as stack:
         stack.callback(gc.unfreeze)
         stack.enter_context(compiling_on_two_cores())
@@ -227,4 +229,5 @@ def run(
         seconds=seconds,
         stopped=stopping.is_set(),
         warming_up=totals.ticks > resumed_at and not loop.answered,
+        several=bool(reading.value_cols),
     )

@@ -14,11 +14,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def left_out(totals: Totals) -> str:
-    """What was read but not tracked; empty if nothing."""
+def left_out(totals: Totals, *, several: bool = False) -> str:
+    """What was read but not tracked; empty if nothing. A row of `several` values loses only the bad ones."""
     parts = (
         (totals.missing, counted(totals.missing, "missing value")),
-        (totals.rejected, counted(totals.rejected, "malformed row")),
+        (totals.rejected, "all or part of " * several + counted(totals.rejected, "malformed row")),
         (totals.filtered, counted(totals.filtered, "row") + " passed over"),
         (totals.dropped, counted(totals.dropped, "late tick")),
     )
@@ -26,7 +26,14 @@ def left_out(totals: Totals) -> str:
 
 
 def log_summary(
-    totals: Totals, *, keys: int, resumed_at: int, seconds: float, stopped: bool, warming_up: bool = False
+    totals: Totals,
+    *,
+    keys: int,
+    resumed_at: int,
+    seconds: float,
+    stopped: bool,
+    warming_up: bool = False,
+    several: bool = False,
 ) -> None:
     text = f"{'Stopped after' if stopped else 'Tracked'} {counted(totals.ticks - resumed_at, 'tick')}"
     text += f" of {keys:,} keys" if keys > 1 else ""
@@ -35,7 +42,7 @@ def log_summary(
     text += f": {counted(totals.events, 'event')}, {counted(totals.refits, 'refit')}"
     text += f", {counted(totals.refit_failures, 'failed refit')}" if totals.refit_failures else ""
     text += f", {counted(totals.late, 'late tick')} kept" if totals.late else ""
-    text += f". Skipped {skipped}." if (skipped := left_out(totals)) else "."
+    text += f". Skipped {skipped}." if (skipped := left_out(totals, several=several)) else "."
     text += " Every tick fell in its series' warm-up, so none has a regime yet." if warming_up else ""
     fields = asdict(totals) | {"keys": keys, "seconds": round(seconds, 3)}
     log.info("%s", text, extra={"fields": fields})

@@ -6,6 +6,7 @@ import logging
 import math
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 from adapters.decoding.batches import Batch, Tally
 from adapters.decoding.cells import calendar, epochs, grouping, numbers, units
@@ -47,16 +48,31 @@ class CellReader:
         return tally.batch(layout.clock, keyed=keyed, labelled=layout.truth is not None, columns=columns)
 
     def add(self, cells: Sequence[str], tally: Tally) -> None:
-        """Raises Malformed or Ambiguous with the tally untouched."""
+        """Raises Malformed or Ambiguous with the tally untouched, but for a gap."""
         if self.filters and self._is_filtered(cells):
             tally.filtered += 1
             return
-        value = self.value(cells[0])
+        try:
+            value = self.value(cells[0])
+        except Malformed:
+            if self._is_gap(malformed=True):
+                self._add_gap(cells, tally)
+            raise
         if not math.isfinite(value):
+            if self._is_gap(malformed=False):
+                self._add_gap(cells, tally)
             tally.missing += 1
             return
         key, moment = self._key_and_time(cells)
         self._append(value, key, moment, cells, tally)
+
+    def _is_gap(self, *, malformed: bool) -> bool:
+        """Only its time can tell a row with a malformed value from a stray line."""
+        return self.options.counts_gaps and (not malformed or bool(self.layout.time))
+
+    def _add_gap(self, cells: Sequence[str], tally: Tally) -> None:
+        with suppress(Malformed):  # a footer, say, which is no row of any series
+            self._append(math.nan, *self._key_and_time(cells), cells, tally)
 
     def _key_and_time(self, cells: Sequence[str]) -> tuple[str | None, tuple[float, int] | None]:
         key = None if self.layout.key is None else self._key(cells)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
+from contextlib import suppress
 
 from adapters.contracts import AdapterError
 from adapters.decoding.batches import Tally
 from adapters.decoding.cells.reader import CellReader
-from adapters.decoding.faults import Ambiguous, Malformed
+from adapters.decoding.faults import Ambiguous, Malformed, PartlyMalformed
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import ReadOptions
 
@@ -52,32 +53,37 @@ class SeveralReader(CellReader):
         values, faults = self._values(cells)
         usable = sum(map(math.isfinite, values))
         if usable:
-            self._spread(values, cells, tally)
+            self._spread(values, faults, cells, tally)
+        elif self.options.counts_gaps:
+            with suppress(Malformed):  # a footer, say, which is no row of any series
+                self._spread(values, faults, cells, tally)
         tally.missing += self._missing(usable, len(faults))
         if faults:
-            raise Malformed("; ".join(faults[:3]))
+            raise (PartlyMalformed if usable else Malformed)("; ".join(list(faults.values())[:3]))
 
     def _missing(self, usable: int, malformed: int) -> int:
         return len(self._readers) - usable - malformed
 
-    def _values(self, cells: Sequence[str]) -> tuple[list[float], list[str]]:
-        """Not finite where a value is missing or malformed; and the reasons for the latter."""
-        values, faults, self._doubter = [], [], None
+    def _values(self, cells: Sequence[str]) -> tuple[list[float], dict[int, str]]:
+        """NaN where a value is missing or malformed; and the reasons for the latter, by their place."""
+        values, faults, self._doubter = list[float](), {}, None
         for at, reader in self._readers:
             try:
-                values.append(reader.value(cells[at]))
+                values.append(value if math.isfinite(value := reader.value(cells[at])) else math.nan)
             except Malformed as fault:
+                faults[len(values)] = f"in {reader.layout.names['value']}, {fault}"
                 values.append(math.nan)
-                faults.append(f"in {reader.layout.names['value']}, {fault}")
             except Ambiguous:
                 self._doubter = at, reader
                 raise
         return values, faults
 
-    def _spread(self, values: list[float], cells: Sequence[str], tally: Tally) -> None:
+    def _spread(
+        self, values: list[float], faults: Container[int], cells: Sequence[str], tally: Tally
+    ) -> None:
         row_key, moment = self._key_and_time(cells)
-        for key, value in zip(self.keys(row_key), values, strict=True):
-            if math.isfinite(value):
+        for place, (key, value) in enumerate(zip(self.keys(row_key), values, strict=True)):
+            if math.isfinite(value) or self._is_gap(malformed=place in faults):
                 self._append(value, key, moment, cells, tally)
 
     def settle(self, doubt: Ambiguous, rows: Iterable[Sequence[str]]) -> bool:
@@ -105,6 +111,7 @@ class JointReader(SeveralReader):
     def _missing(self, usable: int, malformed: int) -> int:
         return not usable and not malformed
 
-    def _spread(self, values: list[float], cells: Sequence[str], tally: Tally) -> None:
-        row = [value if math.isfinite(value) else math.nan for value in values]
-        self._append(row, *self._key_and_time(cells), cells, tally)
+    def _spread(
+        self, values: list[float], faults: Container[int], cells: Sequence[str], tally: Tally
+    ) -> None:
+        self._append(values, *self._key_and_time(cells), cells, tally)

@@ -122,6 +122,8 @@ def _one_value(
     good = sound & placed
     if good.all():
         origins, done = None, good
+    elif reader.options.counts_gaps:  # the row reader gives each gap its place
+        origins = done = good
     else:
         missing = usable & _are_among(cells, _COMMON_MARKS)
         tally.missing = int(missing.sum())
@@ -178,6 +180,8 @@ def _value_table(
     """The values (rows, columns), which are sound, and the rows that have some and plainly lack the rest."""
     read = [_sound_values(own, columns[at], usable) for at, own in reader.value_readers]
     values, sound = (np.stack(part, axis=1) for part in zip(*read, strict=True))
+    if reader.options.counts_gaps:  # the row reader gives each gap its place
+        return values, sound, placed & sound.all(axis=1)
     done = placed & sound.any(axis=1)
     for column, (at, _) in enumerate(reader.value_readers):
         if not sound[:, column].all():
