@@ -80,7 +80,7 @@ def test_an_id_handed_out_again_is_another_regime():
     assert regimes.labels.tolist() == [-1, 0, 0, 1, 1, 0, 2, 2, 0, 2]
     assert regimes.labels_by_id(2)[:, 1].tolist() == [1] * 6 + [2] * 4
     episodes = list_episodes(states, regimes, level + 1, np.arange(10) * 2.0, lambda time, row: time)
-    stays = time_in_regimes(episodes)
+    stays = time_in_regimes(episodes, states)
     assert [(s.regime, s.generation, s.level, s.episodes, s.ticks, s.duration) for s in stays] == [
         (0, 0, 5, 3, 4, 8),
         (1, 0, 9, 1, 2, 4),

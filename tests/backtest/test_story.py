@@ -1,9 +1,12 @@
 """A replay in words."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from tests.backtest.helpers import steps
+from tracker.backtest.episodes import tell_apart
 from tracker.backtest.replay import replay
 from tracker.backtest.report import write_replay_report
 from tracker.backtest.series import Series
@@ -65,3 +68,17 @@ def test_bad_calibration_is_warned_of():
 
 def test_a_series_in_warm_up_says_so():
     assert "too short" in opening_sentences(replay(Series("a", np.ones(3)), {}))[0]
+
+
+def test_a_regime_is_described_by_all_its_ticks_and_not_by_its_last_visit():
+    """Regime 1 is the louder for 300 ticks, and the quieter for its last 20, at a far higher price."""
+    lengths = [300, 300, 300, 20]
+    regime, shares = np.repeat([0, 1, 0, 1], lengths), np.repeat([0.01, 0.03, 0.01, 0.005], lengths)
+    prices = 100 * np.cumprod(1.0025 + np.roll(shares, 1) * np.random.default_rng(0).normal(size=920))
+    run = replay(Series("price", prices), {})
+    states = replace(
+        run.states, regime=regime, level=prices, volatility=shares * prices, slope=0 * prices, changes={}
+    )
+    run = replace(run, states=states, regimes=tell_apart(states))
+    assert describe_regimes(run) == ["calm", "turbulent"]
+    assert [stay.volatility / stay.level for stay in run.stays] == pytest.approx([0.01, 0.03], rel=0.15)

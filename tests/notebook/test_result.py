@@ -36,8 +36,19 @@ def test_a_missing_row_keeps_its_place_in_a_counted_season():
     values[200:203] = np.nan
     expected = assert_as_the_tracker(values, season=12)
     assert expected.event.count() == 0
-    departures = (values - expected.level).dropna()[1:]
+    departures = (values - expected.level).dropna().loc[26:]  # row 25 is the first with a learned cycle
     assert track(values, season=12).what_came_next().volatility.item() == pytest.approx(departures.std())
+
+
+def test_the_turns_in_which_a_season_is_learned_are_in_no_regime():
+    values = 30 * np.sin(np.arange(600) * np.pi / 50) + np.random.default_rng(0).normal(size=600)
+    result = track(values, season=100)
+    assert result.episodes.known[0] == 201
+    assert result.what_came_next().volatility.max() < 2
+    assert result.to_pandas().generation.count() == result.to_pandas().regime.count() == 600 - 24
+    short = track(values[::25].tolist() * 10 + np.random.default_rng(1).normal(size=240), season=4)
+    assert short.to_pandas().volatility[short.episodes.known[0] :].max() < 2  # it needs more than two turns
+    assert "two turns of a cycle" in str(track(values[:150], season=100))
 
 
 def test_later_rows_change_no_earlier_one(prices, result):

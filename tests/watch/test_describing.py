@@ -62,6 +62,11 @@ def test_a_joint_regime_is_called_by_the_columns_that_differ_most_from_the_most_
     ]
 
 
+def test_joint_regimes_with_the_same_words_are_told_apart_by_their_levels():
+    regimes = [Portrait([Traits(level, 5, 0), Traits(1, 1, 0)], 100 - level // 10) for level in (0, 22, 460)]
+    assert describe(regimes, "ab") == ["most common", "a high at 22.0", "a high at 460"]
+
+
 def test_no_id_reads_as_a_decimal():
     assert [id_text(0, turn) for turn in (0, 1, 2, 10, 20)] == [
         "0",

@@ -47,7 +47,7 @@ def assess(
         settings=varied,
         clock=series.clock,
         ticks=len(series),
-        warm_up=int(np.count_nonzero(run.states.regime < 0)),
+        warm_up=int(np.count_nonzero(run.regimes.labels < 0)),
         late=run.stats.late,
         events=len(run.states.changes),
         refit_failures=run.stats.refit_failures,
@@ -70,10 +70,11 @@ def score_against_truth(run: Replay, *, with_detectors: bool) -> TruthScores | N
         return None
     switches = scores.true_switches(truth)
     agreement = scores.agreement(truth, run.regimes.labels)
-    by_id = scores.agreement(truth, run.states.regime)
+    by_id = scores.agreement(truth, np.where(run.regimes.labels < 0, -1, run.states.regime))
     matching = agreement.matching if agreement else {}
     # The extra entry at the end is what label -1, an id never confirmed, looks up.
     meaning = np.array([*(matching.get(label, -1) for label in range(len(run.regimes.names))), -1])
+    p = np.where(run.regimes.labels[:, None] < 0, np.nan, run.states.p)
     alarms = detector_alarms(series.values, series.times) if with_detectors and not series.columns else {}
     return TruthScores(
         ticks=agreement.ticks if agreement else 0,
@@ -81,7 +82,7 @@ def score_against_truth(run: Replay, *, with_detectors: bool) -> TruthScores | N
         accuracy_by_id=by_id.accuracy if by_id else None,
         macro_f1=agreement.macro_f1 if agreement else None,
         adjusted_rand=agreement.adjusted_rand if agreement else None,
-        brier=scores.brier(truth, run.states.p, meaning[run.regimes.labels_by_id(run.states.p.shape[1])]),
+        brier=scores.brier(truth, p, meaning[run.regimes.labels_by_id(p.shape[1])]),
         matching=[
             Match(*run.regimes.names[mine], series.truth_names[true]) for mine, true in matching.items()
         ],

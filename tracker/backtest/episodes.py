@@ -8,12 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from tracker.backtest.usual import Sample, usual_traits
 from tracker.online.results import Amount, EventKind, States
 from tracker.service.watch.traits import Traits, traits_by_column
 
@@ -57,9 +59,10 @@ class Stay(msgspec.Struct, frozen=True):
     ticks: int
     duration: float
     share: float  # of the ticks after warm-up
-    volatility: Amount  # like the level, as are the next three
+    usual_level: Amount  # over all its ticks, as are the next two; `level` if that moves
+    volatility: Amount
     slope: Amount
-    wanders: Any
+    wanders: Any  # as last known, as is the next
     proportional: Any
     name: str | None = None  # the model's
     description: str = ""  # the name, or else what sets the regime apart
@@ -67,7 +70,8 @@ class Stay(msgspec.Struct, frozen=True):
 
 def traits(stay: Episode | Stay) -> list[Traits]:
     """One for each column."""
-    fields = [getattr(stay, name) for name in TRAITS]
+    level = stay.usual_level if isinstance(stay, Stay) else stay.level
+    fields = [level, *(getattr(stay, name) for name in TRAITS[1:])]
     if isinstance(stay.level, dict):
         return [Traits(*(field[column] for field in fields)) for column in stay.level]
     return [Traits(*fields)]
@@ -89,9 +93,11 @@ class Regimes:
         return table
 
 
-def tell_apart(states: States) -> Regimes:
+def tell_apart(states: States, learning: int = 0) -> Regimes:
+    """The first `learning` ticks count as warm-up, whatever their records say."""
     opens = np.diff(states.regime, prepend=-1) != 0
     opens[list(states.changes)] = True
+    opens[:learning], opens[learning : learning + 1] = False, True
     starts = np.flatnonzero(opens & (states.regime >= 0))
     labels = np.full(len(states), -1, dtype=np.int64)
     names: list[tuple[int, int]] = []
@@ -116,10 +122,7 @@ def list_episodes(
     """`show_time` prints a time as the record in the given row would."""
     clock = np.maximum.accumulate(times)  # a late tick takes no time back
     episodes = []
-
-    def amount(parts: Any) -> Amount:
-        return parts[0] if states.columns is None else dict(zip(map(str, states.columns), parts, strict=True))
-
+    amount = partial(_amount, states)
     for start, stop in _spans(regimes.starts, len(states)):
         regime, generation = regimes.names[regimes.labels[start]]
         change, end = states.changes.get(start), min(stop, len(states) - 1)
@@ -148,11 +151,12 @@ def list_episodes(
     return episodes
 
 
-def time_in_regimes(episodes: list[Episode]) -> list[Stay]:
+def time_in_regimes(episodes: list[Episode], states: States) -> list[Stay]:
     by_regime: dict[tuple[int, int], list[Episode]] = {}
     for episode in episodes:
         by_regime.setdefault((episode.regime, episode.generation), []).append(episode)
     total = sum(episode.ticks for episode in episodes)
+    shares = np.any([[each.proportional for each in traits(episode)] for episode in episodes], axis=0)
     stays = []
     for (regime, generation), visits in by_regime.items():
         ticks, duration = sum(visit.ticks for visit in visits), sum(visit.duration for visit in visits)
@@ -162,9 +166,26 @@ def time_in_regimes(episodes: list[Episode]) -> list[Stay]:
             "duration": duration,
             "share": ticks / total,
         }
-        last = {name: getattr(visits[-1], name) for name in (*TRAITS, "name")}
-        stays.append(Stay(regime, generation, **last, **time))
+        last = {name: getattr(visits[-1], name) for name in ("level", "wanders", "proportional", "name")}
+        stays.append(Stay(regime, generation, **last, **time, **_usual(visits, states, shares)))
     return stays
+
+
+def _usual(visits: list[Episode], states: States, shares: Any) -> dict[str, Amount]:
+    """`shares` says for each column whether its noise grows with its level."""
+    rows = np.concatenate([visit.start_seq + np.arange(visit.ticks) for visit in visits])
+    moves = states.level.take(rows + 1, axis=0, mode="clip") - states.level[rows]
+    moves[rows == len(states) - 1] = np.nan
+    own = (states.level[rows], states.volatility[rows], states.slope[rows], moves)
+    arrays = (np.atleast_2d(array.T) for array in own)
+    columns = zip(shares, traits(visits[-1]), *arrays, strict=True)
+    usual = [usual_traits(last, Sample(*sample), shares=share) for share, last, *sample in columns]
+    fields = {"usual_level": "level", "volatility": "volatility", "slope": "slope"}
+    return {field: _amount(states, [getattr(each, name) for each in usual]) for field, name in fields.items()}
+
+
+def _amount(states: States, parts: Any) -> Amount:
+    return parts[0] if states.columns is None else dict(zip(map(str, states.columns), parts, strict=True))
 
 
 def _spans(starts: NDArray[np.int64], count: int) -> list[tuple[int, int]]:

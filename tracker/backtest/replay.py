@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from adapters.output.stamps import format_time
 from tracker.backtest.episodes import Episode, Regimes, Stay, Time, list_episodes, tell_apart, time_in_regimes
+from tracker.backtest.learning import ticks_of_learning
 from tracker.backtest.series import Series
 from tracker.backtest.units import Units
 from tracker.model.joint import JointModel
@@ -40,6 +41,7 @@ class Replay:
     models: dict[int, Model]  # by the tick after which each was noted; empty for joint columns
     stats: Stats
     period: float | None = None  # of the season, if there is one
+    learning: int = 0  # the ticks that went to learning it. They are in no regime or episode.
 
     def show_time(self, seconds: float, row: int) -> Time:
         """As the record in that row would print it."""
@@ -53,7 +55,7 @@ class Replay:
     @cached_property
     def stays(self) -> list[Stay]:
         """One for each regime, in the order of `regimes.names`."""
-        return time_in_regimes(self.episodes)
+        return time_in_regimes(self.episodes, self.states)
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -79,6 +81,7 @@ def replay(series: Series, arguments: dict[str, Any]) -> Replay:
         if isinstance(model := tracker.model, Model):
             models[stop - 1] = model
     states, places = _joined(parts), np.concatenate(ranks)
+    learning = ticks_of_learning(series, tracker.settings)
     return Replay(
         series=series,
         arguments=arguments,
@@ -87,10 +90,11 @@ def replay(series: Series, arguments: dict[str, Any]) -> Replay:
         states=states,
         # A row misses by a distance and not to a side, so its smallest misses are the central ones.
         ranks=(1 + places) / 2 if series.columns else places,
-        regimes=tell_apart(states),
+        regimes=tell_apart(states, learning),
         models=models,
         stats=tracker.stats,
         period=tracker.period,
+        learning=learning,
     )
 
 

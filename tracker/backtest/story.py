@@ -66,7 +66,8 @@ def opening_sentences(run: Replay) -> list[str]:
     A last sentence that begins with "Warning:" is added if the forecasts were badly calibrated.
     """
     if not run.stays:
-        return [f"With {counted(len(run.series), 'tick')}, the series is too short to find regimes in."]
+        short = f"With {counted(len(run.series), 'tick')}, the series is too short to find regimes in."
+        return [short + " The first two turns of a cycle go to learning it." * bool(run.learning)]
     names, timeline = describe_regimes(run), run.timeline
     sentences = [
         _how_many(run, timeline),
@@ -100,7 +101,7 @@ def _how_they_differ(run: Replay, names: list[str], timeline: Timeline) -> str:
     if len(longest) == 1:
         return f"It is {parts[0]}."
     if len(longest) > REGIMES_TOLD:
-        return f"{_what_differs(run)}. The most common are {listed(parts)}."
+        return f"{_what_differs(run)}. The main ones are {listed(parts)}."
     return f"{_what_differs(run)}: {listed(parts)}."
 
 

@@ -105,7 +105,7 @@ def column_table(result: Result) -> Table | None:
         )
     cut = f", for the {len(chosen)} most common regimes" * (len(chosen) < len(result.regimes))
     headings = ["column", *(stay.description for stay in chosen)]
-    return Table("Columns in each regime", headings, rows, f"Level ± volatility, as last known{cut}.")
+    return Table("Columns in each regime", headings, rows, f"The usual level ± volatility{cut}.")
 
 
 def episode_table(result: Result, most: int | None = None) -> Table:

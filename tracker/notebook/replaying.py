@@ -75,7 +75,7 @@ def _only(rows: Ints, series: Series, run: Replay) -> Replay:
         times=series.times_or_steps(run.settings.dt),
         states=states,
         ranks=run.ranks[rows],
-        regimes=tell_apart(states),
+        regimes=tell_apart(states, run.learning),
         models={seq: model for row, model in run.models.items() if (seq := int(run.states.seq[row])) >= 0},
     )
 

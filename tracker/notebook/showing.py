@@ -108,13 +108,12 @@ def _regime_table(replayed: Replayed, words: list[str]) -> _Table:
         if outcome.label in cells and outcome.column in columns:
             figures = _figures(outcome, is_share=measure == "return")
             cells[outcome.label] += [", s.d. ".join(figures)] if is_joint else figures
-    title = "What came next, on average, once a regime was known"
+    subject = f"The next {measure}" if is_joint else "What came next"
+    if is_joint and len(columns) < len(replayed.data.names):
+        subject += f" of the {len(columns)} most telling columns"
+    title = f"{subject}, on average, once a regime was known"
     title += f" (the {len(labels)} most common of {len(stays)})" * (len(labels) < len(stays))
-    headings = [f"next {measure}", "standard deviation"]
-    if is_joint:
-        title += f": the next {measure}"
-        title += f" of the {len(columns)} most telling columns" * (len(columns) < len(replayed.data.names))
-        headings = list(map(printable, columns))
+    headings = list(map(printable, columns)) if is_joint else [f"next {measure}", "standard deviation"]
     return _Table(title, ["regime", "share", *headings], list(cells.values()), labels, words=1)
 
 

@@ -15,7 +15,9 @@ def tick_frame(pandas: Any, replayed: Replayed) -> Any:
     """It holds no description of a regime, since those are chosen with hindsight."""
     frame, data = replayed.states.to_pandas(), replayed.data
     generations = np.array([*(generation for _, generation in replayed.run.regimes.names), None])
-    frame.insert(2, "generation", pandas.array(generations[replayed.labels], dtype="Int64"))
+    # While a season is being learned, a row has the first id but is in none of the result's regimes.
+    known = np.where((replayed.labels < 0) & (replayed.states.regime >= 0), 0, generations[replayed.labels])
+    frame.insert(2, "generation", pandas.array(known, dtype="Int64"))
     for at, (heading, values) in enumerate(
         zip(_headings("value", replayed), replayed.tracked.T, strict=True)
     ):

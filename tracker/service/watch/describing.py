@@ -57,7 +57,11 @@ def describe(
         return []
     usual = max(regimes, key=lambda regime: regime.ticks)
     if columns:
-        words = [_by_columns(regime, usual, columns) for regime in regimes]
+        plain = [_by_columns(regime, usual, columns, with_levels=False) for regime in regimes]
+        words = [
+            _by_columns(regime, usual, columns, with_levels=True) if plain.count(own) > 1 else own
+            for regime, own in zip(regimes, plain, strict=True)
+        ]
     elif seasonal:
         words = [_by_cycle(regime, usual) for regime in regimes]
     else:
@@ -132,7 +136,7 @@ def _by_cycle(regime: Portrait, usual: Portrait) -> str:
     return ", ".join(filter(None, (*words, _trend_word(regime.traits[0])))) or "near the cycle"
 
 
-def _by_columns(regime: Portrait, usual: Portrait, columns: Sequence[str]) -> str:
+def _by_columns(regime: Portrait, usual: Portrait, columns: Sequence[str], *, with_levels: bool) -> str:
     if regime is usual:
         return "most common"
     found = []
@@ -141,6 +145,8 @@ def _by_columns(regime: Portrait, usual: Portrait, columns: Sequence[str]) -> st
         if abs(size) > LEVEL_GAP:
             low, high = ("low", "high") if aspect == "level" else ("calm", "turbulent")
             word = (_trend_word(own) or "flat") if aspect == "trend" else high if size > 0 else low
+            if with_levels and aspect == "level":
+                word += f" at {level_text(own, abs(own.level - other.level), 3)}"
             found.append((-abs(size), f"{printable(column)} {word}"))
     return ", ".join(words for _, words in sorted(found)[:COLUMNS_NAMED]) or "like the most common"
 
