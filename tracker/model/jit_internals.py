@@ -17,8 +17,8 @@ from numba.extending import intrinsic
 
 # Kernels never allocate, so they need no reference counting.
 _OPTIONS = {"nopython": True, "_nrt": False, "no_cfunc_wrapper": True}
-# Nor do they hold closures or expressions on whole arrays.
-_NEEDLESS_PASSES = {"inline_closure_likes", "nopython_rewrites"}
+# So no variable need be deleted, which is what legalising adds. Nor are there closures or array expressions.
+_NEEDLESS_PASSES = {"ir_legalization", "inline_closure_likes", "nopython_rewrites"}
 
 
 class KernelCache(caching.FunctionCache):
@@ -51,8 +51,8 @@ class KernelCache(caching.FunctionCache):
 class _KernelLibrary(codegen.JITCodeLibrary):
     """Optimises once, when all is linked. Unrolling loops would cost more to compile than it saves."""
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
+    def add_ir_module(self, module: Any) -> None:
+        self._final_module.link_in(llvm.parse_assembly(cgutils.normalize_ir_text(str(module))))
 
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:  # a private one can be fitted to its callers
@@ -100,14 +100,14 @@ def _extreme(beats: Callable[[Any, Any], bool]) -> Any:
     return intrinsic(typer)
 
 
-_EXTREMES = {"min": _extreme(operator.lt), "max": _extreme(operator.gt)}
+_IN_PLACE = {"min": _extreme(operator.lt), "max": _extreme(operator.gt), "int": types.int64}
 
 
 @compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
-class _PlainExtremes(compiler_machinery.FunctionPass):
-    """`min` and `max` of numbers, in place. Numba compiles a function for each mix of their types."""
+class _PlainBuiltins(compiler_machinery.FunctionPass):
+    """`min`, `max` and `int`, in place. Numba compiles a function for each mix of their arguments' types."""
 
-    _name = "tracker_plain_extremes"
+    _name = "tracker_plain_builtins"
 
     def __init__(self) -> None:
         super().__init__()
@@ -116,8 +116,8 @@ class _PlainExtremes(compiler_machinery.FunctionPass):
         for block in state.func_ir.blocks.values():
             for assignment in block.find_insts(ir.Assign):
                 name = assignment.value
-                if isinstance(name, ir.Global) and (name.value is min or name.value is max):
-                    name.value = _EXTREMES[name.name]
+                if isinstance(name, ir.Global) and any(name.value is each for each in (min, max, int)):
+                    name.value = _IN_PLACE[name.name]
         return True
 
 
@@ -132,7 +132,7 @@ class _KernelCompiler(compiler.CompilerBase):
     def define_pipelines(self) -> Any:
         pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         pipeline.passes = [each for each in pipeline.passes if each[0].name() not in _NEEDLESS_PASSES]
-        pipeline.passes.insert(1, (_PlainExtremes, "min and max"))
+        pipeline.passes.insert(1, (_PlainBuiltins, "min, max and int"))
         pipeline.finalize()
         return [pipeline]
 
