@@ -2,12 +2,16 @@
 
 import json
 
+import msgspec
 import numpy as np
 import pytest
 
 from adapters.contracts import Message
+from adapters.decoding.finishing import Finisher
 from adapters.decoding.options import ReadOptions
 from adapters.output.encoders import JsonLinesEncoder
+from adapters.prometheus.api import Series
+from adapters.prometheus.samples import to_batch
 from tests.backtest.helpers import backtest, tracker
 from tests.cluster.test_worker import Records, Store
 from tests.input.reading import by_columns, small_reads
@@ -108,3 +112,11 @@ def test_a_key_that_moves_between_the_workers_of_a_cluster():
         worker = Worker({"season": 12}, options, JsonLinesEncoder(), records, pytest.fail, 10)
         worker.process({(0, b"k"): (store, messages[start : start + 19])})
     assert_as_in_python(records, SERIES["b"], timed=False)
+
+
+def test_a_sample_of_prometheus_that_is_no_number_or_has_no_logarithm():
+    options = ReadOptions(transform="log", counts_gaps=True)
+    samples = list(enumerate(["1", "NaN", "1", "0", "+Inf", "1"], 1_700_000_000))
+    found = [msgspec.convert({"metric": {}, "values": samples}, Series)]
+    ticks = Finisher(options, {}).finish(to_batch(found, "up", options))
+    assert (ticks.gaps.tolist(), ticks.missing, ticks.rejects[0].after) == ([0, 1, 3], 2, 2)
