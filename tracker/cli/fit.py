@@ -66,17 +66,21 @@ def _fit(sequences: list[Series], arguments: dict[str, Any]) -> Fitted:
     return fit(table, times, keys=keys, **arguments)
 
 
+def _column(fitted: FittedJointModel, regime: int, column: int) -> str:
+    from tracker.service.watch.wording import number
+
+    noise, wanders = fitted.volatility[regime][column], fitted.reversion and not fitted.reversion[column]
+    level = "wanders" if wanders else number(fitted.levels[regime][column], noise, 2)
+    size = f"{100 * noise:.2g}%" if fitted.proportional and fitted.proportional[column] else f"{noise:.2g}"
+    return f"{fitted.columns[column]} {level} ± {size}"
+
+
 def _levels(fitted: Fitted, regime: int, series: Series) -> str:
     from tracker.model.joint import JointModel
     from tracker.service.watch.wording import number, time_span
 
     if isinstance(fitted, JointModel):
-        columns = zip(
-            fitted.columns, zip(*fitted.levels, strict=True), fitted.volatility[regime], strict=True
-        )
-        return ", ".join(
-            f"{name} {number(levels[regime], noise, 2)} ± {noise:.2g}" for name, levels, noise in columns
-        )
+        return ", ".join(_column(fitted, regime, column) for column in range(len(fitted.columns)))
     level = number(fitted.levels[regime], max(fitted.levels) - min(fitted.levels), 4)
     return f"level {level}, half-life {time_span(fitted.half_life[regime], series.clock)}"
 

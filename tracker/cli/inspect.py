@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from tracker.model.parameters import Model
 
 _LARGEST_MODEL = 1 << 22
+_TABLES = ("levels", "volatility", "correlation")
 
 
 @click.command("inspect")
@@ -46,6 +47,8 @@ def command(path: str, as_json: bool, **params: Any) -> None:
             facts = {"kind": "data", **survey(path, options)}
         finally:
             log.removeFilter(_not_repeated)
+    if facts["kind"] == "model" and "columns" in facts and not as_json:  # its tables would fill the screen
+        facts = {name: _rounded(value) for name, value in facts.items() if name not in _TABLES}
     click.echo(json.dumps(facts) if as_json else "\n".join(_lines(facts)))
     if facts.get("ticks") == 0:
         raise click.ClickException(f"{path} holds no valid tick.")
@@ -86,13 +89,21 @@ def _describe_regime(model: Model | JointModel, regime: int) -> dict[str, Any]:
     from tracker.model.joint import JointModel
 
     if isinstance(model, JointModel):
-        return {
-            "regime": regime,
-            "level": dict(zip(map(str, model.columns), model.levels[regime], strict=True)),
+        tables, names = {"level": model.levels, "volatility": model.volatility}, list(map(str, model.columns))
+        return {"regime": regime} | {
+            key: dict(zip(names, rows[regime], strict=True)) for key, rows in tables.items()
         }
     level = {} if model.wanders else {"level": model.levels[regime]}
     slope = {"slope": model.slopes[regime]} if model.slopes else {}
     return {"regime": regime, **level, "scale": model.per_regime("scale")[regime], **slope}
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _rounded(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_rounded, value))
+    return float(f"{value:.5g}") if isinstance(value, float) else value
 
 
 def _lines(facts: dict[str, Any], indent: str = "") -> Iterator[str]:

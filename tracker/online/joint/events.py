@@ -39,6 +39,7 @@ def switch(
     aspects, columns = state.yardstick().account(*sides)
     certainty = None if gain is None else 1 / (1 + math.exp(-min(max(gain, rule.BAR), _SURE)))
     book.enter(state, regime, onset.rows, certainty)
+    state.telling = columns[0] if columns else 0
     return Change(
         "new_regime" if state.visits[regime] == 1 else "switch",
         state.seq - 1,
@@ -77,15 +78,16 @@ def follow(state: JointState, found: Finding) -> Change | None:
     if state.too_short(*onset):
         state.watch[..., UP:], state.next_look = 0.0, state.seq + 1 + found.rows // rule.VOLATILITY_STAY
         return None
-    first_visit, began = state.visits[state.regime] == 1, state.seq - found.rows
-    # A gradual change may have been announced half way. A leap is its own change, unless it comes at once.
-    last_stir = state.since if found.leaps.any() else state.last_birth
-    arriving = first_visit and state.last_birth and began < last_stir + rule.VOLATILITY_STAY * state.pace
+    first_visit, began, arriving = (
+        state.visits[state.regime] == 1,
+        state.seq - found.rows,
+        _arriving(state, found),
+    )
     if first_visit and state.ticks[state.regime] <= rule.LOOK_BACK * state.pace:
         book.describe(state, state.regime, found.before)  # it has been fitted to the change as well
     book.note_leaps(state, found.leaps, found.before)
     state.since, state.watch[..., UP:] = began, 0.0
-    if arriving and not _returns(state, found.after):  # the change that it was born of was not over
+    if arriving:
         book.describe(state, state.regime, found.after)
         state.last_birth = state.seq
         return None
@@ -93,10 +95,18 @@ def follow(state: JointState, found: Finding) -> Change | None:
     return None if regime is None else switch(state, regime, onset, (found.before, found.after), found.gain)
 
 
-def _returns(state: JointState, visit: Portrait) -> bool:
-    distance = state.yardstick().distance
-    here = distance(state.known(state.regime), visit)
-    return any(distance(state.known(regime), visit) < here for regime in state.others)
+def _arriving(state: JointState, found: Finding) -> bool:
+    """Whether this is the rest of the change that the confirmed regime was born of."""
+    if state.visits[state.regime] != 1 or not state.last_birth:
+        return False
+    yardstick, own = state.yardstick(), state.known(state.regime)
+    # A gradual change may have been announced half way. Any other is its own, unless it comes at once.
+    goes_on = not found.leaps.any() and state.telling in yardstick.account(found.before, found.after)[1]
+    last_stir = state.last_birth if goes_on else state.since
+    if state.seq - found.rows >= last_stir + rule.VOLATILITY_STAY * state.pace:
+        return False
+    here = yardstick.distance(own, found.after)
+    return all(yardstick.distance(state.known(regime), found.after) >= here for regime in state.others)
 
 
 def _correct(state: JointState) -> Change | None:

@@ -57,6 +57,7 @@ class JointState:
     regime: int = 0
     since: int = 0  # the row from which nothing is known to have changed
     pace: int = 1  # the rows that make one tick of the rule
+    telling: int = 0  # the column that told most of the last change
     last_birth: int = 0
     next_look: int = 0
     last_look: int = 0
