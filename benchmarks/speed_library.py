@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from hmmlearn.hmm import GaussianHMM
+from joint import model_of
 from kinds import focus_alarms
 from river.drift import PageHinkley
 from scoreboard_cases import file_cases
@@ -112,6 +113,15 @@ def fit_rows(repeats, values):
     yield faster("whole `fit`, n = 50,000", ours, hmmlearn, "hmmlearn", 2, "ms")
 
 
+def joint_fit_rows(repeats):
+    """hmmlearn's time depends on its luck at the start, so it gets the quickest of three seeds."""
+    values = simulate(TICKS, model=model_of(8)).values
+    fit(values[:1000], regimes=3)
+    theirs = (partial(GaussianHMM(3, "full", random_state=seed).fit, values) for seed in range(3))
+    ours, *peers = medians(repeats, lambda: fit(values, regimes=3), *theirs)
+    yield faster("`fit`, 50,000 rows of 8 columns, 3 regimes", ours, min(peers), "hmmlearn", 5, "ms")
+
+
 def update_rows(repeats, values):
     listed = values.tolist()
 
@@ -164,6 +174,7 @@ def rows(repeats, folder=None):
     fit(values), RegimeTracker().update_many(values), frozen().update(0.0)  # compiled before the clock starts
     yield from filter_rows(repeats, values)
     yield from fit_rows(repeats, values)
+    yield from joint_fit_rows(repeats)
     yield from update_rows(repeats, values)
     if folder:
         yield from series_rows(repeats, values, folder)

@@ -180,7 +180,7 @@ def test_series_and_missing_values():
         (PATH.values, {"nois": "nig"}, "no such name"),
         (PATH.values, {"regimes": 3, "model": paper_model()}, "has 2 regimes"),
         (PATH.values, {"bounds": {"lambda": (0, 1)}}, "bad bound"),
-        (np.ones((50, 2)), {}, "one series"),
+        (np.ones((50, 2, 2)), {}, "one series"),
     ],
 )
 def test_bad_input_is_named(values, arguments, message):

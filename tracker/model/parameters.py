@@ -99,7 +99,7 @@ class Model(Growing):
 
 def as_model(model: Model | JointModel | dict[str, Any]) -> Model | JointModel:
     if isinstance(model, str | os.PathLike):
-        raise ValueError("model takes a Model or a dict: read a file with json.loads(text)")
+        raise ValueError("model takes no path: read a file with Model.model_validate_json or json.loads")
     if isinstance(model, Model | JointModel):
         return model
     joint = isinstance(model, dict) and is_joint(model)

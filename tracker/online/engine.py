@@ -1,6 +1,5 @@
 """A tracker's state and the work on it: ticks go through the kernel until one needs Python."""
 
-import logging
 import math
 import struct
 from collections.abc import Callable
@@ -38,8 +37,7 @@ from tracker.online.state.record import (
 )
 from tracker.online.state.units import as_value, levels_at
 from tracker.online.state.window import ROWS, SLACK
-
-logger = logging.getLogger("tracker")
+from tracker.online.tally import Tally
 
 
 class Ranker(Protocol):
@@ -58,8 +56,8 @@ class Engine:
         self._work_on(np.zeros(RECORD.itemsize // 8), np.zeros(FIRST_P + capacity))
         configure(self._state, settings)
         self._season = Season(settings) if settings.season else None
-        self._counts = {"skipped": 0, "events": 0, "refits": 0, "refit_failures": 0}
-        self._refit_seconds = 0.0
+        self._tally = Tally()
+        self._counts = self._tally.counts
 
     def _work_on(self, record: Floats, answer: Floats) -> None:
         """`record` is the state as plain floats, which a kernel takes most quickly."""
@@ -138,7 +136,7 @@ class Engine:
                 change = attend(state, self._window, self._settings.detect, asks, answer)
             except (ArithmeticError, ValueError) as error:
                 state.since, state.sums[:] = state.seq, 0.0
-                self._note_failure("comparison", error)
+                self._tally.note_failure("comparison", state.seq - 1, error)
             self._counts["events"] += change is not None
             if state.last_birth == state.seq and not asks & SWITCHED:
                 schedule(state, self._settings.refit_every)
@@ -155,15 +153,9 @@ class Engine:
             self._counts["refits"] += 1
         except (ArithmeticError, ValueError) as error:
             self._state.finer_than = 0.0
-            self._note_failure("refit", error)
+            self._tally.note_failure("refit", self._state.seq - 1, error)
         schedule(self._state, self._settings.refit_every)
-        self._refit_seconds += perf_counter() - started
-
-    def _note_failure(self, work: str, error: Exception) -> None:
-        failures = self._counts["refit_failures"] = self._counts["refit_failures"] + 1
-        if failures.bit_count() == 1:  # the 1st, 2nd, 4th, ...
-            message = "the %s at tick %d failed, so the model stays as it was (%d so far): %s"
-            logger.warning(message, work, self._state.seq - 1, failures, error)
+        self._tally.refit_seconds += perf_counter() - started
 
     def _set_least_shift(self) -> None:
         """`min_shift` in working units, at the present level. A season's spreads average 1."""

@@ -4,8 +4,9 @@ import logging
 
 
 class Tally:
-    def __init__(self, counts: dict[str, int]) -> None:
-        self.counts, self.refit_seconds = counts, 0.0
+    def __init__(self) -> None:
+        self.counts = {"skipped": 0, "events": 0, "refits": 0, "refit_failures": 0}
+        self.refit_seconds = 0.0
 
     def note_failure(self, work: str, seq: int, error: Exception) -> None:
         failures = self.counts["refit_failures"] = self.counts["refit_failures"] + 1

@@ -1,10 +1,9 @@
 """What is asked of each column alone: how finely it is read, whether it wanders, and whether as a price."""
 
-import math
-
 import numpy as np
 
 from tracker.inference.comparison import profile, slope_of
+from tracker.inference.digits import jittered_rounding
 from tracker.inference.joint.em import MOST_MEMORY
 from tracker.inference.joint.portraits import correlation_of, portrait_of, standardised, tamed
 from tracker.inference.robust import rounding
@@ -19,13 +18,8 @@ _SLOW = 1.25  # spreads a mean move; independent rows have 0.9, and those that k
 
 
 def _rounding(series: Floats) -> float:
-    """The noise of a last digit, if values often repeat, and often step away and straight back."""
-    moves = np.diff(series)
-    flickers = np.abs(moves[:-1])[np.abs(moves[:-1] + moves[1:]) < rule.TRIM * np.abs(moves[:-1])]
-    coarse = np.count_nonzero(moves == 0) > rule.TRIM * len(moves)
-    if not coarse or len(flickers) < max(rule.PATIENCE, rule.TRIM**2 * len(moves)):
-        return rounding(series, rule.LASTING)[1]
-    return float(np.sort(flickers)[int((1 - rule.TRIM) * (len(flickers) - 1))]) / math.sqrt(12)
+    """Generous, since a column whose floor is too low drowns the others, and one too high only says less."""
+    return max(rounding(series, rule.LASTING)[1], jittered_rounding(series, on_grid=False))
 
 
 def roundings_of(values: Floats) -> Floats:

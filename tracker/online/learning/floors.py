@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tracker.inference import robust
+from tracker.inference.digits import jittered_rounding
 from tracker.inference.sample import resolution
 from tracker.inference.space import LEAST_WIDTH
 from tracker.model import rule
@@ -50,7 +51,7 @@ def keep_floors(state: TrackerState, floors: Floors, values: Floats, log_core: f
 def _measure(values: Floats) -> tuple[float, float, float]:
     """The resolution, the rounding and the digit."""
     smallest, rounding = robust.rounding(values, rule.LASTING)
-    scratch = np.empty(len(values))
+    scratch, rounding = np.empty(len(values)), max(rounding, jittered_rounding(values))
     held = np.count_nonzero(values[1:] == values[:-1]) > _HELD * len(values)
     if held and smallest:  # their few moves may be mostly spikes
         robust.remove_spikes(values, rule.SPIKE * smallest * robust.OFF_GRID, rule.LASTING, scratch)
