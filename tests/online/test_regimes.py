@@ -303,3 +303,10 @@ def test_sensitivity_trades_delay_against_false_alarms():
     assert delay(0.9) < delay(0.5) < delay(0.1)
     assert alarms(0.5) == 0
     assert early_alarms(1.0) > early_alarms(0.5) >= early_alarms(0.0)
+
+
+def test_a_last_digit_that_jitters_is_no_set_of_regimes():
+    random = np.random.default_rng(0)
+    readings = np.round(np.repeat([32.0, 28.0, 32.0], 600) + 0.5 * random.normal(size=1800))
+    jitter = random.choice([0, 0.02, -0.04], 1800, p=[0.7, 0.15, 0.15])
+    assert [change.to_regime for change in track(readings + jitter).changes.values()] == [1, 0]

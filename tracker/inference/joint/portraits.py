@@ -96,14 +96,15 @@ class Yardstick:
     widths: Floats  # the columns' usual spreads, so that a wide regime does not seem near to everything
     slack: Floats | float = 0.0  # by column, a move of the level that counts for nothing
 
-    def units(self, one: Portrait, other: Portrait) -> Floats:
-        return np.maximum(self.widths, np.minimum(one.spread, other.spread))
+    def units(self, visit: Portrait) -> Floats:
+        """The same for every regime that the visit is held against."""
+        return np.maximum(self.widths, visit.spread)
 
     def gaps(self, one: Portrait, other: Portrait) -> Floats:
         """Between the levels, in spreads."""
         gaps = np.nan_to_num(other.level - one.level) * (self.anchored & ("level" in self.detect))
         gaps = np.sign(gaps) * np.maximum(np.abs(gaps) - self.slack, 0.0)
-        units = self.units(one, other)
+        units = self.units(other)
         return gaps.clip(-1e9 * units, 1e9 * units) / units
 
     def precision(self, known: Portrait) -> Floats:
@@ -119,7 +120,6 @@ class Yardstick:
         enough, ratio = rows >= 2 * rule.LASTING, math.log(rule.VOLATILITY_MATTERS)
         independent = np.maximum(known.freshness / (2 - known.freshness) * rows, 1.0)
         error, slow_error = doubt / np.sqrt(np.maximum(rows, 1)), doubt / np.sqrt(independent)
-        slow_error *= np.maximum(visit.spread / self.units(known, visit), 1.0)
         gaps, precision = self.gaps(known, visit), self.precision(known)
         # Each column's share of the whole distance, which is the larger where its twins have kept still.
         level = np.sqrt(np.maximum(gaps * (precision @ gaps), gaps**2 / len(gaps))) - slow_error

@@ -88,7 +88,8 @@ def free_slot(state: JointState, visit: Portrait) -> int | None:
         return int(state.alive.argmin())
     distance, known = state.yardstick().distance, [state.known(i) for i in range(state.size)]
     pairs = itertools.combinations(range(state.size), 2)
-    apart, a, b = min((distance(known[a], known[b]), a, b) for a, b in pairs)
+    # With the visit's spreads, so that every distance is in the same units.
+    apart, a, b = min((distance(known[a], known[b]._replace(spread=visit.spread)), a, b) for a, b in pairs)
     if min(distance(each, visit) for each in known) < apart:
         return None
     lost, heir = sorted((a, b), key=lambda regime: (regime == state.regime, state.ticks[regime]))

@@ -17,7 +17,7 @@ def _plainly_there(state: JointState, rival: int, rows: int) -> bool:
     weights = yardstick.precision(here) @ gaps
     if gaps @ weights < rule.PLAIN**2:
         return False
-    wider, latest = yardstick.units(here, there), state.values(rows)
+    wider, latest = yardstick.units(there), state.values(rows)
     astray = (latest - there.level).clip(-1e9 * wider, 1e9 * wider) / wider * yardstick.anchored
     astray = np.where(astray == astray, astray, -gaps)  # a gap is no sign of having moved
     along = np.abs(astray @ weights) / (gaps @ weights)

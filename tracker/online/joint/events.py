@@ -78,13 +78,11 @@ def follow(state: JointState, found: Finding) -> Change | None:
     if state.too_short(*onset):
         state.watch[..., UP:], state.next_look = 0.0, state.seq + 1 + found.rows // rule.VOLATILITY_STAY
         return None
-    first_visit, began, arriving = (
-        state.visits[state.regime] == 1,
-        state.seq - found.rows,
-        _arriving(state, found),
-    )
-    if first_visit and state.ticks[state.regime] <= rule.LOOK_BACK * state.pace:
-        book.describe(state, state.regime, found.before)  # it has been fitted to the change as well
+    began, arriving = state.seq - found.rows, _arriving(state, found)
+    if state.young:
+        book.describe(state, state.regime, found.before)
+        if not state.others:
+            state.looks[state.regime, 0] = found.before.spread
     book.note_leaps(state, found.leaps, found.before)
     state.since, state.watch[..., UP:] = began, 0.0
     if arriving:

@@ -59,7 +59,8 @@ def _judge(state: JointState, view: View, bar: float) -> tuple[Break | None, flo
 
 def _matters(state: JointState, finding: Finding, view: View, found: Break) -> bool:
     """The rows must differ in what the view has shown, or beyond doubt: by chance, something always does."""
-    yardstick, sides = state.yardstick(), (finding.before, finding.after)
+    sides = finding.before, finding.after
+    yardstick = state.yardstick(finding.before if state.young and not state.others else None)
     yardstick.anchored[finding.leaps > 0] = True
     if yardstick.distance(*sides, rule.DOUBT) >= 1:
         return True

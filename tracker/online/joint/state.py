@@ -168,11 +168,16 @@ class JointState:
         slowness = np.minimum(2 - 2 * own.freshness, 1.0) * (gaps > rule.PLAIN * widths)
         return slowness * np.minimum(rule.DRIFT * gaps, rule.PLAIN**2 * np.maximum(own.spread, widths))
 
-    def yardstick(self) -> Yardstick:
+    @property
+    def young(self) -> bool:
+        """The confirmed regime is new, so that a change within its rows has shaped it too."""
+        return bool(self.visits[self.regime] == 1 and self.ticks[self.regime] <= rule.LOOK_BACK * self.pace)
+
+    def yardstick(self, usual: Portrait | None = None) -> Yardstick:
         levels = self.regimes.levels[self.regime].tolist()
         slack = np.array([shift_at(self.settings.min_shift, level) for level in levels])
         anchored = self.regimes.moves & ~self.regimes.wanders
-        spreads, noises = self.usual_looks()
+        spreads, noises = (usual.spread, usual.noise) if usual else self.usual_looks()
         units = level_units(spreads, noises, self.leaps, self.pace)
         return Yardstick(anchored, self.settings.detect, units * anchored, slack)
 
