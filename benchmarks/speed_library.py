@@ -117,8 +117,11 @@ def joint_fit_rows(repeats):
     """hmmlearn's time depends on its luck at the start, so it gets the quickest of three seeds."""
     values = simulate(TICKS, model=model_of(8)).values
     fit(values[:1000], regimes=3)
-    theirs = (partial(GaussianHMM(3, "full", random_state=seed).fit, values) for seed in range(3))
-    ours, *peers = medians(repeats, lambda: fit(values, regimes=3), *theirs)
+
+    def their_fit(seed):
+        return lambda: GaussianHMM(3, "full", random_state=seed).fit(values)
+
+    ours, *peers = medians(repeats, lambda: fit(values, regimes=3), *map(their_fit, range(3)))
     yield faster("`fit`, 50,000 rows of 8 columns, 3 regimes", ours, min(peers), "hmmlearn", 5, "ms")
 
 

@@ -34,6 +34,12 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+def unrolled(function: Function) -> Function:
+    """Under `@kernel`: its loops run so often that unrolling them repays the longer compilation."""
+    function.unrolled = True  # type: ignore[attr-defined]
+    return function
+
+
 def inner(*, inline: bool = False, reorder_sums: bool = False) -> Callable[[Function], Function]:
     """A function that is compiled into the kernels that call it. If Python calls it, it runs as Python.
 

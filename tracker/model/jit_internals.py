@@ -49,7 +49,9 @@ class KernelCache(caching.FunctionCache):
 
 
 class _KernelLibrary(codegen.JITCodeLibrary):
-    """Optimises once, when all is linked. Unrolling loops would cost more to compile than it saves."""
+    """Optimises once, when all is linked."""
+
+    unrolls = False  # in most kernels it costs more to compile than it saves
 
     def add_ir_module(self, module: Any) -> None:
         self._final_module.link_in(llvm.parse_assembly(cgutils.normalize_ir_text(str(module))))
@@ -59,9 +61,13 @@ class _KernelLibrary(codegen.JITCodeLibrary):
             if function.linkage == llvm.Linkage.linkonce_odr:
                 function.linkage = llvm.Linkage.internal
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-        tuning.loop_vectorization, tuning.loop_unrolling, tuning.loop_interleaving = True, False, False
+        tuning.loop_vectorization, tuning.loop_unrolling, tuning.loop_interleaving = True, self.unrolls, False
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _UnrolledLibrary(_KernelLibrary):
+    unrolls = True
 
 
 class _LinkOnlyLibrary(_KernelLibrary):
@@ -137,6 +143,10 @@ class _KernelCompiler(compiler.CompilerBase):
         return [pipeline]
 
 
+class _UnrolledCompiler(_KernelCompiler):
+    library_class = _UnrolledLibrary
+
+
 class _LinkOnlyCompiler(_KernelCompiler):
     library_class = _LinkOnlyLibrary
 
@@ -175,7 +185,8 @@ def _without_garbage_collection() -> Iterator[None]:
 
 
 def compile_kernel(function: Callable[..., Any], cache: KernelCache | None, **options: Any) -> Any:
-    compiled = _Kernel(function, targetoptions=_OPTIONS | options, pipeline_class=_KernelCompiler)
+    pipeline = _UnrolledCompiler if getattr(function, "unrolled", False) else _KernelCompiler
+    compiled = _Kernel(function, targetoptions=_OPTIONS | options, pipeline_class=pipeline)
     compiled.as_inner = _inner_dispatcher(function, options)
     if cache is not None:
         compiled._cache = cache

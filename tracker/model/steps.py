@@ -22,7 +22,7 @@ D_INDEX = D_ZETA  # a stable ζ is the same for every step, so the column holds 
 
 SHORTEST_STEP = 1e-3  # in typical steps; repeated and late timestamps count as this
 LONGEST_STEP = 16.0  # a night or an outage does not wipe out what was known
-SAME_STEP = 1e-9  # steps this close differ only by the rounding of timestamps
+SAME_STEP = 1e-5  # steps this close differ only by the rounding of timestamps, as of tenths since 1970
 
 
 @inner(inline=True)

@@ -22,7 +22,7 @@ from tracker.inference.joint.steps import (
     widening,
 )
 from tracker.model.arithmetic import exp, log
-from tracker.model.jit import Floats, inner, kernel
+from tracker.model.jit import Floats, inner, kernel, unrolled
 from tracker.model.joint.regimes import Regimes
 from tracker.model.noise import FARTHEST, SPIKE_FLOOR, bessel_height, bessel_ratio
 
@@ -155,6 +155,7 @@ def _make_relative(weights: Floats, start: int, stop: int, shifts: Floats) -> No
 
 
 @kernel
+@unrolled
 def fill_weighing(
     steps: Floats,
     lines: Floats,

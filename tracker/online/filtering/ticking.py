@@ -5,7 +5,7 @@ import math
 from tracker.inference.filter import filter_run
 from tracker.model.arithmetic import clip, log
 from tracker.model.chain import transition
-from tracker.model.jit import Floats, inner, kernel
+from tracker.model.jit import Floats, inner, kernel, unrolled
 from tracker.model.noise import SHAPED, Form, step_densities, weigh_by_level
 from tracker.model.series import LARGEST_VALUE
 from tracker.model.steps import (
@@ -212,6 +212,7 @@ def _decide(
 
 
 @kernel
+@unrolled
 def advance(
     record: Floats,
     window: Floats,
