@@ -72,7 +72,7 @@ def test_a_fit_cut_short_says_so(ticks):
     [
         (["--out", "{ticks}"], 2, "would overwrite the input"),
         (["--bound", "reversion"], 2, "NAME=LOW:HIGH"),
-        (["--key-col", "regime"], 2, "--where"),
+        (["--value-cols", "value,regime"], 2, "--joint"),
         (["--model", "{ticks}"], 1, "is not JSON"),
         (["--model", "absent.json"], 1, "cannot read the model"),
     ],
