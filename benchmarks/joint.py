@@ -133,9 +133,9 @@ def growth():
             lambda rows, single=single: [single.update(row) for row in rows],
             lambda rows: RegimeTracker().update_many(rows),
         ):
-            started = time.process_time()
+            started = time.perf_counter()
             states = work(path.values)
-            seconds.append((time.process_time() - started) / len(path.values) * 1e6)
+            seconds.append((time.perf_counter() - started) / len(path.values) * 1e6)
         (frozen, by_row, learning), score = seconds, accuracy(states.regime, path.regimes)
         yield f"| {width} | {frozen:.1f} | {learning:.0f} | {by_row:.0f} | {score:.3f} |"
 
