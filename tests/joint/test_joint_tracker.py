@@ -96,6 +96,13 @@ def test_a_stored_snapshot_goes_on():
     assert (change.kind, change.to_regime, change.began_seq) == ("switch", 0, 1137)
 
 
+def test_a_stored_model_opens_whole():
+    stored = json.loads((TESTS / "fixtures" / "model-v2-joint.json").read_text())
+    opened = RegimeTracker(model=stored, refit_every=0).model.model_dump()
+    for name in ("levels", "volatility", "correlation", "generator", "reversion", "tail", "level_width"):
+        np.testing.assert_allclose(opened[name], stored[name], rtol=1e-9, atol=1e-12, err_msg=name)
+
+
 def started(*ticks):
     tracker = RegimeTracker()
     for tick in ticks:

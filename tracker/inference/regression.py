@@ -19,7 +19,7 @@ _PROBE = 1.5  # the ratio between the degrees of freedom that are tried
 
 
 @inner(reorder_sums=True)
-def _dot(a: Floats, b: Floats, weights: Floats) -> float:
+def weighted_dot(a: Floats, b: Floats, weights: Floats) -> float:
     total = 0.0
     for j in range(len(weights)):
         total += a[j] * b[j] * weights[j]
@@ -90,9 +90,9 @@ def _next_scale(squares: Floats, members: Floats, scale: float, freedom: float) 
 def _least_squares(columns: Floats, misses: Floats, weights: Floats, system: Floats, move: Floats) -> None:
     for a in range(len(move)):
         for b in range(a + 1):
-            system[a, b] = system[b, a] = _dot(columns[a], columns[b], weights)
+            system[a, b] = system[b, a] = weighted_dot(columns[a], columns[b], weights)
         system[a, a] = system[a, a] * (1.0 + 1e-10) + 1e-30
-        system[a, len(move)] = _dot(columns[a], misses, weights)
+        system[a, len(move)] = weighted_dot(columns[a], misses, weights)
     solve(system, move)
 
 

@@ -7,4 +7,5 @@ deciding     whether it did, by the one comparison, and which regime it led to
 learning     the windowed EM, and the form of the series
 forecasting  what the next ticks will be
 state        the numbers that all of these share, and their snapshots
+joint        the same steps for several columns as one regime (docs/joint.md)
 """

@@ -24,6 +24,7 @@ from tracker.inference.smoother import backward
 from tracker.model.chain import SCRATCH_MATRICES
 from tracker.model.jit import Floats, Ints
 from tracker.model.joint.regimes import LEAST_MEMORY, Regimes
+from tracker.model.noise import FARTHEST
 
 LEAST_SHRINKAGE = 0.01  # of every correlation, which keeps duplicated columns from dividing by zero
 MOST_MEMORY = 0.999  # of a column that has a level
@@ -132,7 +133,11 @@ def _move_lines(regimes: Regimes, sums: Floats, problem: Problem, fresh: Floats)
 
     # In cores, a level term of weight τ pulls with 4 τ (core / √3 width)² on each near row.
     widths = math.sqrt(3) * np.where(anchored & (regimes.widths > 0), regimes.widths, math.inf)
-    pull, reach, strength = 1 - regimes.memory, regimes.cores / widths, 4 * problem.level_weight
+    pull, reach, strength = (
+        1 - regimes.memory,
+        (regimes.cores / widths).clip(0.0, FARTHEST),
+        4 * problem.level_weight,
+    )
     force = pull * miss + strength * reach * sums[moments.OFFSET]
     stiffness = pull**2 * steps + strength * reach**2 * sums[moments.NEAR]
     regimes.levels += anchored * fresh * regimes.cores * force / (stiffness + 1e-9)
@@ -157,7 +162,7 @@ def _move_noise(regimes: Regimes, pairs: Floats, problem: Problem, rows: Floats,
     own = np.where(
         np.outer(moves, moves), (products + 1e-3 * regimes.correlation) / (overlap + 1e-3) * scale, old
     )
-    floors = np.where(moves, problem.floors / unit, 0.0) ** 2 + 1e-30
+    floors = np.where(moves, problem.floors / unit, 0.0).clip(0.0, FARTHEST) ** 2 + 1e-30
     own += eye * np.maximum(floors - own.diagonal(axis1=1, axis2=2), 0.0)[:, None, :]
     own = old + fresh[:, None, None] * (own - old)
     known = rows / np.maximum(fresh, 1e-9)

@@ -11,6 +11,7 @@ from tracker.inference.joint.steps import (
     VALUE,
     fill_misses,
 )
+from tracker.inference.regression import weighted_dot
 from tracker.model.arithmetic import clip
 from tracker.model.jit import Floats, inner, kernel
 from tracker.model.noise import FARTHEST
@@ -21,14 +22,6 @@ STEPS, MISS, ASTRAY, ASTRAY_MISS, ASTRAY_SQUARE, PRESENT, NEAR, OFFSET, OFFSET_S
 SUMS = 9
 PRODUCTS, OVERLAP = range(2)  # the planes of `pairs`
 _NEGLIGIBLE = 1e-6  # rows
-
-
-@inner(reorder_sums=True)
-def _dot(a: Floats, b: Floats, weights: Floats) -> float:
-    total = 0.0
-    for j in range(len(weights)):
-        total += a[j] * b[j] * weights[j]
-    return total
 
 
 @inner(reorder_sums=True)
@@ -89,5 +82,5 @@ def add_moments(
             for j in range(0 if complete else count):
                 taken[a, j] = ages[j] > 0.0
             for b in range(a + 1):
-                pairs[PRODUCTS, a, b] += _dot(misses[a], misses[b], weights)
-                pairs[OVERLAP, a, b] += mass if complete else _dot(taken[a], taken[b], weights)
+                pairs[PRODUCTS, a, b] += weighted_dot(misses[a], misses[b], weights)
+                pairs[OVERLAP, a, b] += mass if complete else weighted_dot(taken[a], taken[b], weights)

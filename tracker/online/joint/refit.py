@@ -125,6 +125,6 @@ def _measure(state: JointState, values: Floats, labels: Ints, fresh: Floats) -> 
     for regime in np.flatnonzero(np.bincount(labels) >= 2 * rule.LASTING).tolist():
         seen = state.portrait(values[labels == regime])
         share = fresh[regime] * (seen.ticks >= 2 * rule.LASTING)
-        state.looks[regime] += share * (np.array([seen.spread, seen.noise]) - state.looks[regime])
+        state.looks[regime] = (1 - share) * state.looks[regime] + share * np.array([seen.spread, seen.noise])
         loose = (regimes.wanders | ~regimes.moves) & (seen.ticks > 0)
         regimes.levels[regime, loose] = seen.level[loose]

@@ -157,7 +157,7 @@ class JointState:
     def usual_looks(self) -> Floats:
         """Each column's spread and noise, over all regimes."""
         shares = self.ticks[: self.size] + 1e-9
-        return np.exp(np.tensordot(shares / shares.sum(), np.log(self.looks), 1))
+        return np.exp(np.tensordot(shares / shares.sum(), np.log(self.looks + 1e-300), 1))
 
     def least_drifts(self) -> Floats:
         """Beside a level that is plainly another, a slow column may creep a good way and stay itself."""
