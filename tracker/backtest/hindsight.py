@@ -9,8 +9,6 @@ from numpy.typing import NDArray
 
 from tracker.backtest.replay import Replay, models_after
 from tracker.inference.hindsight import smooth
-from tracker.inference.joint.fit import smooth as smooth_rows
-from tracker.model.joint import JointModel
 
 MARGIN = 200  # ticks read on either side of a block, so that its edges leave no seam
 MOST_BLOCKS = 200
@@ -37,11 +35,7 @@ def hindsight(run: Replay) -> NDArray[np.float64]:
     for (start, stop, wide_start, wide_stop), model in zip(blocks, models, strict=True):
         if model is None or wide_stop - wide_start < 2:
             continue
-        block = values[wide_start:wide_stop], run.times[wide_start:wide_stop]
-        if isinstance(model, JointModel):
-            smoothed = smooth_rows(model, *block, run.settings)
-        else:
-            smoothed = smooth(model, *block, **settings)
+        smoothed = smooth(model, values[wide_start:wide_stop], run.times[wide_start:wide_stop], **settings)
         p[start:stop] = 0
         p[start:stop, : smoothed.shape[1]] = smoothed[start - wide_start : stop - wide_start]
     return p

@@ -14,7 +14,7 @@ from tracker.backtest import scores
 from tracker.backtest.baselines import Floats, Predictions
 from tracker.backtest.episodes import traits
 from tracker.backtest.hindsight import hindsight
-from tracker.backtest.replay import Replay
+from tracker.backtest.replay import Replay, most_telling_first
 from tracker.backtest.results import Parameters, Result
 from tracker.service.watch.sparks import filled
 from tracker.service.watch.units import axis_title, shown_amounts, shown_values, unit_of, wants_log_axis
@@ -47,7 +47,7 @@ def picture(run: Replay, rivals: dict[str, Predictions], result: Result, points:
         "unit": unit,
         "time": np.diff(in_units[rows], prepend=0).tolist(),
         "seq": np.diff(rows, prepend=0).tolist(),
-        "panels": [_panel(run, place, rows) for place in _most_telling_first(run)],
+        "panels": [_panel(run, place, rows) for place in most_telling_first(run)],
         "p": _percentages(states.p[rows, :ids]),
         "hindsight": None if smoothed is None else _percentages(smoothed[rows, :ids]),
         "regimes": [[stay.regime, stay.generation, stay.description] for stay in result.regimes],
@@ -90,15 +90,6 @@ def _panel(run: Replay, place: int, rows: Rows) -> dict[str, Any]:
         "level": rounded(levels),
         "volatility": rounded(shown_amounts(sizes[rows], levels, transform)),
     }
-
-
-def _most_telling_first(run: Replay) -> list[int]:
-    """The columns' places. An event counts 1 for the first column that it names, 1/2 for the next..."""
-    weights = dict.fromkeys(run.series.columns or [""], 0.0)
-    for change in run.states.changes.values():
-        for rank, column in enumerate(change.columns, 1):
-            weights[str(column)] += 1 / rank
-    return np.argsort([-weight for weight in weights.values()], kind="stable").tolist()
 
 
 def _rows_of_all_columns(run: Replay, smoothed: Floats | None, points: int) -> Rows:

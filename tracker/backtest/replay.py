@@ -21,12 +21,12 @@ from tracker.model.settings import Settings
 from tracker.online.forecasting.calibration import replay_with_ranks
 from tracker.online.results import States, Stats
 from tracker.online.tracker import RegimeTracker
+from tracker.service.batches import STATE_ARRAYS
 from tracker.service.gaps import open_gaps, states_at, update_with_gaps
 from tracker.service.watch.wording import DAY, Timeline
 
 MOST_PAUSES = 200
 FEWEST_TICKS_A_PAUSE = 25
-STATE_ARRAYS = ("seq", "regime", "level", "p", "surprise", "volatility", "slope", "name")
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +117,15 @@ def _batches(series: Series, stops: Iterable[int]) -> Iterator[tuple[int, Any, A
         times, gaps = (None if array is None else array[start:stop] for array in (series.times, series.gaps))
         yield stop, series.values[start:stop], times, gaps
         start = stop
+
+
+def most_telling_first(run: Replay) -> list[int]:
+    """The columns' places. An event counts 1 for the first column that it names, 1/2 for the next..."""
+    weights = dict.fromkeys(run.series.columns or [""], 0.0)
+    for change in run.states.changes.values():
+        for rank, column in enumerate(change.columns, 1):
+            weights[str(column)] += 1 / rank
+    return np.argsort([-weight for weight in weights.values()], kind="stable").tolist()
 
 
 def _joined(parts: list[States]) -> States:

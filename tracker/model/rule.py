@@ -51,3 +51,8 @@ SMOOTH = 0.45  # two moves that differ by less than this share of their sum are 
 def caution(sensitivity: float) -> float:
     """What `--sensitivity` multiplies the bar and the patience by: 2 at 0, 1 at 0.5, and ½ at 1."""
     return float(4 ** (0.5 - sensitivity))
+
+
+def threshold(caution: float) -> float:
+    """The filter's probability that confirms a switch."""
+    return float(1 / (1 + CONFIRMING_ODDS ** -(caution**1.5)))

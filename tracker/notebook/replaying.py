@@ -13,12 +13,13 @@ from adapters.decoding.batches import Batch
 from adapters.decoding.finishing import Finisher
 from adapters.decoding.options import TRANSFORMS, ReadOptions
 from tracker.backtest.episodes import tell_apart
-from tracker.backtest.replay import STATE_ARRAYS, Replay, replay
+from tracker.backtest.replay import Replay, replay
 from tracker.backtest.series import Series
 from tracker.model.jit import Floats, Ints
 from tracker.model.series import as_series
 from tracker.notebook.data import Data, placed
 from tracker.online.results import States
+from tracker.service.batches import arrays_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +68,7 @@ def replay_data(data: Data, transform: str | None, arguments: dict[str, Any]) ->
 
 def _only(rows: Ints, series: Series, run: Replay) -> Replay:
     """Without the empty rows, as the backtest's episodes and report expect."""
-    arrays = {name: array[rows] for name in STATE_ARRAYS if (array := getattr(run.states, name)) is not None}
-    states = replace(run.states, **arrays)
+    states = replace(run.states, **arrays_at(run.states, rows))
     return replace(
         run,
         series=series,

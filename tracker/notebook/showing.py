@@ -10,6 +10,7 @@ from importlib.util import find_spec
 from typing import NamedTuple
 
 from tracker.backtest import story
+from tracker.backtest.replay import most_telling_first
 from tracker.notebook.outcomes import Outcome, outcomes, usual_measure
 from tracker.notebook.replaying import Replayed
 from tracker.service.watch.wording import counted, moment_text, number, printable
@@ -119,12 +120,7 @@ def _regime_table(replayed: Replayed, words: list[str]) -> _Table:
 
 def _telling_columns(replayed: Replayed) -> list[str]:
     """Those that events named first most often, in the order of the data."""
-    names, score = replayed.data.names, dict.fromkeys(replayed.data.names, 0.0)
-    for change in replayed.run.states.changes.values():
-        for place, name in enumerate(change.columns, 1):
-            score[str(name)] += 1 / place
-    best = sorted(names, key=lambda name: -score[name])[:COLUMNS_SHOWN]
-    return [name for name in names if name in best]
+    return [replayed.data.names[place] for place in sorted(most_telling_first(replayed.run)[:COLUMNS_SHOWN])]
 
 
 def _figures(outcome: Outcome, *, is_share: bool) -> list[str]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from adapters.contracts import Ticks
 from tracker.online.results import States
 
-STATE_ARRAYS = ("seq", "regime", "level", "p", "surprise", "volatility", "slope")
+STATE_ARRAYS = ("seq", "regime", "level", "p", "surprise", "volatility", "slope", "name")
 
 
 def take(ticks: Ticks, rows: slice | NDArray[Any]) -> Ticks:
@@ -58,6 +58,10 @@ def blank_states(rows: int, regimes: int, columns: tuple[str, ...] | None = None
     )
 
 
+def arrays_at(states: States, rows: NDArray[Any]) -> dict[str, Any]:
+    return {name: array[rows] for name in STATE_ARRAYS if (array := getattr(states, name)) is not None}
+
+
 def interleave(parts: list[States], order: NDArray[np.intp]) -> States:
     """Undo `rows_by_key`: the answers of each key in turn, back in arrival order."""
     places = np.empty_like(order)
@@ -69,7 +73,7 @@ def interleave(parts: list[States], order: NDArray[np.intp]) -> States:
         start += len(part.seq)
     arrays: dict[str, Any] = {
         name: _gathered([getattr(part, name) for part in parts], places)
-        for name in (*STATE_ARRAYS, "name")
+        for name in STATE_ARRAYS
         if getattr(parts[0], name) is not None
     }
     return States(**arrays, changes=dict(sorted(changes.items())), columns=parts[0].columns)

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from adapters.decoding.options import ReadOptions
 from tracker.model.jit import Floats, Ints
 from tracker.online.results import States
 from tracker.online.tracker import RegimeTracker
-from tracker.service.batches import STATE_ARRAYS
+from tracker.service.batches import arrays_at
 
 
 def reading_for(options: ReadOptions, seasons: Iterable[int | str | None]) -> ReadOptions:
@@ -52,9 +51,8 @@ def open_gaps(
 def states_at(states: States, rows: Ints | None) -> States:
     if rows is None:
         return states
-    arrays: dict[str, Any] = {name: getattr(states, name)[rows] for name in STATE_ARRAYS}
     changes = {int(rows.searchsorted(row)): change for row, change in states.changes.items()}
-    return replace(states, **arrays, changes=changes, name=None if states.name is None else states.name[rows])
+    return replace(states, **arrays_at(states, rows), changes=changes)
 
 
 def _spread(array: Floats, rows: Ints) -> Floats:

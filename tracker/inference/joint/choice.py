@@ -2,23 +2,23 @@
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from tracker.inference.comparison import are_regimes, bar
 from tracker.inference.joint import columns
-from tracker.inference.joint.em import Estimate, Problem, run_em
+from tracker.inference.joint.em import Estimate, run_em
 from tracker.inference.joint.pace import pace_of
 from tracker.inference.joint.portraits import Yardstick, level_units, portrait_of
 from tracker.inference.joint.starts import Starts
-from tracker.inference.joint.steps import VALUE, steps_of
+from tracker.inference.joint.steps import VALUE
+from tracker.inference.joint.table import Table
 from tracker.model import rule
 from tracker.model.jit import Floats
 from tracker.model.joint.regimes import Flags, Regimes, fixed_tail
 from tracker.model.settings import DEFAULT_REGIMES, Settings
 
-_PIECES, _PIECE = 64, 48  # a long table is searched on so many pieces of so many rows
 _ITERATIONS = 30
 NATS_A_PARAMETER = 0.01  # EM has converged once an iteration gains less
 
@@ -26,40 +26,6 @@ NATS_A_PARAMETER = 0.01  # EM has converged once an iteration gains less
 def parameters_of(regimes: Regimes, own_noise: bool) -> int:
     size, width = len(regimes.levels), int(regimes.moves.sum())
     return size * (width + size - 1) + (size if own_noise else 1) * width * (width + 1) // 2 + width + 1
-
-
-@dataclass(frozen=True)
-class Table:
-    rows: Floats  # (n, columns), one sequence after another
-    starts: tuple[int, ...]
-    settings: Settings
-
-    def sampled(self) -> "Table":
-        if len(self.rows) <= 2 * _PIECES * _PIECE:
-            return self
-        taken = (
-            np.linspace(0, len(self.rows) - _PIECE, _PIECES).astype(int)[:, None] + np.arange(_PIECE)
-        ).ravel()
-        fresh = (np.diff(taken, prepend=-2) != 1) | np.isin(taken, self.starts)
-        return replace(self, rows=self.rows[taken], starts=tuple(np.flatnonzero(fresh).tolist()))
-
-    def problem(self, regimes: Regimes, floors: Floats) -> Problem:
-        settings = self.settings
-        return Problem(
-            steps_of(self.rows, regimes.proportional, self.starts),
-            floors,
-            settings.level_weight or 0.0,
-            own_noise="volatility" in settings.detect or settings.scale_per_regime,
-            fit_tail=fixed_tail(settings.noise) is None,
-            fit_rates=not settings.hold_generator,
-            starts=self.starts,
-        )
-
-    def longest_run(self) -> Floats:
-        """The last rows of the longest sequence, a window of them at most."""
-        edges = np.array([*self.starts, len(self.rows)])
-        longest = np.diff(edges).argmax()
-        return self.rows[edges[longest] : edges[longest + 1]][-self.settings.window :]
 
 
 def _starts(table: Table, wander: Flags, priced: Flags) -> Starts:

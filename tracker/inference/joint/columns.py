@@ -26,10 +26,11 @@ def roundings_of(values: Floats) -> Floats:
     return np.array([_rounding(series[series == series]) for series in values.T])
 
 
-def floors_of(values: Floats) -> Floats:
+def floors_of(values: Floats, roundings: Floats | None = None) -> Floats:
     """The least noise that each column can vouch for, that of its rounding included; 0 if it never moves."""
     present = (series[series == series] for series in values.T)
-    return np.maximum([resolution(series, np.empty(len(series))) for series in present], roundings_of(values))
+    roundings = roundings_of(values) if roundings is None else roundings
+    return np.maximum([resolution(series, np.empty(len(series))) for series in present], roundings)
 
 
 def leaps_of(values: Floats, starts: tuple[int, ...]) -> Floats:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from pydantic import computed_field
 
-from tracker.inference.joint.choice import NATS_A_PARAMETER, Table, choose, parameters_of
+from tracker.inference.joint.choice import NATS_A_PARAMETER, choose, parameters_of
 from tracker.inference.joint.columns import floors_of
 from tracker.inference.joint.em import Expectation, run_em
 from tracker.inference.joint.steps import AGE, VALUE
+from tracker.inference.joint.table import Table
 from tracker.inference.sample import typical_step
 from tracker.inference.sequences import sequences_of, warn_of_disorder
 from tracker.model.jit import Floats, Ints

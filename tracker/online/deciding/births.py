@@ -27,13 +27,18 @@ from tracker.online.state.record import TrackerState
 from tracker.online.state.window import latest
 
 _SURE = 30.0  # nats; more would round the other regimes' probability to nothing
-_NOTHING_PROPOSED = 0.75  # counts as falling this share of the bar short
+NOTHING_PROPOSED = 0.75  # counts as falling this share of the bar short
+
+
+def certainty_of(gain: float) -> float:
+    """The probability with which a regime that gained these nats is entered."""
+    return 1 / (1 + math.exp(-min(gain, _SURE)))
 
 
 def look(state: TrackerState, window: Floats, detect: tuple[Aspect, ...]) -> list[Aspect] | None:
     """None if the confirmed regime stands. Otherwise it has changed, and these aspects showed it."""
     needed = bar(state.caution) + search_cost(state.seq)
-    stay, shortfall = stay_of(state, window), _NOTHING_PROPOSED
+    stay, shortfall = stay_of(state, window), NOTHING_PROPOSED
     if stay and (proposed := propose(stay.stretch, needed, state.wanders)):
         trial = trial_of(state, stay, detect, needed)
         if found := trial.best_break(proposed):
@@ -201,5 +206,5 @@ def _place(
         book.add_regime(state, window, regime := slot, visit, detect)
     elif regime is None:
         return False
-    book.enter(state, regime, 1 / (1 + math.exp(-min(gain, _SURE))))
+    book.enter(state, regime, certainty_of(gain))
     return True

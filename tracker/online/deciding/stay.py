@@ -53,12 +53,16 @@ def search_cost(seq: int) -> float:
     return math.log(max(seq, rule.YOUTH))
 
 
+def youth_of(seq: int) -> float:
+    """By how many nats that cost is still lower than once the series has a past."""
+    return max(search_cost(rule.LOOK_BACK) - search_cost(seq), 0.0)
+
+
 def trial_of(
     state: TrackerState, stay: Stay, detect: tuple[Aspect, ...], bar: float, challenge: bool = False
 ) -> Trial:
-    youth = max(search_cost(rule.LOOK_BACK) - search_cost(state.seq), 0.0)
     sides = Sides(stay.stretch, stay.times, least_drift(state, state.regime) / stay.stretch.unit)
-    return Trial(sides, stay.times, detect, bar, youth, state.wanders, challenge)
+    return Trial(sides, stay.times, detect, bar, youth_of(state.seq), state.wanders, challenge)
 
 
 def too_short(state: TrackerState, times: Floats) -> bool:

@@ -10,7 +10,7 @@ from tracker.online.state.units import level_at
 
 # Visits that usually end within these many ticks need one tick, or two, to be told from a spike.
 _FLEETING, _SHORT = 12.0, 150.0
-_DISMISSED = 1e-3  # a regime this improbable has lost its case, whatever it gained before
+DISMISSED = 1e-3  # a regime this improbable has lost its case, whatever it gained before
 
 
 @inner(inline=True)
@@ -114,10 +114,10 @@ def weigh_cases(
             state.onset_value[i] = before
         lost = (
             ratio < 1.0
-            and probability < _DISMISSED
+            and probability < DISMISSED
             and (state.births or state.least_ticks or state.least_time)
         )
-        state.odds[i] = clip(state.odds[i] * ratio, 1.0, 1 / _DISMISSED if lost else 1e100)
+        state.odds[i] = clip(state.odds[i] * ratio, 1.0, 1 / DISMISSED if lost else 1e100)
         if ratio <= 1.0:
             state.support[i] = 0
         elif not (state.births and state.spread[i]):

@@ -39,7 +39,7 @@ from tracker.online.state.record import LOOK, RECORD, REFIT_DUE, REGIME, SWITCHE
 from tracker.online.state.units import to_working
 from tracker.online.state.window import store
 
-_FIRST_BLOCK = 16  # ticks; what follows an event is thrown away, and events come in crowds
+FIRST_BLOCK = 16  # ticks; what follows an event is thrown away, and events come in crowds
 
 
 @inner(inline=True)
@@ -229,7 +229,7 @@ def advance(
     `out` has a row for each field of an answer, and a column for each tick.
     """
     state = record.view(RECORD)[0]
-    row, asks, most = start, 0, _FIRST_BLOCK
+    row, asks, most = start, 0, FIRST_BLOCK
     while row < len(values) and not asks:
         if state.size == 0:
             value = _bounded(values[row])

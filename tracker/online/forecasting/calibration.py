@@ -1,6 +1,8 @@
 """Where each tick fell in the distribution that was predicted for it."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,12 +13,13 @@ from tracker.model.joint.table import columns_of
 from tracker.model.series import as_series
 from tracker.model.steps import LEVEL, PULL, WIDTH, ZETA, step_coefficients
 from tracker.online.forecasting.predictive import noise_cdf
-from tracker.online.joint.engine import JointEngine
-from tracker.online.joint.forecast import ranks_of
 from tracker.online.results import States
 from tracker.online.state.record import FIRST_P, REGIME
 from tracker.online.state.units import as_working
 from tracker.online.tracker import RegimeTracker
+
+if TYPE_CHECKING:
+    from tracker.online.joint.engine import JointEngine
 
 
 class _Ranker:
@@ -55,6 +58,8 @@ class _Ranker:
 def _replay_rows(
     tracker: RegimeTracker, joint: JointEngine, values: Any, times: Any
 ) -> tuple[States, Floats]:
+    from tracker.online.joint.forecast import ranks_of
+
     first, by_seq = joint.state.seq, np.full(len(values), np.nan)
 
     def witness(seq: int, planes: Floats, totals: Floats, priors: Floats, tail: float) -> None:

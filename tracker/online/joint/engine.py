@@ -20,6 +20,7 @@ from tracker.model.joint.parameters import JointModel
 from tracker.model.joint.regimes import model_fields, regimes_of
 from tracker.model.joint.table import Columns
 from tracker.model.settings import Settings
+from tracker.online.filtering.ticking import FIRST_BLOCK
 from tracker.online.joint import book, events, ticking
 from tracker.online.joint.challenges import hear_challenge
 from tracker.online.joint.refit import refit, schedule
@@ -27,7 +28,6 @@ from tracker.online.joint.state import NEVER, JointState
 from tracker.online.results import Change, State, States
 from tracker.online.tally import Tally
 
-_FIRST_BLOCK = 16  # rows; what follows an event is thrown away, and events come in crowds
 _RULED_OUT = -1e6  # the log density of a regime that has been merged into another
 
 # Is shown each run of rows over which the model stays the same: their first seq, the planes and totals of
@@ -65,7 +65,7 @@ class JointEngine:
             self._loose = state.regimes.wanders | ~state.regimes.moves
         self._patience = max(round(rule.PATIENCE * state.caution), 1)
         limits = self._limits = np.zeros(ticking.PACE + 1)
-        limits[ticking.THRESHOLD] = 1 / (1 + rule.CONFIRMING_ODDS ** -(state.caution**1.5))
+        limits[ticking.THRESHOLD] = rule.threshold(state.caution)
         limits[ticking.PATIENCE], limits[ticking.PACE] = self._patience * state.pace, state.pace
         limits[ticking.ALLOWANCE], limits[ticking.ALARM] = (
             rule.WATCH_ALLOWANCE,
@@ -75,7 +75,7 @@ class JointEngine:
         limits[ticking.LOOK_BACK], limits[ticking.SPIKE] = rule.LOOK_BACK * state.pace, rule.SPIKE
 
     def advance(self, rows: Floats, times: Floats) -> States:
-        state, (count, width), most = self.state, rows.shape, _FIRST_BLOCK
+        state, (count, width), most = self.state, rows.shape, FIRST_BLOCK
         level, volatility, slope = np.full((3, count, width), math.nan)
         p, surprise = np.full((count, len(state.p)), math.nan), np.full(count, math.nan)
         seq, row = np.arange(state.seq, state.seq + count), 0
@@ -87,7 +87,7 @@ class JointEngine:
                 part, asks = self._filter(rows, times, part, out)
             else:
                 self._pass(rows[part], times[part])
-            row, most = part.stop, _FIRST_BLOCK if asks else min(2 * most, BLOCK)
+            row, most = part.stop, FIRST_BLOCK if asks else min(2 * most, BLOCK)
             if (asks or state.seq >= due) and (change := self._attend(asks)):
                 out.changes[row - 1] = structs.replace(
                     change, columns=[self.columns[int(c)] for c in change.columns]

@@ -8,14 +8,13 @@ import numpy as np
 from tracker.inference.comparison import bar
 from tracker.inference.joint.portraits import Portrait
 from tracker.model import rule
+from tracker.online.deciding.births import certainty_of
 from tracker.online.deciding.stay import search_cost
 from tracker.online.joint import book
 from tracker.online.joint.findings import Finding, strayed
 from tracker.online.joint.looks import look
 from tracker.online.joint.state import TIME, UP, JointState
 from tracker.online.results import Change
-
-_SURE = 30.0  # nats; more would round the other regimes' probability to nothing
 
 
 class Onset(NamedTuple):
@@ -37,7 +36,7 @@ def switch(
     earlier = state.values(onset.rows + 1)[0] if state.learns else regimes.working(state.carried[0])
     stood = np.where(regimes.wanders & (earlier == earlier), earlier, stood)
     aspects, columns = state.yardstick().account(*sides)
-    certainty = None if gain is None else 1 / (1 + math.exp(-min(max(gain, rule.BAR), _SURE)))
+    certainty = None if gain is None else certainty_of(max(gain, rule.BAR))
     book.enter(state, regime, onset.rows, certainty)
     state.telling = columns[0] if columns else 0
     return Change(

@@ -10,15 +10,14 @@ from tracker.inference.comparison import Stretch
 from tracker.model import rule
 from tracker.model.jit import Floats
 from tracker.model.settings import Aspect
+from tracker.online.deciding.births import NOTHING_PROPOSED
 from tracker.online.deciding.breaks import ASPECT_OF, Break, Trial
 from tracker.online.deciding.mattering import Sides
-from tracker.online.deciding.stay import search_cost
+from tracker.online.deciding.stay import youth_of
 from tracker.online.joint.findings import Finding, finding_of
 from tracker.online.joint.state import JointState
 from tracker.online.joint.views import View, column_price, level_views, noise_views
 from tracker.online.proposing.onsets import propose
-
-_NOTHING_PROPOSED = 0.75  # counts as falling this share of the bar short
 
 
 def _views(state: JointState, values: Floats, bar: float) -> Iterator[View]:
@@ -42,16 +41,15 @@ def _judge(state: JointState, view: View, bar: float) -> tuple[Break | None, flo
     rows, bar = np.flatnonzero(view.values == view.values), bar + view.price
     stretch = Stretch.of(view.values[rows], view.rounding) if len(rows) >= 2 * rule.LASTING else None
     if not stretch or not (onsets := propose(stretch, bar, view.walks)):
-        return None, _NOTHING_PROPOSED
+        return None, NOTHING_PROPOSED
     detect: tuple[Aspect, ...] = ("level",) if view.column is None else state.settings.detect
     if view.walks:  # every walk has stretches that slope
         detect = tuple(aspect for aspect in detect if aspect != "trend")
     clock = np.arange(len(rows), dtype=float)
-    youth = max(search_cost(rule.LOOK_BACK) - search_cost(state.seq // state.pace), 0.0)
     sides = Sides(stretch, clock, view.least_drift / stretch.unit)
-    trial = Trial(sides, clock, detect, bar, youth, view.walks, False)
+    trial = Trial(sides, clock, detect, bar, youth_of(state.seq // state.pace), view.walks, False)
     if not (found := trial.best_break(onsets)):
-        return None, _NOTHING_PROPOSED
+        return None, NOTHING_PROPOSED
     lasted = not view.of_noise or min(found.at, len(rows) - found.at) >= rule.VOLATILITY_STAY
     shortfall = 0.0 if lasted and trial.passes(found) else max(1 - found.gain / bar, 1e-9)
     return replace(found, at=len(view.values) - rows.item(found.at), gain=found.gain - view.price), shortfall
@@ -78,10 +76,10 @@ def look(state: JointState, bar: float) -> tuple[Finding | None, float]:
     values = state.stay()
     paced = values[(len(values) - 1) % state.pace :: state.pace]
     if len(paced) < 2 * rule.LASTING:
-        return None, _NOTHING_PROPOSED
+        return None, NOTHING_PROPOSED
     verdicts = [(view, *_judge(state, view, bar)) for view in _views(state, paced, bar)]
     winners = [(view, found) for view, found, shortfall in verdicts if found and not shortfall]
     for view, found in sorted(winners, key=lambda winner: -winner[1].gain):
         if _matters(state, finding := finding_of(state, values, view, found), view, found):
             return finding, 0.0
-    return None, min((shortfall or _NOTHING_PROPOSED for *_, shortfall in verdicts), default=1.0)
+    return None, min((shortfall or NOTHING_PROPOSED for *_, shortfall in verdicts), default=1.0)

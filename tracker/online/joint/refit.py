@@ -1,14 +1,15 @@
 """Refreshing a joint model from the window."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from tracker.inference.joint import columns
-from tracker.inference.joint.em import MOST_MEMORY, Expectation, Problem, maximise
+from tracker.inference.joint.em import MOST_MEMORY, Expectation, maximise
 from tracker.inference.joint.pace import pace_of
 from tracker.inference.joint.portraits import implied_looks
-from tracker.inference.joint.steps import steps_of
+from tracker.inference.joint.table import Table
 from tracker.inference.sample import typical_step
 from tracker.model import rule
 from tracker.model.jit import Floats, Ints
@@ -47,16 +48,8 @@ def refit(state: JointState) -> None:
     counts = np.bincount(labels, minlength=size)
     held = np.clip(state.ticks[:size] - counts, rule.LASTING, rule.MEMORY * settings.window)
     loyal = np.where(labels == np.arange(size)[:, None], 1.0, math.exp(-rule.LOYALTY * len(state.floors)))
-    problem = Problem(
-        steps_of(rows, regimes.proportional, starts),
-        state.floors,
-        settings.level_weight or 0.0,
-        own_noise="volatility" in settings.detect or settings.scale_per_regime,
-        fit_tail=fixed_tail(settings.noise) is None,
-        fit_rates=False,
-        starts=starts,
-        leanings=loyal if state.births else None,
-    )
+    problem = Table(rows, starts, settings).problem(regimes, state.floors)
+    problem = replace(problem, fit_rates=False, leanings=loyal if state.births else None)
     for _ in range(settings.max_iter or _ITERATIONS):
         regimes = maximise(Expectation(problem, regimes), regimes, held)
     if not all(np.isfinite(array).all() for array in vars(regimes).values()):
@@ -82,9 +75,9 @@ def _review_columns(state: JointState, rows: Floats, labels: Ints) -> None:
     """A column may have begun to move, to wander, or to behave as a price."""
     regimes = state.regimes
     values = regimes.working(rows)
-    floors, state.pace = columns.floors_of(values), pace_of(values, state.settings.window)
-    state.floors = np.where(floors > 0, floors, state.floors)
     state.roundings = columns.roundings_of(values)
+    floors, state.pace = columns.floors_of(values, state.roundings), pace_of(values, state.settings.window)
+    state.floors = np.where(floors > 0, floors, state.floors)
     if (stirred := (floors > 0) & ~regimes.moves).any():
         first = columns.first_regime(values, floors, regimes.wanders, regimes.tail)
         for name in ("levels", "cores", "memory", "widths"):

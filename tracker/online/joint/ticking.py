@@ -7,6 +7,7 @@ from tracker.inference.joint.density import DENSITY, WEIGHT
 from tracker.inference.joint.steps import AGE, BEFORE, SHARPNESS, VALUE, fill_misses
 from tracker.model.arithmetic import exp, log
 from tracker.model.jit import Floats, inner, kernel
+from tracker.online.filtering.confirmation import DISMISSED
 from tracker.online.joint.state import (
     DOWN,
     FROM,
@@ -22,6 +23,7 @@ from tracker.online.joint.state import (
     VARIANCE,
     VIEWS,
 )
+from tracker.online.proposing.watch import LEAST_VARIANCE, MISS_BOUND
 
 CHALLENGED, LOOK, STIRRED = 1, 2, 4  # what a row asks of Python, as bits
 # The entries of `limits`
@@ -38,9 +40,6 @@ CHALLENGED, LOOK, STIRRED = 1, 2, 4  # what a row asks of Python, as bits
     LASTING,
     PACE,
 ) = range(11)
-_BOUND = 3.0  # cores; no miss scores more
-_LEAST_VARIANCE = 0.02  # of a score, or the first move of a flat column would divide by zero
-_DISMISSED = 1e-3  # a regime this improbable has lost its case, whatever it gained before
 
 
 @kernel
@@ -73,7 +72,7 @@ def _weigh_cases(
         gain = log(weights[i]) - log(weights[regime])
         if cases[ODDS, i] == 0.0:
             cases[ONSET, i], cases[ONSET_TIME, i] = seq, time
-        cases[ODDS, i] = 0.0 if gain < 0.0 and p[i] < _DISMISSED else max(cases[ODDS, i] + gain, 0.0)
+        cases[ODDS, i] = 0.0 if gain < 0.0 and p[i] < DISMISSED else max(cases[ODDS, i] + gain, 0.0)
         cases[SUPPORT, i] = (cases[SUPPORT, i] + 1.0) * (gain > 0.0)
         leads |= p[i] >= limits[THRESHOLD] and cases[SUPPORT, i] >= limits[PATIENCE]
     return leads and seq >= limits[NEXT_HEARING]
@@ -81,7 +80,7 @@ def _weigh_cases(
 
 @inner(inline=True)
 def _bounded(miss: float) -> float:
-    return miss / math.sqrt(1.0 + (miss / _BOUND) ** 2)
+    return miss / math.sqrt(1.0 + (miss / MISS_BOUND) ** 2)
 
 
 @inner()
@@ -101,7 +100,7 @@ def _watch(
         )
         sums = watch[view, column]
         excess = seen - sums[MEAN]
-        score = excess / math.sqrt(sums[VARIANCE] + _LEAST_VARIANCE)
+        score = excess / math.sqrt(sums[VARIANCE] + LEAST_VARIANCE)
         sums[MEAN] += weight * excess
         sums[VARIANCE] += weight * (excess * excess - sums[VARIANCE])
         sums[UP] = max(sums[UP] + (score - limits[ALLOWANCE]) / limits[PACE], 0.0)

@@ -11,8 +11,8 @@ from tracker.online.state.units import level_at
 from tracker.online.state.window import TIME, VALUE
 
 FIRST_SCORES = ((0.0, 1.0), (0.75, 0.3))  # the mean and variance of each view under Gaussian noise
-_BOUND = 3.0  # cores; no miss scores more
-_LEAST_VARIANCE = 0.02  # of a score, or the first move of a flat series would divide by zero
+MISS_BOUND = 3.0  # cores; no miss scores more
+LEAST_VARIANCE = 0.02  # of a score, or the first move of a flat series would divide by zero
 _RECORD_MARGIN = 1.25  # a jump must beat the largest so far by this much
 
 
@@ -24,11 +24,11 @@ def _sums_alarm(state: TrackerState, before: float, after: float, earlier: float
     astray = before - level_at(state, regime, earlier)
     miss = (after - level_at(state, regime, time) - astray * (1.0 - step[PULL])) / step[WIDTH]
     square = min(miss * miss * (1.0 + step[ZETA]), 1e100)
-    size = math.sqrt(square / (1.0 + square / _BOUND**2))
+    size = math.sqrt(square / (1.0 + square / MISS_BOUND**2))
     weight, highest = 1.0 / min(state.ticks[regime] + state.volatility_stay, state.look_back), 0.0
     for view in range(VIEWS):
         excess = (size if view or miss > 0 else -size) - scores[view, 0]
-        score = excess / math.sqrt(scores[view, 1] + _LEAST_VARIANCE)
+        score = excess / math.sqrt(scores[view, 1] + LEAST_VARIANCE)
         scores[view, 0] += weight * excess
         scores[view, 1] += weight * (excess * excess - scores[view, 1])
         state.sums[view, 0] = up = max(state.sums[view, 0] + score - state.watch_allowance, 0.0)

@@ -33,7 +33,7 @@ def configure(state: TrackerState, settings: Settings) -> None:
     if settings.season not in (None, "auto") and not state.seasonal:
         state.births = False  # until the cycle is learned, its own turns would be events
     state.caution = rule.caution(settings.sensitivity)
-    state.threshold = 1 / (1 + rule.CONFIRMING_ODDS ** -(state.caution**1.5))
+    state.threshold = rule.threshold(state.caution)
     state.least_ticks, state.least_time = ticks_or_seconds(settings.min_stay)
     state.alarm = rule.WATCH_ALARM * min(state.caution, 1.0)
     for name in RuleConstants.__annotations__:
