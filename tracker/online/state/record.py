@@ -2,7 +2,7 @@
 
 Levels, slopes, spreads and noises are in working units: the value's own, or its logarithm's where the noise
 is proportional. A season is taken off before a value gets here.
-Whatever belongs to one column of values is marked so, and gains an axis if a tick becomes a vector.
+Several columns tracked jointly have their own state, in `online.joint`.
 """
 
 import ctypes
@@ -34,7 +34,7 @@ class Stored:
 
     seq: int  # valid ticks so far
     late: int
-    last_value: float  # by column
+    last_value: float
     last_time: float
     latest_time: float
     filled: int  # ticks in the window
@@ -45,7 +45,7 @@ class Stored:
     trust: float
     longest: float
     step: float  # the length for which the derived fields hold; 0 if none
-    # The model, by column
+    # The model
     theta: Annotated[Floats, "<f8", (MOST_REGIMES, 5)]
     slope: Each  # a unit of time
     origin: float  # the time at which the levels hold; NaN for that of the first tick
@@ -66,7 +66,7 @@ class Stored:
     odds: Each
     onset_seq: EachCount
     onset_time: Each
-    onset_value: Each  # the last before the onset; by column
+    onset_value: Each  # the last before the onset
     support: EachCount
     contested: bool  # some case is open
     leading: int  # ticks for which another regime has been above the threshold
@@ -77,7 +77,7 @@ class Stored:
     jumps: Pairs
     stays: Each
     heir: EachCount  # the regime itself, or the one that it was merged into
-    # The watch, by column
+    # The watch
     sums: Annotated[Floats, "<f8", (VIEWS, 2)]  # upwards and downwards
     scores: Annotated[Floats, "<f8", (MOST_REGIMES, VIEWS, 2)]  # their running mean and variance
     largest_jump: Each
@@ -88,7 +88,7 @@ class Stored:
     last_birth: int
     head_start: float  # the ticks that a given model counts for
     finer_than: float  # a move this small shows that the resolution is out of date
-    proportion: float  # nats for proportional noise; by column
+    proportion: float  # nats for proportional noise
     proportion_seq: int  # the tick up to which they are counted
 
 
