@@ -61,7 +61,7 @@ def _open_file(source: str, options: ReadOptions, position: Position | None, *, 
         raise AdapterError(
             f"--key-col {MESSAGE_KEY} is the key of a queue's message. For a file, name a column."
         )
-    if position and position.get("version") != POSITION_VERSION:
+    if position and position.get("kind") != "prometheus" and position.get("version") != POSITION_VERSION:
         raise AdapterError(
             "The saved state was read from a queue, or by a newer version. "
             "Resume it as it was run, or use a new --state folder."

@@ -12,8 +12,8 @@ import urllib.request
 import zlib
 from contextlib import suppress
 from datetime import UTC, datetime
+from email.message import Message
 from email.utils import parsedate_to_datetime
-from typing import Any
 from urllib.parse import urlencode
 
 import msgspec
@@ -23,7 +23,19 @@ from adapters.prometheus.url import CREDENTIALS, VARIABLE, Query
 from adapters.queues.address import Address
 from adapters.queues.link import describe
 
-_TOO_MUCH = re.compile(r"too many samples|maximum resolution|exceeds the limit|timed out", re.IGNORECASE)
+MILLISECOND = 1_000_000  # in a stamp's nanoseconds
+
+_TOO_MUCH = re.compile(
+    r"too many samples|maximum resolution|exceeds the limit|timed out|timeout exceeded", re.I
+)
+# How Thanos, a VictoriaMetrics cluster and Prometheus's remote read speak of a store that did not answer.
+_STORE_FAILED = re.compile(
+    r"rpc error|receive (series|any data) from|vmstorage|remote_read:|partial resp", re.I
+)
+_WHOLE_REPLIES = {"deny_partial_response": "1", "partial_response": "false"}  # VictoriaMetrics's, Thanos's
+_MEND_STORE = "Bring that store back, or add partial=accept to the URL to go on without its samples"
+_LONGEST_RETRY_AFTER = 3600.0
+LONGEST_HOLDBACK = 3_600_000  # milliseconds that are searched for one
 _WHERE = "Check the host, the port and any path prefix, and whether the server expects TLS (prometheuss://)"
 
 
@@ -42,6 +54,7 @@ class Reply(msgspec.Struct):
     data: _Matrix | None = None
     error: str = ""
     warnings: list[str] = []
+    is_partial: bool = msgspec.field(name="isPartial", default=False)
 
     @property
     def series(self) -> list[Series]:
@@ -70,26 +83,53 @@ class Api:
         self._opener.add_handler(urllib.request.HTTPHandler())
         if address.tls:
             self._opener.add_handler(urllib.request.HTTPSHandler(context=address.tls_context()))
-        self._behind = 0.0  # seconds by which the server's clock is known to be behind ours
+        self._behind = 0.0  # the most seconds by which the server's clock may be behind ours
+        self.retry_at = 0.0  # on the monotonic clock, as the server last asked
 
     def now(self) -> int:
         """By the slower clock. Asked about its own future, the server would repeat the latest samples."""
-        return int((time.time() - self._behind) * 1000)
+        return int((time.time() - max(0.0, self._behind)) * 1000)
+
+    def probe(self, timeout: float) -> None:
+        """Shows a wrong URL or query at once, and the server's clock, even if no step is due yet."""
+        now = self.now()
+        self._evaluate(self._query.expression, now, now, self._query.step, timeout)
+
+    def holdback(self, timeout: float) -> int:
+        """How old a point must be for the server to give it as it is, in milliseconds.
+
+        VictoriaMetrics overwrites the points within its -search.latencyOffset, and does not say so. It does
+        that to time() too, whose true values are known.
+        """
+        present = round(time.time() - self._behind) * 1000
+        reply = self._evaluate("time()", present - LONGEST_HOLDBACK, present, 1000, timeout)
+        points = [(at, float(text)) for one in reply.series for at, text in one.values]
+        true = [at for at, value in points if value == at]
+        if not true or true[-1] == points[-1][0]:
+            return 0
+        return round((time.time() - self._behind + 1 - true[-1]) * 1000)
 
     def query_range(self, start: int, end: int, timeout: float) -> Reply:
         """Both ends are included."""
-        times = {"start": start, "end": end, "step": self._query.step}
-        fields: dict[str, Any] = {"query": self._query.expression}
-        fields |= {name: f"{time // 1000}.{time % 1000:03}" for name, time in times.items()}
+        reply = self._evaluate(self._query.expression, start, end, self._query.step, timeout)
+        failures = list(filter(_STORE_FAILED.search, reply.warnings))
+        if (reply.is_partial or failures) and not self._query.accepts_partial:
+            cause = self.printable(failures[0]) if failures else "a store did not answer"
+            raise Unavailable(f"{self._address} gives a partial reply: {cause}. {_MEND_STORE}.")
+        return reply
+
+    def _evaluate(self, expression: str, start: int, end: int, step: int, timeout: float) -> Reply:
+        fields = {name: f"{at // 1000}.{at % 1000:03}" for name, at in (("start", start), ("end", end))}
         # As a number, the step would pass through a float, and might lose a millisecond.
-        fields["step"] = f"{self._query.step}ms" if self._query.step % 1000 else self._query.step // 1000
+        fields |= {"query": expression, "step": f"{step}ms" if step % 1000 else str(step // 1000)}
+        fields |= {} if self._query.accepts_partial else _WHOLE_REPLIES
         status, body = self._get(f"{self._url}?{urlencode(fields)}", timeout)
         try:
             reply = msgspec.json.decode(body, type=Reply)
         except (msgspec.DecodeError, UnicodeError):
             raise self._foreign(status) from None
         if status != 200 or reply.status != "success":
-            raise self._refusal(status, self.printable(reply.error), start)
+            raise self._refusal(status, reply.error, start, end)
         return reply
 
     def printable(self, text: str) -> str:
@@ -104,7 +144,7 @@ class Api:
             with self._opener.open(
                 urllib.request.Request(url, None, self._headers), timeout=timeout
             ) as answer:
-                self._note_clock(answer.headers.get("Date", ""))
+                self._note_times(answer.headers)
                 body, is_packed = answer.read(), answer.headers.get("Content-Encoding") == "gzip"
                 return answer.status, gzip.decompress(body) if is_packed else body
         except (OSError, http.client.HTTPException, EOFError, zlib.error, UnicodeError) as error:
@@ -116,10 +156,13 @@ class Api:
             kind = TooMuch if isinstance(error, TimeoutError) else Unavailable
             raise kind(f"cannot read from {self._address}: {cause}. {remedy}.") from None
 
-    def _note_clock(self, date: str) -> None:
+    def _note_times(self, headers: Message) -> None:
+        with suppress(ValueError, OverflowError):  # the header is cut to whole seconds
+            self._behind = time.time() - parsedate_to_datetime(headers.get("Date", "")).timestamp()
         with suppress(ValueError, OverflowError):
-            latest = parsedate_to_datetime(date).timestamp() + 1  # the header has whole seconds
-            self._behind = max(0.0, time.time() - latest)
+            after, now = headers.get("Retry-After", "").strip(), time.time() - self._behind
+            pause = float(after) if after.isdecimal() else parsedate_to_datetime(after).timestamp() - now
+            self.retry_at = time.monotonic() + min(pause, _LONGEST_RETRY_AFTER)
 
     def _foreign(self, status: int) -> Unavailable:
         """An answer from before the API was reached: a proxy's, or that of a server that is starting."""
@@ -131,9 +174,13 @@ class Api:
         what = "a redirect, which is not followed" if 300 <= status < 400 else "no reply of Prometheus's API"
         return Unavailable(f"{self._url} gives {what} (HTTP {status}). {_WHERE}.")
 
-    def _refusal(self, status: int, error: str, start: int) -> AdapterError:
-        if _TOO_MUCH.search(error):
+    def _refusal(self, status: int, text: str, start: int, end: int) -> AdapterError:
+        error = self.printable(text)
+        # Each server words its many limits in its own way, so any failed evaluation is tried on fewer steps.
+        if _TOO_MUCH.search(text) or (status == 422 and start < end):
             return TooMuch(f"{self._address} finds the query too heavy: {error}. Select fewer series.")
+        if status != 400 and _STORE_FAILED.search(text):
+            return Unavailable(f"{self._address} cannot read from a store: {error}. {_MEND_STORE}.")
         if status == 400:
             return UsageFault(
                 f"{self._address} refuses the query {self._query.expression!r}: {error}. Give PromQL that "
@@ -143,7 +190,7 @@ class Api:
         if status == 422:
             return AdapterError(
                 f"{self._address} cannot evaluate the query from {shown_time(start)} on: {error}. "
-                "Correct the query, or give a later since."
+                "Correct the query, raise the limit if it names one, or give a later since."
             )
         if status in (401, 403) or not error:
             return self._foreign(status)

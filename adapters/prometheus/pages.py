@@ -7,7 +7,8 @@ import threading
 import time
 from concurrent.futures import Future, wait
 
-from adapters.prometheus.api import Api, Reply, TooMuch, Unavailable
+from adapters.contracts import AdapterError
+from adapters.prometheus.api import LONGEST_HOLDBACK, Api, Reply, TooMuch, Unavailable
 from adapters.prometheus.url import Query
 
 log = logging.getLogger("adapters")
@@ -19,6 +20,7 @@ _PAGE_SAMPLES = 100_000  # aimed at, to bound memory
 _PROBE_TIMEOUT, _TIMEOUT = 30.0, 130.0  # by default the server itself gives up after 120 seconds
 _TRIES = 8  # where nothing would save the progress
 _REMIND_EVERY = 60.0
+_USUAL_HOLDBACK = 30_000  # VictoriaMetrics's default
 
 
 class Pages:
@@ -26,26 +28,50 @@ class Pages:
 
     def __init__(self, query: Query, first: int, *, patient: bool) -> None:
         self.api, self.next = Api(query), first
-        self._query, self._patient = query, patient
+        self._query, self._patient, self._delay = query, patient, query.delay
         self._steps, self._most_steps = _FIRST_STEPS, MOST_STEPS
         self._request: tuple[Future[Reply], int] | None = None  # and how many steps it asks for
         self._failures = 0
         self._retry_at = self._remind_at = 0.0
 
-    def probe(self) -> Reply:
-        """Shows a wrong URL or query at once, and the server's clock, even if no step is due yet."""
-        now = self.api.now()
-        return self.api.query_range(now, now, _PROBE_TIMEOUT)
+    def probe(self) -> None:
+        """Asks nothing that is tracked, but fails at once if the URL or the query is wrong."""
+        self.api.probe(_PROBE_TIMEOUT)
+        if self._query.until is None or self._query.until > self.api.now() - LONGEST_HOLDBACK:
+            self._delay = max(self._delay, self._holdback())
+
+    def _holdback(self) -> int:
+        try:
+            holdback = self.api.holdback(_PROBE_TIMEOUT)
+        except AdapterError:
+            holdback = _USUAL_HOLDBACK
+            log.warning(
+                "%s does not show whether it alters its newest points, so no step is read for 30 s. "
+                "If it has a -search.latencyOffset beyond that, give a longer delay.",
+                self._query.address,
+            )
+        else:
+            if holdback > self._delay:
+                log.info(
+                    "%s alters its newest points (-search.latencyOffset), so each step is read after %.0f s",
+                    self._query.address,
+                    holdback / 1000,
+                )
+        return holdback
+
+    def step_before(self) -> Reply:
+        at = self.next - self._query.step
+        return self.api.query_range(at, at, _TIMEOUT)
 
     def ripe(self) -> int:
         """Up to this time, samples have had their delay to arrive."""
-        return self.api.now() - self._query.delay
+        return self.api.now() - self._delay
 
     def fetch(self, until: int | None, timeout: float) -> Reply | None:
         """The next page, if it comes in time."""
         if self._request is None:
             last = self.ripe() if until is None else min(self.ripe(), until)
-            pause = max((self.next - last) / 1000, self._retry_at - time.monotonic())
+            pause = max((self.next - last) / 1000, max(self._retry_at, self.api.retry_at) - time.monotonic())
             if pause > 0:
                 time.sleep(min(pause, timeout))
                 return None

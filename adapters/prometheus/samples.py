@@ -7,16 +7,14 @@ import json
 from dataclasses import fields
 
 import numpy as np
-from numpy.typing import NDArray
 
-from adapters.contracts import AdapterError, Reject, UsageFault
+from adapters.contracts import Reject, UsageFault
 from adapters.decoding.batches import Batch, empty_batch
 from adapters.decoding.options import MESSAGE_KEY, ReadOptions
 from adapters.decoding.text import KEY_LIMIT
-from adapters.prometheus.api import Series, shown_time
+from adapters.prometheus.api import MILLISECOND, Series, shown_time
 
 _APPLICABLE = ("key_col", "where", "timezone", "transform", "rate_step", "joint", "counts_gaps")
-_MILLISECOND = 1_000_000
 
 
 def check_options(options: ReadOptions) -> None:
@@ -30,7 +28,7 @@ def check_options(options: ReadOptions) -> None:
 
 
 def to_batch(found: list[Series], expression: str, options: ReadOptions) -> Batch:
-    """By time, then by key. For --joint, each series' key is still a pair: see `joint`."""
+    """By time, then by key. Each series is still under a JSON pair, of its key and its other labels."""
     conditions = options.conditions.items()
     wanted = [one for one in found if all(one.metric.get(name, "") in values for name, values in conditions)]
     batch = _sorted_ticks([one for one in wanted if one.values], expression, options)
@@ -50,18 +48,15 @@ def to_batch(found: list[Series], expression: str, options: ReadOptions) -> Batc
 def _sorted_ticks(found: list[Series], expression: str, options: ReadOptions) -> Batch:
     if not found:
         return empty_batch("aware")
-    key_of = _key_and_column if options.joint else _key
-    keys, ranks = np.unique(
-        np.array([key_of(one, expression, options.key_col) for one in found], object), return_inverse=True
-    )
-    codes = np.repeat(ranks.astype(np.int32), [len(one.values) for one in found])
+    pairs = [_key_and_labels(one, expression, options.key_col) for one in found]
+    ranks = {pair: rank for rank, pair in enumerate(sorted(set(pairs)))}
+    codes = np.repeat(np.array([ranks[pair] for pair in pairs], np.int32), [len(one.values) for one in found])
     seconds = np.array([time for one in found for time, _ in one.values])
     values = np.array([float(text) for one in found for _, text in one.values])
-    stamps = np.rint(seconds * 1000).astype(np.int64) * _MILLISECOND
+    stamps = np.rint(seconds * 1000).astype(np.int64) * MILLISECOND
     order = np.lexsort((codes, stamps))
-    stamps, codes = stamps[order], codes[order]
-    _refuse_shared_keys(stamps, codes, keys.tolist())
-    return Batch(values[order], "aware", stamps, np.zeros(len(stamps), np.int32), codes, keys.tolist())
+    names = list(map(json.dumps, ranks))
+    return Batch(values[order], "aware", stamps[order], np.zeros(len(stamps), np.int32), codes[order], names)
 
 
 def _key(series: Series, expression: str, label: str | None) -> str:
@@ -77,12 +72,14 @@ def _key(series: Series, expression: str, label: str | None) -> str:
     return f"{key[: KEY_LIMIT - 19]}...{hashlib.sha256(key.encode()).hexdigest()[:16]}"
 
 
-def _key_and_column(series: Series, expression: str, label: str | None) -> str:
-    """A JSON pair. The key is the label's value, or null, and the other labels name the column."""
+def _key_and_labels(series: Series, expression: str, label: str | None) -> tuple[str, str]:
+    """Without a label for the key, all the labels stand for both."""
+    key = _key(series, expression, label)
     if label in (None, MESSAGE_KEY):
-        return json.dumps([None, _key(series, expression, None)])
-    others = {name: value for name, value in series.metric.items() if name != label}
-    return json.dumps([_key(series, expression, label), _selector(others) or expression])
+        return key, key
+    return key, _selector(
+        {name: value for name, value in series.metric.items() if name != label}
+    ) or expression
 
 
 def _selector(labels: dict[str, str]) -> str:
@@ -91,24 +88,13 @@ def _selector(labels: dict[str, str]) -> str:
     return labels.get("__name__", "") + (f"{{{','.join(pairs)}}}" if pairs else "")
 
 
-def _refuse_shared_keys(stamps: NDArray[np.int64], codes: NDArray[np.int32], keys: list[str]) -> None:
-    """One series may take over a key from another, as a new pod does, but two cannot hold it at once."""
-    shared = np.flatnonzero((stamps[1:] == stamps[:-1]) & (codes[1:] == codes[:-1]))
-    if len(shared):
-        when = shown_time(int(stamps[shared[0]]) // _MILLISECOND)
-        raise AdapterError(
-            f"Several series have the key {keys[codes[shared[0]]]!r} at {when}. "
-            "Combine them in the query, as with sum by (LABEL) (...), or leave out --key-col."
-        )
-
-
 def _without_logarithm(batch: Batch, options: ReadOptions) -> list[Reject]:
     if batch.stamps is None or batch.key_codes is None:
         return []
     rejects = []
     for earlier, row in enumerate(np.flatnonzero(batch.values <= 0).tolist()):
-        key, value = batch.key_names[batch.key_codes[row]], float(batch.values[row])
-        time = shown_time(int(batch.stamps[row]) // _MILLISECOND)
+        key, value = json.loads(batch.key_names[batch.key_codes[row]])[0], float(batch.values[row])
+        time = shown_time(int(batch.stamps[row]) // MILLISECOND)
         reason = f"the value {value:g} has no logarithm (--transform {options.transform})"
         raw = json.dumps({"key": key, "time": time, "value": value}).encode()
         rejects.append(Reject(f"{time} of {key}", reason, raw, row if options.counts_gaps else row - earlier))

@@ -12,11 +12,12 @@ from adapters.prometheus.api import Reply, shown_time
 from adapters.prometheus.joint import JointSeries
 from adapters.prometheus.pages import Pages
 from adapters.prometheus.samples import check_options, to_batch
+from adapters.prometheus.succession import Succession
 from adapters.prometheus.url import parse
 
 log = logging.getLogger("adapters")
 
-_POSITION_VERSION = 1
+_POSITION_VERSION = 2  # 1 lacks `spans` and `founders`
 _MOST_WARNINGS = 20  # different ones
 _CHECK = "Check the metric's name and labels on the server's own page, and how far back since goes."
 
@@ -38,10 +39,13 @@ class PrometheusSource:
         self._start_saved = bool(position)
         self._first = position.get("next", -(-query.since // query.step) * query.step)
         self._finisher = Finisher(options, position)
-        self._joint = JointSeries(options, position.get("columns")) if options.joint else None
+        self._succession = Succession(query.step, position.get("spans", {} if self._found else None))
+        self._joint = JointSeries(options, self._succession, position) if options.joint else None
         self._warned: set[str] = set()
         self._pages = Pages(query, self._first, patient=live)
         self._pages.probe()
+        if self._found and position["version"] == 1:
+            self._ticks(self._pages.step_before())  # to learn which series were there
         self._until = query.until if live else min(query.until or self._pages.ripe(), self._pages.ripe())
         step = query.address.options["step"]
         log.info("%s: %s, every %s from %s", query.address, query.expression, step, shown_time(self._first))
@@ -50,7 +54,7 @@ class PrometheusSource:
         """The position to go on from. One that saw no sample does not bind a corrected URL."""
         if not position:
             return position
-        if (position.get("kind"), position.get("version")) != ("prometheus", _POSITION_VERSION):
+        if position.get("kind") != "prometheus" or position["version"] > _POSITION_VERSION:
             raise AdapterError(
                 "The saved state was not read from Prometheus, or was by a newer version. "
                 "Resume it as it was run, or use a new --state folder."
@@ -79,11 +83,16 @@ class PrometheusSource:
             return empty_batch("aware")
         self._found = self._found or bool(reply.series)
         self._pass_on_warnings(reply)
-        batch = to_batch(reply.series, self.value_name, self._options)
-        return self._finisher.finish(self._joint.rows(batch) if self._joint else batch)
+        return self._finisher.finish(self._ticks(reply))
+
+    def _ticks(self, reply: Reply) -> Batch:
+        samples = to_batch(reply.series, self.value_name, self._options)
+        return self._joint.rows(samples) if self._joint else self._succession.by_key(samples)
 
     def _pass_on_warnings(self, reply: Reply) -> None:
         warnings = [f"the server warns: {self._pages.api.printable(text)}." for text in reply.warnings]
+        if reply.is_partial:
+            warnings.append("a reply is partial, and is used as it is because of partial=accept.")
         if any(series.histograms for series in reply.series):
             warnings.append("histograms count as missing. Make numbers of them, as with histogram_quantile.")
         if not self._found and self._until is None and self._pages.next > self._pages.ripe():
@@ -101,7 +110,12 @@ class PrometheusSource:
             "since": self._query.address.options["since"],
             "next": self._pages.next,
             "found": self._found,
-            **({"columns": self._joint.columns} if self._joint else {}),
+            "spans": self._succession.spans,
+            **(
+                {"columns": self._joint.columns, "founders": dict(self._joint.founders)}
+                if self._joint
+                else {}
+            ),
             **self._finisher.state(),
         }
 

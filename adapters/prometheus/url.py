@@ -15,7 +15,7 @@ from adapters.queues.address import PROMETHEUS_FORM, TLS_FILES, Address, check_t
 VARIABLE = "TRACKER_PROMETHEUS_"
 CREDENTIALS = f"{VARIABLE}USERNAME and {VARIABLE}PASSWORD, or {VARIABLE}TOKEN"
 _DEFAULTS = {"step": "1m", "since": "1d", "delay": "30s"}
-_OPTIONS = ("query", *_DEFAULTS, "until", *TLS_FILES)
+_OPTIONS = ("query", *_DEFAULTS, "until", "partial", *TLS_FILES)
 _MILLISECONDS = {"ms": 1, "s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000}
 _MILLISECONDS |= {"w": 7 * _MILLISECONDS["d"], "y": 365 * _MILLISECONDS["d"]}
 _NUMBER = r"[0-9]{1,15}(?:\.[0-9]+)?"
@@ -33,6 +33,7 @@ class Query:
     since: int
     until: int | None
     delay: int
+    accepts_partial: bool
 
 
 def parse(url: str) -> Query:
@@ -101,7 +102,9 @@ def _query(address: Address, options: dict[str, str], now: int) -> Query:
         raise ValueError("since is in the future")
     if until is not None and until < since:
         raise ValueError(f"until must come after since, which is {options['since']}")
-    return Query(address, options["query"], step, since, until, delay)
+    if options.get("partial", "accept") != "accept":
+        raise ValueError("partial can only be accept")
+    return Query(address, options["query"], step, since, until, delay, "partial" in options)
 
 
 def _check_expression(expression: str) -> None:

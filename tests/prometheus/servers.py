@@ -1,4 +1,4 @@
-"""Debian's Prometheus on loopback, and a stand-in for the faults that it cannot be made to have."""
+"""Debian's Prometheus and VictoriaMetrics on loopback, and a stand-in for the faults that they lack."""
 
 import json
 import subprocess
@@ -7,6 +7,7 @@ import time
 from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
+from urllib.request import ProxyHandler, build_opener
 
 from tests.brokers import HOST, USER, Broker, find
 from tests.queues.clients import wait_until
@@ -50,8 +51,40 @@ class Prometheus(Broker):
         return f"prometheus{'s' * self.secure}://{HOST}:{self.port}/?query={query}&{options}"
 
 
+class VictoriaMetrics(Broker):
+    """`history` and `settings` are as for Prometheus."""
+
+    transport, url = "prometheus", Prometheus.url
+
+    def __init__(self, folder, history, settings=()):
+        super().__init__(folder, False, settings)
+        self.history = history
+
+    def command(self):
+        where = [f"-httpListenAddr={HOST}:{self.port}", "-storageDataPath=data"]
+        return [find("victoria-metrics"), *where, "-search.disableCache", *self.settings]
+
+    def start(self):
+        super().start()
+        lines = [f"{name} {value} {at * 1000}" for name, pairs in self.history.items() for at, value in pairs]
+        self._call("api/v1/import/prometheus", "\n".join(lines).encode())
+        wait_until(lambda: self._exported() == len(lines), 60, 0.05)
+
+    def _exported(self):
+        self._call("internal/force_flush")
+        everything = f'match[]={{__name__!=""}}&end={time.time() + 3600:.0f}'
+        return self._call(f"api/v1/export/csv?format=__value__&{everything}").count(b"\n")
+
+    def _call(self, path, data=None):
+        with build_opener(ProxyHandler({})).open(f"http://{HOST}:{self.port}/{path}", data) as reply:
+            return reply.read()
+
+
 class Mock(ThreadingHTTPServer):
-    """`answer` takes a request's fields, and gives a status and a body. Its clock is `behind` ours."""
+    """`answer` takes a request's fields, and gives a status, a body and any pairs of a header and a value.
+
+    Its clock is `behind` ours.
+    """
 
     def __init__(self, answer, behind=0):
         super().__init__((HOST, 0), _Answering)
@@ -70,11 +103,12 @@ class Mock(ThreadingHTTPServer):
 class _Answering(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests.append((self.path, self.headers))
-        status, body = self.server.answer(dict(parse_qsl(urlsplit(self.path).query)))
+        status, body, *headers = self.server.answer(dict(parse_qsl(urlsplit(self.path).query)))
         if status is None:
             return  # the connection is cut
         self.send_response(status)
-        self.send_header("Location", "/elsewhere")
+        for header in [("Location", "/elsewhere"), *headers]:
+            self.send_header(*header)
         self.end_headers()
         self.wfile.write((body if isinstance(body, str) else json.dumps(body)).encode())
 
