@@ -107,6 +107,9 @@ class MessageSource(Protocol):
 
     def needs_acknowledging(self) -> bool: ...
 
+    def is_connected(self) -> bool:
+        """False while an empty poll does not mean that nothing was sent."""
+
     def is_full(self) -> bool:
         """True when acknowledging can be put off no longer: the broker's limit is all but reached."""
 

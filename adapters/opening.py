@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -44,36 +44,43 @@ def open_source(
     *,
     follow: bool = False,
     live: bool = False,
+    resumable: bool = False,
 ) -> FileSource | PrometheusSource:
     """`source` is a path, "-" for stdin, or a Prometheus URL, which is polled for new steps if `live`.
 
-    `position` is one that the same source gave earlier.
+    `position` is one that the same source gave earlier. `resumable` says that a later run will be given one.
     """
     if not is_prometheus_url(str(source)):
-        return _open_file(source, options, position, follow=follow)
+        return _open_file(source, options, position, follow=follow, resumable=resumable)
     from adapters.prometheus.source import PrometheusSource
 
     return PrometheusSource(source, options, position, live=live)
 
 
-def _open_file(source: str, options: ReadOptions, position: Position | None, *, follow: bool) -> FileSource:
+def _open_file(
+    source: str, options: ReadOptions, position: Position | None, *, follow: bool, resumable: bool
+) -> FileSource:
+    if follow and options.sort:
+        raise UsageFault("--sort reads a file to its end, and --follow never gets there. Drop one of them.")
     if options.key_col == MESSAGE_KEY:
         raise AdapterError(
             f"--key-col {MESSAGE_KEY} is the key of a queue's message. For a file, name a column."
         )
-    if position and position.get("kind") != "prometheus" and position.get("version") != POSITION_VERSION:
+    if position and not 1 <= position.get("version", 0) <= POSITION_VERSION:
         raise AdapterError(
             "The saved state was read from a queue, or by a newer version. "
             "Resume it as it was run, or use a new --state folder."
         )
+    if position and position["kind"] == "text":
+        began_bare = position["version"] == 1 and _was_read_whole(position)
+        options = replace(options, bare_cells=position.get("bare_cells", began_bare))
     name = "stdin" if source == "-" else str(source)
     if source != "-" and not _exists(name):
         if follow and position and position["kind"] == "text" and rotations(Path(name)):
             from adapters.reading.follow import Follower
 
-            return FileSource(
-                Follower(name, options, position["stream"]), options, "text", position, follow=True
-            )
+            follower = Follower(name, options, position["stream"])
+            return FileSource(follower, options, "text", position, follow=True, resumable=resumable)
         raise _missing(name, _follow_hint(name) if position else "")
     channel = open_stdin() if source == "-" else open_path(name)
     try:
@@ -95,7 +102,7 @@ def _open_file(source: str, options: ReadOptions, position: Position | None, *, 
         if isinstance(error, Replaced) and not follow and (hint := _follow_hint(name)):
             raise AdapterError(f"{error}{hint}") from error
         raise
-    return FileSource(stream, options, kind, position, follow=follow)
+    return FileSource(stream, options, kind, position, follow=follow, resumable=resumable)
 
 
 def _was_read_whole(position: Position | None) -> bool:

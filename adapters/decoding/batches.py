@@ -17,7 +17,7 @@ class Batch(Ticks):
 
     truth: NDArray[Any] | None = None  # text labels, one a tick
 
-    def select(self, rows: slice | NDArray[np.bool_]) -> Batch:
+    def select(self, rows: slice | NDArray[Any]) -> Batch:
         """These ticks alone, with no account of what was left out."""
         arrays = {name: getattr(self, name) for name in _ARRAYS}
         picked: dict[str, Any] = {

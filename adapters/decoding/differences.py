@@ -114,7 +114,7 @@ class Differences:
             self._has_warned = True
             log.warning(
                 "A row that is stamped before the one above it has no rate, and counts as missing. "
-                "If there are many, sort the input by time, or give --key-col if it mixes several series."
+                "If there are many, add --sort, or give --key-col if it mixes several series."
             )
         return np.where(back, np.nan, spans)
 

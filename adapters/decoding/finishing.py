@@ -1,4 +1,5 @@
-"""The last step for ticks in their final order: local times become instants, and values are transformed."""
+"""The last step for ticks in their final order: local times become instants, rows become steps, and
+values are transformed."""
 
 from __future__ import annotations
 
@@ -31,6 +32,11 @@ class Finisher:
         self._differences = None
         if options.transform not in (None, "log"):
             self._differences = Differences(options, state.get("previous", {}))
+        self._resampler = None
+        if options.every:
+            from adapters.decoding.resampling import Resampler
+
+            self._resampler = Resampler(options, state.get("every", {}))
         self._offset_at = None
         if options.timezone:
             from zoneinfo import ZoneInfo
@@ -41,19 +47,42 @@ class Finisher:
     def previous(self) -> Readings:
         return self._differences.previous if self._differences else {}
 
+    @property
+    def has_more(self) -> bool:
+        """Ticks are to be had from an empty batch, and no more input should be read until they are."""
+        return self._resampler is not None and self._resampler.has_more
+
     def state(self) -> Position:
         previous = {"previous": dict(self.previous)} if self.previous else {}
         gaps = {"gaps": dict(self._gaps.counts)} if self._gaps and self._gaps.counts else {}
-        return {"clock_change": dict(self._latest), **previous, **gaps}
+        steps = {"every": self._resampler.state()} if self._resampler else {}
+        return {"clock_change": dict(self._latest), **previous, **gaps, **steps}
 
-    def finish(self, batch: Batch) -> Batch:
+    def finish(self, batch: Batch, *, live: bool = False) -> Batch:
+        """`live` says that rows come as they are made, so that the time without one is a silence."""
+        if self._resampler:
+            rows = batch.keeping(~np.isnan(batch.values)) if self._gaps else batch
+            batch = self._resampler.apply(self.localised(rows), live=live)
+        return self._transformed(batch)
+
+    def end(self) -> Batch | None:
+        """What the end of the input completes. Call it until it gives None."""
+        batch = self._resampler.end() if self._resampler else None
+        return None if batch is None else self._transformed(batch)
+
+    def _transformed(self, batch: Batch) -> Batch:
         if self._gaps and len(batch):
             batch = self._gaps.close_up(batch)
         if self._takes_log:
             batch.values = np.log(np.ascontiguousarray(batch.values))
+        batch = self.localised(batch)
+        return self._differences.apply(batch) if self._differences and len(batch) else batch
+
+    def localised(self, batch: Batch) -> Batch:
+        """Times that are instants already stay as they are."""
         if self._offset_at is not None and len(batch):
             self._localise(batch, self._offset_at)
-        return self._differences.apply(batch) if self._differences and len(batch) else batch
+        return batch
 
     def _localise(self, batch: Batch, offset_at: Any) -> None:
         if batch.stamps is None or batch.offsets is None:

@@ -79,7 +79,12 @@ class MessageDecoder:
             **self._finisher.state(),
         }
 
-    def decode(self, messages: list[Message]) -> Ticks:
+    @property
+    def has_more(self) -> bool:
+        """As `Finisher.has_more`."""
+        return self._finisher.has_more
+
+    def decode(self, messages: list[Message], *, live: bool = False) -> Ticks:
         lines = [(line, message) for message in messages for line in self._lines(message.payload)]
         tally, self.lacking = Tally(), []
         for index, (line, message) in enumerate(lines):
@@ -103,7 +108,7 @@ class MessageDecoder:
         self.usable = len(tally.values) - gaps
         if self._rows is None:
             return tally.batch("none", keyed=self._options.is_keyed, labelled=False)
-        return self._finisher.finish(self._rows.cells.batch(tally))
+        return self._finisher.finish(self._rows.cells.batch(tally), live=live)
 
     def _admit(self, line: bytes, message: Message, tally: Tally, ticks: int, keys: int) -> None:
         """A line with a key too many is taken back, to the `ticks` and `keys` that the tally had before."""

@@ -11,7 +11,7 @@ from adapters.contracts import AdapterError, UsageFault
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMAL_MARKS = (".", ",")
-TIME_FORMATS = ("number", "s", "ms", "us", "ns", "excel")
+TIME_FORMATS = ("number", "s", "ms", "us", "ns", "excel", "excel1904")
 TRANSFORMS = ("log", "diff", "returns", "rate")
 ALIGNMENTS = ("left", "right")
 NO_TIME = "none"  # as --time-col
@@ -49,9 +49,12 @@ class ReadOptions:
     align: str | None = None
     sheet: str | None = None
     table: str | None = None
+    every: int | str | None = None  # one tick for each step of so many rows, or of seconds as in "0.5s"
+    sort: bool = False
     rate_step: float | None = None  # between rows that have no time, for the transform `rate`
     joint: bool = False  # a row of `value_cols` is one tick, and not one for each column
     counts_gaps: bool = False  # ticks come with `gaps`. It is no flag: a season counted in ticks asks for it.
+    bare_cells: bool = False  # no flag either: a sheet is read as a position of version 1 has checksummed it
 
     def __post_init__(self) -> None:
         where = (self.where,) if isinstance(self.where, str) else tuple(self.where or ())

@@ -59,6 +59,9 @@ class QueueSource(Link):
     def needs_acknowledging(self) -> bool:
         return False
 
+    def is_connected(self) -> bool:
+        return self._connected
+
     def is_full(self) -> bool:
         return False
 

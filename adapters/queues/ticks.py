@@ -28,8 +28,8 @@ class DecodedSource:
         return None
 
     def read(self, timeout: float) -> Ticks | None:
-        messages, probation = self._queue.poll(timeout), self._probation
-        ticks = self._decoder.decode(messages)
+        messages, probation = [] if self._decoder.has_more else self._queue.poll(timeout), self._probation
+        ticks = self._decoder.decode(messages, live=self._queue.is_connected())
         self._spread.watch(messages, ticks)
         probation.note(len(messages), self._decoder.usable, self._decoder.lacking)
         if probation.failed or (probation.suspect and self._queue.is_full()):

@@ -1,19 +1,25 @@
-"""Notices input that runs newest first, and replays it oldest first."""
+"""Notices input that runs newest first or is unsorted, and replays it oldest first."""
 
 from __future__ import annotations
 
 import pickle
 import tempfile
 import zlib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
-from adapters.contracts import AdapterError, Position
-from adapters.decoding.batches import Batch, empty_batch
+from adapters.contracts import AdapterError, Position, UsageFault
+from adapters.decoding.batches import Batch, empty_batch, join
 from adapters.decoding.layout import Layout
 from adapters.reading.stream import Replaced
+
+ORDER_STEPS = 100  # enough to tell the order by
+ORDER_TICKS = 30_000  # the most that are looked at for it
+SORT_LIMIT = 10_000_000  # values, since they are sorted in memory
+_SORTED_BATCH = 1 << 16
 
 
 class Stream(Protocol):
@@ -91,6 +97,7 @@ class Reversal:
         }
         self._seen = {"ticks": 0, "missing": 0, "filtered": 0, "rejects": 0}
         self._checksums = [0, 0]
+        self._oldest_first = self._in_order()
 
     def position(self) -> Position:
         return dict(self._position)
@@ -106,10 +113,8 @@ class Reversal:
             self._parking = False
             if self._total < self._position["ticks"]:
                 raise Replaced(self._stream.name)
-        if not self._starts:
+        if (batch := next(self._oldest_first, None)) is None:
             return None
-        self._spool.seek(self._starts.pop())
-        batch = pickle.load(self._spool).select(slice(None, None, -1))  # our own unnamed file
         tracked = min(len(batch), self._position["ticks"] - self._seen["ticks"])
         self._count(batch.select(slice(tracked)))
         if self._seen["ticks"] < self._position["ticks"]:
@@ -119,8 +124,16 @@ class Reversal:
         batch = batch.select(slice(tracked, None))
         self._count(batch)
         self._position = self._position | {"ticks": self._seen["ticks"], "checksums": self._checksums}
-        batch.waiting = bool(self._starts)
+        batch.waiting = self._seen["ticks"] < self._total
         return batch
+
+    def _in_order(self) -> Iterator[Batch]:
+        return self._backwards()
+
+    def _backwards(self) -> Iterator[Batch]:
+        while self._starts:
+            self._spool.seek(self._starts.pop())
+            yield pickle.load(self._spool).select(slice(None, None, -1))  # our own unnamed file
 
     def _count(self, batch: Batch) -> None:
         assert batch.stamps is not None
@@ -138,7 +151,7 @@ class Reversal:
                 self._spool.flush()
             except OSError as error:
                 raise AdapterError(
-                    f"Cannot reverse {self._stream.name} in {tempfile.gettempdir()}: {error.strerror}. "
+                    f"Cannot reorder {self._stream.name} in {tempfile.gettempdir()}: {error.strerror}. "
                     "Free some space there, or set TMPDIR."
                 ) from None
         account = empty_batch(batch.clock)
@@ -156,3 +169,41 @@ class Reversal:
 
     def close(self) -> None:
         self._spool.close()
+
+
+class Sorting(Reversal):
+    """Hands the ticks out by time. Those of one time keep their order, reversed if most run newest first.
+
+    `localised` makes instants of local times first, or the two passes of a repeated hour would be mixed.
+    """
+
+    def __init__(
+        self,
+        stream: Stream,
+        read_already: list[Batch],
+        position: Position | None,
+        localised: Callable[[Batch], Batch],
+    ) -> None:
+        super().__init__(stream, read_already, position)
+        self._localised, self._values, self._steps = localised, 0, Steps()
+
+    def _park(self, batch: Batch) -> Batch:
+        self._values += batch.values.size
+        if len(batch) and batch.stamps is None:
+            raise UsageFault(
+                f"--sort needs times, and none are read in {self._stream.name}. Give --time-col."
+            )
+        if self._values > SORT_LIMIT:
+            raise AdapterError(
+                f"{self._stream.name} is beyond the limit of {SORT_LIMIT:,} values that can be sorted. "
+                "Narrow it with --where or --value-col, or sort it with another tool and leave out --sort."
+            )
+        self._steps.add(batch, max(0, ORDER_TICKS - self._total))
+        return super()._park(batch)
+
+    def _in_order(self) -> Iterator[Batch]:
+        ticks = join(list(self._backwards()))
+        ticks = self._localised(ticks if self._steps.newest_first else ticks.select(slice(None, None, -1)))
+        order = np.argsort([] if ticks.stamps is None else ticks.stamps, kind="stable")
+        for start in range(0, len(order), _SORTED_BATCH):
+            yield ticks.select(order[start : start + _SORTED_BATCH])

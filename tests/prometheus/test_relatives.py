@@ -25,7 +25,7 @@ def no_pauses(monkeypatch):
 @pytest.mark.parametrize(
     ("setting", "delay"),
     [
-        ("-search.maxSamplesPerQuery=900", "10s"),
+        ("-search.latencyOffset=30s", "10s"),
         ("-search.latencyOffset=2m", "30s"),
         ("-search.maxPointsPerTimeseries=40", "10s"),
     ],

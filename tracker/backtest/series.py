@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adapters.contracts import AdapterError, Clock
+from tracker.service.every import suggest_every
 
 if TYPE_CHECKING:
     from adapters.decoding.options import ReadOptions
@@ -70,6 +71,8 @@ def read_series(path: str, options: ReadOptions) -> list[Series]:
     groups = _rows_by_key(codes, len(ticks))
     keys = [None if codes is None else ticks.key_names[codes[rows[0]]] for rows in groups]
     keys_are_columns = options.value_cols and options.key_col is None
+    if times is not None and ticks.clock != "number" and not options.every:
+        any(suggest_every(times[rows], ticks.values[rows]) for rows in groups)
     return [
         Series(
             file=path,

@@ -50,6 +50,10 @@ def command(source: str, out: str, **params: Any) -> None:
             "--out must be a queue URL that all workers share, as kafka://HOST:PORT/TOPIC."
         )
     options, arguments = read_options(params), tracker_arguments(params)
+    if options.every or options.sort:
+        raise click.UsageError(
+            "A cluster answers each message, so it has no --every or --sort. Use `tracker run`."
+        )
 
     from tracker.cluster.joining import join
 

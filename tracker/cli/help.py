@@ -11,7 +11,7 @@ _COMMON = "Common options"
 _GROUPS = {
     _COMMON: "value-col time-col value-cols joint key-col transform season emit out state serve",
     "What counts as a change": "sensitivity detect min-stay min-shift regimes model",
-    "Choosing rows": "where follow speed drop-late max-keys rejects strict",
+    "Choosing rows": "where every sort follow speed drop-late max-keys rejects strict",
     "Reading the input, where detection needs help": (
         "timezone time-format date-order decimal separator encoding match align sheet table dt"
     ),

@@ -65,6 +65,17 @@ def _split_value_cols(
     return tuple(names)
 
 
+def _step(context: click.Context, option: click.Parameter, given: str | None) -> int | str | None:
+    if given is None:
+        return None
+    from tracker.service.every import as_step
+
+    try:
+        return as_step(given)
+    except ValueError as error:
+        raise click.BadParameter(f"{error}.") from None
+
+
 def _drop_weaker_choice(given: dict[str, Any], context: click.Context) -> None:
     """A flag for one column overrides a variable or the config for several, and the other way round."""
     for rival in ("value_cols", "joint"):
@@ -137,6 +148,13 @@ def input_options(command: Command) -> Command:
             type=click.Choice(TRANSFORMS),
             help="Track the logarithm, the differences, the log returns, or a counter's rate.",
         ),
+        click.option(
+            "--every",
+            metavar="DURATION",
+            callback=_step,
+            help="One tick a step, as in 10s: the mean of its rows, or the last value held.",
+        ),
+        click.option("--sort", is_flag=True, help="Put a file's rows in order of time."),
         click.option(
             "--timezone", metavar="ZONE", help="The zone of times without an offset, as Europe/Berlin."
         ),

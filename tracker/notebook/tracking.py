@@ -1,5 +1,6 @@
 """`track`, and the result that it returns."""
 
+import datetime
 import os
 from collections.abc import Sequence
 from typing import Any, Literal, Unpack
@@ -16,6 +17,7 @@ from tracker.notebook.data import read_data
 from tracker.notebook.extras import needed
 from tracker.notebook.outcomes import Measure, usual_measure
 from tracker.notebook.replaying import Replayed, replay_data
+from tracker.notebook.steps import in_order, in_steps
 from tracker.online.results import Column
 
 
@@ -84,6 +86,8 @@ def track(
     *,
     columns: Column | Sequence[Column] | None = None,
     transform: Literal["log", "diff", "returns", "rate"] | None = None,
+    every: int | str | datetime.timedelta | None = None,
+    sort: bool = False,
     model: Model | JointModel | dict[str, Any] | None = None,
     **settings: Unpack[TrackerKeywords],
 ) -> Tracked:
@@ -91,7 +95,8 @@ def track(
 
     `times` is a column's name or one time a row; by default, a calendar index or a column of times.
     `columns` says what to track; by default the close of price bars, or else every column of measurements.
-    Several columns are tracked jointly, with one regime for all. The other keywords are `RegimeTracker`'s.
+    Several columns are tracked jointly, with one regime for all. `every` makes one row of each step, such as
+    "10s", and `sort` puts the rows in order of time. The other keywords are `RegimeTracker`'s.
 
     >>> from tracker import simulate
     >>> result = track(simulate(3000, seed=1).values)
@@ -100,4 +105,5 @@ def track(
     """
     start = None if model is None else as_model(model)
     given = read_data(data, times, columns, start.columns if isinstance(start, JointModel) else ())
+    given = in_steps(in_order(given) if sort else given, every, transform, settings.get("season"))
     return Tracked(replay_data(given, transform, {"model": start, **settings}))

@@ -54,7 +54,7 @@ def fingerprint(trackers: Trackers, reading: ReadOptions, *, drop_late: bool) ->
     """Every choice that shapes the records, as a checkpoint's JSON holds it."""
     model = trackers.model and _model_fields(trackers.model)
     choices = trackers.settings.model_dump() | asdict(reading) | {"model": model, "drop_late": drop_late}
-    del choices["counts_gaps"]  # it follows from the season
+    del choices["counts_gaps"], choices["bare_cells"]  # they follow from the season and the position
     return dict(json.loads(json.dumps(choices)))
 
 
@@ -66,7 +66,9 @@ def _as_of_today(settings: dict[str, Any]) -> dict[str, Any]:
     """Saved settings, with what later releases added to them and to a model."""
     model = settings.get("model") and _model_fields(as_model(settings["model"]))
     defaults = json.loads(Settings().model_dump_json())
-    return dict(defaults | LEVEL_ONLY | {"joint": False} | settings | {"model": model})
+    return dict(
+        defaults | LEVEL_ONLY | {"joint": False, "every": None, "sort": False} | settings | {"model": model}
+    )
 
 
 def binds(checkpoint: Checkpoint, settings: dict[str, Any], source: str) -> bool:

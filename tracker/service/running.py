@@ -13,7 +13,7 @@ from threading import Event
 from time import monotonic
 from typing import Any
 
-from adapters.contracts import AdapterError, MeasuredSource, Position
+from adapters.contracts import AdapterError, MeasuredSource, Position, UsageFault
 from adapters.decoding.messages import MessageDecoder
 from adapters.decoding.options import ReadOptions
 from adapters.opening import open_source
@@ -25,6 +25,7 @@ from adapters.queues import is_queue_url, open_queue_sink, open_queue_source, re
 from adapters.queues.ticks import DecodedSource
 from tracker.service.checkpoint import StateFolder
 from tracker.service.compiling import compiling_on_two_cores, threaded_kernel
+from tracker.service.every import EveryHint
 from tracker.service.gaps import reading_for
 from tracker.service.keyed import Trackers
 from tracker.service.loop import Loop
@@ -91,6 +92,8 @@ class Plan:
 def _open_queue(
     plan: Plan, reading: ReadOptions, position: Position, trackers: Trackers, stopping: Event
 ) -> DecodedSource:
+    if reading.sort:
+        raise UsageFault("--sort reads its input to the end, and a queue has none. Leave it out.")
     if position and "queue" not in position:
         raise AdapterError(
             "The saved state was read from a file or a pipe, or from Prometheus. "
@@ -163,7 +166,9 @@ def run(
         if is_queue_url(plan.source):
             source = _open_queue(plan, reading, position, trackers, stopping)
         else:
-            source = open_source(plan.source, reading, position, follow=plan.follow, live=True)
+            source = open_source(
+                plan.source, reading, position, follow=plan.follow, live=True, resumable=bool(folder)
+            )
         stack.callback(source.close)
         out = _reopen(plan.out, saved, "out") if plan.out and not is_queue_url(plan.out) else None
         short_rows = keeps_short_rows(saved, out)
@@ -183,6 +188,8 @@ def run(
         observers = watch(f"{name} · {reading.value_col}" if reading.value_col else name)
         if not trackers.settings.season and not reading.joint:
             observers.append(SeasonHint())
+        if not reading.every:
+            observers.append(EveryHint())
         if _shows_progress(plan):
             observers.append(ProgressBar(source.progress))
         for observer in observers:
