@@ -5,12 +5,13 @@ from __future__ import annotations
 import logging
 
 from adapters.decoding.batches import Tally
-from adapters.decoding.faults import Malformed, NoData
+from adapters.decoding.faults import Malformed, NoData, Undecided
 from adapters.decoding.formats import line_format, line_formats
-from adapters.decoding.formats.contract import LineFormat
+from adapters.decoding.formats.contract import LineFormat, Unfolded
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import ReadOptions
 from adapters.decoding.rows import reject
+from adapters.decoding.settling.headers import FREE_TEXT
 from adapters.decoding.splitting.fields import is_remark
 from adapters.decoding.text import LINE_LIMIT, TOO_LONG, is_utf8, to_text
 
@@ -26,12 +27,26 @@ def format_of(lines: list[bytes], options: ReadOptions) -> type[LineFormat]:
     return next(format for format in line_formats() if format.claims(usable, options))
 
 
-def detect(lines: list[bytes], options: ReadOptions, *, more: bool) -> Layout:
+def detect(
+    lines: list[bytes], options: ReadOptions, document: Unfolded | None = None, *, more: bool
+) -> Layout:
     """Raises Undecided while the lines do not show it. `more` says that further lines may come soon."""
     usable = _usable(lines)
     if usable != lines and not any(usable):
         raise NoData(f"The input is {TOO_LONG}. It needs one row or message a line.")
-    return format_of(usable, options).detect(usable, options, more=more)
+    try:
+        layout = format_of(usable, options).detect(usable, options, more=more)
+    except Undecided as doubt:
+        if not document:
+            raise
+        said = str(doubt).replace(f" {FREE_TEXT}", "")  # a document has cells, and no free text
+        raise type(doubt)(f"{said} {document.caution}".rstrip()) from None
+    if document:
+        layout.names["format"] = document.title
+        layout.cautions += filter(None, [document.caution])
+        if document.counts_from_1904 and layout.time_format == "excel":
+            layout.time_format = "excel1904"
+    return layout
 
 
 def still_applies(layout: Layout, lines: list[bytes], options: ReadOptions) -> bool:

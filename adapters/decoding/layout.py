@@ -16,6 +16,7 @@ _TIME_FORMAT_NAMES = {
     "us": "microseconds since 1970, UTC",
     "ns": "nanoseconds since 1970, UTC",
     "excel": "spreadsheet dates",
+    "excel1904": "spreadsheet dates, counted from 1904",
     "time of day": "times of day, as seconds since midnight",
 }
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

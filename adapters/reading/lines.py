@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from adapters.contracts import AdapterError
+from adapters.decoding.formats.contract import Unfolded
 from adapters.decoding.options import ReadOptions
 from adapters.decoding.text import LINE_LIMIT, TOO_LONG
 from adapters.reading.channels import Channel
@@ -63,9 +64,9 @@ class LineReader:
         return ["gzip"] * self._gunzip.compressed + [encoding] * (encoding != "UTF-8")
 
     @property
-    def document(self) -> str | None:
-        """The title of the document that the lines come from, if they do."""
-        return self._text.document.title if self._text.document else None
+    def document(self) -> Unfolded | None:
+        """The document that the lines come from, if they do."""
+        return self._text.document
 
     def skip_to(self, mark: Mark) -> bool:
         """Read up to a mark made earlier. False if the bytes before it are no longer the same."""

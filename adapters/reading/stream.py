@@ -176,10 +176,8 @@ class TextStream:
         earlier = self._earlier
         if earlier and still_applies(earlier, lines, self._options):
             return replace(earlier, skip=0)
-        layout = detect(lines, self._options, more=more)
+        layout = detect(lines, self._options, self._lines.document, more=more)
         layout.skip += self._backlog.mark.lines
-        if self._lines.document:
-            layout.names["format"] = self._lines.document
         if earlier:
             if earlier.clock != layout.clock:
                 raise AdapterError(

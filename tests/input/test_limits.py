@@ -107,7 +107,7 @@ def with_sheet(content, prologue=b""):
 def test_a_small_workbook_cannot_unpack_into_a_vast_one(tmp_path, monkeypatch, make, limit):
     monkeypatch.setattr(archives, "UNPACKED_LIMIT", 4 * MIB)
     monkeypatch.setattr(archives, "_HELD_LIMIT", 5000)
-    monkeypatch.setattr("adapters.decoding.formats.workbook._ROW_LIMIT", 5000)
+    monkeypatch.setattr("adapters.decoding.splitting.sheets.ROW_LIMIT", 5000)
     assert peak_of_refusal(tmp_path, make(), limit) < 32 * MIB
 
 

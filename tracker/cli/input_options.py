@@ -161,7 +161,8 @@ def input_options(command: Command) -> Command:
         click.option(
             "--time-format",
             metavar="FORMAT",
-            help="number; s, ms, us or ns since 1970; excel; or a strptime pattern.  [default: detected]",
+            help="number; s, ms, us or ns since 1970; excel or excel1904; or a strptime pattern.  "
+            "[default: detected]",
         ),
         click.option(
             "--date-order", type=click.Choice(DATE_ORDERS), help="How to read 01/02/03.  [default: detected]"

@@ -12,7 +12,7 @@ UNITS = {"s": SECOND, "ms": 1_000_000, "us": 1_000, "ns": 1}
 # Counts below each size are in that unit. Vendors change the unit within a file, so each row says its own.
 UNIT_BELOW = ((10**11, SECOND), (10**14, 1_000_000), (10**17, 1_000))
 STAMP_LIMIT = 9_200_000_000 * SECOND
-_EXCEL_1970 = 25_569
+EXCEL_1970 = {"excel": 25_569, "excel1904": 24_107}  # that day, as each kind of workbook counts
 _COUNT = re.compile(r"([-+]?)([0-9]{1,19})(?:[.,]([0-9]*))?")
 
 
@@ -45,9 +45,9 @@ def read_epoch(text: str, unit_name: str) -> int:
     return -stamp if parts[1] == "-" else stamp
 
 
-def read_excel(text: str) -> int:
+def read_excel(text: str, form: str) -> int:
     """A spreadsheet's count of days, to the millisecond, which is all that it holds."""
     days = plain(text.replace(",", "."))
     if days is None or not 61 <= days < 130_000:
         raise Malformed(f"the time {quoted(text)} is not a spreadsheet date")
-    return round((days - _EXCEL_1970) * (DAY // 1_000_000)) * 1_000_000
+    return round((days - EXCEL_1970[form]) * (DAY // 1_000_000)) * 1_000_000

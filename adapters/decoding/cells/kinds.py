@@ -6,7 +6,7 @@ from collections import Counter
 from functools import lru_cache
 from typing import Literal
 
-from adapters.decoding.cells import calendar, numbers
+from adapters.decoding.cells import calendar, numbers, units
 
 Kind = Literal["number", "date", "time of day", "boolean", "missing", "text"]
 MOMENTS: tuple[Kind, ...] = ("date", "time of day")
@@ -27,6 +27,11 @@ def _kind_of_short(cell: str) -> Kind:
 
 def kind_of(cell: str) -> Kind:
     return _kind_of_short(cell) if len(cell) <= 400 else "text"
+
+
+def holds_number(cell: str) -> bool:
+    """With a unit or without."""
+    return bool(cell) and (kind_of(cell) == "number" or bool(units.shared_unit([cell])))
 
 
 def usual_kind(cells: list[str]) -> Kind:

@@ -12,7 +12,22 @@ from adapters.decoding.text import trim
 
 MISSING_MARKS = frozenset(
     {"", ".", "..", "...", "-", "--", "---", "–", "—", "?", ":", "\\n", "*", "**"}
-    | {"na", "n/a", "n.a.", "n.a", "n/e", "nd", "n/d", "<na>", "nat", "null", "(null)", "none", "nil"}
+    | {
+        "na",
+        "n/a",
+        "n.a.",
+        "n.a",
+        "n/e",
+        "nd",
+        "n/d",
+        "<na>",
+        "[n/a]",
+        "nat",
+        "null",
+        "(null)",
+        "none",
+        "nil",
+    }
     | {"missing", "undefined", "unavailable", "unknown"}
     | {"nan", "-nan", "+nan", "inf", "-inf", "+inf", "∞", "-∞"}
     | {"infinity", "-infinity", "+infinity", "1.#inf", "-1.#inf", "1.#ind", "-1.#ind", "1.#qnan"}

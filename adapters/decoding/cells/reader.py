@@ -146,9 +146,12 @@ class CellReader:
         return converted
 
     def _measure(self, cell: str, role: str) -> tuple[float, str]:
-        """Programs do not group thousands with points, so 1.234 raises no doubt here."""
+        """Programs do not group thousands with points, so 1.234 raises a doubt only in a table."""
         number, unit = units.split_unit(trim(cell))
-        value = numbers.plain(number) if self.layout.decimal != "," else None
+        is_pointed = self.layout.decimal == "." or (
+            self.layout.decimal is None and self.layout.format != "csv"
+        )
+        value = numbers.plain(number) if is_pointed else None
         return self._number(number, role) if value is None else value, unit
 
     def _plain_time(self, cell: str) -> float:
@@ -174,6 +177,8 @@ class CellReader:
         if (layout.decimal or ".") in found:
             return found[layout.decimal or "."]
         how = f" with the decimal mark {layout.decimal!r} (see --decimal)" if found else ""
+        if not found and units.split_unit(trim(cell))[1]:
+            how = " (a unit is read if it is spaced off or well known, and most of the first rows have it)"
         raise Malformed(f"the {role} {quoted(cell)} is not a number{how}")
 
     def _learn_mark(self, cell: str, found: dict[str, float], role: str) -> None:
@@ -205,8 +210,8 @@ class CellReader:
             stamp, offset, layout.date_order = calendar.read_date(text, layout.date_order)
         elif form == "epoch" or form in epochs.UNITS:
             return epochs.read_epoch(text, form), 0
-        elif form == "excel":
-            return epochs.read_excel(text), NAIVE
+        elif form in epochs.EXCEL_1970:
+            return epochs.read_excel(text, form), NAIVE
         elif form == "time of day":
             since_midnight = calendar.time_of_day(text)
             if since_midnight is None:
@@ -228,7 +233,7 @@ class CellReader:
             layout.date_order = agreed_order(calendar.order_votes(texts))
             return layout.date_order is not None
         numeric = self.key_at if layout.time_format == "number" else 1
-        rows = list(rows)
+        rows = [[units.split_unit(trim(row[0]))[0], *row[1:]] if layout.has_units else row for row in rows]
         wholes = (abs(int(cell)) for row in rows if re.fullmatch(r"-?[1-9]\d\d?", cell := trim(row[0])))
         self._whole_ahead = max(self._whole_ahead, max(wholes, default=0))
         votes = numbers.decimal_votes(cell for row in rows for cell in row[:numeric] if type(cell) is str)

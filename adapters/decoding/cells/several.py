@@ -31,7 +31,7 @@ class SeveralReader(CellReader):
     def __init__(self, layout: Layout, options: ReadOptions) -> None:
         super().__init__(layout, options)
         for own in layout.each:
-            own.separator, own.has_units = layout.separator, layout.has_units
+            own.separator, own.has_units = layout.separator, own.has_units or layout.has_units
         first = len(layout.columns) - len(layout.each)
         self._readers = [(at, CellReader(own, options)) for at, own in enumerate(layout.each, first)]
         self._names = list(layout.titles)

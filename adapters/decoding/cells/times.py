@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from datetime import timedelta
+from typing import Literal, NamedTuple
 
 from adapters.decoding.faults import Undecided
 from adapters.decoding.layout import Layout
@@ -12,6 +14,15 @@ from adapters.decoding.text import trim
 # Spreadsheets and databases fill up a date with midnight, and a time of day with their day zero.
 DAY_ZERO = r"(?:1899-12-3[01]|12/3[01]/1899)[ T]"
 _FILLER = re.compile(rf"[ T](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)(?= \d)|(?<= ){DAY_ZERO}")
+
+Look = Literal["h:mm", "[h]:mm", "mm:ss"]
+
+
+class Span(NamedTuple):
+    """A sheet's cell whose format shows no date: a time of day, or a length of time."""
+
+    length: timedelta
+    look: Look
 
 
 def joined(parts: Sequence[str], layout: Layout) -> str:

@@ -223,6 +223,8 @@ def _by_rows(
 
 def _values(cells: pl.Series, layout: Layout, usable: Mask) -> NDArray[np.float64]:
     """NaN where the row reader has to look."""
+    if layout.has_units:
+        return np.full(len(cells), np.nan)
     if layout.boolean and cells.dtype == pl.String:
         codes, words = distinct_labels(cells)
         return np.array([BOOLEANS.get(word.lower(), np.nan) for word in words])[codes]

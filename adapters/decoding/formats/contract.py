@@ -67,6 +67,8 @@ class LineFormat(Format, ABC):
 class Unfolded:
     title: str  # the format as the user is told of it
     lines: Iterator[bytes]  # in a `LineFormat`, one a row, without line ends
+    caution: str = ""  # what the lines lack. It is warned of, or is the error if they hold nothing to track.
+    counts_from_1904: bool = False  # as the days of old Mac workbooks do
 
 
 class DocumentFormat(Format, ABC):

@@ -11,6 +11,7 @@ from adapters.decoding.batches import Batch
 from adapters.decoding.cells.kinds import kind_of
 from adapters.decoding.cells.names import is_total
 from adapters.decoding.cells.reader import CellReader
+from adapters.decoding.cells.units import split_unit
 from adapters.decoding.faults import Malformed, PassedOver, quoted
 from adapters.decoding.formats.contract import AddLine, LineFormat
 from adapters.decoding.layout import Layout
@@ -78,7 +79,7 @@ class Delimited(LineFormat):
         if cells is None or is_header(to_text(line), self.options):
             return False
         timely = not self.layout.time or re.search(r"\d", cells[1]) is not None
-        kind = kind_of(trim(cells[0]))
+        kind = kind_of(split_unit(trim(cells[0]))[0] if self.layout.unit else trim(cells[0]))
         return timely and (kind in ("number", "missing") or (kind == "boolean" and self.layout.boolean))
 
     def is_furniture(self, text: str, place: str) -> bool:

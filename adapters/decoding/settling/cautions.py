@@ -7,7 +7,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from adapters.decoding.cells import calendar, numbers
-from adapters.decoding.cells.names import SERIES_NAMES, TIME_NAMES, simplify
+from adapters.decoding.cells.names import (
+    LABEL_NAMES,
+    NOTE_NAMES,
+    SERIES_NAMES,
+    TIME_NAMES,
+    TRUTH_NAMES,
+    VALUE_NAMES,
+    simplify,
+)
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import ReadOptions
 from adapters.decoding.settling.columns import Column, listing
@@ -68,6 +76,36 @@ def cautions(
         yield from _of_no_time(others)
     for value in values:
         yield from _of_value(value)
+
+
+def may_bring_numbers(column: Column) -> bool:
+    """Whether it is empty so far, under a name that a measurement might have."""
+    is_other = column.bare_names & (LABEL_NAMES | NOTE_NAMES | TRUTH_NAMES)
+    return column.kind == "missing" and bool(column.names) and not is_other
+
+
+def other_values(value: Column, free: list[Column]) -> Iterator[str]:
+    """For a value that was taken only because it was the one column of plain numbers."""
+    others = [c for c in free if c is not value and (may_bring_numbers(c) or (c.unit and c.headed))]
+    if others and not any(value.bare_names & names for names in VALUE_NAMES):
+        yield (
+            f"only {value.shown} is tracked, though there may be numbers in {listing(others)} too. "
+            "Choose with --value-col, or give --value-cols all."
+        )
+
+
+def unread_numbers(candidates: list[Column]) -> Iterator[str]:
+    """For the columns that `all` leaves out, though their cells start as numbers do."""
+    unread = [
+        c
+        for c in candidates
+        if c.kind == "text" and re.fullmatch(r"[-+<>~]?\d[\d.,]*\s?\D\S*( .*)?", c.first)
+    ]
+    if unread := [column for column in unread if not column.bare_names & (LABEL_NAMES | NOTE_NAMES)]:
+        yield (
+            f"{listing(unread)} is left out, as it holds neither plain numbers nor numbers in one unit. "
+            "To track it, pick out its number with --match, as in '(?P<value>[0-9.]+)K'."
+        )
 
 
 def _of_value(value: Column) -> Iterator[str]:

@@ -11,7 +11,13 @@ from adapters.decoding.cells.times import agreed_order, joined
 from adapters.decoding.faults import NoData, Undecided
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import MESSAGE_KEY, NO_TIME, ReadOptions, check_joint_width
-from adapters.decoding.settling.cautions import cautions, possible_keys
+from adapters.decoding.settling.cautions import (
+    cautions,
+    may_bring_numbers,
+    other_values,
+    possible_keys,
+    unread_numbers,
+)
 from adapters.decoding.settling.columns import Column, find, listing
 from adapters.decoding.settling.plausibility import check_date_order, check_time, check_value
 from adapters.decoding.settling.several import all_values, named_values, titles
@@ -51,16 +57,23 @@ def choose(
     free = [column for column in columns if column not in taken]
 
     time = choose_time(columns, free, options)
+    values = list(map(_as_numbers, values))
+    left_out: list[str] = []
     if not values:
         free = [column for column in free if column not in time]
         if not time and options.time_col != NO_TIME and _is_time_and_value(free):
             time, free = free[:1], free[1:]
         if options.value_cols:
             headed = any(column.names for column in columns)
-            values = all_values([column for column in free if not _is_bookkeeping(column, headed)], columns)
+            free = list(map(_as_numbers, free))
+            candidates = [column for column in free if not _is_bookkeeping(column, headed)]
+            values = all_values(candidates, columns)
+            left_out += unread_numbers(candidates)
         else:
             hint = _other_flags(columns, time, options, separator)
+            free = list(map(_as_numbers, free))
             values = [_choose_value(free, columns, hint, bookkeeping_too=not records, more=more)]
+            left_out += other_values(values[0], free)
             check_value(values[0], time, columns)
 
     if options.joint:
@@ -77,6 +90,8 @@ def choose(
         date_order=options.date_order,
         boolean=value.kind == "boolean",
         decimal=options.decimal or _decimal_mark(value, columns),
+        has_units=len(values) == 1 and bool(value.unit),
+        unit=value.unit or None,
         joint=options.joint,
     )
     roles = {"value": [value], "time": time, "key": [key] if key else [], "truth": [truth] if truth else []}
@@ -99,10 +114,14 @@ def choose(
         if options.time_col is None and options.time_format is None:
             check_time(layout, cells, value, columns)
     others = [column for column in free if column not in values]
-    layout.cautions = list(cautions(layout, values, time, others, options))
+    layout.cautions = [*cautions(layout, values, time, others, options), *left_out]
     if time and options.key_col is None:
         layout.possible_keys = possible_keys(others)
     return layout
+
+
+def _as_numbers(column: Column) -> Column:
+    return column.without_units() if units.shared_unit(column.cells) else column
 
 
 def _value_layouts(
@@ -116,6 +135,8 @@ def _value_layouts(
             names={"value": value.shown, "title": title},
             boolean=value.kind == "boolean",
             decimal=options.decimal or _decimal_mark(value, columns),
+            has_units=bool(value.unit),
+            unit=value.unit or None,
         )
         for value, title in zip(values, titles(values), strict=True)
     ]
@@ -160,8 +181,11 @@ def _choose_value(
         return _only_boolean(switches, free, bare=len(columns) == 1 and bookkeeping_too)
     if not measures:
         raise NoData(f"No column holds numbers to track. The columns are: {listing(columns)}.")
+    if len(plain := [column for column in measures if not column.unit]) == 1 and plain[0].headed:
+        measures = plain  # the others get a warning
     if len(measures) == 1:
-        if more and len(measures[0].cells) < ENOUGH_ROWS and any(c.names for c in possible if not c.first):
+        empty = [column for column in possible if may_bring_numbers(column)]
+        if any(more or column.starts_late for column in empty):
             raise _ambiguous(measures, possible, hint)
         return measures[0]
     found = (_by_short_names(measures) or _only_duration(measures)) if headed else _close_of_bars(measures)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
 from adapters.decoding.cells.kinds import Kind, kind_of, usual_kind
 from adapters.decoding.cells.names import bare, simplify, words
+from adapters.decoding.cells.units import split_unit
 from adapters.decoding.faults import Undecided, UnknownColumn, quoted
 
 _LISTED_IN_FULL = 100  # columns; of more, only the first few are listed
@@ -26,6 +27,7 @@ class Column:
     cells: list[str]
     headed: bool = False  # a header names all the columns there will be, so part of a name will do
     unit: str = ""  # that its numbers came with, and that `cells` no longer show
+    starts_late: bool = False  # it is empty in `cells`, and has a number further down
 
     @cached_property
     def kind(self) -> Kind:
@@ -43,6 +45,11 @@ class Column:
     @cached_property
     def words(self) -> set[str]:
         return set(words(" ".join(self.names)))
+
+    def without_units(self) -> Column:
+        pairs = list(map(split_unit, self.cells))
+        unit = next((unit for number, unit in pairs if number.strip("-+0.,") and number[-1].isdigit()), "")
+        return replace(self, cells=[number for number, _ in pairs], unit=unit)
 
     @property
     def shown(self) -> str:

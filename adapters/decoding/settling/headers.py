@@ -35,7 +35,7 @@ def find_outline(lines: list[str], separator: str) -> Outline:
         raise _no_data(lines)
     width = Counter(len(row.cells) for row in reversed(data)).most_common(1)[0][0]
     typical = [row for row in data if len(row.cells) == width]
-    kinds = [usual_kind([row.cells[position] for row in typical]) for position in range(width)]
+    kinds = [usual_kind([row.without_units[position] for row in typical]) for position in range(width)]
     start = _first_data_row(rows, data, kinds)
     header = _header(rows[:start], width) or _commented_header(lines, rows[start].index, separator, width)
     if header and header[0].known_names:

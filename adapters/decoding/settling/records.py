@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from adapters.decoding.cells.units import split_unit
+from adapters.decoding.cells.kinds import holds_number
 from adapters.decoding.faults import AbsentField, NoData, NothingSelected, Undecided, UnknownColumn, quoted
 from adapters.decoding.layout import Layout
 from adapters.decoding.options import ReadOptions
@@ -29,14 +29,8 @@ def columns_of(records: list[Any], *, units: bool = False) -> list[Column]:
         bare = len(path) == 1 and isinstance(path[0], int)
         names = [] if bare else list(dict.fromkeys([".".join(map(str, path)), str(path[-1])]))
         column = Column(list(path), position, names, [trim(cell_at(record, path)) for record in records])
-        columns.append(_without_units(column) if units else column)
+        columns.append(column.without_units() if units else column)
     return columns
-
-
-def _without_units(column: Column) -> Column:
-    pairs = list(map(split_unit, column.cells))
-    unit = next((unit for number, unit in pairs if number.strip("-+0.,") and number[-1].isdigit()), "")
-    return replace(column, cells=[number for number, _ in pairs], unit=unit)
 
 
 def is_selected(record: Any, options: ReadOptions) -> bool:
@@ -65,6 +59,8 @@ def detect_records(
     sample = _sample(selected, options)
     try:
         columns = columns_of(sample, units=units)
+        for column in (column for column in columns if column.kind == "missing"):
+            column.starts_late = any(holds_number(cell_at(record, column.place)) for record in selected)
         layout = choose(format, columns, options, more=more, records=True)
         # Status messages and other kinds must not lend their fields to those that hold the value.
         holding = [
@@ -86,9 +82,7 @@ def detect_records(
         raise AbsentField(str(error)) from None
     if more and len(sample) < ENOUGH_ROWS and _may_be_status(layout, sample[0], options, alone_too=units):
         raise Undecided("The messages so far may be a greeting.")
-    layout.has_units = units
-    for own in (layout, *layout.each):
-        own.unit = next((column.unit for column in columns if column.place == own.value), "") or None
+    layout.has_units |= units
     return layout
 
 
@@ -101,7 +95,8 @@ def _later_fields(layout: Layout, first: Any, options: ReadOptions) -> list[Layo
 def _sample(records: list[Any], options: ReadOptions) -> list[Any]:
     """The first records, unless the field that was asked for only comes later."""
     wanted = options.first_value
-    start = next((at for at, record in enumerate(records) if wanted and exact_path(record, wanted)), 0)
+    paths = (exact_path(record, wanted) if wanted else None for record in records)
+    start = next((at for at, path in enumerate(paths) if path and cell_at(records[at], path)), 0)
     return records[start if start >= SAMPLE_RECORDS else 0 :][:SAMPLE_RECORDS]
 
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from collections.abc import Container
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from adapters.decoding.cells.kinds import Kind, kind_of
 from adapters.decoding.cells.names import is_known_name
+from adapters.decoding.cells.units import shared_unit, split_unit
 from adapters.decoding.faults import Malformed, Undecided, quoted
 from adapters.decoding.options import ReadOptions
 from adapters.decoding.splitting.fields import OpenQuote, is_remark, split
@@ -24,10 +26,15 @@ class Row:
     index: int  # of its first line
     text: str
     cells: list[str]
+    measured: Container[int] = ()  # the positions of the columns whose numbers end in a unit
+
+    @cached_property
+    def without_units(self) -> list[str]:
+        return [split_unit(cell)[0] if at in self.measured else cell for at, cell in enumerate(self.cells)]
 
     @cached_property
     def kinds(self) -> list[Kind]:
-        return [kind_of(cell) for cell in self.cells]
+        return list(map(kind_of, self.without_units))
 
     @cached_property
     def has_value(self) -> bool:
@@ -59,7 +66,20 @@ def sample_rows(lines: list[str], separator: str) -> list[Row]:
             with_values += rows[-1].has_value
             seen += len(cells)
         index += used
-    return rows
+    return rows if separator == " " else _with_units(rows)  # in prose, any word may follow a number
+
+
+def _with_units(rows: list[Row]) -> list[Row]:
+    """A cell such as `10 m` is a number only among its like, as it may also be a heading or a note."""
+    body = [row for row in rows if not ("text" in row.kinds and row.known_names)]
+    columns: dict[int, list[str]] = {}  # from the first cell with a unit on
+    for row in body:
+        for at, (cell, kind) in enumerate(zip(row.cells, row.kinds, strict=True)):
+            if at in columns or (kind == "text" and split_unit(cell)[1]):
+                columns.setdefault(at, []).append(cell)
+    measured = {at for at, cells in columns.items() if shared_unit(cells)}
+    marked = {row: replace(row, measured=measured) for row in body if measured}
+    return [marked.get(row, row) for row in rows]
 
 
 def row_at(lines: list[str], index: int, separator: str) -> Row:

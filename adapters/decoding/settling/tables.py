@@ -5,6 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import replace
 
+from adapters.decoding.cells.kinds import holds_number
 from adapters.decoding.cells.names import VALUE_NAMES, bare, is_known_name, is_total
 from adapters.decoding.faults import AbsentField, NoData, Undecided, quoted
 from adapters.decoding.layout import Layout
@@ -14,7 +15,7 @@ from adapters.decoding.settling.choosing import ENOUGH_ROWS, choose
 from adapters.decoding.settling.columns import Column, find
 from adapters.decoding.settling.headers import FREE_TEXT, Outline
 from adapters.decoding.settling.reports import find_section, other_names, own_rows
-from adapters.decoding.settling.sampling import Row, find_separator
+from adapters.decoding.settling.sampling import Row, find_separator, row_at
 from adapters.decoding.text import label
 
 
@@ -24,7 +25,7 @@ def detect_table(lines: list[str], options: ReadOptions, *, more: bool) -> Layou
     header, first = outline.header, outline.rows[0]
     body = [row for row in own_rows(outline) if not is_total(row.cells[0])] or outline.rows
     try:
-        layout = _choose(outline, body, separator, options, more=more)
+        layout = _choose(outline, body, lines, separator, options, more=more)
     except Undecided as error:
         if separator == " " and options.first_value and _is_mostly_words(header, body):
             raise AbsentField(f"{error} {FREE_TEXT}") from None  # a banner, with key=value lines to come
@@ -41,12 +42,16 @@ def detect_table(lines: list[str], options: ReadOptions, *, more: bool) -> Layou
     return layout
 
 
-def _choose(outline: Outline, body: list[Row], separator: str, options: ReadOptions, *, more: bool) -> Layout:
+def _choose(
+    outline: Outline, body: list[Row], lines: list[str], separator: str, options: ReadOptions, *, more: bool
+) -> Layout:
     def under(header: list[Row]) -> Layout:
         names = align(header[0], body, separator, options.align) if header else [[] for _ in outline.kinds]
         columns = _columns(header, _selected(body, len(names)), names)
         if options.where:
             columns = _where_it_applies(columns, options)
+        if not (options.first_value or options.value_cols):
+            _note_late_starts(columns, lines[body[-1].index + 1 :], separator)
         return replace(choose("csv", columns, options, more=more, separator=separator), most=len(names))
 
     try:
@@ -56,6 +61,14 @@ def _choose(outline: Outline, body: list[Row], separator: str, options: ReadOpti
             with suppress(Undecided):
                 return under([])  # the choice needed no names, so none can be off
         raise (NoData if len(body) < ENOUGH_ROWS else Undecided)(str(doubt)) from None
+
+
+def _note_late_starts(columns: list[Column], later: list[str], separator: str) -> None:
+    empty = [column for column in columns if column.names and column.kind == "missing"]
+    for index in range(len(later) if empty else 0):
+        cells = row_at(later, index, separator).cells
+        for column in empty:
+            column.starts_late |= column.position < len(cells) and holds_number(cells[column.position])
 
 
 def _may_be_a_title(outline: Outline) -> bool:

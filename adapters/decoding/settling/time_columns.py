@@ -190,7 +190,7 @@ def time_reading(time: list[Column], cells: list[str], options: ReadOptions) -> 
     if form == "date":
         first = next(filter(calendar.is_date, cells))
         return form, "aware" if calendar.has_part(first, "zone", "sign") else local
-    return form, local if form == "excel" or ("%" in form and "%z" not in form) else "aware"
+    return form, local if form in epochs.EXCEL_1970 or ("%" in form and "%z" not in form) else "aware"
 
 
 def _detect_form(time: list[Column], cells: list[str]) -> str:

@@ -1,0 +1,89 @@
+"""Which of a sheet's columns of hours and minutes tell the time, and which hold lengths of time.
+
+A sheet stores both as a share of a day, and people format either in the other's way.
+"""
+
+from __future__ import annotations
+
+from datetime import date, datetime, timedelta
+from itertools import pairwise
+from typing import Any
+
+from adapters.decoding.cells.kinds import kind_of
+from adapters.decoding.cells.names import TIME_NAMES
+from adapters.decoding.cells.times import Span
+from adapters.decoding.options import ReadOptions
+from adapters.decoding.settling.columns import Column, matching
+
+
+def clock_columns(rows: list[list[Any]], options: ReadOptions) -> dict[int, int | None]:
+    """Those that tell the time, each with the nearest column of dates. `rows` are of one length."""
+    start = next((at for at, row in enumerate(rows) if any(isinstance(cell, Span) for cell in row)), None)
+    if start is None:
+        return {}
+    body = rows[start:]
+    columns = [
+        Column(
+            at, at, [row[at] for row in reversed(rows[:start]) if isinstance(row[at], str)], [], headed=True
+        )
+        for at in range(len(body[0]))
+    ]
+    dates = [at for at, cell in enumerate(body[0]) if _is_date(cell)]
+    spans = {at: cell for row in body for at, cell in enumerate(row) if isinstance(cell, Span)}
+    parts = (options.time_col or "").split("+")
+    times, values = (
+        {column.position for name in names for column in matching(columns, name)}
+        for names in (parts, options.named_values)
+    )
+    has_numbers = any(_is_number(cell) for row in body for cell in row)
+
+    def is_clock(at: int, day: int | None) -> bool:
+        if at in times or at in values:
+            return at in times and (len(parts) > 1 or spans[at].look == "h:mm")
+        if spans[at].look == "h:mm" and (has_numbers or at != max(spans)):
+            return True
+        if day is None and spans[at].look == "[h]:mm":
+            return False  # as seconds, it may run on past 24:00
+        is_named = any(columns[at].bare_names & names for names in TIME_NAMES[:2])
+        return (has_numbers or at != max(spans)) and (is_named or _runs_in_order(body, at, day))
+
+    nearest = {at: min(dates, key=lambda day: abs(day - at), default=None) for at in spans}
+    return {at: day for at, day in nearest.items() if is_clock(at, day)}
+
+
+def with_clocks(cells: list[Any], clocks: dict[int, int | None]) -> list[Any]:
+    """Each span as the text of a clock, or as seconds."""
+    for at, cell in enumerate(cells):
+        if not isinstance(cell, Span):
+            continue
+        length, day = cell.length, clocks.get(at)
+        if at not in clocks or length.days < 0:
+            cells[at] = length.total_seconds()
+            continue
+        if (
+            day is not None
+            and cell.look == "[h]:mm"
+            and isinstance(cells[day], datetime)
+            and length.days < 999
+        ):
+            cells[day], length = cells[day] + timedelta(length.days), length - timedelta(length.days)
+        clock = (datetime.min + length - timedelta(length.days)).time().isoformat()
+        cells[at] = f"{24 * length.days + int(clock[:2]):02}{clock[2:]}"
+    return cells
+
+
+def _is_date(cell: Any) -> bool:
+    return isinstance(cell, date) or (isinstance(cell, str) and kind_of(cell) == "date")
+
+
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, int | float) or (
+        isinstance(cell, str) and cell[:1].isdigit() and not _is_date(cell)
+    )
+
+
+def _runs_in_order(rows: list[list[Any]], at: int, day: int | None) -> bool:
+    """Forwards or backwards, among the rows of one date."""
+    timed = [(None if day is None else row[day], row[at].length) for row in rows if isinstance(row[at], Span)]
+    rises = [b > a for (one, a), (other, b) in pairwise(timed) if one == other and a != b]
+    return len(rises) > 1 and max(sum(rises), len(rises) - sum(rises)) > 0.9 * len(rises)
