@@ -53,7 +53,7 @@ def test_a_date_and_its_hours_up_to_24(tmp_path, look, options, mac):
 
 
 def test_elapsed_hours_run_on_into_the_next_day(tmp_path):
-    data = sheet([["Date", "At", "Load"], [DAY, 25.5 / 24, 1]], {"B": "[h]:mm"})
+    data = sheet([["Shift began", 0.25], [], ["Date", "At", "Load"], [DAY, 25.5 / 24, 1]], {"B": "[h]:mm"})
     assert read_file(tmp_path, data, time_col="Date+At").stamps == [ns("2024-05-07T01:30")]
 
 

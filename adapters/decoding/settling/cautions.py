@@ -96,16 +96,17 @@ def other_values(value: Column, free: list[Column]) -> Iterator[str]:
 
 def unread_numbers(candidates: list[Column]) -> Iterator[str]:
     """For the columns that `all` leaves out, though their cells start as numbers do."""
-    unread = [
-        c
-        for c in candidates
-        if c.kind == "text" and re.fullmatch(r"[-+<>~]?\d[\d.,]*\s?\D\S*( .*)?", c.first)
-    ]
-    if unread := [column for column in unread if not column.bare_names & (LABEL_NAMES | NOTE_NAMES)]:
-        yield (
-            f"{listing(unread)} is left out, as it holds neither plain numbers nor numbers in one unit. "
-            "To track it, pick out its number with --match, as in '(?P<value>[0-9.]+)K'."
-        )
+    for column in candidates:
+        is_label = column.bare_names & (LABEL_NAMES | NOTE_NAMES) or len(set(column.cells) - {""}) == 1
+        if (
+            column.kind == "text"
+            and not is_label
+            and re.match(r"[-+<>~]?[\d.,]+\s?[^\d.,:/-]+$", column.first)
+        ):
+            yield (
+                f"{listing([column])} is left out, as it holds neither plain numbers nor numbers in one "
+                "unit. To track it, export it as such."
+            )
 
 
 def _of_value(value: Column) -> Iterator[str]:

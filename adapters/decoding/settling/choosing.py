@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from itertools import pairwise
 from math import isnan
 
@@ -63,15 +64,14 @@ def choose(
         free = [column for column in free if column not in time]
         if not time and options.time_col != NO_TIME and _is_time_and_value(free):
             time, free = free[:1], free[1:]
+        free = [column if _names_an_interval(column) else _as_numbers(column) for column in free]
         if options.value_cols:
             headed = any(column.names for column in columns)
-            free = list(map(_as_numbers, free))
             candidates = [column for column in free if not _is_bookkeeping(column, headed)]
             values = all_values(candidates, columns)
             left_out += unread_numbers(candidates)
         else:
             hint = _other_flags(columns, time, options, separator)
-            free = list(map(_as_numbers, free))
             values = [_choose_value(free, columns, hint, bookkeeping_too=not records, more=more)]
             left_out += other_values(values[0], free)
             check_value(values[0], time, columns)
@@ -122,6 +122,11 @@ def choose(
 
 def _as_numbers(column: Column) -> Column:
     return column.without_units() if units.shared_unit(column.cells) else column
+
+
+def _names_an_interval(column: Column) -> bool:
+    """As the 1m or 4h in each of an exchange's bars."""
+    return len(set(column.cells) - {""}) == 1 and bool(re.fullmatch(r"\d+[mh]", column.first))
 
 
 def _value_layouts(

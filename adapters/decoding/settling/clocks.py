@@ -18,9 +18,12 @@ from adapters.decoding.settling.columns import Column, matching
 
 def clock_columns(rows: list[list[Any]], options: ReadOptions) -> dict[int, int | None]:
     """Those that tell the time, each with the nearest column of dates. `rows` are of one length."""
-    start = next((at for at, row in enumerate(rows) if any(isinstance(cell, Span) for cell in row)), None)
-    if start is None:
+    spans = {at: cell for row in rows for at, cell in enumerate(row) if isinstance(cell, Span)}
+    if not spans:
         return {}
+    has_span = [any(isinstance(cell, Span) for cell in row) for row in rows]
+    # Notes above the table may have a time too.
+    start = next((at for at in range(len(rows)) if all(has_span[at : at + 3])), has_span.index(True))
     body = rows[start:]
     columns = [
         Column(
@@ -28,26 +31,25 @@ def clock_columns(rows: list[list[Any]], options: ReadOptions) -> dict[int, int 
         )
         for at in range(len(body[0]))
     ]
-    dates = [at for at, cell in enumerate(body[0]) if _is_date(cell)]
-    spans = {at: cell for row in body for at, cell in enumerate(row) if isinstance(cell, Span)}
+    dates = {at for row in body[:5] for at, cell in enumerate(row) if _is_date(cell)}
     parts = (options.time_col or "").split("+")
     times, values = (
         {column.position for name in names for column in matching(columns, name)}
         for names in (parts, options.named_values)
     )
-    has_numbers = any(_is_number(cell) for row in body for cell in row)
+    if not values and not any(_is_number(cell) for row in body for cell in row):
+        values = {max(spans)} - times  # nothing else could be tracked
 
     def is_clock(at: int, day: int | None) -> bool:
+        look = spans[at].look
         if at in times or at in values:
-            return at in times and (len(parts) > 1 or spans[at].look == "h:mm")
-        if spans[at].look == "h:mm" and (has_numbers or at != max(spans)):
-            return True
-        if day is None and spans[at].look == "[h]:mm":
+            return at in times and (len(parts) > 1 or look == "h:mm")
+        if look == "[h]:mm" and day is None:
             return False  # as seconds, it may run on past 24:00
         is_named = any(columns[at].bare_names & names for names in TIME_NAMES[:2])
-        return (has_numbers or at != max(spans)) and (is_named or _runs_in_order(body, at, day))
+        return look == "h:mm" or is_named or _runs_in_order(body, at, day)
 
-    nearest = {at: min(dates, key=lambda day: abs(day - at), default=None) for at in spans}
+    nearest = {at: min(sorted(dates), key=lambda day: abs(day - at), default=None) for at in spans}
     return {at: day for at, day in nearest.items() if is_clock(at, day)}
 
 
