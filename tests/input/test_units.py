@@ -32,6 +32,7 @@ def test_all_takes_the_columns_with_units_from_every_source(tmp_path):
         ("t,used\n1,512MiB\n2,1.5GiB\n", [512, 1536], 0),
         ("t,flow\n1,3.5 m³/h\n2,4.5 m³/h\n", [3.5, 4.5], 0),
         ('{"t": 1, "power": "81.4 W"}\n{"t": 2, "power": "82 W"}\n', [81.4, 82], 0),
+        ('{"load": 3, "up": "5 min"}\n{"load": 4, "up": "6 min"}\n', [3, 4], 0),
         ("Interval,10 s\nt,10 m\n1,3.5\n2,4.5\n", [3.5, 4.5], 0),
     ],
 )
@@ -46,6 +47,7 @@ def test_what_is_left_out_is_named(tmp_path, caplog):
     assert "'memory [MiB]' (e.g. 2030), 'power [W]'" in caplog.text
     assert read_file(tmp_path, "t,a,volume\n1,2,60.5K\n2,3,1.5M\n", value_cols=("all",)).values == [2, 3]
     assert "'volume' (e.g. 60.5K) is left out" in caplog.text
+    assert read_file(tmp_path, "t,i,c\n1,1m,5\n2,1m,6\n", value_cols=("all",)).values == [5, 6]
 
 
 @pytest.mark.parametrize("form", ["csv", "json"])

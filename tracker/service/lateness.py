@@ -32,8 +32,9 @@ class Lateness:
         if late and not self._explained and self._late >= max(_MANY, _LARGE_SHARE * self._ticks):
             self._explained = True
             log.warning(
-                "%s of %s ticks so far are stamped before an earlier one. If a file is unsorted, add "
-                "--sort; if it mixes several series, give --key-col; else look for a time in the future.",
+                "%s of %s ticks so far are stamped before an earlier one. If a file is unsorted, add --sort "
+                "to sort it by time; if it mixes several series, give --key-col; else look for a time in the "
+                "future.",
                 f"{self._late:,}",
                 f"{self._ticks:,}",
             )

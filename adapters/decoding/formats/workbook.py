@@ -81,19 +81,16 @@ def _lines(sheet: Sheet, options: ReadOptions) -> Iterator[str]:
     rows = sheet.rows(bare=options.bare_cells)
     first = list(islice(rows, _SAMPLE_ROWS))
     width = max((at + 1 for _, row in first for at, cell in enumerate(row) if cell is not None), default=0)
-
-    def fitted(row: list[Any]) -> list[Any]:
-        return row[:width] + [None] * (width - len(row))
-
-    clocks, written = clock_columns([fitted(row) for _, row in first], options), 0
+    sample = [row[:width] + [None] * (width - len(row)) for _, row in first]
+    clocks, written = clock_columns(sample, options), 0
     for place, row in chain(first, rows):
         yield from repeat("", place - written)
         cells, size, written = [], 0, place + 1
-        for cell in with_clocks(fitted(row), clocks):
+        for cell in with_clocks(row[:width], clocks):
             # One long text may be shared by every cell. Past the limit the line is malformed anyway.
             cells.append(_text(cell, options.decimal or ".") if size <= LINE_LIMIT else "")
             size += len(cells[-1])
-        yield "\t".join(cells)
+        yield "\t".join(cells) + "\t" * (width - max(1, len(cells)))
 
 
 def _text(cell: Any, decimal: str) -> str:

@@ -86,7 +86,7 @@ def may_bring_numbers(column: Column) -> bool:
 
 def other_values(value: Column, free: list[Column]) -> Iterator[str]:
     """For a value that was taken only because it was the one column of plain numbers."""
-    others = [c for c in free if c is not value and (may_bring_numbers(c) or (c.unit and c.headed))]
+    others = [c for c in free if c is not value and (may_bring_numbers(c) or c.was_text)]
     if others and not any(value.bare_names & names for names in VALUE_NAMES):
         yield (
             f"only {value.shown} is tracked, though there may be numbers in {listing(others)} too. "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from itertools import pairwise
 from math import isnan
 
@@ -121,7 +122,7 @@ def choose(
 
 
 def _as_numbers(column: Column) -> Column:
-    return column.without_units() if units.shared_unit(column.cells) else column
+    return replace(column.without_units(), was_text=True) if units.shared_unit(column.cells) else column
 
 
 def _names_an_interval(column: Column) -> bool:
@@ -186,8 +187,7 @@ def _choose_value(
         return _only_boolean(switches, free, bare=len(columns) == 1 and bookkeeping_too)
     if not measures:
         raise NoData(f"No column holds numbers to track. The columns are: {listing(columns)}.")
-    if len(plain := [column for column in measures if not column.unit]) == 1 and plain[0].headed:
-        measures = plain  # the others get a warning
+    measures = [column for column in measures if not column.was_text] or measures  # the others get a warning
     if len(measures) == 1:
         empty = [column for column in possible if may_bring_numbers(column)]
         if any(more or column.starts_late for column in empty):

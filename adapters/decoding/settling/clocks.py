@@ -15,6 +15,8 @@ from adapters.decoding.cells.times import Span
 from adapters.decoding.options import ReadOptions
 from adapters.decoding.settling.columns import Column, matching
 
+_MOST_DAYS = 1000  # by which a clock may run past its date
+
 
 def clock_columns(rows: list[list[Any]], options: ReadOptions) -> dict[int, int | None]:
     """Those that tell the time, each with the nearest column of dates. `rows` are of one length."""
@@ -59,14 +61,14 @@ def with_clocks(cells: list[Any], clocks: dict[int, int | None]) -> list[Any]:
         if not isinstance(cell, Span):
             continue
         length, day = cell.length, clocks.get(at)
-        if at not in clocks or length.days < 0:
+        if at not in clocks or not 0 <= length.days < _MOST_DAYS:
             cells[at] = length.total_seconds()
             continue
         if (
-            day is not None
-            and cell.look == "[h]:mm"
+            cell.look == "[h]:mm"
+            and day is not None
+            and day < len(cells)
             and isinstance(cells[day], datetime)
-            and length.days < 999
         ):
             cells[day], length = cells[day] + timedelta(length.days), length - timedelta(length.days)
         clock = (datetime.min + length - timedelta(length.days)).time().isoformat()

@@ -27,6 +27,7 @@ class Column:
     cells: list[str]
     headed: bool = False  # a header names all the columns there will be, so part of a name will do
     unit: str = ""  # that its numbers came with, and that `cells` no longer show
+    was_text: bool = False  # until that unit was taken off, in a format that has few units
     starts_late: bool = False  # it is empty in `cells`, and has a number further down
 
     @cached_property
