@@ -79,7 +79,8 @@ def test_a_stopwatch_is_the_time(tmp_path):
 @pytest.mark.parametrize(("mac", "serial"), [(False, 45_418.5), (True, 43_956.5)])
 def test_unformatted_days_count_from_the_workbooks_own_start(tmp_path, mac, serial):
     data = sheet([["Date", "Level"], [serial, 1]], mac=mac)
-    assert read_file(tmp_path, data).stamps == [ns("2024-05-06T12:00")]
+    apart = sheet([["Date", "Time", "Level"], [int(serial), 0.5, 1]], {"B": "[h]:mm"}, mac=mac)
+    assert [read_file(tmp_path, each).stamps for each in (data, apart)] == [[ns("2024-05-06T12:00")]] * 2
 
 
 def by_site():

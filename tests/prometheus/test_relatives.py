@@ -106,7 +106,7 @@ def test_every_step_before_one_that_cannot_be_evaluated_is_read():
 def test_retry_after_is_obeyed(after, monkeypatch, caplog):
     with Mock(failing((429, "", ("Retry-After", after())))) as server, opened(server.url(SPAN)) as source:
         read_until(source, lambda _: "Trying again" in caplog.text)
-        assert (Seen().catch_up(source).ticks, len(server.requests)) == ([], 2)
+        assert ([len(source.read(0.05)) for _ in range(4)], len(server.requests)) == ([0] * 4, 2)
         monotonic = time.monotonic
         monkeypatch.setattr(time, "monotonic", lambda: monotonic() + 61)
         assert Seen().drain(source).values == TIMES

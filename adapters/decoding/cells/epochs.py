@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from adapters.decoding.cells.calendar import DAY, SECOND
+from adapters.decoding.cells.calendar import DAY, SECOND, time_of_day
 from adapters.decoding.cells.numbers import plain
 from adapters.decoding.faults import Malformed, quoted
 
@@ -46,8 +46,9 @@ def read_epoch(text: str, unit_name: str) -> int:
 
 
 def read_excel(text: str, form: str) -> int:
-    """A spreadsheet's count of days, to the millisecond, which is all that it holds."""
-    days = plain(text.replace(",", "."))
-    if days is None or not 61 <= days < 130_000:
+    """A spreadsheet's count of days, to the millisecond, which is all that it holds. A clock may follow."""
+    count, _, clock = text.partition(" ")
+    days, since_midnight = plain(count.replace(",", ".")), time_of_day(clock) if clock else 0
+    if days is None or since_midnight is None or not 61 <= days < 130_000:
         raise Malformed(f"the time {quoted(text)} is not a spreadsheet date")
-    return round((days - EXCEL_1970[form]) * (DAY // 1_000_000)) * 1_000_000
+    return round((days - EXCEL_1970[form]) * (DAY // 1_000_000)) * 1_000_000 + since_midnight

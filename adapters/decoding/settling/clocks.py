@@ -14,6 +14,7 @@ from adapters.decoding.cells.names import TIME_NAMES
 from adapters.decoding.cells.times import Span
 from adapters.decoding.options import ReadOptions
 from adapters.decoding.settling.columns import Column, matching
+from adapters.decoding.settling.time_columns import counts_days
 
 _MOST_DAYS = 1000  # by which a clock may run past its date
 
@@ -34,6 +35,7 @@ def clock_columns(rows: list[list[Any]], options: ReadOptions) -> dict[int, int 
         for at in range(len(body[0]))
     ]
     dates = {at for row in body[:5] for at, cell in enumerate(row) if _is_date(cell)}
+    dates |= {at for at, cell in enumerate(body[0]) if counts_days(columns[at], str(cell))}
     parts = (options.time_col or "").split("+")
     times, values = (
         {column.position for name in names for column in matching(columns, name)}

@@ -48,7 +48,10 @@ def choose_time(columns: list[Column], free: list[Column], options: ReadOptions)
         return parts
     named = [column for column in free if _rank(column) < len(TIME_NAMES) and _may_count_time(column)]
     clocks = [column for column in free if column.kind == "time of day"]
-    return _with_half_of_day([_best(clocks or named)], free) if clocks or named else []
+    days = [
+        column for column in free if clocks and counts_days(column, column.first) and column.first.isdecimal()
+    ]
+    return _with_half_of_day([*days[:1], _best(clocks or named)], free) if clocks or named else []
 
 
 def _with_unnamed_rest(first: Column, columns: list[Column]) -> list[Column]:
@@ -199,6 +202,8 @@ def _detect_form(time: list[Column], cells: list[str]) -> str:
             return "date"
         if usual_kind(cells) == "time of day":
             return "time of day"
+        if counts_days(time[0], time[0].first) and time[1].kind == "time of day":
+            return "excel"
     elif calendar.may_be_days(cells):
         mark = re.sub(r"\w", "", time[0].first)
         raise Undecided(
@@ -224,5 +229,10 @@ def _form_of_number(first: str, column: Column) -> str:
         return "date"
     if epochs.looks_like_epoch(first, earliest=1e8 if column.words & {"unix", "epoch", "timestamp"} else 3e8):
         return "epoch"
-    days = numbers.plain(first.replace(",", ".")) or 0
-    return "excel" if column.words & {"date", "datum", "datetime"} and 10_000 < days < 80_000 else "number"
+    return "excel" if counts_days(column, first) else "number"
+
+
+def counts_days(column: Column, cell: str) -> bool:
+    """Whether it holds a spreadsheet's dates that have lost their format."""
+    days = numbers.plain(cell.replace(",", ".")) or 0
+    return bool(column.words & {"date", "datum", "datetime"}) and 10_000 < days < 80_000
