@@ -151,7 +151,7 @@ def _source_digest() -> int:
     """Kernels take in functions and constants from other files, while Numba watches only their own."""
     package = Path(__file__).parent.parent
     digest = 0
-    for layer in ("model", "inference", "online"):
+    for layer in ("model", "inference", "hindsight", "online"):
         for path in sorted((package / layer).rglob("*.py")):
             digest = zlib.crc32(path.read_bytes(), digest)
     return digest

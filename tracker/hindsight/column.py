@@ -1,0 +1,65 @@
+"""One column as the measures take it: without its missing values, in units of its spread, and despiked."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from tracker.model.jit import Floats, Ints
+
+SPIKE = 3.5  # deviations of the noise from the running median
+_LOUD = 1.5  # times the usual noise, from which a stretch is judged by its own
+_STRETCH = 51  # rows
+
+
+class Column(NamedTuple):
+    place: int
+    rows: Ints
+    times: Floats
+    values: Floats  # (raw - centre) / unit
+    despiked: Floats
+    centre: float
+    unit: float  # 0 for a constant column
+    spike: float  # how far from the running median a value is clipped
+    loudness: Floats  # by how much each row's stretch exceeds the usual noise; at least 1
+
+
+def shortest_piece(rows: int) -> int:
+    """Anything shorter is a spike: 3 rows in 20, 5 in 1,000 and 11 in a million."""
+    return max(3, round(0.55 * np.log2(rows)))
+
+
+def read_column(place: int, raw: Floats, times: Floats) -> Column:
+    rows = np.flatnonzero(np.isfinite(raw))
+    centre = float(np.median(raw[rows])) if len(rows) else np.nan
+    away = np.abs(raw[rows] - centre)
+    if not away.any():
+        return Column(place, rows, times[rows], away, away, centre, 0.0, 0.0, np.ones(len(rows)))
+    unit = float(np.quantile(away[away > 0], 0.5, method="lower"))
+    values = np.clip(raw[rows] - centre, -1e100 * unit, 1e100 * unit) / unit  # so that squares stay finite
+    moves = np.abs(np.diff(values, prepend=values[1]))
+    # Where values seldom move, as with rare errors or coarse readings, their usual move is still no spike.
+    spike = max(SPIKE * robust_size(moves) / np.sqrt(2), usual_move(values))
+    local_noise = running_median(moves, _STRETCH) / 0.954  # the median move of noise with a deviation of 1
+    loudness = np.maximum(local_noise / (_LOUD * spike / SPIKE), 1.0)
+    median = running_median(values, 2 * shortest_piece(len(rows)) - 1)
+    despiked = np.clip(values, median - spike * loudness, median + spike * loudness)
+    return Column(place, rows, times[rows], values, despiked, centre, unit, spike, loudness)
+
+
+def usual_move(values: Floats) -> float:
+    """Among the rows that move at all."""
+    moves = np.abs(np.diff(values))
+    return float(np.quantile(moves[moves > 0], 0.5, method="lower"))
+
+
+def robust_size(sizes: Floats) -> float:
+    """The root mean square, with each size clipped at three times the result."""
+    size = np.quantile(sizes, 0.9)
+    for _ in range(8):
+        size = np.sqrt(np.mean(np.minimum(sizes, 3 * size) ** 2))
+    return float(size)
+
+
+def running_median(values: Floats, width: int) -> Floats:
+    return median_filter(values, min(width, len(values) - 1 | 1), mode="mirror")

@@ -1,0 +1,90 @@
+"""Changes of shape or frequency: how often the series passes each of many small tests of its shape.
+
+A test asks whether the slope, the bend or the wiggle at some scale is above one of its own quantiles. Shares
+of such tests tell waveforms apart in MiniRocket (Dempster, Schmidt and Webb, 2021). They are averaged over
+frames of a few rows, and the search then takes a frame for a row.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import correlate1d, uniform_filter1d
+
+from tracker.hindsight.column import Column
+from tracker.hindsight.lines import piece_means
+from tracker.hindsight.measure import Measure, noise_over
+from tracker.model.jit import Floats, Ints
+
+SCALES = 1, 2, 4, 8, 16, 32  # rows
+SHAPES = (-1, 1), (1, -2, 1), (1, -3, 3, -1)
+QUANTILES = 0.1, 0.3, 0.5, 0.7, 0.9
+EVIDENCE = 2.8  # times its noise, which a cut must save in the average test
+LEAST_NOISE = 0.03  # of a test in one row, so that an exact waveform has some
+PERIODS_A_BLOCK, FRAMES_A_BLOCK = 8, 12
+FEWEST_BLOCKS, MOST_BLOCKS = 25, 2000
+_FIRST_PIECES = 6  # blocks long; the noise is first read from even pieces
+
+
+@dataclass(eq=False)
+class RhythmMeasure(Measure):
+    """A cycle is no noise over spans longer than its period, so the noise is read from whole blocks."""
+
+    block: int = 1  # frames
+
+    def reprice(self, edges: Ints | None) -> None:
+        frames = len(self.values)
+        if edges is None:
+            edges = np.linspace(0, frames, max(frames // (_FIRST_PIECES * self.block), 1) + 1).astype(int)
+        unfitted = max(1 - (len(edges) - 1) * self.block / frames, 0.3)
+        residuals = self.values - np.repeat(piece_means(self.values, edges), np.diff(edges))
+        self.noise = max(self.noise, noise_over(residuals, self.block) / unfitted)
+        self.price = self.evidence * self.noise
+
+
+def framing(columns: Sequence[Column], rows: int) -> tuple[int, int]:
+    """The rows in a frame, and the frames in a block. A block holds a few periods, and no piece is shorter."""
+    wanted = max(PERIODS_A_BLOCK * max(period(column.despiked) for column in columns), 60, rows / MOST_BLOCKS)
+    block = max(min(wanted, rows / FEWEST_BLOCKS), 4)
+    width = max(int(block / FRAMES_A_BLOCK), 1)
+    return width, round(block / width)
+
+
+def rhythm_measures(column: Column, rows: int, width: int, block: int) -> list[Measure]:
+    frames = np.arange(rows // width)
+    values = np.interp(np.arange(rows), column.rows, column.values)
+    shares = [test[: len(frames) * width].reshape(-1, width).mean(axis=1) for test in _tests(values)]
+    return [
+        RhythmMeasure(
+            "rhythm",
+            column.place,
+            frames,
+            frames / len(frames),
+            uniform_filter1d(share - share.mean(), min(5, block // 2 | 1)),  # evens out parts of a cycle
+            evidence=EVIDENCE * len(shares),
+            noise=LEAST_NOISE / width,
+            block=block,
+        )
+        for share in shares
+    ]
+
+
+def period(values: Floats) -> float:
+    """The typical one, in rows: half of the power is in slower cycles."""
+    power = np.cumsum(np.abs(np.fft.rfft(values - values.mean())) ** 2)
+    return len(values) / max(int(np.searchsorted(power, power[-1] / 2)), 1)
+
+
+def _tests(values: Floats) -> Iterator[np.ndarray]:
+    for response in _responses(values):
+        slack = 1e-9 * response.std()  # or rounding errors would break the ties of exact values
+        for threshold in np.quantile(response, QUANTILES):
+            yield response > threshold + slack
+
+
+def _responses(values: Floats) -> Iterator[Floats]:
+    yield values
+    for scale in SCALES:
+        if 8 * scale <= len(values):
+            for shape in SHAPES:
+                yield correlate1d(values, np.repeat(shape, scale), mode="mirror")

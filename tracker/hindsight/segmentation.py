@@ -1,0 +1,170 @@
+"""`find_pieces`, and its result in the user's units."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from numbers import Integral, Real
+from typing import NamedTuple
+
+import numpy as np
+
+from tracker.hindsight import cuts
+from tracker.hindsight.column import Column, read_column
+from tracker.hindsight.cutting import pose, settled_cost
+from tracker.hindsight.labels import label_pieces
+from tracker.hindsight.lines import Lines, fit_lines, piece_means
+from tracker.hindsight.rhythm import period
+from tracker.hindsight.search import partition, partition_into
+from tracker.hindsight.sharpening import sharpened
+from tracker.model.jit import Floats, Ints
+
+KINDS = "level", "trend", "volatility", "rhythm"
+USUAL_KINDS = KINDS[:3]
+FEWEST_VALUES = 8
+PRICE_RANGE = 64  # the price at sensitivity 0 over that at 1
+
+
+class Change(NamedTuple):
+    """A trend is a slope per unit of time, and a rhythm is a period in rows."""
+
+    column: int
+    kind: str
+    before: float
+    after: float
+
+
+class Cut(NamedTuple):
+    row: int  # the first of the new piece
+    earliest: int
+    latest: int
+    rank: int
+    changes: list[Change]
+
+
+class Segmentation(NamedTuple):
+    edges: Ints  # the row at which each piece begins, and then the count of rows
+    labels: Ints  # of each piece
+    cuts: list[Cut]
+    lines: list[Lines]  # for each column; NaN where a piece has none of its values
+    volatilities: Floats  # (columns, pieces)
+
+
+def check_request(detect: str | Sequence[str], pieces: int | None, sensitivity: float) -> tuple[str, ...]:
+    """Returns the kinds of change, which may come between commas."""
+    kinds = tuple(map(str.strip, detect.split(","))) if isinstance(detect, str) else tuple(detect)
+    if not kinds or not set(kinds) <= set(KINDS):
+        raise ValueError(f"detect takes any of {', '.join(KINDS)}, and got {detect!r}")
+    if pieces is not None and (not isinstance(pieces, Integral) or pieces < 1):
+        raise ValueError(f"pieces must be a whole number from 1 up, not {pieces!r}")
+    if not isinstance(sensitivity, Real) or not 0 <= sensitivity <= 1:
+        raise ValueError(f"sensitivity must be from 0 to 1, not {sensitivity!r}")
+    return kinds
+
+
+def find_pieces(
+    values: Floats,
+    times: Floats,
+    detect: str | Sequence[str] = USUAL_KINDS,
+    pieces: int | None = None,
+    sensitivity: float = 0.5,
+) -> Segmentation:
+    """`values` are (rows, columns), with NaN for a missing one. `times` are numbers that never fall."""
+    kinds = check_request(detect, pieces, sensitivity)
+    kept = np.flatnonzero(np.isfinite(values).any(axis=1))
+    if not len(kept):
+        raise ValueError("there is no number to segment: the data is empty, or every value is missing")
+    origin, span = times[kept[0]], times[kept[-1]] - times[kept[0]] or 1.0
+    clock = (times[kept] - origin) / span
+    columns = [read_column(place, column[kept], clock) for place, column in enumerate(values.T)]
+    found = _search(columns, clock, kinds, pieces, sensitivity)
+    if pieces and len(found.labels) < pieces:
+        raise ValueError(
+            f"cannot make {pieces:,} pieces: these {len(kept):,} rows give at most {len(found.labels):,} "
+            "that are long enough and differ. Ask for fewer"
+        )
+
+    fits = [_fit(column, found.edges, found.slopes.get(column.place, 0.0)) for column in columns]
+    volatilities = np.array([_volatilities(*pair) for pair in zip(columns, fits, strict=True)])
+    lines = [_in_units(*pair, origin, span) for pair in zip(columns, fits, strict=True)]
+    starts = kept[found.edges[1:-1]]
+    sides = {}
+    for place, kind in {change for changes in found.changed for change in changes}:
+        sides[place, kind] = _sides(kind, columns[place], lines[place], volatilities[place], times[starts])
+    told = [
+        Cut(
+            int(starts[at]),
+            *kept[found.intervals[at]].tolist(),
+            int(found.ranks[at]),
+            [Change(*change, *sides[change][at].tolist()) for change in changes],
+        )
+        for at, changes in enumerate(found.changed)
+    ]
+    return Segmentation(np.array([0, *starts, len(values)]), found.labels, told, lines, volatilities)
+
+
+class _Found(NamedTuple):
+    """In rows that have a value."""
+
+    edges: Ints
+    labels: Ints
+    intervals: Ints
+    ranks: Ints
+    changed: list[list[tuple[int, str]]]
+    slopes: dict[int, Floats]  # by column
+
+
+def _search(
+    columns: list[Column], clock: Floats, kinds: Sequence[str], pieces: int | None, sensitivity: float
+) -> _Found:
+    rows, nothing = len(clock), np.zeros(0, np.int64)
+    varying = [column for column in columns if column.unit and len(column.rows) >= FEWEST_VALUES]
+    if not varying:
+        return _Found(np.array([0, rows]), np.zeros(1, np.int64), nothing, nothing, [], {})
+    problem = pose(varying, rows, kinds)
+    measures, width, shortest = problem.measures, problem.width, problem.shortest
+    cost, price = settled_cost(problem), problem.price * PRICE_RANGE ** (0.5 - sensitivity)
+    edges = partition_into(cost, pieces, shortest) if pieces else partition(cost, price, shortest)
+    intervals = cuts.intervals(cost, measures, edges, shortest)
+    if measures[0].kind == "level":
+        edges = sharpened(varying, edges, intervals, shortest)
+    return _Found(
+        edges=np.append(edges[:-1] * width, rows),
+        labels=label_pieces(measures, edges, price),
+        intervals=intervals * width + [1 - width, width - 1],
+        ranks=cuts.ranks(cost, edges),
+        changed=cuts.changed(cost, measures, edges, clock),
+        slopes={each.column: each.lines(edges).slopes for each in measures if each.kind == "level"},
+    )
+
+
+def _fit(column: Column, edges: Ints, slopes: Floats | float) -> Lines:
+    lines = fit_lines(column.despiked, column.times, np.searchsorted(column.rows, edges))
+    return lines._replace(slopes=slopes + np.zeros(len(lines.counts)))
+
+
+def _in_units(column: Column, lines: Lines, origin: float, span: float) -> Lines:
+    return lines._replace(
+        means=column.centre + column.unit * lines.means,
+        middles=origin + span * lines.middles,
+        slopes=lines.slopes * column.unit / span,
+        spans=lines.spans * span**2,
+    )
+
+
+def _volatilities(column: Column, lines: Lines) -> Floats:
+    """The deviation of what the row before does not foretell: of the noise, or of a walk's steps."""
+    residuals, edges = column.despiked - lines.at(column.times), np.append(0, lines.counts.cumsum())
+    earlier = np.roll(residuals, 1)
+    earlier[edges[:-1][lines.counts > 0]] = residuals[edges[:-1][lines.counts > 0]]
+    products, squares = piece_means(residuals * earlier, edges), piece_means(earlier**2, edges)
+    persistence = np.clip(products / (squares + 1e-300), 0, 1)
+    return column.unit * np.sqrt(piece_means((residuals - np.repeat(persistence, lines.counts) * earlier) ** 2, edges))
+
+
+def _sides(kind: str, column: Column, lines: Lines, volatilities: Floats, cut_times: Floats) -> Floats:
+    """(cuts, 2): before and after."""
+    if kind == "level":
+        return np.column_stack(lines.around(cut_times))
+    if kind == "rhythm":
+        parts = np.split(column.despiked, lines.counts.cumsum()[:-1])
+        return np.array(list(pairwise(period(part) if len(part) else np.nan for part in parts)))
+    return np.array(list(pairwise(lines.slopes if kind == "trend" else volatilities)))
