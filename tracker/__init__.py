@@ -8,10 +8,11 @@ if TYPE_CHECKING:
     from tracker.inference.fit import fit
     from tracker.model.parameters import Model
     from tracker.model.simulation import simulate
+    from tracker.notebook.segmenting import segment
     from tracker.notebook.tracking import track
     from tracker.online.tracker import RegimeTracker
 
-__all__ = ["Equation", "Model", "RegimeTracker", "fit", "simulate", "track"]
+__all__ = ["Equation", "Model", "RegimeTracker", "fit", "segment", "simulate", "track"]
 __version__ = "0.1.0"
 
 # Loaded on first use, so that `tracker --help` imports no kernel.
@@ -20,6 +21,7 @@ _HOMES = {
     "Model": "tracker.model.parameters",
     "RegimeTracker": "tracker.online.tracker",
     "fit": "tracker.inference.fit",
+    "segment": "tracker.notebook.segmenting",
     "simulate": "tracker.model.simulation",
     "track": "tracker.notebook.tracking",
 }

@@ -1,50 +1,177 @@
-"""Regime probabilities that use the future. They are drawn beside the causal ones and never scored."""
+"""A series' pieces as records, words and tables. They use the future, so they are shown and never scored."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tracker.backtest.replay import Replay, models_after
-from tracker.inference.hindsight import smooth
+from adapters.output.stamps import format_time
+from tracker.backtest.series import Series
+from tracker.backtest.tables import NONE, Table
+from tracker.hindsight.cutting import FEWEST_VALUES
+from tracker.hindsight.segmentation import Change, Cut, Segmentation, find_pieces
+from tracker.model.jit import Floats
+from tracker.service.watch import wording
+from tracker.service.watch.units import shown_values, unit_of
+from tracker.service.watch.wording import DAY, Timeline, counted, number, printable
 
-MARGIN = 200  # ticks read on either side of a block, so that its edges leave no seam
-MOST_BLOCKS = 200
-
-
-def hindsight(run: Replay) -> NDArray[np.float64]:
-    """Smoothed probabilities by id, shaped like the causal ones; NaN where the tracker never had a model.
-
-    The last model alone would not do: levels drift, and an id handed out again has lost its earlier level.
-    So each block of ticks is smoothed with the model that the tracker held at the block's end, and no block
-    reaches across the handing out of an id. It takes a replay in which no season was found.
-    """
-    values, count = run.series.values, len(run.series)
-    length = max(run.settings.window, count // MOST_BLOCKS)
-    blocks = []
-    for first, last in pairwise(sorted({0, *_handovers(run), count})):
-        edges = np.linspace(first, last, max((last - first) // length, 1) + 1).astype(int).tolist()
-        for start, stop in pairwise(edges):
-            blocks.append((start, stop, max(first, start - MARGIN), min(last, stop + MARGIN)))
-
-    settings = run.settings.model_dump(exclude={"hold_generator", "season"})
-    p = np.full(run.states.p.shape, np.nan)
-    models = models_after(run.series, run.arguments, [wide_stop for *_, wide_stop in blocks])
-    for (start, stop, wide_start, wide_stop), model in zip(blocks, models, strict=True):
-        if model is None or wide_stop - wide_start < 2:
-            continue
-        smoothed = smooth(model, values[wide_start:wide_stop], run.times[wide_start:wide_stop], **settings)
-        p[start:stop] = 0
-        p[start:stop, : smoothed.shape[1]] = smoothed[start - wide_start : stop - wide_start]
-    return p
+CUTS_SHOWN, CHANGES_SHOWN = 50, 3
 
 
-def _handovers(run: Replay) -> list[int]:
-    """The ticks from which an id stands for another level than before."""
-    return [
-        change.began_seq
-        for row, change in run.states.changes.items()
-        if change.kind == "new_regime" and run.regimes.names[run.regimes.labels[row]][1] > 0
-    ]
+@dataclass(frozen=True, eq=False)
+class Hindsight:
+    series: Series
+    times: Floats  # also where the series has none. A late row has the latest time so far.
+    found: Segmentation
+
+    @classmethod
+    def of(cls, series: Series, dt: float = 1.0, **request: Any) -> Hindsight:
+        times = np.maximum.accumulate(series.times_or_steps(dt))
+        return cls(series, times, find_pieces(series.values.reshape(len(series), -1), times, **request))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.series.columns or (self.series.value_name or "value",)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        offsets = np.zeros(1) if self.series.offsets is None else self.series.offsets
+        return Timeline(self.series.clock, int(offsets[-1]), not ((self.times + offsets) % DAY).any())
+
+    def time_of(self, row: int) -> str | float:
+        """As the record of that row would print it."""
+        offset = 0 if self.series.offsets is None else int(self.series.offsets[row])
+        return format_time(self.times[row], self.series.clock, offset)
+
+    def piece_records(self, time_of: Callable[[int], Any]) -> list[dict[str, Any]]:
+        found, figures = self.found, {}
+        for name, lines, volatilities in zip(self.names, found.lines, found.volatilities, strict=True):
+            suffix = f".{name}" if self.series.columns else ""
+            figures[f"level{suffix}"] = self._shown("level", lines.means)
+            figures[f"slope{suffix}"] = self._shown("trend", lines.slopes)
+            figures[f"volatility{suffix}"] = self._shown("volatility", volatilities)
+        return [
+            {"label": int(found.labels[at]), "start": time_of(start), "end": time_of(stop - 1)}
+            | {"row": start, "rows": stop - start}
+            | {field: float(values[at]) for field, values in figures.items()}
+            for at, (start, stop) in enumerate(pairwise(found.edges.tolist()))
+        ]
+
+    def cut_records(self, time_of: Callable[[int], Any]) -> list[dict[str, Any]]:
+        return [
+            {"time": time_of(cut.row), "earliest": time_of(cut.earliest), "latest": time_of(cut.latest)}
+            | {"row": cut.row, "rank": cut.rank, "description": self.words(cut)}
+            | {"changes": [self._change_record(change) for change in cut.changes]}
+            for cut in self.found.cuts
+        ]
+
+    def sentences(self) -> list[str]:
+        cuts, rows = self.found.cuts, counted(len(self.series), "row")
+        if cuts:
+            first, labels = min(cuts, key=lambda cut: cut.rank), counted(self.found.labels.max() + 1, "label")
+            which = "largest change" if len(cuts) > 1 else "change"
+            sentences = [
+                f"{rows} in {len(cuts) + 1:,} pieces, with {labels}.",
+                f"The {which} came at {self._moment(first.row)}: {self.words(first)}.",
+            ]
+        elif max(lines.counts.sum() for lines in self.found.lines) < FEWEST_VALUES:
+            sentences = [f"{rows} in one piece: it takes {FEWEST_VALUES} values to find a change."]
+        else:
+            sentences = [f"{rows} in one piece: no change stands out."]
+        if self.series.times is not None and (late := np.count_nonzero(self.series.times < self.times)):
+            sentences.append(
+                f"Warning: time goes back at {counted(int(late), 'row')}. Rows are taken in the order given, "
+                "so sort them by time."
+            )
+        return sentences
+
+    def words(self, cut: Cut) -> str:
+        """As "level up from 120 to 245"."""
+        parts = [self._change_words(change) for change in cut.changes[:CHANGES_SHOWN]]
+        more = len(cut.changes) - len(parts)
+        return ", ".join(parts) + f" and {more} more" * (more > 0)
+
+    def table(self) -> Table:
+        """A row for each piece, with the cut that began it."""
+        found, is_single = self.found, not self.series.columns
+        records, rows, labels = self.piece_records(self._moment), [], []
+        for piece, cut in zip(records, [None, *found.cuts], strict=True):
+            if cut and cut.rank > CUTS_SHOWN:
+                continue
+            told = [self._interval(cut), self.words(cut), f"{cut.rank:,}"] if cut else [NONE] * 3
+            figures = [self._figures(piece)] if is_single else []
+            labels.append(piece["label"])
+            rows.append(
+                [str(piece["label"]), piece["start"], *told[:2], *figures, told[2], f"{piece['rows']:,}"]
+            )
+        headings = [
+            "label",
+            "from",
+            "95% interval",
+            "what changed",
+            *["the piece"] * is_single,
+            "rank",
+            "rows",
+        ]
+        note = f"Only the {CUTS_SHOWN} largest of {len(found.cuts):,} cuts are listed." * (
+            len(rows) < len(records)
+        )
+        return Table("Pieces", headings, rows, note, len(headings) - 2, labels, (3, 4)[: 1 + is_single])
+
+    def _moment(self, row: int) -> str:
+        return wording.moment_text(self.time_of(row), dates_only=self.timeline.dates_only)
+
+    def _interval(self, cut: Cut) -> str:
+        first, last = self._moment(cut.earliest), self._moment(cut.latest)
+        if first == last:
+            return "that row"
+        today = f"{self._moment(cut.row)[:10]} "
+        return f"{first.removeprefix(today)} to {last.removeprefix(today)}"
+
+    def _shown(self, kind: str, values: Any) -> Any:
+        """A move of a logarithm is a share of the value, and shares are in %."""
+        if kind == "level":
+            return shown_values(values, self.series.transform)
+        return values * 100 if self._unit(kind) == "%" else values
+
+    def _unit(self, kind: str) -> str:
+        if kind == "rhythm":
+            return ""
+        return "%" if kind != "level" and self.series.transform == "log" else unit_of(self.series.transform)
+
+    def _change_record(self, change: Change) -> dict[str, Any]:
+        before, after = (float(self._shown(change.kind, side)) for side in (change.before, change.after))
+        return {"column": self.names[change.column], "kind": change.kind, "before": before, "after": after}
+
+    def _change_words(self, change: Change) -> str:
+        column, kind, before, after = self._change_record(change).values()
+        old, new = (self._amount(kind, side, abs(after - before)) for side in (before, after))
+        if kind == "rhythm":
+            is_same = math.isclose(before, after, rel_tol=0.1)
+            words = "shape changed" if is_same else f"period from about {old} to {new} rows"
+        else:
+            words = f"{kind} {'up' if after > before else 'down'} from {old} to {new}"
+        return f"{printable(column)}: {words}" if self.series.columns else words
+
+    def _figures(self, piece: dict[str, Any]) -> str:
+        level = self._amount(
+            "level", piece["level"], 0 if self.series.transform else 10 * piece["volatility"]
+        )
+        slope = f"slope {self._amount('trend', piece['slope'])}, " if piece["slope"] else ""
+        return f"level {level}, {slope}volatility {self._amount('volatility', piece['volatility'])}"
+
+    def _amount(self, kind: str, value: float, change: float = 0.0) -> str:
+        """A level gets the digits that it takes to show a change of that size."""
+        if kind != "trend" or not value:
+            return number(value, 10 * change * (kind == "level"), 3) + self._unit(kind)
+        unit, seconds = "", 1
+        if self.timeline.is_calendar:  # the longest of which the series has a few
+            fitting = (each for each in wording.UNITS if 3 * each[1] <= self.times[-1] - self.times[0])
+            unit, seconds = next(fitting, wording.UNITS[-1])
+        return f"{'+' * (value > 0)}{number(value * seconds, digits=3)}{self._unit(kind)}{unit and '/'}{unit}"

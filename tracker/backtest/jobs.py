@@ -57,11 +57,16 @@ class Job:
 
 def outcome_of(run: Replay, varied: dict[str, Any], *, with_detectors: bool, points: int | None) -> Outcome:
     from tracker.backtest.assessment import assess, rival_forecasts
+    from tracker.backtest.hindsight import Hindsight
+    from tracker.backtest.hindsight_report import pieces_picture
     from tracker.backtest.picture import picture
 
     rivals = rival_forecasts(run)
     result = assess(run, rivals, varied, with_detectors=with_detectors)
-    return Outcome(result, None if points is None else picture(run, rivals, result, points))
+    if points is None:
+        return Outcome(result, None)
+    pieces = pieces_picture(Hindsight.of(run.series, run.settings.dt), points // 4)
+    return Outcome(result, picture(run, rivals, result, points) | {"hindsight": pieces})
 
 
 def explain(error: BaseException) -> str:

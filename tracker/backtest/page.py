@@ -20,6 +20,8 @@ from adapters.contracts import AdapterError
 from tracker import __version__
 from tracker.service.watch.palette import regime_colours
 
+CHART_SCRIPTS = ["report_data.js", "report_charts.js", "report_tables.js", "report_cards.js"]
+
 
 def write_page(
     path: str | os.PathLike[str], title: str, scripts: list[str], data: dict[str, Any], regimes: int

@@ -13,12 +13,11 @@ from numpy.typing import NDArray
 from tracker.backtest import scores
 from tracker.backtest.baselines import Floats, Predictions
 from tracker.backtest.episodes import traits
-from tracker.backtest.hindsight import hindsight
 from tracker.backtest.replay import Replay, most_telling_first
 from tracker.backtest.results import Parameters, Result
 from tracker.service.watch.sparks import filled
 from tracker.service.watch.units import axis_title, shown_amounts, shown_values, unit_of, wants_log_axis
-from tracker.service.watch.wording import printable
+from tracker.service.watch.wording import Timeline, printable
 
 Picture = dict[str, Any]
 Rows = NDArray[np.int64]
@@ -28,34 +27,23 @@ FEWEST_POINTS = 16
 
 
 def picture(run: Replay, rivals: dict[str, Predictions], result: Result, points: int) -> Picture:
-    """Columns for the page's script. Times and seqs are differences, which compress to almost nothing."""
+    """Columns for the page's script."""
     series, states = run.series, run.states
-    smoothed = None if run.period else hindsight(run)
-    rows = _rows_of_all_columns(run, smoothed, points)
-    clock = np.maximum.accumulate(run.times) + run.timeline.offset  # a late tick is drawn where it arrived
-    unit = _time_unit(clock, calendar=run.timeline.is_calendar)
-    in_units = np.round((clock - clock[0]) / unit).astype(np.int64)
+    rows = _rows_of_all_columns(run, points)
+    time_axis, in_units = axis_of_time(run.times, run.timeline, rows)
     ids = 1 + max((regime for regime, _ in run.regimes.names), default=-1)
     ids = max([ids, *(np.flatnonzero((states.p > 0).any(axis=0)) + 1).tolist()])
     episodes = result.episodes
-    return {
-        "clock": series.clock,
+    return time_axis | {
         "isJoint": bool(series.columns),
         "isSeasonal": result.seasonal,
-        "zone": run.timeline.zone,
-        "origin": float(clock[0]),
-        "unit": unit,
-        "time": np.diff(in_units[rows], prepend=0).tolist(),
-        "seq": np.diff(rows, prepend=0).tolist(),
         "panels": [_panel(run, place, rows) for place in most_telling_first(run)],
         "p": _percentages(states.p[rows, :ids]),
-        "hindsight": None if smoothed is None else _percentages(smoothed[rows, :ids]),
         "regimes": [[stay.regime, stay.generation, stay.description] for stay in result.regimes],
         "episodes": {
             "at": np.diff(np.searchsorted(rows, run.regimes.starts), prepend=0).tolist(),
             "regime": run.regimes.labels[run.regimes.starts].tolist(),
             "event": [episode.event for episode in episodes],
-            "lag": [episode.start_seq - _began(episode.began_seq, episode.start_seq) for episode in episodes],
         },
         "truth": _truth(run, result, rows),
         "parameters": _parameters(result, in_units),
@@ -65,6 +53,21 @@ def picture(run: Replay, rivals: dict[str, Predictions], result: Result, points:
             if len(rival.ranks)
         },
     }
+
+
+def axis_of_time(times: Floats, timeline: Timeline, rows: Rows) -> tuple[Picture, Rows]:
+    """With every tick's time in its units. Times and seqs go as differences, which compress well."""
+    clock = np.maximum.accumulate(times) + timeline.offset  # a late tick is drawn where it arrived
+    unit = _time_unit(clock, calendar=timeline.is_calendar)
+    in_units = np.round((clock - clock[0]) / unit).astype(np.int64)
+    return {
+        "clock": timeline.clock,
+        "zone": timeline.zone,
+        "origin": float(clock[0]),
+        "unit": unit,
+        "time": np.diff(in_units[rows], prepend=0).tolist(),
+        "seq": np.diff(rows, prepend=0).tolist(),
+    }, in_units
 
 
 def _panel(run: Replay, place: int, rows: Rows) -> dict[str, Any]:
@@ -78,8 +81,8 @@ def _panel(run: Replay, place: int, rows: Rows) -> dict[str, Any]:
     shares = bool(run.stays) and run.units.shares[place]
     is_log = wants_log_axis(known, transform, proportional=shares)
     name = printable(series.columns[place] if series.columns else series.value_name or "value")
-    decimals = _decimals(np.log(known) if is_log else known)
-    rounded = partial(_significant, digits=decimals + 1) if is_log else partial(_rounded, decimals=decimals)
+    decimals = decimals_for(np.log(known) if is_log else known)
+    rounded = partial(_significant, digits=decimals + 1) if is_log else partial(rounded_to, decimals=decimals)
     return {
         "title": axis_title(name, transform, calendar=run.timeline.is_calendar, is_log=is_log),
         "isLog": is_log,
@@ -92,13 +95,13 @@ def _panel(run: Replay, place: int, rows: Rows) -> dict[str, Any]:
     }
 
 
-def _rows_of_all_columns(run: Replay, smoothed: Floats | None, points: int) -> Rows:
+def _rows_of_all_columns(run: Replay, points: int) -> Rows:
     """Every column is drawn at every chosen row, so more columns get fewer rows."""
     columns = run.series.values.reshape(len(run.series), -1).T
     points //= len(columns)
     if len(run.series) <= points:
         return np.arange(len(run.series))
-    turns = _turning_rows(run, smoothed, points)
+    turns = _turning_rows(run, points)
     each = (chosen_rows(filled(column), turns, points // len(columns)) for column in columns)
     return np.unique(np.concatenate(list(each)))
 
@@ -121,19 +124,14 @@ def chosen_rows(values: Floats, required: Rows, points: int) -> Rows:
     return np.unique(np.clip(rows, 0, count - 1))
 
 
-def _turning_rows(run: Replay, smoothed: Floats | None, points: int) -> Rows:
-    """Both sides of every event, and as far as there is room, of each turn of the truth and of hindsight."""
+def _turning_rows(run: Replay, points: int) -> Rows:
+    """Both sides of every event, and as far as there is room, of each turn of the truth."""
     turns = run.regimes.starts
     truth = np.zeros(0, dtype=np.int64) if run.series.truth is None else run.series.truth
-    for labels in (truth, *([] if smoothed is None else [np.nan_to_num(smoothed).argmax(axis=1)])):
-        more = np.flatnonzero(np.diff(labels)) + 1
-        if len(turns) + len(more) <= points // 4:
-            turns = np.concatenate([turns, more])
+    more = np.flatnonzero(np.diff(truth)) + 1
+    if len(turns) + len(more) <= points // 4:
+        turns = np.concatenate([turns, more])
     return np.unique(np.concatenate([turns - 1, turns]))
-
-
-def _began(began_seq: int | None, start_seq: int) -> int:
-    return start_seq if began_seq is None else began_seq
 
 
 def _truth(run: Replay, result: Result, rows: Rows) -> dict[str, Any] | None:
@@ -173,14 +171,14 @@ def _time_unit(clock: Floats, *, calendar: bool) -> float:
     return max(min(unit, 1.0) if calendar else unit, finest)
 
 
-def _decimals(values: Floats) -> int:
+def decimals_for(values: Floats) -> int:
     """Enough to tell apart a hundredth of the usual move."""
     moves = np.abs(np.diff(values))
     usual = float(np.median(moves[moves > 0]) if moves.any() else np.abs(values).max(initial=0)) or 1.0
     return 2 - math.floor(math.log10(min(usual, 1e300)))
 
 
-def _rounded(numbers: Floats, decimals: int) -> list[float]:
+def rounded_to(numbers: Floats, decimals: int) -> list[float]:
     places = max(decimals, 0)
     return [round(number, places) for number in numbers.tolist()]
 

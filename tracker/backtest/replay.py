@@ -15,14 +15,13 @@ from tracker.backtest.episodes import Episode, Regimes, Stay, Time, list_episode
 from tracker.backtest.learning import ticks_of_learning
 from tracker.backtest.series import Series
 from tracker.backtest.units import Units
-from tracker.model.joint import JointModel
 from tracker.model.parameters import Model
 from tracker.model.settings import Settings
 from tracker.online.forecasting.calibration import replay_with_ranks
 from tracker.online.results import States, Stats
 from tracker.online.tracker import RegimeTracker
 from tracker.service.batches import STATE_ARRAYS
-from tracker.service.gaps import open_gaps, states_at, update_with_gaps
+from tracker.service.gaps import open_gaps, states_at
 from tracker.service.watch.wording import DAY, Timeline
 
 MOST_PAUSES = 200
@@ -96,18 +95,6 @@ def replay(series: Series, arguments: dict[str, Any]) -> Replay:
         period=tracker.period,
         learning=learning,
     )
-
-
-def models_after(
-    series: Series, arguments: dict[str, Any], stops: list[int]
-) -> list[Model | JointModel | None]:
-    """The tracker's model once it has seen each of these rising numbers of ticks."""
-    tracker = RegimeTracker(**arguments, columns=series.columns)
-    models: list[Model | JointModel | None] = []
-    for _, *batch in _batches(series, stops):
-        update_with_gaps(tracker, *batch)
-        models.append(tracker.model)
-    return models
 
 
 def _batches(series: Series, stops: Iterable[int]) -> Iterator[tuple[int, Any, Any, Any]]:

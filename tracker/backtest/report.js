@@ -1,36 +1,13 @@
 // The report's layout: the findings in sentences, then the episodes, and last the diagnostics.
 
 const LEGEND_REGIMES = 12;
-const PANELS_AN_AXIS = 8;
 const TIME_UNITS = [["days", 86400], ["hours", 3600], ["minutes", 60], ["seconds", 1]];
-
-function caption(...content) {
-  return element("p", { class: "caption" }, ...content);
-}
-
-function storyCard(sentences) {
-  const withWholeDates = (text) =>
-    text.split(/(\d{4}-\d\d-\d\d)/).map((part, index) => (index % 2 ? element("span", { class: "date" }, part) : part));
-  const lines = sentences.map((text) => element("p", { class: text.startsWith("Warning:") ? "warning" : "" }, withWholeDates(text)));
-  return sentences.length > 0 && element("section", { class: "card story" }, lines);
-}
 
 function legendOf(entry, series) {
   const chips = series.regimes.slice(0, LEGEND_REGIMES).map(({ name }, regime) =>
     element("span", {}, swatch(colours[regime]), element("strong", {}, name), entry.legend[regime] && `: ${entry.legend[regime]}`));
   const more = series.regimes.length - LEGEND_REGIMES;
   return element("div", { class: "legend" }, chips, more > 0 && element("span", {}, `and ${more} more, listed below`));
-}
-
-/** One chart for each column, under the same bands. */
-function valueCharts(series, timeline) {
-  const count = series.panels.length;
-  return series.panels.flatMap((panel, place) => {
-    const [isFirst, hasTimes] = [place === 0, place === count - 1 || (place + 1) % PANELS_AN_AXIS === 0];
-    const height = series.isJoint ? 84 + 18 * isFirst + 34 * hasTimes : count === 1 ? 360 : 220;
-    const describe = (view) => valueChart(series, panel, view, isFirst);
-    return [caption(panel.title), timeline.add(isFirst ? "values" : `values-${place}`, height, describe, hasTimes)];
-  });
 }
 
 function causalCard(entry, series, timeline, reset) {
@@ -52,18 +29,17 @@ function causalCard(entry, series, timeline, reset) {
 function probabilityCard(series, timeline) {
   return element("section", { class: "card" },
     heading("Probability of each regime", note("As known at the time. A mix of colours is doubt.")),
-    timeline.add("probabilities", 120, (view) => probabilityChart(series, view, series.p, false)));
+    timeline.add("probabilities", 120, (view) => probabilityChart(series, view)));
 }
 
-function hindsightCard(series, timeline) {
+function piecesCard(series, timeline) {
   const labels = series.truth?.names.slice(0, LEGEND_REGIMES).map((name, label) =>
     element("span", { style: "margin-left: 14px; font-weight: 400" }, swatch(truthColour(series, label)), name));
-  return (labels || series.hindsight) && element("section", { class: "card future", id: "hindsight" },
-    element("div", { class: "head" },
-      element("span", { class: "badge" }, "Hindsight"),
-      note("Nobody could have known this at the time: do not trade or alert on it.")),
-    series.hindsight && timeline.add("smoothed", 138, (view) => hindsightChart(series, view)),
-    labels && [caption("True labels", labels), timeline.add("truth", 64, (view) => truthChart(series, view))]);
+  return hindsightCard([], [
+    ...piecesCharts(new Series(series.hindsight), timeline),
+    note("These are the pieces of “tracker segment”. Their labels are not the regimes above."),
+    ...(labels ? [caption("True labels", labels), timeline.add("truth", 64, (view) => truthChart(series, view))] : []),
+  ]);
 }
 
 function parameterCard(series, timeline) {
@@ -88,7 +64,7 @@ function diagnostics(entry, series, timeline, calibration) {
   return [
     element("div", { class: "head", id: "diagnostics" }, element("h2", {}, "Diagnostics"), element("span", { class: "summary" }, entry.counts)),
     probabilityCard(series, timeline),
-    hindsightCard(series, timeline),
+    piecesCard(series, timeline),
     element("div", { class: "columns" },
       element("div", { class: "stack" }, [...entry.truthTables, entry.forecastTable].map(tableCard)),
       calibration && element("section", { class: "card" },
@@ -104,16 +80,13 @@ async function showSeries(holder, data, index) {
   if (!entry.picture) return;
 
   const series = new Series(entry.picture, entry.episodeTable);
-  const reset = element("button", { id: "reset", onclick: () => timeline.zoom(series.whole) }, "Show all");
-  const timeline = new Timeline(series, ([from, to]) => {
-    reset.disabled = from <= series.whole[0] && to >= series.whole[1];
-  });
+  const [timeline, reset] = zoomable(series);
   const calibration = entry.forecastTable && element("div", { id: "calibration", class: "chart" });
   holder.append(causalCard(entry, series, timeline, reset));
   if (series.episodes.length > 0) {
     const findings = [episodeCard(entry.episodeTable, series, timeline), tableCard(entry.regimeTable), tableCard(entry.columnTable)];
     holder.append(...[...findings, ...diagnostics(entry, series, timeline, calibration)].filter(Boolean));
-  }
+  } else holder.append(piecesCard(series, timeline));
   fitTables();
   await timeline.start();
   if (calibration?.isConnected) await drawCalibration(calibration, series, data.calibrationLevels);

@@ -8,7 +8,7 @@ from typing import Any
 
 from tracker.backtest import score_tables, tables
 from tracker.backtest.jobs import outcome_of
-from tracker.backtest.page import write_page
+from tracker.backtest.page import CHART_SCRIPTS, write_page
 from tracker.backtest.picture import CALIBRATION_LEVELS, Picture
 from tracker.backtest.ranking import rank_settings
 from tracker.backtest.replay import Replay
@@ -34,8 +34,10 @@ def write_report(backtest: Backtest, pictures: Pictures, path: str | os.PathLike
             _series(result, pictures.get((result.file, result.key)), len(files) > 1) for result in best
         ],
     }
-    scripts = ["report_data.js", "report_charts.js", "report_diagnostics.js", "report_tables.js", "report.js"]
-    write_page(path, f"Backtest of {title}", scripts, data, max(len(result.regimes) for result in best))
+    scripts = [*CHART_SCRIPTS, "report_diagnostics.js", "report.js"]
+    labels = [len(picture["hindsight"]["regimes"]) for picture in pictures.values() if picture]
+    colours = max([*labels, *(len(result.regimes) for result in best)])
+    write_page(path, f"Backtest of {title}", scripts, data, colours)
 
 
 def write_replay_report(run: Replay, path: str | os.PathLike[str]) -> None:

@@ -36,14 +36,14 @@ class Series {
     const toTime = (units) => picture.origin + units * picture.unit;
     this.time = runningSum(picture.time).map(toTime);
     this.seq = runningSum(picture.seq);
-    this.parameters = { ...picture.parameters, time: picture.parameters.time.map(toTime) };
+    this.parameters &&= { ...picture.parameters, time: picture.parameters.time.map(toTime) };
     const last = this.time.length - 1;
     this.whole = [this.time[0], this.time[last] > this.time[0] ? this.time[last] : this.time[0] + 1];
     this.datesOnly = this.isCalendar && this.time.every((time) => time % 86400 === 0);
 
     if (picture.isSeasonal) this.panels = [...picture.panels, departures(picture.panels[0])];
     this.regimes = picture.regimes.map(([id, generation, name]) => ({ id, generation, name }));
-    const { regime, event, lag } = picture.episodes;
+    const { regime, event, words } = picture.episodes;
     const wordsAt = episodeTable?.columns.indexOf("what changed");
     this.starts = runningSum(picture.episodes.at);
     this.episodes = this.starts.map((first, index) => {
@@ -54,18 +54,18 @@ class Series {
         start: this.time[first],
         end: this.time[this.starts[index + 1] ?? last],
         event: event[index],
-        words: episodeTable?.rows[index][wordsAt],
+        words: words?.[index] ?? episodeTable?.rows[index][wordsAt],
       };
-      this.regimes[episode.regime].born ??= { confirmed: this.seq[first], began: this.seq[first] - lag[index] };
+      this.regimes[episode.regime].born ??= this.seq[first];
       return episode;
     });
   }
 
   /** The regimes for which an id stood in turn, each with its part [first, stop) of these rising ticks. */
-  holders(id, ticks, inHindsight) {
+  holders(id, ticks) {
     const own = [...this.regimes.keys()].filter((regime) => this.regimes[regime].id === id);
     if (!own.length) return [{ id, regime: null, first: 0, stop: ticks.length }];
-    const edges = own.map((regime) => firstFrom(ticks, this.regimes[regime].born[inHindsight ? "began" : "confirmed"]));
+    const edges = own.map((regime) => firstFrom(ticks, this.regimes[regime].born));
     return own
       .map((regime, turn) => ({ id, regime, first: turn ? edges[turn] : 0, stop: edges[turn + 1] ?? ticks.length }))
       .filter(({ first, stop }) => first < stop);

@@ -1,4 +1,4 @@
-// The charts that say how far to trust the regimes: probabilities, hindsight, parameters and calibration.
+// The charts that say how far to trust the regimes: probabilities, true labels, parameters and calibration.
 
 const UNMATCHED = ["#9aa3ad", "#5d6875", "#c8cfd8", "#39424d"];
 
@@ -11,12 +11,12 @@ function holderLook(series, { id, regime }) {
   return { name: plain(series.regimes[regime].name), colour: colours[regime] };
 }
 
-function probabilityChart(series, view, columns, inHindsight) {
+function probabilityChart(series, view) {
   const x = view.pixels.map(([first]) => series.toAxis(series.time[first]));
   const seq = view.pixels.map(([first]) => series.seq[first]);
-  const traces = columns.flatMap((column, id) => {
+  const traces = series.p.flatMap((column, id) => {
     const means = series.means(column, view.pixels);
-    return series.holders(id, seq, inHindsight).map((holder) => {
+    return series.holders(id, seq).map((holder) => {
       const { name, colour } = holderLook(series, holder);
       return {
         x: x.slice(holder.first, holder.stop),
@@ -25,23 +25,13 @@ function probabilityChart(series, view, columns, inHindsight) {
         stackgroup: "all",
         mode: "lines",
         line: { width: 0, shape: "hv", color: colour, simplify: false },
-        fillcolor: tint(colour, inHindsight ? 0.6 : 0.9),
+        fillcolor: tint(colour, 0.9),
         hovertemplate: "%{y:.0f}%",
       };
     });
   });
   const yaxis = axis({ range: [0, 101], tickvals: [0, 50, 100], ticktext: ["0%", "50%", "100%"], fixedrange: true });
   return { traces, layout: { hovermode: "x unified", yaxis } };
-}
-
-function hindsightChart(series, view) {
-  const { traces, layout } = probabilityChart(series, view, series.hindsight, true);
-  // The warning is part of the chart, above the data, so that it stays on a cropped screenshot.
-  const annotations = [{
-    text: "<b>Smoothed probabilities: uses future data</b>", xref: "paper", yref: "paper", x: 0, y: 1,
-    xanchor: "left", yanchor: "bottom", showarrow: false, font: { size: 12, color: theme("caution") },
-  }];
-  return { traces, layout: { ...layout, annotations, margin: { ...view.margin, t: 24 } } };
 }
 
 function truthChart(series, view) {
@@ -70,7 +60,7 @@ function parameterChart(series, view, name, { log = false, divisor = 1, suffix =
   const [time, seq, rows] = ["time", "seq", name].map((column) => series.parameters[column].slice(first, stop));
   const isShared = name !== "levels" && rows.every((row) => row.every((value) => value === row[0]));
   const ids = Array.from({ length: Math.max(0, ...rows.map((row) => row.length)) }, (_, id) => id);
-  const holders = isShared ? [{ id: 0, first: 0 }] : ids.flatMap((id) => series.holders(id, seq, false));
+  const holders = isShared ? [{ id: 0, first: 0 }] : ids.flatMap((id) => series.holders(id, seq));
   const traces = holders.map((holder) => {
     const look = isShared ? { name: "all regimes", colour: theme("ink") } : holderLook(series, holder);
     return {

@@ -33,18 +33,23 @@ def progress_bar(*, wanted: bool) -> Iterator[Callable[[float], None]]:
         yield lambda share: bar.advance(task, share)
 
 
-def print_backtest(backtest: Backtest) -> None:
+def new_console() -> Console:
     console = Console(highlight=False)
     if not console.is_terminal:
         console.width = PIPED_WIDTH
+    return console
+
+
+def print_backtest(backtest: Backtest) -> None:
+    console = new_console()
     if len(backtest.ranking) > 1:
-        _print_table(console, score_tables.ranking_table(backtest))
+        print_table(console, score_tables.ranking_table(backtest))
         console.print(Text(f"With {tables.settings_name(backtest.ranking[0].settings)}:\n"))
     best = backtest.best
     if len(best) == 1:
         _print_result(console, best[0])
     elif best:
-        _print_table(console, score_tables.series_table(backtest))
+        print_table(console, score_tables.series_table(backtest))
 
 
 def _print_result(console: Console, result: Result) -> None:
@@ -59,14 +64,14 @@ def _print_result(console: Console, result: Result) -> None:
         score_tables.parameter_table(result, PARAMETERS_SHOWN),
     ):
         if table is not None and table.rows:
-            _print_table(console, table)
+            print_table(console, table)
 
 
 def _without_last_column(table: tables.Table) -> tables.Table:
     return replace(table, columns=table.columns[:-1], rows=[row[:-1] for row in table.rows])
 
 
-def _print_table(console: Console, table: tables.Table) -> None:
+def print_table(console: Console, table: tables.Table) -> None:
     # Every cell is a Text, so that nothing in a key or a file name is read as markup.
     rows = [[Text(cell) for cell in row] for row in table.rows]
     if table.regimes:

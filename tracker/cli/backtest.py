@@ -66,7 +66,7 @@ def command(
     if jobs and scheduler:
         raise click.UsageError("--jobs uses this machine and --scheduler a cluster. Give one of them.")
     if report is not None:
-        _check_report_path(report, [*files, params["model"], context.meta.get("config")])
+        check_report_path(report, [*files, params["model"], context.meta.get("config")])
     choices = _choices(grid, params, context, joint=options.joint)
 
     import msgspec
@@ -101,7 +101,7 @@ def command(
         context.exit(1)
 
 
-def _check_report_path(path: str, inputs: list[str | None]) -> None:
+def check_report_path(path: str, inputs: list[str | None]) -> None:
     """Before the work, which may take hours."""
     folder = os.path.dirname(path) or "."
     if os.path.isdir(path) or not os.path.isdir(folder) or not os.access(folder, os.W_OK):

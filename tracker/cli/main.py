@@ -24,6 +24,7 @@ log = logging.getLogger("tracker")
 # Summaries stand here so that `tracker --help` imports no command.
 _COMMANDS = {
     "run": "Track a file, stdin or a queue, tick by tick.",
+    "segment": "Say when a file changed, with hindsight.",
     "fit": "Fit a model to a whole file and print it as JSON.",
     "simulate": "Print a simulated series as CSV.",
     "backtest": "Replay files through the tracker and score the result.",

@@ -35,7 +35,7 @@ class Cost:
         return np.einsum("ij->i", self.savings(edges))  # several times as fast as `sum` on so few columns
 
     def of_cutting(self, start: int, stop: int, shortest: int, scales: Floats) -> Floats:
-        """What this stretch costs in two pieces, with each measure scaled, for each cut from `shortest` on."""
+        """The cost of this stretch in two pieces, for each cut from `shortest` on. Measures are scaled."""
         costs = np.zeros(stop - start - 2 * shortest + 1)
         _add_halves(self.sums, self.slope_prices, start, start + shortest, stop, scales, costs)
         return costs
@@ -83,7 +83,9 @@ def _halves(sums: Floats, slope_prices: Floats, start: int, row: int, stop: int,
 
 
 @kernel
-def _accumulate(rows: Ints, times: Floats, values: Floats, weights: Floats, sums: Floats, measure: int) -> None:
+def _accumulate(
+    rows: Ints, times: Floats, values: Floats, weights: Floats, sums: Floats, measure: int
+) -> None:
     """A row that is not among `rows` adds nothing."""
     at = 0
     for row in range(len(sums) - 1):

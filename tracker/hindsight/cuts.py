@@ -29,7 +29,9 @@ def intervals(cost: Cost, measures: Sequence[Measure], edges: Ints, shortest: in
     return found
 
 
-def changed(cost: Cost, measures: Sequence[Measure], edges: Ints, times: Floats) -> list[list[tuple[int, str]]]:
+def changed(
+    cost: Cost, measures: Sequence[Measure], edges: Ints, times: Floats
+) -> list[list[tuple[int, str]]]:
     """For each cut, the columns and the kinds of change that made it, the weightiest first."""
     savings: dict[tuple[int, str], Floats] = {}
     for measure, saving in zip(measures, cost.savings(edges).T, strict=True):

@@ -1,4 +1,4 @@
-"""Which pieces are alike: those whose difference, beyond what nobody would mention, could not pay for a cut."""
+"""Pieces are alike if their difference, less what nobody would mention, could not pay for a cut."""
 
 from collections.abc import Sequence
 

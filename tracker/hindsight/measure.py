@@ -51,7 +51,7 @@ class Measure:
         long_noise = self.noise
         if edges is not None:
             lines, scale = self.lines(edges), np.sqrt(self.loudness)
-            fitted = 2 * len(lines.counts) - 1 + np.count_nonzero(lines.slopes)
+            fitted = 2 * len(lines.counts) - 1 + int(np.count_nonzero(lines.slopes))
             self.noise = max(self.noise, _short_noise((self.values - lines.at(self.times)) / scale, fitted))
             # Any curve can be followed by lines that tilt at will. Only steps are clean under parallel ones.
             if self.slope_price < np.inf:
@@ -74,7 +74,13 @@ def noise_over(residuals: Floats, span: int) -> float:
     return float(np.mean((sums[span:] - sums[:-span]) ** 2) / span)
 
 
+def rows_per_independent(residuals: Floats, most_persistent: float) -> float:
+    """How many rows tell as much as one would, if each did not follow the one before."""
+    persistence = float(residuals[1:] @ residuals[:-1]) / (float(residuals @ residuals) or 1.0)
+    persistence = min(max(persistence, 0.0), most_persistent)
+    return (1 + persistence) / (1 - persistence)
+
+
 def _short_noise(residuals: Floats, fitted: int) -> float:
-    squares = float(residuals @ residuals)
-    persistence = min(max(float(residuals[1:] @ residuals[:-1]) / (squares or 1.0), 0.0), MOST_PERSISTENT)
-    return squares / max(len(residuals) - fitted, 1) * (1 + persistence) / (1 - persistence)
+    variance = float(residuals @ residuals) / max(len(residuals) - fitted, 1)
+    return variance * rows_per_independent(residuals, MOST_PERSISTENT)

@@ -43,7 +43,7 @@ class RhythmMeasure(Measure):
 
 
 def framing(columns: Sequence[Column], rows: int) -> tuple[int, int]:
-    """The rows in a frame, and the frames in a block. A block holds a few periods, and no piece is shorter."""
+    """The rows in a frame, and the frames in a block. A block, a few periods long, is the shortest piece."""
     wanted = max(PERIODS_A_BLOCK * max(period(column.despiked) for column in columns), 60, rows / MOST_BLOCKS)
     block = max(min(wanted, rows / FEWEST_BLOCKS), 4)
     width = max(int(block / FRAMES_A_BLOCK), 1)

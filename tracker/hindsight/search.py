@@ -68,7 +68,9 @@ def _cheapest(cost: Cost, candidates: Ints, price: float, shortest: int) -> Ints
     count = len(candidates)
     previous, starts, beaten = (np.zeros(count, np.int64) for _ in range(3))
     least, totals = np.zeros(count), np.zeros(count)
-    _search(cost.sums, cost.slope_prices, candidates, price, shortest, previous, least, starts, totals, beaten)
+    _search(
+        cost.sums, cost.slope_prices, candidates, price, shortest, previous, least, starts, totals, beaten
+    )
     path = [count - 1]
     while path[-1]:
         path.append(previous[path[-1]])

@@ -7,20 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracker.hindsight import cuts
 from tracker.hindsight.column import Column, read_column
-from tracker.hindsight.cutting import pose, settled_cost
-from tracker.hindsight.labels import label_pieces
+from tracker.hindsight.cutting import cut_columns
 from tracker.hindsight.lines import Lines, fit_lines, piece_means
 from tracker.hindsight.rhythm import period
-from tracker.hindsight.search import partition, partition_into
-from tracker.hindsight.sharpening import sharpened
 from tracker.model.jit import Floats, Ints
 
 KINDS = "level", "trend", "volatility", "rhythm"
 USUAL_KINDS = KINDS[:3]
-FEWEST_VALUES = 8
-PRICE_RANGE = 64  # the price at sensitivity 0 over that at 1
 
 
 class Change(NamedTuple):
@@ -75,7 +69,7 @@ def find_pieces(
     origin, span = times[kept[0]], times[kept[-1]] - times[kept[0]] or 1.0
     clock = (times[kept] - origin) / span
     columns = [read_column(place, column[kept], clock) for place, column in enumerate(values.T)]
-    found = _search(columns, clock, kinds, pieces, sensitivity)
+    found = cut_columns(columns, clock, kinds, pieces, sensitivity)
     if pieces and len(found.labels) < pieces:
         raise ValueError(
             f"cannot make {pieces:,} pieces: these {len(kept):,} rows give at most {len(found.labels):,} "
@@ -90,50 +84,18 @@ def find_pieces(
     for place, kind in {change for changes in found.changed for change in changes}:
         sides[place, kind] = _sides(kind, columns[place], lines[place], volatilities[place], times[starts])
     told = [
-        Cut(
-            int(starts[at]),
-            *kept[found.intervals[at]].tolist(),
-            int(found.ranks[at]),
-            [Change(*change, *sides[change][at].tolist()) for change in changes],
+        Cut(row, earliest, latest, rank, [Change(*change, *sides[change][at].tolist()) for change in changes])
+        for at, (row, (earliest, latest), rank, changes) in enumerate(
+            zip(
+                starts.tolist(),
+                kept[found.intervals].tolist(),
+                found.ranks.tolist(),
+                found.changed,
+                strict=True,
+            )
         )
-        for at, changes in enumerate(found.changed)
     ]
     return Segmentation(np.array([0, *starts, len(values)]), found.labels, told, lines, volatilities)
-
-
-class _Found(NamedTuple):
-    """In rows that have a value."""
-
-    edges: Ints
-    labels: Ints
-    intervals: Ints
-    ranks: Ints
-    changed: list[list[tuple[int, str]]]
-    slopes: dict[int, Floats]  # by column
-
-
-def _search(
-    columns: list[Column], clock: Floats, kinds: Sequence[str], pieces: int | None, sensitivity: float
-) -> _Found:
-    rows, nothing = len(clock), np.zeros(0, np.int64)
-    varying = [column for column in columns if column.unit and len(column.rows) >= FEWEST_VALUES]
-    if not varying:
-        return _Found(np.array([0, rows]), np.zeros(1, np.int64), nothing, nothing, [], {})
-    problem = pose(varying, rows, kinds)
-    measures, width, shortest = problem.measures, problem.width, problem.shortest
-    cost, price = settled_cost(problem), problem.price * PRICE_RANGE ** (0.5 - sensitivity)
-    edges = partition_into(cost, pieces, shortest) if pieces else partition(cost, price, shortest)
-    intervals = cuts.intervals(cost, measures, edges, shortest)
-    if measures[0].kind == "level":
-        edges = sharpened(varying, edges, intervals, shortest)
-    return _Found(
-        edges=np.append(edges[:-1] * width, rows),
-        labels=label_pieces(measures, edges, price),
-        intervals=intervals * width + [1 - width, width - 1],
-        ranks=cuts.ranks(cost, edges),
-        changed=cuts.changed(cost, measures, edges, clock),
-        slopes={each.column: each.lines(edges).slopes for each in measures if each.kind == "level"},
-    )
 
 
 def _fit(column: Column, edges: Ints, slopes: Floats | float) -> Lines:
@@ -153,11 +115,13 @@ def _in_units(column: Column, lines: Lines, origin: float, span: float) -> Lines
 def _volatilities(column: Column, lines: Lines) -> Floats:
     """The deviation of what the row before does not foretell: of the noise, or of a walk's steps."""
     residuals, edges = column.despiked - lines.at(column.times), np.append(0, lines.counts.cumsum())
-    earlier = np.roll(residuals, 1)
-    earlier[edges[:-1][lines.counts > 0]] = residuals[edges[:-1][lines.counts > 0]]
+    earlier, firsts = np.roll(residuals, 1), edges[:-1][lines.counts > 0]
+    earlier[firsts] = residuals[firsts]
     products, squares = piece_means(residuals * earlier, edges), piece_means(earlier**2, edges)
     persistence = np.clip(products / (squares + 1e-300), 0, 1)
-    return column.unit * np.sqrt(piece_means((residuals - np.repeat(persistence, lines.counts) * earlier) ** 2, edges))
+    return column.unit * np.sqrt(
+        piece_means((residuals - np.repeat(persistence, lines.counts) * earlier) ** 2, edges)
+    )
 
 
 def _sides(kind: str, column: Column, lines: Lines, volatilities: Floats, cut_times: Floats) -> Floats:

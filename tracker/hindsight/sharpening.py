@@ -1,7 +1,7 @@
-"""Within its interval, a cut moves to where the rows stop resembling one piece and start resembling the next.
+"""Within its interval, a cut moves to where rows stop resembling one piece and start resembling the next.
 
-Squares place a cut poorly if the values lie in bands, as those of a benchmark with two modes do, or if a sensor
-sticks. Here each piece's own residuals say what is usual in it, whatever their distribution.
+Squares place a cut poorly if the values lie in bands, as those of a benchmark with two modes do, or if a
+sensor sticks. Here each piece's own residuals say what is usual in it, whatever their distribution.
 """
 
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ import numpy as np
 
 from tracker.hindsight.column import Column
 from tracker.hindsight.lines import fit_lines
+from tracker.hindsight.measure import rows_per_independent
 from tracker.model.jit import Floats, Ints
 
 SAMPLE = 60  # quantiles that stand for a piece. One with fewer rows outside the intervals tells too little.
@@ -36,16 +37,27 @@ def _leanings(column: Column, bounds: Ints) -> Floats:
     leanings = np.zeros(bounds[2] - bounds[1])
     if min(first - start, stop - last) >= SAMPLE:
         doubtful = slice(first, last)
-        before, after = (_remoteness(column, sure, doubtful) for sure in (slice(start, first), slice(last, stop)))
-        leanings[column.rows[doubtful] - bounds[1]] = np.log(after / before)
+        before, after = (
+            _residuals(column, sure, doubtful) for sure in (slice(start, first), slice(last, stop))
+        )
+        repeats = max(rows_per_independent(own, 0.999) for own, _ in (before, after))
+        leanings[column.rows[doubtful] - bounds[1]] = np.log(_reach(*after) / _reach(*before)) / repeats
     return leanings
 
 
-def _remoteness(column: Column, sure: slice, doubtful: slice) -> Floats:
-    """How far each doubtful row must reach to take in a few of the piece's residuals: one over their density."""
+def _residuals(column: Column, sure: slice, doubtful: slice) -> tuple[Floats, Floats]:
+    """Of both stretches, from the line of the sure one, in units of a spike."""
     values, times = column.despiked, column.times
     line = fit_lines(values[sure], times[sure], np.array([0, sure.stop - sure.start]))
-    own, others = (values[rows] - line.slopes * times[rows] for rows in (sure, doubtful))
+    own, others = (
+        (values[rows] - line.means - line.slopes * (times[rows] - line.middles)) / column.spike
+        for rows in (sure, doubtful)
+    )
+    return own, others
+
+
+def _reach(own: Floats, others: Floats) -> Floats:
+    """How far each of the others must reach to take in a few of a piece's own: one over their density."""
     sample = np.sort(own)[np.linspace(0, len(own) - 1, SAMPLE).astype(int)]
     reaches = np.maximum(others[:, None] - sample[:-NEIGHBOURS], sample[NEIGHBOURS:] - others[:, None])
-    return reaches.min(axis=1) + 1e-3 * column.spike
+    return reaches.min(axis=1) + 1e-3

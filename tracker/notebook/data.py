@@ -26,6 +26,7 @@ class Data:
     times: Times | None
     index: Any  # of a pandas input
     notes: list[str]  # what was chosen for the caller
+    is_reversed: bool = False  # the rows came newest first
 
     def moments(self, pandas: Any) -> Any:
         """A pandas index that says when each row was."""
@@ -38,7 +39,8 @@ def read_data(data: Any, times: Any, chosen: Any, modelled: Sequence[Any] = ()) 
     """`modelled` are the columns of a joint model, which stand in for `chosen`."""
     if isinstance(data, str | bytes | os.PathLike):
         raise ValueError(
-            "track takes data in memory: read the file with pandas or polars, or run `tracker backtest` on it"
+            "this takes data in memory: read the file with pandas or polars, or run `tracker backtest` or "
+            "`tracker segment` on it"
         )
     index, notes = index_of(data), []
     if (columns := frames.columns_of(data)) is None:
@@ -58,10 +60,11 @@ def read_data(data: Any, times: Any, chosen: Any, modelled: Sequence[Any] = ()) 
     values = _table({name: frames.named(columns, name) for name in _as_list(chosen)})
     if moments is not None and len(moments.stamps) != len(values):
         raise ValueError(f"{len(values)} rows came with {len(moments.stamps)} times: give one time a row")
-    if moments is not None and moments.run_backwards:
+    is_reversed = moments is not None and moments.run_backwards
+    if moments is not None and is_reversed:
         values, moments, index = values[::-1], moments[::-1], None if index is None else index[::-1]
         notes.append("The rows came newest first, so they were reversed.")
-    return Data(values, tuple(map(str, _as_list(chosen))), moments, index, notes)
+    return Data(values, tuple(map(str, _as_list(chosen))), moments, index, notes, is_reversed)
 
 
 def _as_list(chosen: Any) -> list[Any]:
@@ -71,7 +74,7 @@ def _as_list(chosen: Any) -> list[Any]:
 def _bare_columns(data: Any) -> frames.Columns:
     """A series under its name, or the columns of an array or a list of rows under their positions."""
     if not hasattr(data, "__iter__"):
-        raise ValueError(f"track takes a list, an array, a series or a frame, not {data!r}")
+        raise ValueError(f"this takes a list, an array, a series or a frame, not {data!r}")
     data = data if hasattr(data, "__len__") else list(data)
     if not hasattr(data, "name") and np.ndim(data) == 2:
         return {at: _numbers(at, column) for at, column in enumerate(np.asanyarray(data).T)}

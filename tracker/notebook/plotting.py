@@ -18,18 +18,18 @@ from tracker.backtest.story import describe_regimes, regime_colours
 from tracker.backtest.units import axis_title
 from tracker.model.jit import Floats
 from tracker.notebook.replaying import Replayed
+from tracker.notebook.times import Times
 from tracker.service.watch.wording import printable
 
 WIDTH = 9.0  # inches
-_INK = "#1F2430"
-_SHADE = 0.38
+INK = "#1F2430"
+SHADE = 0.38
 _MOST_IN_LEGEND, _LEGEND_LETTERS = 16, 105
-_ONSET: dict[str, Any] = {"color": _INK, "marker": "o", "markersize": 3, "linewidth": 0.9, "clip_on": False}
+_ONSET: dict[str, Any] = {"color": INK, "marker": "o", "markersize": 3, "linewidth": 0.9, "clip_on": False}
 
 
-def new_figure(make: Any, replayed: Replayed, width: float) -> list[Any]:
+def new_figure(make: Any, count: int, width: float) -> list[Any]:
     """The axes of a figure from `make`, one for each column."""
-    count = len(replayed.data.names)
     height = 1.0 + (0.28 * width + 0.3 if count == 1 else 1.15 * count)
     figure = make(figsize=(width, height), layout="constrained")
     figure.get_layout_engine().set(h_pad=0.07)  # inches; room for the marks above the first panel
@@ -43,7 +43,7 @@ def draw(replayed: Replayed, axes: list[Any]) -> None:
         _draw_values(panel, replayed, x, column)
         panel.margins(x=0)
         panel.spines[["top", "right"]].set_visible(False)
-        _label_times(panel, replayed)
+        label_times(panel, replayed.data.times)
     _mark_onsets(axes[0], replayed, x)
     if replayed.data.times is None:
         axes[-1].set_xlabel("row")
@@ -54,7 +54,7 @@ def add_legend(replayed: Replayed, axes: list[Any], *, own_figure: bool) -> None
     colours = regime_colours(len(stays))
     longest = sorted(range(len(stays)), key=lambda label: -stays[label].ticks)[:_MOST_IN_LEGEND]
     handles: list[Any] = [
-        Patch(facecolor=colours[label], alpha=_SHADE, label=_plain(words[label])) for label in sorted(longest)
+        Patch(facecolor=colours[label], alpha=SHADE, label=plain(words[label])) for label in sorted(longest)
     ]
     if replayed.run.states.changes:
         handles.append(Line2D([], [], label="a change began", **_ONSET))
@@ -72,7 +72,7 @@ def add_legend(replayed: Replayed, axes: list[Any], *, own_figure: bool) -> None
 
 def as_png(replayed: Replayed, width: float, dpi: int) -> bytes:
     """Without pyplot, which would show the figure a second time."""
-    axes = new_figure(Figure, replayed, width)
+    axes = new_figure(Figure, len(replayed.data.names), width)
     draw(replayed, axes)
     axes[0].figure.savefig(picture := io.BytesIO(), format="png", dpi=dpi)
     return picture.getvalue()
@@ -92,7 +92,7 @@ def _shade(panel: Any, replayed: Replayed, x: Floats) -> None:
     colours = np.array(regime_colours(len(regimes.names)))[regimes.labels[regimes.starts]]
     spans = list(zip(edges[:-1], np.diff(edges), strict=True))
     full_height = blended_transform_factory(panel.transData, panel.transAxes)
-    panel.broken_barh(spans, (0, 1), facecolors=colours, alpha=_SHADE, linewidth=0, transform=full_height)
+    panel.broken_barh(spans, (0, 1), facecolors=colours, alpha=SHADE, linewidth=0, transform=full_height)
 
 
 def _draw_values(panel: Any, replayed: Replayed, x: Floats, column: int) -> None:
@@ -101,8 +101,8 @@ def _draw_values(panel: Any, replayed: Replayed, x: Floats, column: int) -> None
     transform = series.transform if series.transform in ("diff", "rate") else None
     values = (replayed.tracked if transform else replayed.data.values)[replayed.rows, column]
     seen = np.isfinite(values)
-    panel.plot(x[seen], values[seen], color=_INK, linewidth=0.5)
-    name = _plain(printable(replayed.data.names[column]))
+    panel.plot(x[seen], values[seen], color=INK, linewidth=0.5)
+    name = plain(printable(replayed.data.names[column]))
     title = axis_title(name, transform, calendar=series.clock in ("naive", "aware"))
     if series.columns:
         panel.set_title(title, loc="left", fontsize="medium", pad=3 if column else 12)
@@ -131,8 +131,7 @@ def _mark_onsets(panel: Any, replayed: Replayed, x: Floats) -> None:
         panel.plot(path, above, markevery=3, transform=panel.get_xaxis_transform(), scaley=False, **_ONSET)
 
 
-def _label_times(panel: Any, replayed: Replayed) -> None:
-    times = replayed.data.times
+def label_times(panel: Any, times: Times | None) -> None:
     if times is not None and times.clock != "number":
         zone, most = times.zone or datetime.UTC, max(6, round(1.3 * panel.figure.get_figwidth()))
         locator = dates.AutoDateLocator(zone, minticks=most // 3, maxticks=most)
@@ -140,6 +139,6 @@ def _label_times(panel: Any, replayed: Replayed) -> None:
         panel.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """To matplotlib, text between dollar signs is a formula."""
     return text.replace("$", r"\$")

@@ -55,9 +55,9 @@ class Tracked:
         pyplot = needed("matplotlib.pyplot", "plot()")
         from tracker.notebook import plotting
 
-        replayed = self._replayed
-        axes = plotting.new_figure(pyplot.figure, replayed, plotting.WIDTH) if ax is None else [*np.ravel(ax)]
-        if len(axes) != (count := len(replayed.data.names)):
+        replayed, count = self._replayed, len(self._replayed.data.names)
+        axes = plotting.new_figure(pyplot.figure, count, plotting.WIDTH) if ax is None else [*np.ravel(ax)]
+        if len(axes) != count:
             raise ValueError(f"ax needs one panel for each tracked column: give {count}, not {len(axes)}")
         plotting.draw(replayed, axes)
         plotting.add_legend(replayed, axes, own_figure=ax is None)

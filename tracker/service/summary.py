@@ -44,5 +44,6 @@ def log_summary(
     text += f", {counted(totals.late, 'late tick')} kept" if totals.late else ""
     text += f". Skipped {skipped}." if (skipped := left_out(totals, several=several)) else "."
     text += " Every tick fell in its series' warm-up, so none has a regime yet." if warming_up else ""
+    text += " `tracker segment` finds the changes in a short file." if warming_up else ""
     fields = asdict(totals) | {"keys": keys, "seconds": round(seconds, 3)}
     log.info("%s", text, extra={"fields": fields})
