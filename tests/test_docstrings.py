@@ -12,6 +12,7 @@ import pytest
         "inference.fit",
         "online.tracker",
         "equation.equation",
+        "notebook.segmenting",
         "notebook.tracking",
     ],
 )

@@ -6,18 +6,16 @@ import pytest
 from tests.backtest.helpers import backtest, steps, write_csv
 from tests.browser import chromium, open_page
 from tracker import fit
-from tracker.backtest.hindsight import hindsight
 from tracker.backtest.iterations import write_iteration_plot
 from tracker.backtest.jobs import Choice
 from tracker.backtest.picture import chosen_rows
-from tracker.backtest.replay import replay
 from tracker.backtest.report import write_report
 from tracker.backtest.series import Series
 from tracker.backtest.sweep import Sweep
 
 VALUES = "document.getElementById('values').data.find(trace => trace.meta === 'value')"
 EVENTS = "document.getElementById('values').data.filter(t => ['switch', 'new_regime'].includes(t.meta))"
-RANGES = "['values', 'probabilities', 'smoothed', 'levels']"
+RANGES = "['values', 'probabilities', 'pieces', 'levels']"
 RANGES += ".map(id => document.getElementById(id).layout.xaxis.range)"
 
 
@@ -47,8 +45,10 @@ def test_charts_show_the_backtest_and_zoom_together(browser, tmp_path):
         bands = "document.getElementById('values').data.filter(trace => trace.meta === 'expected')"
         edges = [y for y in page.evaluate(f"{bands}.at(-1).y") if y is not None]
         assert 7 < np.median([y for y in edges if y < 8]) < 7.7 < 8.3 < edges[len(edges) // 4] < 9
-        warning = page.locator("#smoothed .annotation", has_text="uses future data").bounding_box()
-        assert warning["y"] + warning["height"] <= page.locator("#smoothed .nsewdrag").bounding_box()["y"] + 1
+        warning = page.locator("#pieces .annotation", has_text="uses future data").bounding_box()
+        assert warning["y"] + warning["height"] <= page.locator("#pieces .nsewdrag").bounding_box()["y"] + 1
+        cuts = page.evaluate("document.getElementById('pieces').data.find(t => t.meta === 'switch').x")
+        assert [cut[:19].replace(" ", "T") for cut in cuts] == [times[300], times[600]]
         assert "Known at the time" in page.locator("#causal").text_content()
         assert page.locator("#calibration .trace").count() == 4
 
@@ -107,13 +107,6 @@ def test_thinning_keeps_a_spike_next_to_a_taller_one():
     rows = chosen_rows(values, np.array([777]), 1000)
     assert {0, 777, 50_010, 50_014, 50_018, 99_999} <= set(rows)
     assert len(rows) <= 1010
-
-
-def test_hindsight_keeps_the_meaning_that_an_id_had_at_the_time():
-    run = replay(Series("stairs", steps([0, 10, 25, 45])[0]), {"regimes": 2})
-    middles = [150, 450, 750, 1050]
-    assert len(run.regimes.names) == 4
-    assert hindsight(run)[middles, run.states.regime[middles]] == pytest.approx(1, abs=0.01)
 
 
 def test_the_iteration_plot_shows_the_history(browser, tmp_path):

@@ -32,25 +32,26 @@ def shortest_piece(rows: int) -> int:
 def read_column(place: int, raw: Floats, times: Floats) -> Column:
     rows = np.flatnonzero(np.isfinite(raw))
     centre = float(np.median(raw[rows])) if len(rows) else np.nan
-    away = np.abs(raw[rows] - centre)
-    if not away.any():
+    unit = usual_size(away := raw[rows] - centre)
+    if not unit:
         return Column(place, rows, times[rows], away, away, centre, 0.0, 0.0, np.ones(len(rows)))
-    unit = float(np.quantile(away[away > 0], 0.5, method="lower"))
-    values = np.clip(raw[rows] - centre, -1e100 * unit, 1e100 * unit) / unit  # so that squares stay finite
+    values = np.clip(away, -1e100 * unit, 1e100 * unit) / unit  # so that squares stay finite
     moves = np.abs(np.diff(values, prepend=values[1]))
-    # Where values seldom move, as with rare errors or coarse readings, their usual move is still no spike.
-    spike = max(SPIKE * robust_size(moves) / np.sqrt(2), usual_move(values))
+    median = running_median(values, 2 * shortest_piece(len(rows)) - 1)
+    # The largest move may be the very step that is sought, and would pass for noise among few rows.
+    noise = robust_size(np.delete(moves, moves.argmax())) / np.sqrt(2)
+    # Where values seldom stray, as with rare errors or coarse readings, their usual stray is no spike.
+    spike = max(SPIKE * noise, usual_size(values - median), 1e-6)
     local_noise = running_median(moves, _STRETCH) / 0.954  # the median move of noise with a deviation of 1
     loudness = np.maximum(local_noise / (_LOUD * spike / SPIKE), 1.0)
-    median = running_median(values, 2 * shortest_piece(len(rows)) - 1)
     despiked = np.clip(values, median - spike * loudness, median + spike * loudness)
     return Column(place, rows, times[rows], values, despiked, centre, unit, spike, loudness)
 
 
-def usual_move(values: Floats) -> float:
-    """Among the rows that move at all."""
-    moves = np.abs(np.diff(values))
-    return float(np.quantile(moves[moves > 0], 0.5, method="lower"))
+def usual_size(amounts: Floats) -> float:
+    """The median of those that are not 0, or 0 if all are."""
+    sizes = np.abs(amounts[amounts != 0])
+    return float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else 0.0
 
 
 def robust_size(sizes: Floats) -> float:

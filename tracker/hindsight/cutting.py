@@ -36,11 +36,12 @@ class Found(NamedTuple):
 def cut_columns(
     columns: Sequence[Column], times: Floats, kinds: Sequence[str], pieces: int | None, sensitivity: float
 ) -> Found:
-    rows, nothing = len(times), np.zeros(0, np.int64)
+    rows = len(times)
     columns = [column for column in columns if column.unit and len(column.rows) >= FEWEST_VALUES]
-    if not columns:
+    measures, width, shortest = _measures(columns, rows, kinds) if columns else ([], 1, 1)
+    if not measures:
+        nothing = np.zeros(0, np.int64)
         return Found(np.array([0, rows]), np.zeros(1, np.int64), nothing, nothing, [], {})
-    measures, width, shortest = _measures(columns, rows, kinds)
     usual_price = _joint_price(columns, rows)
     cost = _settled_cost(measures, rows // width, usual_price, shortest)
     price = usual_price * PRICE_RANGE ** (0.5 - sensitivity)
@@ -48,7 +49,7 @@ def cut_columns(
     intervals = cuts.intervals(cost, measures, edges, shortest)
     levels = [measure for measure in measures if measure.kind == "level"]
     if levels:
-        edges = sharpened(columns, edges, intervals, shortest)
+        edges = sharpened(columns, edges, intervals, shortest, usual_price)
     return Found(
         edges=np.append(edges[:-1] * width, rows),
         labels=label_pieces(measures, edges, price),

@@ -5,7 +5,7 @@ import numpy as np
 from tracker.hindsight.column import Column
 from tracker.hindsight.measure import Measure, evidence_for
 
-STRICTNESS = 3.0
+STRICTNESS, FEW_ROWS = 3.0, 6
 SLOPE_PRICE = 0.4  # in cuts
 
 
@@ -16,8 +16,8 @@ def level_measure(column: Column, *, sloping: bool) -> Measure:
         column.rows,
         column.times,
         column.despiked - column.despiked.mean(),
-        evidence=evidence_for(len(column.rows), STRICTNESS),
-        noise=(column.spike / 3) ** 2,  # so that a few clipped spikes cannot pay for a piece
+        evidence=evidence_for(len(column.rows), STRICTNESS, FEW_ROWS),
+        noise=(column.spike / 2.6) ** 2,  # so that a few clipped spikes cannot pay for a piece
         loudness=column.loudness**2,
         slope_price=SLOPE_PRICE if sloping else np.inf,
     )

@@ -13,7 +13,7 @@ from tracker.model.jit import Floats, Ints
 
 SHARE = 0.015  # of the measure's whole variance
 MOST_PERSISTENT = 0.8  # over short spans; any more would excuse whatever a walk does
-LONG_SPAN_MARGIN = 1.5  # the noise over long spans is read too low, as the pieces were fitted to it
+LONG_SPAN_MARGIN = 2.0  # the noise over long spans is read too low, as the pieces were fitted to it
 _ROUNDING = 1e-11  # a saving below this share of the variance is lost in the running sums
 
 
@@ -63,9 +63,9 @@ class Measure:
         self.price = max(self.price, self.evidence * self.noise, wandering, _ROUNDING * squares)
 
 
-def evidence_for(rows: int, strictness: float) -> float:
-    """More rows give chance more places to cut, and very few rows tell little about the noise."""
-    return float(strictness * np.log(rows) * (1 + 6 / rows))
+def evidence_for(rows: int, strictness: float, few: int) -> float:
+    """More rows give chance more places to cut, and `few` rows tell little about the noise."""
+    return float(strictness * np.log(rows) * (1 + few / rows))
 
 
 def noise_over(residuals: Floats, span: int) -> float:

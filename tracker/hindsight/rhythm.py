@@ -7,6 +7,7 @@ frames of a few rows, and the search then takes a frame for a row.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.ndimage import correlate1d, uniform_filter1d
@@ -19,7 +20,7 @@ from tracker.model.jit import Floats, Ints
 SCALES = 1, 2, 4, 8, 16, 32  # rows
 SHAPES = (-1, 1), (1, -2, 1), (1, -3, 3, -1)
 QUANTILES = 0.1, 0.3, 0.5, 0.7, 0.9
-EVIDENCE = 2.8  # times its noise, which a cut must save in the average test
+EVIDENCE = 3.1  # times its noise, which a cut must save in the average test
 LEAST_NOISE = 0.03  # of a test in one row, so that an exact waveform has some
 PERIODS_A_BLOCK, FRAMES_A_BLOCK = 8, 12
 FEWEST_BLOCKS, MOST_BLOCKS = 25, 2000
@@ -36,6 +37,8 @@ class RhythmMeasure(Measure):
         frames = len(self.values)
         if edges is None:
             edges = np.linspace(0, frames, max(frames // (_FIRST_PIECES * self.block), 1) + 1).astype(int)
+        else:
+            edges = np.unique(np.searchsorted(self.rows, edges))
         unfitted = max(1 - (len(edges) - 1) * self.block / frames, 0.3)
         residuals = self.values - np.repeat(piece_means(self.values, edges), np.diff(edges))
         self.noise = max(self.noise, noise_over(residuals, self.block) / unfitted)
@@ -51,21 +54,28 @@ def framing(columns: Sequence[Column], rows: int) -> tuple[int, int]:
 
 
 def rhythm_measures(column: Column, rows: int, width: int, block: int) -> list[Measure]:
-    frames = np.arange(rows // width)
-    values = np.interp(np.arange(rows), column.rows, column.values)
-    shares = [test[: len(frames) * width].reshape(-1, width).mean(axis=1) for test in _tests(values)]
+    values, count = np.interp(np.arange(rows), column.rows, column.values), rows // width
+    smoothing = min(5, block // 2 | 1)  # frames; it evens out the parts of a cycle
+    tests = []
+    for reach, response in _responses(values):
+        margin = -(-reach // width) + smoothing // 2  # these frames would see past the ends
+        frames = np.arange(margin, count - margin)
+        slack = 1e-9 * values.std()  # or rounding errors would break the ties of exact values
+        for threshold in np.quantile(response, QUANTILES) if len(frames) >= 2 * block else ():
+            shares = (response[: count * width] > threshold + slack).reshape(count, width).mean(axis=1)
+            tests.append((frames, uniform_filter1d(shares, smoothing)[frames]))
     return [
         RhythmMeasure(
             "rhythm",
             column.place,
             frames,
-            frames / len(frames),
-            uniform_filter1d(share - share.mean(), min(5, block // 2 | 1)),  # evens out parts of a cycle
-            evidence=EVIDENCE * len(shares),
+            frames / count,
+            shares - shares.mean(),
+            evidence=EVIDENCE * len(tests),
             noise=LEAST_NOISE / width,
             block=block,
         )
-        for share in shares
+        for frames, shares in tests
     ]
 
 
@@ -75,16 +85,9 @@ def period(values: Floats) -> float:
     return len(values) / max(int(np.searchsorted(power, power[-1] / 2)), 1)
 
 
-def _tests(values: Floats) -> Iterator[np.ndarray]:
-    for response in _responses(values):
-        slack = 1e-9 * response.std()  # or rounding errors would break the ties of exact values
-        for threshold in np.quantile(response, QUANTILES):
-            yield response > threshold + slack
-
-
-def _responses(values: Floats) -> Iterator[Floats]:
-    yield values
-    for scale in SCALES:
+def _responses(values: Floats) -> Iterator[tuple[int, Floats]]:
+    """Each with the rows that it takes in on either side."""
+    yield 0, values
+    for scale, shape in product(SCALES, SHAPES):
         if 8 * scale <= len(values):
-            for shape in SHAPES:
-                yield correlate1d(values, np.repeat(shape, scale), mode="mirror")
+            yield len(shape) * scale // 2, correlate1d(values, np.repeat(shape, scale))

@@ -4,6 +4,8 @@ Up to `EXACT` rows it is the true optimum, by optimal partitioning with the prun
 Eckley (2012). That is quadratic where changes are few, so a longer series is first thinned to candidates.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from tracker.hindsight.cost import Cost, piece_cost
@@ -18,9 +20,15 @@ def partition(cost: Cost, price: float, shortest: int) -> Ints:
     edges = _cheapest(cost, candidates, price, shortest)
     if len(candidates) > cost.length:
         return edges
-    # Two candidates may have stood in for one cut between them, so search again once the cuts are placed.
-    edges = _cheapest(cost, np.union1d(candidates, _placed(cost, edges, shortest)), price, shortest)
-    return _placed(cost, edges, shortest)
+    # Candidates miss a cut by a few rows, so two may have stood in for one, or a faint one gone unused.
+    edges = _placed(cost, edges, shortest)
+    more = [
+        _best_cut(cost, start, stop, shortest)
+        for start, stop in pairwise(edges)
+        if stop - start >= 2 * shortest
+    ]
+    candidates = np.union1d(candidates, [*edges, *more])
+    return _placed(cost, _cheapest(cost, candidates, price, shortest), shortest)
 
 
 def partition_into(cost: Cost, pieces: int, shortest: int) -> Ints:
@@ -57,11 +65,18 @@ def _candidates(cost: Cost, price: float) -> Ints:
 
 def _placed(cost: Cost, edges: Ints, shortest: int) -> Ints:
     """Each cut in turn moves to the best row between its neighbours."""
-    edges, scales = edges.copy(), np.ones(len(cost.slope_prices))
+    edges = edges.copy()
     for cut in range(1, len(edges) - 1):
-        costs = cost.of_cutting(edges[cut - 1], edges[cut + 1], shortest, scales)
-        edges[cut] = edges[cut - 1] + shortest + costs.argmin()
+        edges[cut] = _best_cut(cost, edges[cut - 1], edges[cut + 1], shortest)
     return edges
+
+
+def _best_cut(cost: Cost, start: int, stop: int, shortest: int) -> int:
+    return (
+        start
+        + shortest
+        + int(cost.of_cutting(start, stop, shortest, np.ones(len(cost.slope_prices))).argmin())
+    )
 
 
 def _cheapest(cost: Cost, candidates: Ints, price: float, shortest: int) -> Ints:

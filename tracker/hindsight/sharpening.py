@@ -15,10 +15,10 @@ from tracker.model.jit import Floats, Ints
 
 SAMPLE = 60  # quantiles that stand for a piece. One with fewer rows outside the intervals tells too little.
 NEIGHBOURS = 6
-MARGIN = 4.0  # in log-likelihood, by which another row must win
+MARGIN = 4.0  # in log-likelihood, by which another row must win where a cut's price is 1
 
 
-def sharpened(columns: Sequence[Column], edges: Ints, intervals: Ints, shortest: int) -> Ints:
+def sharpened(columns: Sequence[Column], edges: Ints, intervals: Ints, shortest: int, price: float) -> Ints:
     edges = edges.copy()
     for cut, (first, last) in enumerate(intervals.tolist(), 1):
         start, stop = edges[cut - 1], edges[cut + 1]
@@ -26,7 +26,7 @@ def sharpened(columns: Sequence[Column], edges: Ints, intervals: Ints, shortest:
         if first < last:
             leanings = sum(_leanings(column, np.array([start, first, last, stop])) for column in columns)
             likelihoods = np.append(0, np.cumsum(leanings))
-            if likelihoods.max() > likelihoods[edges[cut] - first] + MARGIN:
+            if likelihoods.max() > likelihoods[edges[cut] - first] + MARGIN * price:
                 edges[cut] = first + likelihoods.argmax()
     return edges
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tracker.hindsight.column import Column, robust_size, running_median, usual_move
+from tracker.hindsight.column import Column, robust_size, running_median, usual_size
 from tracker.hindsight.measure import Measure, evidence_for
 
-STRICTNESS = 5.0  # more than for the level: volatility comes in bursts, which are no pieces
+STRICTNESS, FEW_ROWS = 5.0, 40  # more than for the level: volatility comes in bursts, which are no pieces
 _STRETCH = 21  # rows
 
 
@@ -21,7 +21,7 @@ def volatility_measure(column: Column) -> Measure:
         column.rows,
         column.times,
         roots - roots.mean(),
-        evidence=evidence_for(len(roots), STRICTNESS),
+        evidence=evidence_for(len(roots), STRICTNESS, FEW_ROWS),
         # No less than Gaussian noise would have, also where most rows are still and the rest are bursts.
-        noise=max(0.1 * usual_move(column.values), 0.3 * roots.var()),
+        noise=max(0.1 * usual_size(moves), 0.3 * roots.var()),
     )
