@@ -52,11 +52,11 @@ def f1(marks, cuts):
 def covering(own, cuts, rows):
     """How far each marked piece overlaps the found one that fits it best, weighed by its length."""
     found = list(pairwise([0, *cuts, rows]))
-    return sum(
-        (stop - start) / rows
-        * max((min(stop, high) - max(start, low)) / (max(stop, high) - min(start, low)) for low, high in found)
-        for start, stop in pairwise(sorted({0, *own, rows}))
-    )  # fmt: skip
+    total = 0
+    for start, stop in pairwise(sorted({0, *own, rows})):
+        shares = ((min(stop, b) - max(start, a)) / (max(stop, b) - min(start, a)) for a, b in found)
+        total += (stop - start) * max(shares)
+    return total / rows
 
 
 def scores(folder, find):
@@ -70,12 +70,12 @@ def scores(folder, find):
     return np.array(found)
 
 
-def by_ruptures(search, model, penalty, values):
+def by_ruptures(search, model, penalty, values, jump=1):
     import ruptures
 
     series = pd.Series(values).interpolate(limit_direction="both")
     values = ((series - series.mean()) / series.std()).to_numpy()[:, None]
-    how = {"kernel": model} if search == "KernelCPD" else {"model": model, "jump": 1}
+    how = {"kernel": model} if search == "KernelCPD" else {"model": model, "jump": jump}
     return (
         getattr(ruptures, search)(min_size=3, **how)
         .fit(values)
@@ -86,7 +86,11 @@ def by_ruptures(search, model, penalty, values):
 def by_claspy(values):
     from claspy.segmentation import BinaryClaSPSegmentation
 
-    return BinaryClaSPSegmentation(n_jobs=1).fit_predict(values).tolist()
+    try:
+        return BinaryClaSPSegmentation(n_jobs=1).fit_predict(values).tolist()
+    except (OverflowError, ValueError) as error:
+        print(f"claspy failed on {len(values)} rows, which counts as no cut: {error}", file=sys.stderr)
+        return []
 
 
 def print_agreement(title, results):
@@ -187,7 +191,9 @@ def speed(_):
                     [sys.executable, "-m", "tracker", name, "-q", file.name] for name in ("segment", "run")
                 )
             )
-        pelt = seconds(partial(by_ruptures, "Pelt", "l2", 3, small), 1)
+        pelt = seconds(
+            partial(by_ruptures, "Pelt", "l2", 3, small, jump=5), 1
+        )  # its default: every fifth row
         kernel = seconds(partial(by_ruptures, "KernelCPD", "linear", 3, small))
         ratios = command / run, own[1] / own[0], own[2] / own[1], pelt / own[0], kernel / own[0]
         table.append([series.__name__, f"{own[2]:.1f} s", *(f"{ratio:,.1f}×" for ratio in ratios)])

@@ -136,6 +136,10 @@ def test_the_python_page():
     assert names["shared"].levels == pytest.approx([3, 6], abs=0.1)
 
 
+def test_the_page_on_segment():
+    assert run_python("docs/segment.md")["result"].starts == [100, 200]
+
+
 def test_the_contributors_format_reads_its_lines(monkeypatch):
     known = sorted(
         [*formats.line_formats(), run_python("docs/contributing.md")["FORMAT"]], key=lambda kind: kind.rank

@@ -75,7 +75,7 @@ class Hindsight:
         cuts, rows = self.found.cuts, counted(len(self.series), "row")
         if cuts:
             first, labels = min(cuts, key=lambda cut: cut.rank), counted(self.found.labels.max() + 1, "label")
-            which = "largest change" if len(cuts) > 1 else "change"
+            which = "main change" if len(cuts) > 1 else "change"
             sentences = [
                 f"{rows} in {len(cuts) + 1:,} pieces, with {labels}.",
                 f"The {which} came at {self._moment(first.row)}: {self.words(first)}.",
@@ -119,7 +119,7 @@ class Hindsight:
             "rank",
             "rows",
         ]
-        note = f"Only the {CUTS_SHOWN} largest of {len(found.cuts):,} cuts are listed." * (
+        note = f"Only the {CUTS_SHOWN} main ones of {len(found.cuts):,} cuts are listed." * (
             len(rows) < len(records)
         )
         return Table("Pieces", headings, rows, note, len(headings) - 2, labels, (3, 4)[: 1 + is_single])

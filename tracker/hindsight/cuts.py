@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from tracker.hindsight.cost import Cost
-from tracker.hindsight.lines import Lines
+from tracker.hindsight.lines import piece_means
 from tracker.hindsight.measure import Measure
 from tracker.model.jit import Floats, Ints
 
-WORTH_NAMING = 0.4  # of a cut's price
+WORTH_NAMING = 0.3  # of a cut's price
 # Twice the log-likelihood that a row in the interval may lose to the best one. 7.35 gives 95% for a small
 # step in Gaussian noise (Siegmund, 1988).
 PLAUSIBLE = 7.35
@@ -35,10 +35,7 @@ def changed(
     """For each cut, the columns and the kinds of change that made it, the weightiest first."""
     savings: dict[tuple[int, str], Floats] = {}
     for measure, saving in zip(measures, cost.savings(edges).T, strict=True):
-        parts = {measure.kind: saving}
-        if measure.slope_price < np.inf:
-            share = _share_of_the_jump(measure.lines(edges), times[edges[1:-1]])
-            parts = {"level": share * saving, "trend": (1 - share) * saving}
+        parts = _jump_and_tilt(measure, edges, times) if measure.kind == "level" else {measure.kind: saving}
         for kind, part in parts.items():
             savings[measure.column, kind] = savings.get((measure.column, kind), 0) + part
     names, table = list(savings), np.column_stack(list(savings.values()))
@@ -57,11 +54,14 @@ def _telling(savings: Floats) -> np.ndarray:
     return savings >= np.minimum(WORTH_NAMING, savings.max(axis=1, keepdims=True) / 2 - 1e-9)
 
 
-def _share_of_the_jump(lines: Lines, cut_times: Floats) -> Floats:
-    """Two lines differ by a jump where they meet, and by their slopes. Each is weighed against its error."""
-    before, after = lines.around(cut_times)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        end_errors = np.where(lines.slopes, 4, 1) / lines.counts
+def _jump_and_tilt(measure: Measure, edges: Ints, times: Floats) -> dict[str, Floats]:
+    """Two lines differ by a jump where they meet, and by their slopes. Both are counted in cuts' prices."""
+    lines = measure.lines(edges)
+    weights = piece_means(measure.weights(), np.searchsorted(measure.rows, edges))
+    before, after = lines.around(times[edges[1:-1]])
+    with np.errstate(divide="ignore", invalid="ignore"):  # a piece may have no value in this column
+        end_errors = np.where(lines.slopes, 4, 1) / (weights * lines.counts)
+        slope_errors = 1 / (weights * lines.spans)
         jump = (after - before) ** 2 / (end_errors[:-1] + end_errors[1:])
-        tilt = np.diff(lines.slopes) ** 2 / (1 / lines.spans[:-1] + 1 / lines.spans[1:])
-        return np.nan_to_num(jump / (jump + tilt), nan=1.0)
+        tilt = np.diff(lines.slopes) ** 2 / (slope_errors[:-1] + slope_errors[1:])
+    return {"level": np.nan_to_num(jump), "trend": np.nan_to_num(tilt)}

@@ -127,7 +127,9 @@ def _volatilities(column: Column, lines: Lines) -> Floats:
 def _sides(kind: str, column: Column, lines: Lines, volatilities: Floats, cut_times: Floats) -> Floats:
     """(cuts, 2): before and after."""
     if kind == "level":
-        return np.column_stack(lines.around(cut_times))
+        # A line can overshoot at its end, to a value that the series never took.
+        low, high = column.centre + column.unit * np.array([column.despiked.min(), column.despiked.max()])
+        return np.column_stack(lines.around(cut_times)).clip(low, high)
     if kind == "rhythm":
         parts = np.split(column.despiked, lines.counts.cumsum()[:-1])
         return np.array(list(pairwise(period(part) if len(part) else np.nan for part in parts)))
