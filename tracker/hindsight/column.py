@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import correlate1d, median_filter
 
 from tracker.model.jit import Floats, Ints
 
@@ -20,7 +20,7 @@ class Column(NamedTuple):
     despiked: Floats
     centre: float
     unit: float  # 0 for a constant column
-    spike: float  # how far from the running median a value is clipped
+    stray: float  # how far a despiked value gets from the running median
     loudness: Floats  # by how much each row's stretch exceeds the usual noise; at least 1
 
 
@@ -42,10 +42,16 @@ def read_column(place: int, raw: Floats, times: Floats) -> Column:
     noise = robust_size(np.delete(moves, moves.argmax())) / np.sqrt(2)
     # Where values seldom stray, as with rare errors or coarse readings, their usual stray is no spike.
     spike = max(SPIKE * noise, usual_size(values - median), 1e-6)
-    local_noise = running_median(moves, _STRETCH) / 0.954  # the median move of noise with a deviation of 1
+    local_squares = correlate1d(
+        np.minimum(moves, 3 * running_median(moves, _STRETCH)) ** 2, np.ones(_STRETCH)
+    )
+    local_noise = np.sqrt(local_squares / (2 * _STRETCH))
     loudness = np.maximum(local_noise / (_LOUD * spike / SPIKE), 1.0)
     despiked = np.clip(values, median - spike * loudness, median + spike * loudness)
-    return Column(place, rows, times[rows], values, despiked, centre, unit, spike, loudness)
+    # Values that keep to bands never stray as far as a spike. Few rows are no proof of that.
+    furthest = float(np.max(np.abs(despiked - median) / loudness)) * (1 + 20 / len(rows))
+    stray = min(max(furthest, spike / 2), spike)
+    return Column(place, rows, times[rows], values, despiked, centre, unit, stray, loudness)
 
 
 def usual_size(amounts: Floats) -> float:

@@ -46,11 +46,11 @@ def _leanings(column: Column, bounds: Ints) -> Floats:
 
 
 def _residuals(column: Column, sure: slice, doubtful: slice) -> tuple[Floats, Floats]:
-    """Of both stretches, from the line of the sure one, in units of a spike."""
+    """Of both stretches, from the line of the sure one, in units of the furthest stray."""
     values, times = column.despiked, column.times
     line = fit_lines(values[sure], times[sure], np.array([0, sure.stop - sure.start]))
     own, others = (
-        (values[rows] - line.means - line.slopes * (times[rows] - line.middles)) / column.spike
+        (values[rows] - line.means - line.slopes * (times[rows] - line.middles)) / column.stray
         for rows in (sure, doubtful)
     )
     return own, others
