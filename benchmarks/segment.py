@@ -25,7 +25,7 @@ from kinds_cases import CHANGES, STEADY
 from tracker import segment
 
 MARGIN = 5  # rows, within which a cut matches a mark
-PENALTIES = 1, 2, 3, 5, 10, 20, 30, 50  # times the log of the rows, on standardised values
+PENALTIES = 0.25, 0.5, 1, 2, 3, 5, 10, 20, 30, 50  # times the log of the rows, on standardised values
 
 
 def print_table(heading, rows):

@@ -36,22 +36,27 @@ def read_column(place: int, raw: Floats, times: Floats) -> Column:
     if not unit:
         return Column(place, rows, times[rows], away, away, centre, 0.0, 0.0, np.ones(len(rows)))
     values = np.clip(away, -1e100 * unit, 1e100 * unit) / unit  # so that squares stay finite
+    despiked, stray, loudness = _despike(values)
+    return Column(place, rows, times[rows], values, despiked, centre, unit, stray, loudness)
+
+
+def _despike(values: Floats) -> tuple[Floats, float, Floats]:
     moves = np.abs(np.diff(values, prepend=values[1]))
-    median = running_median(values, 2 * shortest_piece(len(rows)) - 1)
+    median = running_median(values, 2 * shortest_piece(len(values)) - 1)
     # The largest move may be the very step that is sought, and would pass for noise among few rows.
     noise = robust_size(np.delete(moves, moves.argmax())) / np.sqrt(2)
     # Where values seldom stray, as with rare errors or coarse readings, their usual stray is no spike.
     spike = max(SPIKE * noise, usual_size(values - median), 1e-6)
-    local_squares = correlate1d(
-        np.minimum(moves, 3 * running_median(moves, _STRETCH)) ** 2, np.ones(_STRETCH)
-    )
-    local_noise = np.sqrt(local_squares / (2 * _STRETCH))
-    loudness = np.maximum(local_noise / (_LOUD * spike / SPIKE), 1.0)
+    loudness = np.maximum(SPIKE * _local_noise(moves) / (_LOUD * spike), 1.0)
     despiked = np.clip(values, median - spike * loudness, median + spike * loudness)
     # Values that keep to bands never stray as far as a spike. Few rows are no proof of that.
-    furthest = float(np.max(np.abs(despiked - median) / loudness)) * (1 + 20 / len(rows))
-    stray = min(max(furthest, spike / 2), spike)
-    return Column(place, rows, times[rows], values, despiked, centre, unit, stray, loudness)
+    furthest = float(np.max(np.abs(despiked - median) / loudness)) * (1 + 20 / len(values))
+    return despiked, min(max(furthest, spike / 2), spike), loudness
+
+
+def _local_noise(moves: Floats) -> Floats:
+    usual_moves = np.minimum(moves, 3 * running_median(moves, _STRETCH))
+    return np.sqrt(correlate1d(usual_moves**2, np.ones(_STRETCH)) / (2 * _STRETCH))
 
 
 def usual_size(amounts: Floats) -> float:
@@ -69,4 +74,4 @@ def robust_size(sizes: Floats) -> float:
 
 
 def running_median(values: Floats, width: int) -> Floats:
-    return median_filter(values, min(width, len(values) - 1 | 1), mode="mirror")
+    return median_filter(values, min(width, (len(values) - 1) | 1), mode="mirror")

@@ -83,19 +83,11 @@ def find_pieces(
     sides = {}
     for place, kind in {change for changes in found.changed for change in changes}:
         sides[place, kind] = _sides(kind, columns[place], lines[place], volatilities[place], times[starts])
-    told = [
-        Cut(row, earliest, latest, rank, [Change(*change, *sides[change][at].tolist()) for change in changes])
-        for at, (row, (earliest, latest), rank, changes) in enumerate(
-            zip(
-                starts.tolist(),
-                kept[found.intervals].tolist(),
-                found.ranks.tolist(),
-                found.changed,
-                strict=True,
-            )
-        )
-    ]
-    return Segmentation(np.array([0, *starts, len(values)]), found.labels, told, lines, volatilities)
+    cuts = []
+    for at, (earliest, latest) in enumerate(kept[found.intervals].tolist()):
+        changes = [Change(*change, *sides[change][at].tolist()) for change in found.changed[at]]
+        cuts.append(Cut(int(starts[at]), earliest, latest, int(found.ranks[at]), changes))
+    return Segmentation(np.array([0, *starts, len(values)]), found.labels, cuts, lines, volatilities)
 
 
 def _fit(column: Column, edges: Ints, slopes: Floats | float) -> Lines:
@@ -119,9 +111,8 @@ def _volatilities(column: Column, lines: Lines) -> Floats:
     earlier[firsts] = residuals[firsts]
     products, squares = piece_means(residuals * earlier, edges), piece_means(earlier**2, edges)
     persistence = np.clip(products / (squares + 1e-300), 0, 1)
-    return column.unit * np.sqrt(
-        piece_means((residuals - np.repeat(persistence, lines.counts) * earlier) ** 2, edges)
-    )
+    surprises = residuals - np.repeat(persistence, lines.counts) * earlier
+    return column.unit * np.sqrt(piece_means(surprises**2, edges))
 
 
 def _sides(kind: str, column: Column, lines: Lines, volatilities: Floats, cut_times: Floats) -> Floats:
