@@ -72,9 +72,9 @@ def replay(series: Series, arguments: dict[str, Any]) -> Replay:
     pauses = min(MOST_PAUSES, len(series) // FEWEST_TICKS_A_PAUSE + 1)
     stops = np.linspace(0, len(series), pauses + 1).round().astype(int)[1:].tolist()
     parts, ranks, models = [], [], {}
-    for stop, *batch in _batches(series, stops):
+    for stop, *batch, offsets in _batches(series, stops):
         values, times, rows = open_gaps(tracker, *batch)
-        states, part_ranks = replay_with_ranks(tracker, values, times)
+        states, part_ranks = replay_with_ranks(tracker, values, times, offsets if rows is None else None)
         parts.append(states_at(states, rows))
         ranks.append(part_ranks if rows is None else part_ranks[rows])
         if isinstance(model := tracker.model, Model):
@@ -97,12 +97,13 @@ def replay(series: Series, arguments: dict[str, Any]) -> Replay:
     )
 
 
-def _batches(series: Series, stops: Iterable[int]) -> Iterator[tuple[int, Any, Any, Any]]:
-    """Where each stops, and its values, times and gaps."""
+def _batches(series: Series, stops: Iterable[int]) -> Iterator[tuple[int, Any, Any, Any, Any]]:
+    """Where each stops, and its values, times, gaps and offsets."""
     start = 0
     for stop in stops:
-        times, gaps = (None if array is None else array[start:stop] for array in (series.times, series.gaps))
-        yield stop, series.values[start:stop], times, gaps
+        arrays = series.times, series.gaps, series.offsets
+        times, gaps, offsets = (None if array is None else array[start:stop] for array in arrays)
+        yield stop, series.values[start:stop], times, gaps, offsets
         start = stop
 
 

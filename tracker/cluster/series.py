@@ -105,10 +105,13 @@ def _journalled(journal: Journal) -> NDArray[np.float64]:
 def advance(store: Store, journal: Journal, tracker: RegimeTracker, ticks: Ticks) -> States:
     """Track the ticks, and enter them in the journal, which the caller then writes."""
     times = ticks.times
-    has_gap = ticks.gaps is not None and ticks.gaps[-1] > tracker.stats.skipped  # a journal cannot hold one
-    states = update_with_gaps(tracker, ticks.values, times, ticks.gaps)
+    has_gap = (
+        ticks.gaps is not None and ticks.gaps[-1] > tracker.stats.skipped
+    )  # a journal holds no gap or offset
+    offset = tracker._season_offset
+    states = update_with_gaps(tracker, ticks.values, times, ticks.gaps, ticks.offsets)
     journal.end += len(ticks)
-    if has_gap or len(_journalled(journal)) + len(ticks) >= JOURNAL_TICKS:
+    if has_gap or offset != tracker._season_offset or len(_journalled(journal)) + len(ticks) >= JOURNAL_TICKS:
         store.set_bytes("snapshot", tracker.snapshot())
         journal.values = journal.times = b""
     else:

@@ -1,21 +1,15 @@
 """What kind of regimes a whole series has, and how many: EM proposes, and the one comparison decides."""
 
-import itertools
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tracker.inference.clusters import plain_levels
-from tracker.inference.comparison import (
-    Stretch,
-    are_regimes,
-    bar,
-    differ_in_level,
-    differ_in_volatility,
-    profile,
-)
+from tracker.inference.comparison import Stretch, are_regimes, bar
+from tracker.inference.distance import all_differ
 from tracker.inference.em import Estimate
+from tracker.inference.portraits import LEVEL, SPREAD, TICKS, portray_rows, returns_of
 from tracker.inference.sample import resolution
 from tracker.inference.search import Search, predictive_log_likelihood
 from tracker.inference.shape import gain_of_proportion, wanders
@@ -56,21 +50,24 @@ def _of_volatility(search: Search) -> Search:
 
 
 def _apart(stretch: Stretch, labels: Ints, size: int, by_volatility: bool) -> float:
-    """How many spreads lie between the nearest levels. 0 unless every regime lasts and matters."""
+    """How many spreads lie between the nearest levels. 0 unless every regime lasts and matters.
+
+    It is infinite if the commonest keeps to its level and the others lie far from it, as in the scan.
+    """
     if not are_regimes(labels, size, rule.BAR):
         return 0.0
-    profiles = [profile(stretch.values[labels == regime], stretch.floor) for regime in range(size)]
+    parts = [stretch.values[labels == regime, None] for regime in range(size)]
+    seen = np.array([portray_rows(part, np.array([stretch.floor])) for part in parts])
     if by_volatility:
-        return 1.0 * all(
-            differ_in_volatility(a.noise, b.noise) for a, b in itertools.combinations(profiles, 2)
-        )
-    pairs = list(itertools.pairwise(sorted(profiles)))
-    widest = max(b.level - a.level for a, b in pairs)
-    for a, b in pairs:
-        creeps = b.level - a.level < rule.DRIFT * widest and (a.noise < a.spread or b.noise < b.spread)
-        if creeps or not differ_in_level(b.level - a.level, max(a.spread, b.spread)):
-            return 0.0
-    return min((b.level - a.level) / (a.spread + b.spread) * 2 for a, b in pairs)
+        return 1.0 * all_differ(seen, ["volatility"])
+    rows = seen[np.argsort(seen[:, 0, LEVEL]), 0]
+    usual, gaps = rows[rows[:, TICKS].argmax()], np.diff(rows[:, LEVEL])
+    if not all_differ(seen, ["level"]):
+        return 0.0
+    far = np.sort(np.abs(rows[:, LEVEL] - usual[LEVEL]))[1] > rule.FAR * usual[SPREAD]
+    if far and returns_of(usual) > rule.RETURNS and size == 2:
+        return math.inf
+    return float((2 * gaps / (rows[1:, SPREAD] + rows[:-1, SPREAD])).min())
 
 
 def _candidate(search: Search, size: int, stretch: Stretch, own_scales: bool) -> _Candidate:

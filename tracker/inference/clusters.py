@@ -47,14 +47,20 @@ def _crowded_bins(values: Floats, low: float, high: float, width: float, heights
     return _find_peaks(heights, out)
 
 
-def _modes(values: Floats, ordered: Floats) -> list[float]:
+def _modes(values: Floats, ordered: Floats, held: Floats | None = None) -> list[float]:
     low, high = ordered.item(rule.LASTING - 1), ordered.item(-rule.LASTING)
     if not high > low:
         return [low]
-    width = max(usual_move(values, 0.5, np.empty(len(values))) / 5, (high - low) / _MOST_BINS) * OFF_GRID
+    width = (
+        max(
+            usual_move(values, 0.5, np.empty(len(values))) / (5 if held is None else 7),
+            (high - low) / _MOST_BINS,
+        )
+        * OFF_GRID
+    )
     bins = int((high - low) / width + 0.5) + len(_KERNEL)
     peaks = np.zeros(bins)
-    count = _crowded_bins(values, low, high, width, np.zeros(bins), peaks)
+    count = _crowded_bins(ordered, low, high, width, np.zeros(bins), peaks)
     return [low + width * (peak - len(_KERNEL) // 2) for peak in peaks[:count].tolist()]
 
 
@@ -80,6 +86,10 @@ def plain_levels(values: Floats, floor: float) -> tuple[Floats, Floats]:
     ordered = values.copy()
     ordered.sort()
     levels, known = _modes(values, ordered), {}
+    moves = np.abs(np.diff(values))
+    held = ((values[1:] + values[:-1]) / 2)[moves <= np.median(moves)]
+    if len(held) > 2 * rule.LASTING and len(sharper := _modes(values, np.sort(held), held)) > len(levels):
+        levels = sharper
     while len(levels) > 1:
         edges = ordered.searchsorted(_borders(levels), "right").tolist()
         spans = list(itertools.pairwise((0, *edges, len(values))))

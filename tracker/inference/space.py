@@ -33,12 +33,10 @@ class Space:
 
 
 @functools.lru_cache(maxsize=1024)
-def _ties(size: int, each: tuple[int, ...], shared: tuple[int, ...], one_scale: tuple[bool, ...]) -> Ints:
+def _ties(size: int, each: tuple[int, ...], shared: tuple[int, ...]) -> Ints:
     ties = np.full((size, 5), -1, np.int64)
     for column in sorted({*each, *shared}):
         own = np.arange(size) * (column in each)
-        if column == CORE and any(one_scale):
-            own = np.unique(np.where(one_scale, -1, own), return_inverse=True)[1]
         ties[:, column] = ties.max() + 1 + own
     return ties
 
@@ -51,13 +49,12 @@ def make_space(
     short: float,
     own_scales: bool = False,
     hold_levels: bool = False,
-    one_scale: tuple[bool, ...] = (),
 ) -> Space:
     """Even a `short` step may not be narrower than the resolution, or repeated values would win every fit."""
     each = (LEVEL,) * (not hold_levels) + (REVERSION,) * settings.reversion_per_regime
     each += (CORE,) * (own_scales or settings.scale_per_regime)
     shared = (REVERSION, CORE) + (SHAPE,) * (form.family in SHAPED) + (BAND,) * (form.level_weight > 0)
-    ties = _ties(size, each, shared, one_scale)
+    ties = _ties(size, each, shared)
     least = math.log(max(resolution, LEAST_WIDTH))
     fastest = 1.999 if form.euler else FASTEST
     lower = (-1e150, math.log(SLOWEST), least - math.log(short), math.log(LEAST_SHAPE), least)

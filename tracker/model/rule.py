@@ -1,55 +1,56 @@
-"""Every constant that decides an event, each with its reason. docs/model.md states the rule.
+"""The constants that decide an event, each with its reason. docs/model.md states the rule.
 
-None has the units of the data. docs/accuracy.md says what halving or doubling each one does.
+None has the units of the data. Lengths are in ticks.
 """
 
-# How long is long enough, in ticks
+# How long is long enough
 
 WARM_UP = 24  # fewer ticks say too little about the noise
 LASTING = 5  # anything shorter is a spike
 PATIENCE = 3  # for a known level, which the filter has seen before and needs less proof of
 VOLATILITY_STAY = 20  # a shorter spell of noise is a burst
-LOOK_BACK = 600  # older ticks add little to a comparison, and cost as much as new ones
-YOUTH = 100  # until then a regime is still finding its parameters, and has no inertia
+YOUTH = 100  # until then a regime, or a visit to one, is still showing what it is
+TREND_STAY = 200  # a shorter climb may be part of a cycle
+LOOK_BACK = 600  # older ticks add little to a question about the present, and cost as much as new ones
 FIRST_STAY = 200  # how long a regime is expected to last until it has shown otherwise
-MEMORY = 10  # windows; a regime's parameters rest on this much of its past
-LOYALTY = 0.5  # nats a tick by which a refit prefers the regime announced, so that ids keep their meaning
-
-# The comparison
-
-BAR = 6.0  # nats that one more regime must gain, beyond the cost of saying when it holds
-CLIMB = 2.5  # nats for each spread that a series has climbed beyond a plain distance from a long past
-SLOW_MEAN = 0.125  # weight of the newest tick in the mean that lets "no change" drift
-RANK_SHARE = 0.6  # of the bar must show in ranks alone, which no odd shape of noise can fool
-CONFIRMING_ODDS = 19.0  # the filter's odds, 95%, that confirm a switch
+MEMORY = 10  # windows; a regime's parameters and portrait rest on this much of its past
 
 # What matters, since with enough ticks everything is significant
 
 LEVEL_MATTERS = 0.7  # spreads
+SWAYS = 3.0  # a regime's own slow drift, which it may stray by and still be itself
 VOLATILITY_MATTERS = 1.6  # a ratio
 PLAIN = 3.0  # spreads; levels this far apart are told apart by single ticks
+DRIFT = 0.25  # of the way to a plainly different level; less than this is nothing beside it
 SLICES = 4.5  # spreads; slices of one slow series lie about 3.5 apart, so wider gaps are real
-DRIFT = 0.25  # of the way to a plainly different level; a regime that creeps less is still itself
-DOUBT = 3.0  # standard errors by which a visit may differ from its regime and still be known again
+ALIKE = 0.85  # of what matters; closer regimes are merged. It is under 1, so that none is born only to merge
 TRIM = 0.1  # the share of ticks that may be spikes without moving a level or a spread
 BURST = 1 / 3  # the share that may be bursts without moving a volatility
+
+# What is proof
+
+SURE = 5.3  # standard errors by which the latest ticks depart from their regime
+KNOWN = 0.75  # of that, where the filter names a known regime for them
+FAR = 4.0  # spreads at which five ticks have left their regime, however slow it is
+RETURNS = 30.0  # a regime that has crossed its spread this often is no random walk
+STEADY = 6.0  # standard errors of a slope, and spreads that it must have climbed
+DOUBT = 3.0  # standard errors by which a visit may differ from its regime and still be known again
+CONFIRMING_ODDS = 19.0  # the filter's odds, 95%, at which a known regime is heard
+DANGER = 0.5  # the probability at which a price's louder regime is heard
+SCORE_LIMIT = 3.0  # usual misses; no tick scores more, so that spikes prove nothing
+LOYALTY = 0.15  # nats a tick by which a refit prefers the regime announced, so that ids keep their meaning
+
+# The comparison of two accounts of the same ticks, in a review and in `fit`
+
+BAR = 6.0  # nats that one more regime must gain, beyond the cost of saying when it holds
+SLOW_MEAN = 0.125  # weight of the newest tick in the mean that lets "no change" drift
 SPIKE = 4.0  # usual moves; a tick this far out that comes straight back says nothing of the next
-WANDERING = 0.6  # a series this alike to itself a thirtieth of the window earlier keeps to no level
-
-# The watch, which only proposes: these trade time against delay
-
-WATCH_ALLOWANCE = 0.35  # standard deviations of a tick's score that count for nothing
-WATCH_ALARM = 9.0  # the sum of the rest that earns a comparison
-
-# Several columns as one regime
-
-COLUMN_CAUTION = 2.0  # times the logarithm of their count: the further nats for a change that one alone shows
-COLUMN_PRICE = 1.25  # nats for each further column in a sum that is weighted to show a change
+WANDERING = 0.6  # `fit` gives no level to a series this alike to itself a thirtieth of a window earlier
 SMOOTH = 0.45  # two moves that differ by less than this share of their sum are one move
 
 
 def caution(sensitivity: float) -> float:
-    """What `--sensitivity` multiplies the bar and the patience by: 2 at 0, 1 at 0.5, and ½ at 1."""
+    """What `--sensitivity` multiplies the nats and the patience by: 2 at 0, 1 at 0.5, and ½ at 1."""
     return float(4 ** (0.5 - sensitivity))
 
 

@@ -60,7 +60,6 @@ class Settings(Growing):
     def check_joint(self) -> None:
         """Refuse what only a single series can have."""
         single = {
-            "a season": self.season,
             "the paper's preset": self.paper,
             "stable noise": self.noise == "stable",
             "another M-step": self.m_step != "gradient" or self.rho != "auto",

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from tracker.model.jit import Floats, Ints, kernel
+from tracker.model.joint.table import Columns
 from tracker.online.results import Change, States
-from tracker.online.state.record import FIRST_P, LEVEL_OUT, REGIME, SLOPE, SURPRISE, VOLATILITY
+from tracker.online.state.record import REGIME
 
 
 def are_plain(values: Any, times: Any) -> bool:
@@ -39,11 +40,13 @@ def _fill_integers(floats: Floats, integers: Ints) -> None:
         integers[j] = int(floats[j])
 
 
-def as_states(first_seq: int, fields: Floats, changes: dict[int, Change]) -> States:
+def as_states(first_seq: int, fields: Floats, changes: dict[int, Change], columns: Columns | None) -> States:
     """Views of `fields`, since fresh memory costs more than the filter."""
     regime = fields[REGIME].view(np.int64)
     _fill_integers(fields[REGIME], regime)
-    seq, p = np.arange(first_seq, first_seq + len(regime)), fields[FIRST_P:].T
-    return States(
-        seq, regime, fields[LEVEL_OUT], p, fields[SURPRISE], changes, fields[VOLATILITY], fields[SLOPE]
+    seq, width = np.arange(first_seq, first_seq + len(regime)), len(columns or "1")
+    level, volatility, slope = (
+        (fields[1 + k * width : 1 + (k + 1) * width].T for k in range(3)) if columns else fields[1:4]
     )
+    p, surprise = fields[2 + 3 * width :].T, fields[1 + 3 * width]
+    return States(seq, regime, level, p, surprise, changes, volatility, slope, columns=columns)

@@ -1,4 +1,4 @@
-"""A tracker's state and the work on it: ticks go through the kernel until one needs Python."""
+"""A tracker's work: ticks go through the filter's kernel until one needs Python."""
 
 import math
 import struct
@@ -10,33 +10,25 @@ from typing import Protocol
 import numpy as np
 from msgspec.structs import replace
 
+from tracker.inference.portraits import LEVEL
 from tracker.model.amounts import shift_at
 from tracker.model.coordinates import form_of
 from tracker.model.jit import Floats
+from tracker.model.joint.table import Columns
 from tracker.model.noise import table_for
 from tracker.model.settings import Settings
-from tracker.model.steps import LEVEL
-from tracker.online.deciding.book import start_over
-from tracker.online.deciding.events import attend
-from tracker.online.filtering.ticking import advance
-from tracker.online.filtering.workspace import Answer, batch_workspace, single_step
+from tracker.online.deciding.challenges import hear_challenge
+from tracker.online.deciding.departures import hear_departure
+from tracker.online.deciding.events import Verdict, announce
+from tracker.online.filtering.answers import keep_within
+from tracker.online.filtering.series import SeriesFilter
+from tracker.online.filtering.workspace import Answer, single_step
 from tracker.online.learning.refit import refit, schedule
 from tracker.online.results import Change
-from tracker.online.seasons.season import Season
-from tracker.online.state.models import configure
-from tracker.online.state.record import (
-    FIRST_P,
-    LEVEL_OUT,
-    RECORD,
-    REFIT_DUE,
-    SLOPE,
-    SURPRISE,
-    SWITCHED,
-    VOLATILITY,
-    TrackerState,
-)
-from tracker.online.state.units import as_value, levels_at
-from tracker.online.state.window import ROWS, SLACK
+from tracker.online.seasons.columns import Seasons
+from tracker.online.state.ledger import Ledger
+from tracker.online.state.models import configure, start_cold
+from tracker.online.state.record import CHALLENGED, DEPARTED, REFIT_DUE
 from tracker.online.tally import Tally
 
 
@@ -49,41 +41,44 @@ class Ranker(Protocol):
 
 
 class Engine:
-    def _set_up(self, settings: Settings) -> None:
-        self._settings, self._form, capacity = settings, form_of(settings), settings.regimes or 0
-        self._window = np.zeros((ROWS, settings.window + SLACK if settings.refit_every else 0))
-        self._table = table_for(self._form)
-        self._work_on(np.zeros(RECORD.itemsize // 8), np.zeros(FIRST_P + capacity))
-        configure(self._state, settings)
-        self._season = Season(settings) if settings.season else None
-        self._tally = Tally()
-        self._counts = self._tally.counts
+    _tally: Tally
+    _counts: dict[str, int]
 
-    def _work_on(self, record: Floats, answer: Floats) -> None:
-        """`record` is the state as plain floats, which a kernel takes most quickly."""
-        self._record, self._state, self._answer = record, TrackerState.over(record), answer
-        p = answer[FIRST_P:]
+    def _set_up(self, settings: Settings, columns: Columns | None = None) -> None:
+        """`columns` are those that are tracked jointly."""
+        self._settings, self._columns, ledger = settings, columns, Ledger(settings, len(columns or "1"))
+        if columns:
+            from tracker.online.joint.rows import RowsFilter
+
+            ledger.filter = RowsFilter(ledger, columns)
+        else:
+            ledger.filter = SeriesFilter(ledger)
+        self._work_on(ledger, np.zeros(2 + 3 * ledger.columns + (settings.regimes or 0)))
+        configure(self._state, settings, ledger.columns)
+        start_cold(self._state, settings)
+        self._seasons = Seasons(settings, ledger.columns) if settings.season else None
+
+    def _work_on(self, ledger: Ledger, answer: Floats) -> None:
+        self._ledger, self._state, self._answer = ledger, ledger.state, answer
+        p = answer[2 + 3 * ledger.columns :]
         self._read_p = partial(struct.Struct(f"{len(p)}d").unpack, p.data)
         self._step: Callable[[float, float], Answer] | None = None
 
     def _first_step(self, value: float, time: float) -> Answer:
         """The kernel for single ticks is compiled only for those who use it."""
-        self._step = single_step(self._record, self._window, self._answer, self._table)
+        self._step = single_step(self._ledger, self._answer, table_for(form_of(self._settings)))
         return self._step(value, time)
 
     def _advance(
         self, values: Floats, times: Floats, fields: Floats, ranker: Ranker | None
     ) -> dict[int, Change]:
         """Fills `fields`, which has a row for each field of an answer. Returns the changes, by tick."""
-        block, matrices = batch_workspace(len(self._answer) - FIRST_P)
-        changes, row, answers = {}, 0, fields.T
+        changes, row, answers, advance = {}, 0, fields.T, self._ledger.filter.advance
         while row < len(values):
             start = row
             if ranker:
                 ranker.note_start()
-            row, asks = advance(
-                self._record, self._window, values, times, row, block, matrices, fields, self._table
-            )
+            row, asks = advance(values, times, row, fields)
             if ranker:
                 ranker.rank(values[start:row], times[start:row], answers[start:row])
             if asks and (change := self._attend(asks, answers[row - 1])):
@@ -92,7 +87,7 @@ class Engine:
 
     def _advance_by_season(
         self,
-        season: Season,
+        seasons: Seasons,
         places: Floats,
         values: Floats,
         times: Floats,
@@ -100,69 +95,83 @@ class Engine:
         ranker: Ranker | None,
     ) -> dict[int, Change]:
         """The rule sees each value less its phase's centre, over its spread. The answers are put back."""
-        changes, start = {}, 0
-        while start < len(values):
-            count, due = season.until_due(places[start:])
-            rows, part = slice(start, start + count), np.empty((len(fields), count))
-            centre, spread = season.at(places[rows])
+        changes, start, state, width = {}, 0, self._state, self._ledger.columns
+        table = values.reshape(len(times), width)
+        while start < len(times):
+            rows = slice(start, start + seasons.until_due(places[start:]))
+            centre, spread = seasons.at(places[rows])
+            seen, part = (table[rows] - centre) / spread, np.empty((len(fields), len(centre)))
             for row, change in self._advance(
-                (values[rows] - centre) / spread, times[rows], part, ranker
+                seen if width > 1 else seen[:, 0], times[rows], part, ranker
             ).items():
-                from_level = centre.item(row) + spread.item(row) * (change.from_level or 0.0)
-                changes[start + row] = replace(change, from_level=from_level)
-            part[[LEVEL_OUT, VOLATILITY, SLOPE]] *= spread
-            part[LEVEL_OUT] += centre
-            part[SURPRISE] += np.log(spread)
-            fields[:, rows], start = part, start + count
-            if self._state.window:  # a frozen copy learns nothing
-                season.keep(places[rows], values[rows])
-                if due:
-                    self._renew(season, places.item(start - 1))
+                stood = (centre[row] + spread[row] * change.from_level).tolist()
+                changes[start + row] = replace(change, from_level=tuple(stood) if width > 1 else stood[0])
+            levels = np.ascontiguousarray(centre + spread * part[1 : 1 + width].T)
+            keep_within(table[rows], levels, state.lowest, state.highest)
+            part[1 : 1 + width] = levels.T
+            part[1 + width : 1 + 3 * width] *= np.tile(spread.T, (2, 1))
+            part[1 + 3 * width] += np.log(spread).sum(axis=1, where=seen == seen)
+            fields[:, rows], start = part, rows.stop
+            if state.window and seasons.learn(
+                self._ledger, places[rows], table[rows]
+            ):  # a frozen copy does not
+                configure(state, self._settings, width)
+                self._refit()
+            self._set_least_shift()
         return changes
-
-    def _renew(self, season: Season, place: float) -> None:
-        seen = season.renew(place)
-        if seen is not None:
-            start_over(self._state, self._window, seen)
-            configure(self._state, self._settings)
-            self._refit()
-        self._set_least_shift()
 
     def _attend(self, asks: int, answer: Floats) -> Change | None:
         """Do what the last tick left to Python."""
-        state, change = self._state, None
-        if asks != REFIT_DUE:
-            try:
-                change = attend(state, self._window, self._settings.detect, asks, answer)
-            except (ArithmeticError, ValueError) as error:
-                state.since, state.sums[:] = state.seq, 0.0
-                self._tally.note_failure("comparison", state.seq - 1, error)
-            self._counts["events"] += change is not None
-            if state.last_birth == state.seq and not asks & SWITCHED:
-                schedule(state, self._settings.refit_every)
-        if asks & REFIT_DUE:
-            self._refit()
-        if self._settings.min_shift:
-            self._set_least_shift()
+        state, ledger, change = self._state, self._ledger, None
+        verdict = self._hear(asks) if asks != REFIT_DUE else None
+        if asks & REFIT_DUE and not (verdict and state.births):  # an event puts it off to the next tick
+            change = verdict and announce(ledger, verdict, answer)
+            verdict = self._refit()
+        if verdict:
+            change = announce(ledger, verdict, answer)
+            if state.last_birth == state.seq:
+                schedule(ledger)
+        self._counts["events"] += change is not None
+        self._set_least_shift()
+        if change and self._columns:
+            return replace(change, columns=[self._columns[int(c)] for c in change.columns])
         return change
 
-    def _refit(self) -> None:
-        started = perf_counter()
+    def _hear(self, asks: int) -> Verdict | None:
         try:
-            refit(self._state, self._window, self._settings, self._form)
+            if self._state.births:
+                self._ledger.move_origin()
+            verdict = hear_challenge(self._ledger) if asks & CHALLENGED else None
+            return verdict or (hear_departure(self._ledger) if asks & DEPARTED else None)
+        except (ArithmeticError, ValueError) as error:
+            self._state.since = self._state.seq
+            self._tally.note_failure("comparison", self._state.seq - 1, error)
+            return None
+
+    def _refit(self) -> Verdict | None:
+        started, verdict = perf_counter(), None
+        try:
+            verdict = refit(self._ledger)
             self._counts["refits"] += 1
         except (ArithmeticError, ValueError) as error:
-            self._state.finer_than = 0.0
+            self._state.finer_than[:] = 0.0
             self._tally.note_failure("refit", self._state.seq - 1, error)
-        schedule(self._state, self._settings.refit_every)
+        schedule(self._ledger)
         self._tally.refit_seconds += perf_counter() - started
+        return verdict
 
     def _set_least_shift(self) -> None:
         """`min_shift` in working units, at the present level. A season's spreads average 1."""
-        state, profile = self._state, self._season and self._season.profile
-        if not (state.size and self._settings.min_shift):
+        state = self._state
+        if not (self._settings.min_shift and state.size):
             return
-        levels = levels_at(state, state.last_time) if state.seq else state.theta[:, LEVEL]
-        level = as_value(state, levels.item(state.regime))
-        shift = shift_at(self._settings.min_shift, level + (float(profile.centre.mean()) if profile else 0.0))
-        state.least_shift = math.log1p(shift / level) if state.least_value else shift
+        levels = (
+            self._ledger.filter.level(state.regime, state.last_time)
+            if state.seq
+            else self._ledger.book[state.regime, :, LEVEL]
+        )
+        centres = self._seasons.means() if self._seasons else np.zeros(len(levels))
+        for c, (working, centre) in enumerate(zip(levels.tolist(), centres.tolist(), strict=True)):
+            level = math.exp(min(working, 700.0)) if state.least_value[c] else working
+            shift = shift_at(self._settings.min_shift, level + centre)
+            state.least_shift[c] = math.log1p(shift / level) if state.least_value[c] else shift

@@ -116,30 +116,6 @@ class States:
         return {f"{field}.{name}": column for name, column in zip(self.columns, values.T, strict=True)}
 
 
-def first_of(states: States) -> State:
-    """The first answer for rows that are tracked jointly."""
-    seq, regime, change = states.seq.item(0), states.regime.item(0), states.changes.get(0)
-    if regime < 0:
-        return State(seq, None, None, None, None)
-    level, p, volatility, slope = (
-        tuple(field[0].tolist()) for field in (states.level, states.p, states.volatility, states.slope)
-    )
-    surprise, name = states.surprise.item(0), None if states.name is None else states.name[0]
-    kind = change.kind if change else None
-    return State(
-        seq,
-        regime,
-        level,
-        p,
-        surprise if surprise == surprise else None,
-        kind,
-        change,
-        volatility,
-        slope,
-        name,
-    )
-
-
 def spread_over(states: States, kept: NDArray[np.bool_], before: State) -> States:
     """With rows for skipped values too: each repeats the answer before it, without a surprise."""
     source = np.cumsum(kept)

@@ -1,5 +1,6 @@
 """`RegimeTracker`: the filter on every tick, a windowed EM now and then."""
 
+import math
 from collections.abc import Sequence
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any, Self, Unpack
@@ -8,6 +9,7 @@ import numpy as np
 
 from tracker.model import rule
 from tracker.model.checking import Column, check_columns, checked
+from tracker.model.coordinates import form_of
 from tracker.model.joint import JointModel
 from tracker.model.joint.table import Columns, model_columns
 from tracker.model.keywords import TrackerKeywords, listing
@@ -19,12 +21,11 @@ from tracker.online.names import Names
 from tracker.online.results import Forecast, State, Stats
 from tracker.online.seasons.season import SNAPSHOT_BYTES
 from tracker.online.state import snapshots
-from tracker.online.state.models import configure, model_of, start_cold, start_from
-from tracker.online.state.record import TrackerState
+from tracker.online.state.models import model_of, start_from, trust_model
 from tracker.online.tally import Tally
 
 if TYPE_CHECKING:
-    from tracker.online.joint.state import JointState
+    from tracker.online.joint.rows import RowsFilter
 
 
 def _resolve(settings: TrackerKeywords, model: Model | JointModel | None) -> Settings:
@@ -62,27 +63,40 @@ class RegimeTracker(Intake):
         **settings: Unpack[TrackerKeywords],
     ) -> None:
         start = None if model is None else as_model(model)
+        self._count_in(Tally())
         self._set_up(_resolve(settings, start))
-        start_cold(self._state, self._settings)
         if isinstance(start, JointModel):
-            self._join(model_columns(start, columns), start)
+            self._join(model_columns(start, columns))
+            self._rows.start_from(start, start.typical_step or self._dt)
+            self._state.longest = 1.0 if start.typical_step else math.inf
+            self._state.origin = math.nan
         elif start:
             start_from(self._state, self._settings, start)
-        if columns is not None and len(columns) > 1 and not self._joint:
+        if columns is not None and len(columns) > 1 and not self._columns:
             self._join(check_columns(columns))
+        if start:
+            trust_model(self._state, self._settings)
+            self._ledger.book[: self._state.size] = self._ledger.filter.portraits()
         self._names = Names(start.names) if start and start.names else None
         self._set_least_shift()
 
+    def _count_in(self, tally: Tally) -> None:
+        self._tally, self._counts = tally, tally.counts
+
+    @property
+    def _rows(self) -> "RowsFilter":
+        """The filter, where several columns are tracked jointly."""
+        return self._ledger.filter  # type: ignore[return-value]
+
     def _trial(self, value: Any, time: Any) -> State:
         """The filter's answer for a tick, from a frozen copy."""
-        if not self._book.size:
+        if not self._state.size:
             return State(self._seq - 1, None, None, None, None)
-        twin = object.__new__(type(self))
-        twin.__dict__.update(self.__dict__, _tally=Tally(), _counts=dict(self._counts))
-        twin._window = np.zeros((len(self._window), 0))
-        twin._work_on(self._record.copy(), self._answer.copy())
-        twin._state.window, twin._state.filled, twin._state.next_refit, twin._names = 0, 0, 2**62, None
-        twin._joint = self._joint and self._joint.frozen_copy()
+        twin, ledger = object.__new__(type(self)), self._ledger.frozen_copy()
+        twin.__dict__.update(self.__dict__, _tally=Tally(), _counts=dict(self._counts), _names=None)
+        ledger.filter = self._ledger.filter.copy_for(ledger)
+        twin._seasons = self._seasons and self._seasons.frozen_copy()
+        twin._work_on(ledger, self._answer.copy())
         return twin.update(value, time)
 
     def surprise(self, value: Any, time: Any = None) -> float | None:
@@ -106,32 +120,35 @@ class RegimeTracker(Intake):
         """
         from tracker.online.forecasting.forecast import forecast
 
-        if not self._book.size or not self._seq:
+        if not self._state.size or not self._seq:
             raise ValueError(f"no forecast yet: it needs one tick with a given model, else {rule.WARM_UP}")
         if np.ndim(quantiles) != 1 or not all(0 < level < 1 for level in quantiles):
             raise ValueError("quantiles must be a list of numbers strictly between 0 and 1")
-        if self._joint:
+        state = self._state
+        length = horizon_of(horizon, ticks, state.typical)
+        if self._columns:
             from tracker.online.joint.forecast import forecast as forecast_rows
 
-            rows = self._joint.state
-            return forecast_rows(rows, horizon_of(horizon, ticks, rows.step), quantiles)
-        ahead = forecast(self._state, self._form, horizon_of(horizon, ticks, self._state.typical), quantiles)
-        if not self._season:
+            ahead = forecast_rows(state, self._rows, np.array(self._read_p()), length, quantiles)
+        else:
+            ahead = forecast(state, form_of(self._settings), length, quantiles)
+        if not self._seasons:
             return ahead
-        count = self._seq - 1 + self._counts["skipped"] + round(ahead.horizon / self._state.typical)
-        place = self._season.places(np.array([count]), np.array([self._state.last_time + ahead.horizon]))
-        centre, spread = self._season.at(place)[:, 0].tolist()
-        quantiles_there = {level: centre + spread * value for level, value in ahead.quantiles.items()}
-        return Forecast(ahead.horizon, centre + spread * ahead.mean, quantiles_there, ahead.p)
+        count = self._seq - 1 + self._counts["skipped"] + round(length / state.typical)
+        place = self._seasons.places(np.array([count]), np.array([state.last_time + length]))
+        centre, spread = self._seasons.at(place)[:, 0]
 
-    @property
-    def _book(self) -> "TrackerState | JointState":
-        return self._joint.state if self._joint else self._state
+        def put_back(amount: Any) -> Any:
+            values = (centre + spread * amount).tolist()
+            return tuple(values) if self._columns else values[0]
+
+        there = {level: put_back(value) for level, value in ahead.quantiles.items()}
+        return Forecast(length, put_back(ahead.mean), there, ahead.p)
 
     @property
     def columns(self) -> Columns | None:
         """The names, or else positions, of the columns tracked jointly. None for a single series."""
-        return self._joint.columns if self._joint else None
+        return self._columns
 
     @property
     def settings(self) -> Settings:
@@ -140,9 +157,9 @@ class RegimeTracker(Intake):
     @property
     def model(self) -> Model | JointModel | None:
         """The parameters in use, by regime id; None in warm-up."""
-        if not self._book.size:
+        if not self._state.size:
             return None
-        model = self._joint.model() if self._joint else model_of(self._state, self._settings)
+        model = self._rows.model() if self._columns else model_of(self._state, self._settings)
         if model and self._names:
             return model.model_copy(update={"names": self.names[: len(model.levels)]})
         return model
@@ -155,35 +172,41 @@ class RegimeTracker(Intake):
     @property
     def period(self) -> float | None:
         """The season's length: in ticks if it was given so, else in time. None until `auto` has found one."""
-        return (self._season.period or None) if self._season else None
+        return (self._seasons.period or None) if self._seasons else None
+
+    @property
+    def _season_offset(self) -> float | None:
+        """The offset from UTC that the season last took from a tick."""
+        offset = self._seasons.each[0].offset if self._seasons else math.nan
+        return None if math.isnan(offset) else offset
 
     @property
     def last_time(self) -> float | None:
         """The latest time seen."""
-        return self._book.latest_time if self._seq else None
+        return self._state.latest_time if self._seq else None
 
     @property
     def stats(self) -> Stats:
         seconds = self._tally.refit_seconds
-        return Stats(ticks=self._seq, late=self._book.late, refit_seconds=seconds, **self._counts)
+        return Stats(ticks=self._seq, late=self._state.late, refit_seconds=seconds, **self._counts)
 
     def snapshot(self) -> bytes:
         """Everything needed to go on exactly, in a versioned format that holds no code."""
         origin = (self._origin_seq, self._origin_time)
         extras = {"origin": origin, "counts": self._counts, "answer": self._answer.tolist()}
-        if self._season:
-            extras["season"] = self._season.stored()
+        if self._seasons:
+            extras["seasons"] = self._seasons.stored()
         if self._names:
             extras["names"] = self._names.stored()
-        if self._joint:
-            extras["joint"] = {"columns": self._joint.columns, **self._joint.state.stored()}
-        return snapshots.encode(self._settings, self._state, self._window, extras)
+        if self._columns:
+            extras["joint"] = self._rows.stored()
+        return snapshots.encode(self._ledger, extras)
 
     @property
     def snapshot_limit(self) -> int:
         """No snapshot with these settings is larger than this many bytes."""
-        joint = self._joint.snapshot_limit() if self._joint else 0
-        return snapshots.size_limit(self._window) + SNAPSHOT_BYTES * bool(self._season) + joint
+        seasons = SNAPSHOT_BYTES * self._ledger.columns * bool(self._seasons)
+        return snapshots.size_limit(self._ledger) + seasons + 4 * len(repr(self._columns))
 
     @classmethod
     def restore(cls, snapshot: bytes) -> Self:
@@ -196,14 +219,13 @@ class RegimeTracker(Intake):
 
     def __setstate__(self, snapshot: bytes) -> None:
         stored = snapshots.decode(snapshot)
-        self._set_up(stored.settings)
-        stored.load_into(self._state, self._window)
-        configure(self._state, stored.settings)
-        if self._season:
-            self._season.load(stored.extras["season"])
-        self._origin_seq, self._origin_time = stored.extras["origin"]
-        self._counts.update(stored.extras["counts"])
-        if joint := stored.extras.get("joint"):
-            self._join(tuple(joint["columns"])).load(joint)
-        self._seq, self._answer[:] = self._book.seq, stored.extras["answer"]
-        self._names = Names(*stored.extras["names"]) if "names" in stored.extras else None
+        self._count_in(Tally())
+        self._set_up(stored.settings, stored.columns)
+        stored.load_into(self._ledger)
+        extras = stored.extras
+        if self._seasons:
+            self._seasons.load(extras["seasons"])
+        self._origin_seq, self._origin_time = extras["origin"]
+        self._counts.update(extras["counts"])
+        self._seq, self._answer[:] = self._state.seq, extras["answer"]
+        self._names = Names(*extras["names"]) if "names" in extras else None

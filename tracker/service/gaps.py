@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -24,11 +25,11 @@ def reading_for(options: ReadOptions, seasons: Iterable[int | str | None]) -> Re
 
 
 def update_with_gaps(
-    tracker: RegimeTracker, values: Floats, times: Floats | None, gaps: Ints | None
+    tracker: RegimeTracker, values: Floats, times: Floats | None, gaps: Ints | None, offsets: Any = None
 ) -> States:
-    """One answer for each of the values."""
+    """One answer for each of the values. Only a season in ticks has gaps, and it needs no `offsets`."""
     values, times, rows = open_gaps(tracker, values, times, gaps)
-    return states_at(tracker.update_many(values, times), rows)
+    return states_at(tracker.update_many(values, times, offsets=offsets if rows is None else None), rows)
 
 
 def open_gaps(

@@ -80,9 +80,10 @@ class Trackers:
             return blank_states(0, self.settings.regimes or 0, ticks.columns)
         order, spans = rows_by_key(ticks)
         values, times, gaps = ticks.values, ticks.times, ticks.gaps
+        offsets = ticks.offsets if self.settings.season else None
         if order is not None:
             values, times = values[order], None if times is None else times[order]
-            gaps = None if gaps is None else gaps[order]
+            gaps, offsets = None if gaps is None else gaps[order], None if offsets is None else offsets[order]
         parts = []
         for key, start, stop in spans:
             tracker = self._trackers.get(key)
@@ -90,7 +91,8 @@ class Trackers:
                 tracker = self._add(key, self.start(ticks.columns))
             own_times = None if times is None else times[start:stop]
             own_gaps = None if gaps is None else gaps[start:stop]
-            parts.append(update_with_gaps(tracker, values[start:stop], own_times, own_gaps))
+            own_offsets = None if offsets is None else offsets[start:stop]
+            parts.append(update_with_gaps(tracker, values[start:stop], own_times, own_gaps, own_offsets))
             self._count(key, tracker.stats, totals)
         return parts[0] if order is None else interleave(parts, order)
 

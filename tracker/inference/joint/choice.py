@@ -1,19 +1,19 @@
 """Which of a table's columns have levels, and how many regimes it holds."""
 
-import itertools
 import math
 from dataclasses import replace
 
 import numpy as np
 
 from tracker.inference.comparison import are_regimes, bar
+from tracker.inference.distance import all_differ
 from tracker.inference.joint import columns
 from tracker.inference.joint.em import Estimate, run_em
 from tracker.inference.joint.pace import pace_of
-from tracker.inference.joint.portraits import Yardstick, level_units, portrait_of
 from tracker.inference.joint.starts import Starts
 from tracker.inference.joint.steps import VALUE
 from tracker.inference.joint.table import Table
+from tracker.inference.portraits import portray_rows
 from tracker.model import rule
 from tracker.model.jit import Floats
 from tracker.model.joint.regimes import Flags, Regimes, fixed_tail
@@ -50,13 +50,8 @@ def _are_regimes(estimate: Estimate, settings: Settings, pace: int) -> bool:
     size, values = len(regimes.levels), problem.steps[VALUE].T
     if not are_regimes(labels[::pace].copy(), size, rule.BAR) or np.bincount(labels).min() < 2 * rule.LASTING:
         return False
-    seen = [
-        portrait_of(values[labels == regime], regimes.memory, problem.floors, pace) for regime in range(size)
-    ]
-    spreads, noises = np.median([(each.spread, each.noise) for each in seen], axis=0)
-    units = level_units(spreads, noises, columns.leaps_of(values, problem.starts), pace)
-    distance = Yardstick(regimes.moves & ~regimes.wanders, settings.detect, units).distance
-    return all(distance(one, other, rule.DOUBT) >= 1 for one, other in itertools.combinations(seen, 2))
+    seen = np.array([portray_rows(values[labels == regime], problem.floors) for regime in range(size)])
+    return all_differ(seen, settings.detect, rule.DOUBT)
 
 
 def _score(estimate: Estimate, settings: Settings) -> float:

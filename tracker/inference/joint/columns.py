@@ -5,7 +5,7 @@ import numpy as np
 from tracker.inference.comparison import profile, slope_of
 from tracker.inference.digits import jittered_rounding
 from tracker.inference.joint.em import MOST_MEMORY
-from tracker.inference.joint.portraits import correlation_of, portrait_of, standardised, tamed
+from tracker.inference.portraits import LEVEL, MEMORY, MISS, SPREAD, TICKS, correlation, portray_rows
 from tracker.inference.robust import rounding
 from tracker.inference.sample import resolution
 from tracker.inference.shape import gain_of_proportion, wanders
@@ -90,16 +90,16 @@ def proportional(values: Floats, labels: Ints, wander: Flags) -> Flags:
 def first_regime(values: Floats, floors: Floats, wander: Flags, tail: float | None) -> Regimes:
     """One regime, from summaries that spikes do not move."""
     width, moves = len(floors), floors > 0
-    seen = portrait_of(values, np.zeros(width), floors)
-    memory = np.where(wander, 1.0, (1 - seen.freshness).clip(LEAST_MEMORY, MOST_MEMORY))
+    seen = portray_rows(values, floors)
+    together = np.where(np.outer(moves, moves), correlation(seen), np.eye(width))
     return Regimes(
-        np.nan_to_num(seen.level)[None],
+        (seen[:, LEVEL] * (seen[:, TICKS] > 0))[None],
         np.zeros((1, width)),
-        (seen.noise * np.sqrt((1 + memory) / 2) * moves)[None],
-        correlation_of(tamed(standardised(values[1:] - memory * values[:-1])) * moves)[None],
+        (seen[:, MISS] * moves)[None],
+        together[None],
         np.zeros((1, 1)),
-        memory,
-        seen.spread * moves,
+        np.where(wander, 1.0, seen[:, MEMORY].clip(LEAST_MEMORY, MOST_MEMORY)),
+        seen[:, SPREAD] * moves,
         np.zeros(width, bool),
         tail or _FIRST_TAIL,
     )

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 
 from tracker.inference.joint.em import Estimate, Expectation, Problem, maximise, run_em
-from tracker.inference.joint.portraits import standardised, tamed
+from tracker.inference.joint.scores import standardised, tamed
 from tracker.inference.joint.steps import BEFORE, VALUE
 from tracker.model import rule
 from tracker.model.jit import Floats, Ints

@@ -1,1 +1,1 @@
-"""Births, splits and merges, each by the one comparison, and the book of regimes that they change."""
+"""The rule: from a proposal to an event, and the book of regimes. One serves 1 to 32 columns."""

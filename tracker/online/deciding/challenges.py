@@ -1,58 +1,102 @@
-"""A switch to a known regime that single ticks cannot tell from the confirmed one.
+"""The filter favours a known regime. Whether the ticks since that began bear it out."""
 
-A slow drift or a burst can mislead the filter there, so the comparison must agree.
-"""
+import math
 
-from tracker.inference.comparison import bar
-from tracker.model import rule
+import numpy as np
+
+from tracker.inference.distance import IN_LEVEL, IN_VOLATILITY
+from tracker.inference.portraits import LEVEL, SLOPE, SPREAD
+from tracker.model import rule, steps
 from tracker.model.jit import Floats
-from tracker.model.settings import Aspect
-from tracker.online.deciding import book
-from tracker.online.deciding.breaks import ASPECT_OF
-from tracker.online.deciding.recognition import apart_in_filter, aspects_of, distance, suits_better, visit_of
-from tracker.online.deciding.stay import mark_onset, stay_of, trial_of
-from tracker.online.proposing.onsets import Onset
+from tracker.online.deciding import placing, scan
+from tracker.online.deciding.events import SURE_ENOUGH, Verdict
+from tracker.online.deciding.measuring import is_slow
+from tracker.online.deciding.visits import has_moved
+from tracker.online.state.ledger import USUAL, Ledger
 from tracker.online.state.record import TrackerState
-from tracker.online.state.window import latest
+
+_MOST_DOUBT = 6.0  # standard errors
+_FELT = 4.0  # volatilities by which the pull must show in the first few moves
+_LONG_ENOUGH = 2 * rule.VOLATILITY_STAY  # ticks after which being nearer to a commoner regime will do
+_NEARER, _CLOSE = 0.6, 2.0  # distances: of those ticks from their regime, and between the two regimes
 
 
-def hear_challenge(state: TrackerState, window: Floats, detect: tuple[Aspect, ...]) -> bool:
-    """True if the ticks since the challenger's onset bear it out, and it is now the confirmed regime."""
-    rival, current = state.challenger, state.regime
-    length = state.seq - max(state.onset_seq.item(rival), state.since)
-    if length < 2 * rule.LASTING:
-        return False
-    values, times = latest(state, window, length)
-    aspects = aspects_of(apart_in_filter(state, current, rival), detect)
-    calming = "level" not in aspects and state.noise.item(rival) < state.noise.item(current)
-    if len(values) < (
-        rule.VOLATILITY_STAY if calming else 2 * rule.LASTING
-    ):  # it may be a lull between bursts
-        return False
-    here, slope = visit_of(state, values, times, state.slope.item(current)), state.slope.item(rival)
-    there = here if slope == here.slope else visit_of(state, values, times, slope)
-    if not suits_better(state, (rival, there), (current, here), detect):
-        return False
-    # A series that crept there shows no break. It must then have plainly left, and fully arrived.
-    left = distance(state, current, here, detect, rule.DOUBT * state.caution) > 1
-    commoner = state.ticks.item(rival) > state.ticks.item(current)
-    crept = left and distance(state, rival, there, ("level",), creep=commoner) < 1
-    if not crept and not _broke(state, window, detect, aspects, len(values)):
-        return False
-    mark_onset(state, times, state.onset_value.item(rival))
-    book.enter(state, rival)
-    return True
+def hear_challenge(ledger: Ledger) -> Verdict | None:
+    state, rival = ledger.state, ledger.state.challenger
+    ticks, known = state.seq - state.onset_seq.item(rival), ledger.book[rival]
+    if not (state.births and state.last_refit):  # there is no better judge than the filter
+        apart = ledger.differences_from(state.regime, known)
+        return Verdict(rival, ticks, apart) if apart.max() >= 1 or not state.least_shift.any() else None
+    ticks = min(ticks, ledger.stay, len(ledger.labels) - 1)
+    values, times = ledger.ticks(ticks + 1)
+    if ledger.columns == 1 and _heads_for(state, rival, values[0]):
+        return Verdict(rival, ticks, ledger.differences_from(USUAL, known))
+    visit = ledger.portray(values[:, 1:], times[1:], known[:, SLOPE])
+    placing.stay_put(ledger, visit, known[:, LEVEL] == ledger.book[state.regime, :, LEVEL])
+    apart = ledger.differences_from(USUAL, visit, 1.0)
+    there = _has_got_there(ledger, rival, visit, ticks)
+    if there or _is_borne_out(ledger, rival, apart, ticks):
+        regime = placing.recognise(ledger, visit, there)
+        if regime is not None:
+            return Verdict(regime, ticks, apart, None if regime == rival else SURE_ENOUGH)
+    state.next_challenge = state.seq + ticks // 4
+    return None
 
 
-def _broke(
-    state: TrackerState, window: Floats, detect: tuple[Aspect, ...], aspects: list[Aspect], ago: int
-) -> bool:
-    """It is the level term that misleads the filter, so without a change of level half the bar will do."""
-    stay = stay_of(state, window)
-    if not stay or (at := len(stay.times) - ago) < rule.LASTING:
+def _heads_for(state: TrackerState, rival: int, values: Floats) -> bool:
+    """A single series that is pulled towards a level shows it in its moves before it gets there.
+
+    The first of the values is the one before the visit.
+    """
+    own = state.theta.item(state.regime, steps.LEVEL)
+    gap = state.theta.item(rival, steps.LEVEL) - own
+    pull = -math.expm1(-math.exp(state.theta.item(rival, steps.REVERSION)))
+    felt = pull * abs(gap) * math.sqrt(min(len(values) - 1, 4)) > _FELT * state.volatility.item(state.regime)
+    if not felt or pull >= 0.5 or state.slope.item(rival):
         return False
-    trial = trial_of(
-        state, stay, detect, bar(state.caution) / (1 if "level" in aspects else 2), challenge=True
+    ways = (values[:-1] + (values[1:] - values[:-1]) / pull - own) / gap
+    return abs(np.sort(ways).item((len(ways) - 1) // 2) - 1) < 0.35 and ways[-rule.PATIENCE :].min() > 0.4
+
+
+def _has_got_there(ledger: Ledger, rival: int, visit: Floats, ticks: int) -> bool:
+    """Whether the ticks stand at the rival's level, and that is plainly another."""
+    state, usual, known = ledger.state, ledger.book[USUAL], ledger.book[rival]
+    gaps = np.abs(known[:, LEVEL] - usual[:, LEVEL])
+    there = (np.abs(visit[:, LEVEL] - known[:, LEVEL]) < rule.DRIFT * gaps) & (
+        gaps > rule.PLAIN * known[:, SPREAD]
     )
-    found = trial.best_break([Onset(at, shape) for shape, aspect in ASPECT_OF.items() if aspect in aspects])
-    return found is not None and trial.passes(found)
+    if not there.any():
+        return False
+    # The shorter the stays, the less proof a switch needs.
+    doubt = min(-math.log(state.rates[state.regime].sum() + 1e-9), _MOST_DOUBT) * state.caution**0.25
+    plain = (there & (gaps > rule.PLAIN * usual[:, SPREAD])).any()
+    if plain and ledger.differences_from(USUAL, visit, max(doubt, 1.0))[IN_LEVEL].max() > 1:
+        return True
+    # A slow or new regime may be so wide that no ticks ever prove it wrong.
+    wide = (
+        there
+        & (gaps > rule.PLAIN / 2 * usual[:, SPREAD])
+        & (is_slow(usual) | (state.visits[state.regime] == 1))
+    )
+    return ticks >= 2 * rule.LASTING and state.ticks[rival] > state.ticks[state.regime] and bool(wide.any())
+
+
+def _is_borne_out(ledger: Ledger, rival: int, apart: Floats, ticks: int) -> bool:
+    """For a rival that single ticks do not tell from the confirmed regime."""
+    state, usual, distance = ledger.state, ledger.book[USUAL], apart.max()
+    if state.louder[rival]:
+        return ticks >= rule.LASTING and apart[IN_VOLATILITY].max() > 1
+    going_home = (
+        ticks >= _LONG_ENOUGH and state.ticks[rival] > state.ticks[state.regime] and distance > _NEARER
+    )
+    if going_home and ledger.differences_from(USUAL, ledger.book[rival]).max() < _CLOSE:
+        return True
+    lasted, length = (
+        ticks >= (2 * rule.LASTING if has_moved(apart) else rule.VOLATILITY_STAY),
+        min(ticks, scan.LONGEST),
+    )
+    return (
+        lasted
+        and distance > 1
+        and scan.departs(state, usual, ledger.scores, state.seq - 1, length, length, rule.KNOWN * state.sure)
+    )

@@ -1,63 +1,72 @@
-"""What a tick leaves to Python: a challenge or a look, and the account of a change."""
+"""A verdict is carried out, and told as an event."""
 
-import math
+from typing import NamedTuple
 
-from tracker.model.jit import Floats, kernel
-from tracker.model.settings import Aspect
-from tracker.model.steps import CORE
-from tracker.online.deciding.births import look
-from tracker.online.deciding.book import usual_cores
-from tracker.online.deciding.challenges import hear_challenge
-from tracker.online.deciding.recognition import Apart, apart_in_filter, aspects_of
+import numpy as np
+
+from tracker.inference.distance import DIFFERENCES
+from tracker.model.jit import Floats
+from tracker.online.deciding import book
 from tracker.online.results import Change
-from tracker.online.state.record import CHALLENGED, FIRST_P, LOOK, SURPRISE, SWITCHED, TrackerState
-from tracker.online.state.units import as_value, level_at, move_origin
-from tracker.online.state.window import CONFIRMED
+from tracker.online.state.ledger import Ledger
+from tracker.online.state.window import BETWEEN, TIME
+
+SURE_ENOUGH = 0.999  # the probability with which a regime is entered when the filter did not propose it
+_TELLING = 0.2  # of the largest difference; a column or an aspect with less is not named
 
 
-def attend(
-    state: TrackerState, window: Floats, detect: tuple[Aspect, ...], asks: int, answer: Floats
-) -> Change | None:
-    """The change that the last tick confirmed, if any. One that is found here overrules its `answer`."""
-    shown: list[Aspect] | None = []
-    if not asks & SWITCHED:
-        move_origin(state)
-        if not (asks & CHALLENGED and hear_challenge(state, window, detect)):
-            shown = look(state, window, detect) if asks & LOOK else None
-        if shown is None:
-            return None
-        _answer_again(state, answer)
-    first_visit, stood, apart = _date_back(state, window)
-    return Change(
-        "new_regime" if first_visit else "switch",
-        state.seq - 1,
-        state.from_regime,
-        state.regime,
-        state.probability,
-        state.began_time,
-        state.began_seq,
-        [*(shown or aspects_of(apart, detect))],
-        as_value(state, stood),
+class Verdict(NamedTuple):
+    regime: int
+    ticks: int  # since the onset
+    differences: Floats  # (DIFFERENCES, columns), from the regime that is left
+    probability: float | None = None  # None leaves the filter's as it is
+    between: slice | None = None  # the window's ticks that were on their way, and are neither regime's
+
+
+def announce(ledger: Ledger, verdict: Verdict, answer: Floats) -> Change:
+    """Enters the regime, and restates the last tick's `answer`. Columns are named by their places."""
+    state, (regime, ticks, apart, probability, between) = ledger.state, verdict
+    left, columns = state.regime, ledger.columns
+    began, before = state.onset_time.item(regime), np.full(columns, state.onset_value.item(regime))
+    if state.births:
+        latest = ledger.latest(ticks + 1)
+        began, before = (
+            latest.item(TIME, -min(ticks, latest.shape[1])),
+            ledger.working(latest[:TIME, :1])[:, 0],
+        )
+    stood = np.where(
+        (state.wanders[:columns] > 0) & (before == before), before, ledger.filter.level(left, began)
     )
-
-
-@kernel
-def _date_back(state: TrackerState, window: Floats) -> tuple[bool, float, Apart]:
-    """Gives the new regime the window's ticks since the onset.
-
-    Returns whether this is its first visit, where the old one stood at the onset, and how the two differ.
-    """
-    old, new = state.from_regime, state.regime
-    for j in range(max(state.filled - (state.seq - state.began_seq), 0), state.filled):
-        window[CONFIRMED, j] = new
-    stood = state.began_value if state.wanders else level_at(state, old, state.began_time)
-    return state.visits[new] == 1, stood, apart_in_filter(state, old, new)
-
-
-def _answer_again(state: TrackerState, answer: Floats) -> None:
-    regime = state.regime
-    level = state.last_value if state.wanders else as_value(state, level_at(state, regime, state.last_time))
-    volatility = math.exp(state.theta.item(regime, CORE)) * usual_cores(state)
-    size = max(level, state.least_value) if state.least_value else 1.0
-    answer[:SURPRISE] = regime, level, volatility * size, state.slope.item(regime) * size
-    answer[FIRST_P:] = state.p[: state.capacity]
+    stood = np.exp(stood.clip(max=700.0), out=stood, where=state.least_value[:columns] > 0).tolist()
+    book.enter(ledger, regime, ticks)
+    if between:
+        ledger.labels[between] = BETWEEN
+    if probability is not None:
+        p, state.probability = state.p[: state.size], probability
+        p += 1e-15
+        p[regime] = 0.0
+        p *= (1 - probability) / p.sum()
+        p[regime] = probability
+        answer[-state.capacity :] = state.p[: state.capacity]
+    ledger.filter.answer_again(answer)
+    # The columns and the aspects that differ beyond doubt; failing any, those that come nearest.
+    enough = min(max(1.0, _TELLING * apart.max()), 0.8 * apart.max())
+    by_aspect, by_column = apart.max(axis=1).tolist(), apart.max(axis=0)
+    telling = [c for c in np.argsort(-by_column, kind="stable").tolist() if by_column[c] >= enough]
+    return Change(
+        "new_regime" if state.visits[regime] == 1 else "switch",
+        state.seq - 1,
+        left,
+        regime,
+        state.probability,
+        began,
+        state.seq - ticks,
+        [
+            aspect
+            for aspect, size in zip(DIFFERENCES, by_aspect, strict=True)
+            if size >= min(enough, 1.0) and size > 0
+        ]
+        or [ledger.settings.detect[0]],
+        stood[0] if columns == 1 else tuple(stood),
+        telling if columns > 1 else [],
+    )

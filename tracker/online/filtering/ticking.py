@@ -6,23 +6,20 @@ from tracker.inference.filter import filter_run
 from tracker.model.arithmetic import clip, log
 from tracker.model.chain import transition
 from tracker.model.jit import Floats, inner, kernel, unrolled
-from tracker.model.noise import SHAPED, Form, step_densities, weigh_by_level
+from tracker.model.noise import step_densities, weigh_by_level
 from tracker.model.series import LARGEST_VALUE
 from tracker.model.steps import (
     BAND,
     CORE,
     LEVEL,
-    LONGEST_STEP,
     REVERSION,
     SAME_STEP,
-    SHAPE,
-    WIDTH,
-    ZETA,
     step_coefficients,
     trusted_step,
-    usual_noise,
 )
-from tracker.online.filtering.answers import write_answers
+from tracker.online.deciding.cases import follow_cases, is_contested, weigh_cases
+from tracker.online.deciding.watching import pass_time, watch
+from tracker.online.filtering.answers import bound_column, form_in, volatility_of, write_answers
 from tracker.online.filtering.block import (
     DENSITIES,
     EVIDENCE,
@@ -33,20 +30,11 @@ from tracker.online.filtering.block import (
     TICKS,
     WEIGHTS,
 )
-from tracker.online.filtering.confirmation import follow_cases, weigh_cases
-from tracker.online.proposing.watch import watch
-from tracker.online.state.record import LOOK, RECORD, REFIT_DUE, REGIME, SWITCHED, TrackerState
+from tracker.online.state.record import CHALLENGED, LEVEL_OUT, RECORD, REFIT_DUE, REGIME, TrackerState
 from tracker.online.state.units import to_working
-from tracker.online.state.window import store
+from tracker.online.state.window import open_tick
 
 FIRST_BLOCK = 16  # ticks; what follows an event is thrown away, and events come in crowds
-
-
-@inner(inline=True)
-def _form(state: TrackerState) -> Form:
-    return Form(
-        state.family, state.euler, 0.0 if state.wanders else state.level_weight, state.floor, state.rounding
-    )
 
 
 @inner()
@@ -57,17 +45,10 @@ def _prepare(state: TrackerState, matrices: Floats) -> None:
     for i in range(state.size):
         # Before the first tick the series is at rest, as after a step that has forgotten its start.
         resting = (1.0 if state.euler else 50.0) / math.exp(state.theta[i, REVERSION])
-        step_coefficients(_form(state), state.theta[i], step if state.seq else resting, state.coefficients[i])
-        core = math.exp(state.theta[i, CORE])
-        zeta = math.exp(state.theta[i, SHAPE]) * (state.family in SHAPED)
-        if state.longest > LONGEST_STEP:  # the model names no typical step, so this one stands in
-            zeta = state.coefficients[i, ZETA]
-            core = state.coefficients[i, WIDTH] / math.sqrt(1.0 + zeta)
-        state.volatility[i] = core * usual_noise(state.family, zeta)
-        if state.shares_scale[i]:
-            state.volatility[i] = state.noise[i] * math.sqrt(
-                0.5 + 0.5 * math.exp(-math.exp(state.theta[i, REVERSION]))
-            )
+        step_coefficients(
+            form_in(state), state.theta[i], step if state.seq else resting, state.coefficients[i]
+        )
+        state.volatility[i] = volatility_of(state, i)
     transition(
         state.euler, state.rates[:], state.size, step if state.seq else 0.0, matrices, state.transition[:]
     )
@@ -81,19 +62,6 @@ def _bounded(value: float) -> float:
 @inner(inline=True)
 def _step_to(state: TrackerState, before: float, time: float) -> float:
     return trusted_step(time - before, state.typical, state.trust, state.longest)
-
-
-@inner(inline=True)
-def _pass(state: TrackerState, last_value: float, times: Floats) -> None:
-    """Move the clock past these ticks."""
-    backwards = int(times[0] < state.latest_time)
-    for j in range(len(times) - 1):
-        backwards += times[j + 1] < times[j]
-    for time in times[0 if backwards else len(times) - 1 :]:  # in order, only the last one counts
-        state.late += time < state.latest_time
-        state.latest_time = max(state.latest_time, time)
-    state.seq += len(times)
-    state.last_value, state.last_time = last_value, times[len(times) - 1]
 
 
 @inner()
@@ -116,9 +84,9 @@ def _take_block(state: TrackerState, values: Floats, times: Floats, path: Floats
     for j in range(count):
         path[j + 1] = _bounded(values[j])
     path[0] = state.last_value if state.seq else path[1]
-    if state.least_value:
+    if state.least_value[0]:
         for j in range(count + 1):
-            path[j] = to_working(state, path[j])
+            path[j] = to_working(state.least_value[0], path[j])
     if math.isnan(state.origin):
         state.origin = times[0]
     return count
@@ -139,7 +107,7 @@ def _less_slope(state: TrackerState, regime: int, times: Floats, block: Floats) 
 @inner()
 def _filter_block(state: TrackerState, table: Floats | None, times: Floats, block: Floats) -> None:
     """Fill the block's densities, weights, probabilities and surprises from its path."""
-    form, count, surprise = _form(state), len(times), block[TICKS, SURPRISES]
+    form, count, surprise = form_in(state), len(times), block[TICKS, SURPRISES]
     for i in range(state.size):
         path = block[TICKS, _less_slope(state, i, times, block)]
         level, densities, weights = state.theta[i, LEVEL], block[DENSITIES, i], block[WEIGHTS, i]
@@ -167,23 +135,21 @@ def _filter_block(state: TrackerState, table: Floats | None, times: Floats, bloc
     log_unit = log(state.unit)
     for j in range(count):
         surprise[j] = log_unit - log(surprise[j])
-    if state.least_value:  # the density of the value, not of its logarithm
-        path, least = block[TICKS, PATH], to_working(state, 0.0)
+    if state.least_value[0]:  # the density of the value, not of its logarithm
+        path, least = block[TICKS, PATH], to_working(state.least_value[0], 0.0)
         for j in range(count):
             surprise[j] += path[j + 1] if path[j + 1] > least else state.theta[0, LEVEL]
 
 
 @inner(inline=True)
-def _challenged(state: TrackerState, weights: Floats, j: int) -> bool:
-    challenged = state.contested
-    for i in range(state.size):
-        challenged |= weights[i, j] > weights[state.regime, j]
-    return challenged
-
-
-@inner(inline=True)
 def _decide(
-    state: TrackerState, window: Floats, values: Floats, times: Floats, block: Floats
+    state: TrackerState,
+    window: Floats,
+    book: Floats,
+    scores: Floats,
+    values: Floats,
+    times: Floats,
+    block: Floats,
 ) -> tuple[int, int]:
     """Go through a filtered block until a tick asks for something. Returns the ticks taken, and that."""
     path, weights, filtered = block[TICKS, PATH], block[WEIGHTS], block[FILTERED]
@@ -197,17 +163,13 @@ def _decide(
                 break
         j = max(taken, 0)  # spares each index the test for a negative one
         state.seq, taken = first + j, j + 1
-        if state.seq and _challenged(state, weights, j):
-            asks = weigh_cases(state, filtered, weights, j, totals[j], path[j], path[j + 1], times[j])
+        if state.seq and is_contested(state, weights, j):
+            asks = CHALLENGED * weigh_cases(state, filtered, weights, j, totals[j], path[j], times[j])
         if state.window:
-            store(state, window, _bounded(values[j]), times[j])
-            state.ticks[state.regime] += 1.0
-            if asks != SWITCHED and state.births and state.spread[state.regime]:
-                asks |= LOOK * watch(state, window, path[j], path[j + 1])
-            if state.seq >= state.next_refit or 0.0 < abs(path[j + 1] - path[j]) < state.finer_than:
-                asks |= REFIT_DUE
-    state.seq = first
-    _pass(state, _bounded(values[taken - 1]), times[:taken])
+            window[0, open_tick(state, window, times[j])] = _bounded(values[j])
+            asks |= watch(state, window, book, scores)
+    state.seq, state.last_value = first, _bounded(values[taken - 1])
+    pass_time(state, times[:taken])
     return taken, asks
 
 
@@ -216,6 +178,8 @@ def _decide(
 def advance(
     record: Floats,
     window: Floats,
+    book: Floats,
+    scores: Floats,
     values: Floats,
     times: Floats,
     start: int,
@@ -232,17 +196,18 @@ def advance(
     row, asks, most = start, 0, FIRST_BLOCK
     while row < len(values) and not asks:
         if state.size == 0:
-            value = _bounded(values[row])
-            store(state, window, value, times[row])
-            _pass(state, value, times[row : row + 1])
+            state.last_value = window[0, open_tick(state, window, times[row])] = _bounded(values[row])
+            pass_time(state, times[row : row + 1])
+            if state.bounded:
+                bound_column(values[row : row + 1], out[LEVEL_OUT, row:], state.lowest, state.highest, 0)
             for field in range(len(out)):
                 out[field, row] = -1.0 if field == REGIME else math.nan
             taken, asks = 1, REFIT_DUE * (state.seq > state.next_refit)
         else:
             count = _take_block(state, values[row : row + most], times[row:], block[TICKS, PATH], matrices)
             _filter_block(state, table, times[row : row + count], block)
-            regime, most = state.regime, min(2 * most, block.shape[2])
-            taken, asks = _decide(state, window, values[row:], times[row : row + count], block)
-            write_answers(state, regime, values[row:], times[row : row + taken], block, out, row)
+            most = min(2 * most, block.shape[2])
+            taken, asks = _decide(state, window, book, scores, values[row:], times[row : row + count], block)
+            write_answers(state, values[row:], times[row : row + taken], block, out, row)
         row += taken
     return row, asks

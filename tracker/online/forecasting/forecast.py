@@ -11,7 +11,7 @@ from tracker.model.steps import REVERSION, WIDTH, ZETA, step_coefficients
 from tracker.online.forecasting.predictive import decayed_share, noise_cdf
 from tracker.online.results import Forecast
 from tracker.online.state.record import TrackerState
-from tracker.online.state.units import as_value, as_working, levels_at
+from tracker.online.state.units import from_working, level_at, to_working
 
 _PATHS = 4000
 _SLICES = 48
@@ -48,13 +48,17 @@ def _centres(
 
 def forecast(state: TrackerState, form: Form, horizon: float, quantiles: Sequence[float]) -> Forecast:
     """Quantiles mix the noise over seeded paths of the chain. The mean of logarithms is geometric."""
-    size, value, steps = state.size, as_working(state, state.last_value), horizon / state.typical
+    size, value, steps = (
+        state.size,
+        to_working(state.least_value[0], state.last_value),
+        horizon / state.typical,
+    )
     theta, rates = state.theta[:size], state.rates[:size, :size]
     generator, rate = rates - np.diag(rates.sum(axis=1)), np.exp(theta[:, REVERSION])
     now = state.p[:size] / state.p[:size].sum()
     felt = min(steps, 20 / rate.min())  # what happens before this has decayed away
     levels, slopes = (
-        levels_at(state, state.last_time + (steps - felt) * state.typical),
+        np.array([level_at(state, i, state.last_time + (steps - felt) * state.typical) for i in range(size)]),
         state.slope[:size] * state.typical,
     )
     course = (value, now @ _propagator(generator, steps - felt), generator, rate, levels, felt)
@@ -79,7 +83,10 @@ def forecast(state: TrackerState, form: Form, horizon: float, quantiles: Sequenc
     found = {q: value + unit * optimize.brentq(excess, -reach, reach, (q,), maxiter=500) for q in quantiles}
     p = np.zeros(state.capacity)
     p[:size] = now @ _propagator(generator, steps)
-    mean = as_value(state, float(centres.mean()) if slopes.any() else _mean(*course))
+    mean = from_working(state.least_value[0], float(centres.mean()) if slopes.any() else _mean(*course))
     return Forecast(
-        horizon, mean, {float(q): as_value(state, float(x)) for q, x in found.items()}, tuple(p.tolist())
+        horizon,
+        mean,
+        {float(q): from_working(state.least_value[0], float(x)) for q, x in found.items()},
+        tuple(p.tolist()),
     )

@@ -11,22 +11,25 @@ from tracker.inference.joint.density import COLUMNS_SEEN, DENSITY, SQUARE
 from tracker.inference.joint.em import transition_of
 from tracker.model.jit import Floats
 from tracker.model.joint.simulation import noise_sizes
-from tracker.online.joint.state import JointState
+from tracker.online.joint.rows import RowsFilter
 from tracker.online.results import Forecast
+from tracker.online.state.record import TrackerState
 
 _PATHS = 4000
 _SLICES = 48
 _SIZES = 24  # quantiles of the noise's size that a rank is averaged over
 
 
-def forecast(state: JointState, horizon: float, quantiles: Sequence[float]) -> Forecast:
+def forecast(
+    state: TrackerState, rows_filter: RowsFilter, now: Floats, horizon: float, quantiles: Sequence[float]
+) -> Forecast:
     """From seeded paths. Each column's quantiles are its own; the mean of logarithms is geometric."""
-    regimes, random = state.regimes, np.random.default_rng(0)
-    slices = min(math.ceil(horizon / state.step), _SLICES)
-    rows, memory = horizon / state.step / slices, regimes.memory
-    transition, kept = transition_of(regimes.rates * rows), memory**rows
+    regimes, random = rows_filter.regimes, np.random.default_rng(0)
+    slices = min(math.ceil(horizon / state.typical), _SLICES)
+    rows, memory = horizon / state.typical / slices, regimes.memory
+    transition, kept = transition_of(state.rates[: state.size, : state.size] * rows), memory**rows
     wider = np.sqrt(np.where(regimes.wanders, rows, (1 - kept**2) / np.maximum(1 - memory**2, 1e-12)))
-    p, last = state.p[: state.size] / state.p[: state.size].sum(), regimes.working(state.carried[0])
+    p, last = now[: state.size] / now.sum(), regimes.working(rows_filter.carried[0])
     labels = np.searchsorted(p.cumsum()[:-1], (np.arange(_PATHS) + 0.5) / _PATHS)
     centres = np.tile(last, (_PATHS, 1))
     noise = np.zeros(centres.shape)
@@ -41,7 +44,7 @@ def forecast(state: JointState, horizon: float, quantiles: Sequence[float]) -> F
     spots = np.quantile(np.vstack([centres + noise, centres - noise]), quantiles, axis=0)
     mean, *found = regimes.natural(np.vstack([centres.mean(axis=0), spots])).tolist()
     by_level = {float(level): tuple(values) for level, values in zip(quantiles, found, strict=True)}
-    return Forecast(horizon, tuple(mean), by_level, (*p.tolist(), *[0.0] * (len(state.p) - state.size)))
+    return Forecast(horizon, tuple(mean), by_level, (*p.tolist(), *[0.0] * (len(now) - state.size)))
 
 
 @functools.lru_cache(maxsize=16)

@@ -30,7 +30,7 @@ def samples_of(
     gaps, typical = times[1:] - times[:-1], state.typical
     even = is_even(gaps)
     measured = (gaps.item(len(gaps) // 2) or settings.dt) if even else typical_step(gaps, typical)
-    first_refit = not state.spread.item(0)
+    first_refit = not state.last_refit
     if first_refit or not _SHORTER < measured / typical < _LONGER:
         typical = measured
     clocks = candidate_clocks(even, typical, settings.time_trust if review else state.trust, settings.paper)

@@ -9,26 +9,28 @@ from tracker.model import rule
 from tracker.model.jit import Floats, Ints
 from tracker.model.noise import Form
 from tracker.model.settings import Settings
-from tracker.online.deciding.book import living
 from tracker.online.learning.clocks import per_typical_step, samples_of
 from tracker.online.learning.floors import Floors
-from tracker.online.learning.form import share_scales
 from tracker.online.learning.loyalty import leanings
 from tracker.online.learning.memory import recall
+from tracker.online.state.ledger import Ledger
 from tracker.online.state.record import TrackerState
-from tracker.online.state.window import latest
+from tracker.online.state.window import TIME
 
 _TOLERANCE = 0.5  # nats: the next refit carries on from here anyway
 _OTHER_TOLERANCE = 1e-3  # for the stopping rules that are not in nats
 _SETTLING = 256  # ticks after a birth in which the parameters still move quickly
 
 
-def estimate(
-    state: TrackerState, window: Floats, settings: Settings, form: Form, floors: Floors, review: bool
-) -> tuple[Ints, Estimate]:
+def estimate(ledger: Ledger, form: Form, floors: Floors, review: bool) -> tuple[Ints, Estimate]:
     """The ids in use, and their best estimate over the starts and the clocks. `review` tries every clock."""
-    values, times = latest(state, window, state.window)
-    ids = living(state) if state.size else np.arange(state.capacity if settings.paper else 1)
+    state, settings, values, times = (
+        ledger.state,
+        ledger.settings,
+        ledger.ticks()[0][0],
+        ledger.latest()[TIME],
+    )
+    ids = ledger.living if state.size else np.arange(state.capacity if settings.paper else 1)
     size, slopes = len(ids), state.slope.take(ids)
     samples = samples_of(state, settings, values, times, review)
     if any(slopes.tolist()):
@@ -38,15 +40,14 @@ def estimate(
 
     own_scales = state.births and "volatility" in settings.detect
     memory = recall(state, settings, ids, len(values) - 1, own_scales)
-    one_scale = share_scales(state, ids) if own_scales and size > 1 and not settings.scale_per_regime else ()
     iterations = settings.max_iter or _iterations(state, settings, bool(fresh), len(samples))
     tolerance = settings.tol or (_TOLERANCE if settings.stop == "gain" else _OTHER_TOLERANCE)
-    least, trials = max(floors.least, state.rounding / 2), []
+    least, trials = max(floors.least, form.rounding / 2), []
     in_use = state.theta.take(ids, 0), state.rates.take(ids, 0).take(ids, 1)
     for sample in samples:
         if state.births and size > 1:
-            sample.leanings = leanings(state, window, ids, sample.paths)
-        space = make_space(form, settings, size, least, sample.short, own_scales, state.wanders, one_scale)
+            sample.leanings = leanings(ledger, ids)[:, 1:]
+        space = make_space(form, settings, size, least, sample.short, own_scales, bool(state.wanders[0]))
         for theta, rates in fresh or [per_typical_step(state, form, *in_use, sample.clock.typical)]:
             trials.append(run_em(form, sample, space, theta, rates, settings, memory, iterations, tolerance))
     return ids, max(trials, key=lambda trial: trial.objective)

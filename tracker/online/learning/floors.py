@@ -7,11 +7,13 @@ import numpy as np
 
 from tracker.inference import robust
 from tracker.inference.digits import jittered_rounding
+from tracker.inference.portraits import FLOOR, MISS, NOISE, SPREAD
 from tracker.inference.sample import resolution
 from tracker.inference.space import LEAST_WIDTH
 from tracker.model import rule
 from tracker.model.jit import Floats
-from tracker.online.state.record import TrackerState
+from tracker.model.steps import CORE
+from tracker.online.state.ledger import Ledger
 
 _HELD = 0.75  # values that repeat on this share of their ticks are held
 _POSITIONS = 4  # sizes of move; more are a slow sensor's readings, and no switch's positions
@@ -31,21 +33,44 @@ class Floors(NamedTuple):
     rescaled: bool  # the scale that the model has learned is out of date
 
 
-def floors_of(state: TrackerState, values: Floats, in_new_units: bool) -> Floors:
-    measured, rounding, digit = _measure(values)
-    if not (measured or in_new_units):
-        measured = state.resolution
-    least = measured or max(_FLAT * abs(values.item(-1)), _FLAT_AT_ZERO)
-    finer = (digit or measured if state.births else measured) < state.finer_than
-    return Floors(measured, least, rounding, digit, in_new_units or finer or not state.resolution)
+def renew_floors(ledger: Ledger, in_new_units: bool) -> list[Floors]:
+    """Of each column, from the window."""
+    state, found, earlier = ledger.state, [], ledger.floors
+    for c, values in enumerate(ledger.ticks()[0]):
+        values = values[values == values] if ledger.columns > 1 else values
+        measured, rounding, digit = _measure(values) if len(values) else (0.0, LEAST_WIDTH, 0.0)
+        if not (measured or in_new_units):
+            measured = state.resolution.item(c)
+        least = measured or max(_FLAT * abs(values[-1:].sum()), _FLAT_AT_ZERO)
+        finer = (digit or measured if state.births else measured) < state.finer_than.item(c)
+        found.append(
+            Floors(measured, least, rounding, digit, in_new_units or finer or not state.resolution[c])
+        )
+        state.resolution[c], state.rounding[c] = measured, rounding if measured else max(rounding, least)
+    for c, (old, new) in enumerate(zip(earlier.tolist(), ledger.floors.tolist(), strict=False)):
+        if c < ledger.columns and new < old / 2:  # what the portraits put down to rounding was not there
+            rows = ledger.book[:, c]
+            for field, times in ((SPREAD, 1.0), (MISS, 1.0), (NOISE, 2.0), (FLOOR, 1.0)):
+                own = np.maximum(rows[:, field] ** 2 - times * (1 + 1e-9) * rows[:, FLOOR] ** 2, 0.0)
+                rows[:, field] = np.sqrt(own + times * new * new)
+    return found
 
 
-def keep_floors(state: TrackerState, floors: Floors, values: Floats, log_core: float) -> None:
+def keep_floors(ledger: Ledger, floors: list[Floors]) -> None:
     """Where the noise rests on a floor that few moves vouch for, a finer move will bring a refit at once."""
-    few_moves = floors.digit > 0 if state.births else np.count_nonzero(np.diff(values)) < _FEW_MOVES
-    state.resolution, state.finer_than = floors.resolution, 0.0 if floors.resolution else math.inf
-    if floors.resolution and few_moves and log_core < math.log(2 * max(floors.least, state.rounding)):
-        state.finer_than = (floors.digit if state.births else floors.resolution) / _FINER
+    state = ledger.state
+    for c, each in enumerate(floors):
+        state.finer_than[c] = 0.0 if each.resolution else math.inf
+        if (
+            state.births
+            and each.digit
+            and ledger.book[state.regime, c, MISS] < 2 * max(each.least, each.rounding)
+        ):
+            state.finer_than[c] = each.digit / _FINER
+        elif not state.births and each.resolution and ledger.columns == 1:
+            few_moves = np.count_nonzero(np.diff(ledger.ticks()[0][0])) < _FEW_MOVES
+            if few_moves and state.theta[0, CORE] < math.log(2 * each.least):
+                state.finer_than[c] = each.resolution / _FINER
 
 
 def _measure(values: Floats) -> tuple[float, float, float]:

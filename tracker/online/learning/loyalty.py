@@ -4,46 +4,67 @@ import math
 
 import numpy as np
 
+from tracker.inference.portraits import LEVEL, SLOPE, SPREAD
+from tracker.model import rule
 from tracker.model.jit import Floats, Ints, kernel
-from tracker.model.steps import LEVEL
-from tracker.online.state.record import TrackerState
-from tracker.online.state.window import confirmed
+from tracker.online.state.ledger import Ledger
 
 _RULED_OUT = 1e-6
 
 
 @kernel
-def _fill(state: TrackerState, ids: Ints, paths: Floats, announced: Floats, out: Floats) -> None:
-    start, disloyal = 0, math.exp(-state.loyalty)
-    while start < len(announced):  # a run of one announced regime at a time
-        stop, owner = start + 1, 0
-        while stop < len(announced) and announced[stop] == announced[start]:
-            stop += 1
-        while ids[owner] < state.heir[int(announced[start])]:
-            owner += 1
-        own_path, own_level = paths[min(owner, len(paths) - 1), start + 1 :], state.theta[ids[owner], LEVEL]
-        for i in range(len(ids)):
-            path, level, row = (
-                paths[min(i, len(paths) - 1), start + 1 :],
-                state.theta[ids[i], LEVEL],
-                out[i, start:],
-            )
-            wider = max(state.spread[ids[i]], state.spread[ids[owner]])
-            elsewhere = abs(level - own_level) > state.level_matters * wider and not state.wanders
-            # How much farther from this level than from its own a tick may lie, and still be this regime's.
-            margin = state.plain * state.spread[ids[owner]] if elsewhere else math.inf
-            factor = 1.0 if i == owner else disloyal
-            for j in range(stop - start):
-                row[j] = (
-                    _RULED_OUT if abs(path[j] - level) > abs(own_path[j] - own_level) + margin else factor
+def _fill(
+    book: Floats, ids: Ints, values: Floats, times: Floats, labels: Floats, disloyal: float, out: Floats
+) -> None:
+    for i in range(len(ids)):
+        for j in range(len(labels)):
+            out[i, j] = 1.0 if labels[j] == ids[i] or labels[j] < 0 else disloyal
+        for c in range(len(values)):
+            level, slope = book[ids[i], c, LEVEL], book[ids[i], c, SLOPE]
+            for j in range(len(labels)):
+                own = book[max(int(labels[j]), 0), c]
+                farther = abs(values[c, j] - level - slope * times[j]) - abs(
+                    values[c, j] - own[LEVEL] - own[SLOPE] * times[j]
                 )
-        start = stop
+                out[i, j] = _RULED_OUT if farther > rule.PLAIN * own[SPREAD] and labels[j] >= 0 else out[i, j]
 
 
-def leanings(state: TrackerState, window: Floats, ids: Ints, paths: Floats) -> Floats:
-    """(regimes, steps): factors on the weights. Level outranks volatility, so no regime takes another level's
-    ticks merely for being louder."""
-    announced = confirmed(state, window)[1:]
-    out = np.empty((len(ids), len(announced)))
-    _fill(state, ids, paths, announced, out)
+@kernel
+def relabel(
+    book: Floats, values: Floats, times: Floats, likeliest: Ints, labels: Floats, loyal: bool
+) -> None:
+    """Gives ticks to the regime that EM finds likeliest, where their run is long or they lie off their own.
+
+    That is if it is to be `loyal`. Else a wide regime would lose to a narrow one each tick that lies there.
+    """
+    start = 0
+    for stop in range(1, len(labels) + 1):
+        if stop == len(labels) or likeliest[stop] != likeliest[start]:
+            new = book[likeliest[start]]
+            for j in range(start, stop):
+                if labels[j] >= 0 and labels[j] != likeliest[start]:
+                    old, taken = book[int(labels[j])], stop - start >= rule.VOLATILITY_STAY * loyal
+                    for c in range(len(new)):
+                        taken |= (
+                            abs(values[c, j] - old[c, LEVEL] - old[c, SLOPE] * times[j])
+                            > 2.0 * old[c, SPREAD]
+                            and abs(new[c, LEVEL] - old[c, LEVEL]) > 1.5 * new[c, SPREAD]
+                        )
+                    labels[j] = likeliest[start] if taken else labels[j]
+            start = stop
+
+
+def leanings(ledger: Ledger, ids: Ints) -> Floats:
+    """Factors on the weights, (regimes, ticks). No regime takes another level's ticks by being louder."""
+    values, times = ledger.ticks()
+    out = np.empty((len(ids), len(times)))
+    _fill(
+        ledger.book,
+        ids,
+        np.ascontiguousarray(values),
+        times,
+        ledger.labels,
+        math.exp(-rule.LOYALTY * len(values)),
+        out,
+    )
     return out

@@ -48,21 +48,19 @@ def _recall(
 ) -> None:
     seen = state.seq + state.head_start
     # A window that is short of ticks, after a given model or a forgotten regime, must not undo what is known.
-    lacking = max(min(seen, state.window / 4) - steps - state.warm_up, 0.0) / len(ids)
+    lacking = max(min(seen, state.window / 4) - steps - rule.WARM_UP, 0.0) / len(ids)
     # A tick is in several windows, and may move a level in each.
     share = max(steps / period, 1.0) * (1 - steps / seen)
     for a in range(len(ids)):
         held = state.ticks[ids[a]]
         for column in range(ticks.shape[1]):
             ticks[a, column] = lacking
-        ticks[a, LEVEL] = _LEAST_INERTIA + share * min(held, state.memory * state.window) * (
-            held > state.youth
-        )
+        ticks[a, LEVEL] = _LEAST_INERTIA + share * min(held, rule.MEMORY * state.window) * (held > rule.YOUTH)
         if (
             own_scales
         ):  # a regime remembers its scale as it does its level, and a newborn leans on its parent's
-            ticks[a, CORE] += ticks[a, LEVEL] + 2 * state.volatility_stay
-        stays[a] = state.first_stay + state.stays[ids[a]]
+            ticks[a, CORE] += ticks[a, LEVEL] + 2 * rule.VOLATILITY_STAY
+        stays[a] = rule.FIRST_STAY + state.stays[ids[a]]
         for b in range(len(ids)):
             jumps[a, b] += state.jumps[ids[a], ids[b]]
 
@@ -80,29 +78,18 @@ def adopt(state: TrackerState, ids: Ints, estimate: Estimate) -> None:
         state.regime = int(state.p.argmax())
     clock = likelihood.sample.clock
     state.typical, state.trust, state.longest, state.step = clock.typical, clock.trust, clock.longest, 0.0
-    _adopt(
-        state,
-        ids,
-        estimate.theta,
-        estimate.rates,
-        estimate.jumps,
-        estimate.stays,
-        len(likelihood.sample.kinds),
-    )
+    theta = estimate.theta.copy()
+    theta[:, SHAPE] = np.round(theta[:, SHAPE] * _SHAPE_GRID) / _SHAPE_GRID
+    state.theta[ids], state.rates[ids[:, None], ids] = theta, estimate.rates
+    remember_switches(state, ids, estimate.jumps, estimate.stays, len(likelihood.sample.kinds))
 
 
 @kernel
-def _adopt(
-    state: TrackerState, ids: Ints, theta: Floats, rates: Floats, jumps: Floats, stays: Floats, steps: int
-) -> None:
+def remember_switches(state: TrackerState, ids: Ints, jumps: Floats, stays: Floats, steps: int) -> None:
     """Ticks that have left the window since the last refit pass their share of its counts to the memory."""
     left = min(max(state.seq - max(state.last_refit, state.window), 0) / steps, 1.0)
     for a in range(len(ids)):
-        regime, fading = ids[a], 1 - min(stays[a], steps) * (left / steps / state.memory)
-        for column in range(theta.shape[1]):
-            state.theta[regime, column] = theta[a, column]
-        state.theta[regime, SHAPE] = round(theta[a, SHAPE] * _SHAPE_GRID) / _SHAPE_GRID
+        regime, fading = ids[a], 1 - min(stays[a], steps) * (left / steps / rule.MEMORY)
         state.stays[regime] = state.stays[regime] * fading + left * stays[a]
         for b in range(len(ids)):
-            state.rates[regime, ids[b]] = rates[a, b]
             state.jumps[regime, ids[b]] = state.jumps[regime, ids[b]] * fading + left * jumps[a, b]

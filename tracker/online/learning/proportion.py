@@ -1,79 +1,76 @@
-"""Whether the noise is proportional to the value. If so, the tracker works in logarithms."""
+"""Whether a column that wanders has noise in proportion to its value, like a price. Logs are then taken."""
 
 import math
 
 import numpy as np
 
-from tracker.inference.shape import gain_of_proportion
+from tracker.inference.portraits import FLOOR, LEAN, LEVEL, PERSISTENCE, SLOPE, SPREAD
 from tracker.model import rule
 from tracker.model.coordinates import LEAST_SHARE
 from tracker.model.jit import Floats
 from tracker.model.series import LARGEST_VALUE
-from tracker.model.steps import BAND, CORE, LEVEL
-from tracker.online.state.record import TrackerState
-from tracker.online.state.window import VALUE, confirmed
+from tracker.online.deciding.measuring import is_slow
+from tracker.online.state.ledger import Ledger
 
-_FRESH = 1 / 3  # of the window must be new before it is weighed again
+_FORETOLD = 0.25
 
 
-def review_proportion(state: TrackerState, window: Floats, thorough: bool) -> bool:
-    """True if the working units have changed."""
-    values = window[VALUE, max(state.filled - state.window, 0) : state.filled]
-    proportional, levels = _verdict(state, window, values, thorough), state.theta[: state.size, LEVEL]
-    if proportional == bool(state.least_value) or (proportional and (levels <= 0).any()):
+def review_proportion(ledger: Ledger, news: int) -> bool:
+    """True if some working units have changed. The last `news` ticks have not been weighed yet."""
+    state, changed = ledger.state, False
+    if state.seasonal or not state.volatility_counts:
         return False
-    if proportional:
-        state.least_value = LEAST_SHARE * values[values > 0].min()
-        _rescale(state, 1 / levels)
-        levels[:], state.onset_value[:] = (
-            np.log(levels),
-            np.log(np.maximum(state.onset_value, state.least_value)),
+    for c, values in enumerate(ledger.latest()[: ledger.columns]):
+        logs = bool(state.least_value[c])
+        if not (logs or state.wanders[c] or ledger.book[state.regime, c, SLOPE]):
+            continue
+        if np.count_nonzero(values <= 0) >= (rule.LASTING if logs else 1):
+            state.proportion[c] = -rule.BAR * rule.MEMORY
+        else:
+            fresh = min(news / len(values), 1.0)
+            state.proportion[c] += fresh * (
+                _gain_of_logs(values[values > 0]) - state.proportion[c] / rule.MEMORY
+            )
+        # What wanders and stays positive is most often a price, so the burden of proof is on the other side.
+        wanted = state.proportion[c] > (
+            -2 * rule.BAR if logs else -rule.BAR if state.wanders[c] else rule.BAR
         )
+        wanted = wanted and _moves_as_a_price(ledger, c, logs)
+        if wanted != logs and (logs or ledger.book[: state.size, c, LEVEL].min() > 0):
+            change_units(ledger, c, LEAST_SHARE * np.nanmin(values) * wanted)
+            changed = True
+    return changed
+
+
+def _moves_as_a_price(ledger: Ledger, column: int, so_far: bool) -> bool:
+    """A cycle is slow too, but its moves foretell each other, and a chart shows it in its own units."""
+    state, ids, own = ledger.state, ledger.living, ledger.book[ledger.state.regime]
+    persistence = np.average(ledger.book[ids, column, LEAN + PERSISTENCE], weights=state.ticks[ids] + 1)
+    slow = (
+        is_slow(own)[column] or own[column, SLOPE] or (state.last_birth and state.visits[state.regime] == 1)
+    )
+    return bool(slow and persistence < _FORETOLD * (1.5 if so_far else 1.0))
+
+
+def _gain_of_logs(values: Floats) -> float:
+    """The nats by which the moves are more alike in size as shares of the value than as they are."""
+    moves, sizes = np.abs(np.diff(values)), (values[1:] + values[:-1]) / 2
+    moves, sizes = moves[moves > 0], sizes[moves > 0]
+    if len(moves) < rule.LASTING:
+        return 0.0
+    sizes = sizes / math.exp(np.log(sizes).mean())
+    return 2 * len(moves) * math.log(np.sqrt(moves).mean() / np.sqrt(moves / sizes).mean())
+
+
+def change_units(ledger: Ledger, column: int, least_value: float) -> None:
+    """To logarithms, or back if `least_value` is 0."""
+    state, rows = ledger.state, ledger.book[:, column]
+    if least_value:
+        factors = 1 / np.maximum(rows[:, LEVEL], least_value)
+        rows[:, LEVEL] = -np.log(factors)
     else:
-        work_in_values(state)
-    return True
-
-
-def work_in_values(state: TrackerState) -> None:
-    levels = state.theta[: state.size, LEVEL]
-    for logs in (levels, state.onset_value):
-        np.exp(np.minimum(logs, math.log(LARGEST_VALUE)), out=logs)
-    state.least_value = 0.0
-    _rescale(state, levels)
-
-
-def _verdict(state: TrackerState, window: Floats, values: Floats, thorough: bool) -> bool:
-    """Adds what the new ticks say to the nats for proportion. Those of all the past count, fading slowly."""
-    settled, fresh = rule.BAR * rule.MEMORY, min((state.seq - state.proportion_seq) / len(values), 1.0)
-    if np.count_nonzero(values <= 0) >= rule.LASTING:
-        state.proportion, state.proportion_seq = min(state.proportion, -settled), state.seq
-        return False
-    clear = state.proportion < -2 * rule.BAR or state.proportion > settled
-    if (
-        fresh < _FRESH
-        or state.seq < 2 * rule.WARM_UP
-        or (clear and not (thorough and state.seq > rule.LOOK_BACK))
-    ):
-        return bool(state.least_value)
-    gain = gain_of_proportion(values, state.heir[confirmed(state, window).astype(np.int64)], state.wanders)
-    if gain is None:
-        return bool(state.least_value)
-    state.proportion, state.proportion_seq = (
-        state.proportion * (1 - 1 / rule.MEMORY) + gain * fresh,
-        state.seq,
-    )
-    # What wanders and stays positive is most often a price, so there the burden of proof is reversed.
-    return state.proportion > (
-        -rule.BAR if state.least_value or state.wanders else rule.BAR + math.log(state.seq)
-    )
-
-
-def _rescale(state: TrackerState, factors: Floats) -> None:
-    size = state.size
-    if size:
-        for field in (state.slope, state.spread, state.noise):
-            field[:size] *= factors
-        state.theta[:size, CORE] += np.log(factors)
-        state.theta[:size, BAND] += np.log(factors[state.regime])
-        state.leap *= factors[state.regime]
-    state.largest_jump[:], state.step = 0.0, 0.0
+        rows[:, LEVEL] = factors = np.exp(np.minimum(rows[:, LEVEL], math.log(LARGEST_VALUE)))
+    rows[:, SLOPE] *= factors
+    rows[:, SPREAD : FLOOR + 1] *= factors[:, None]
+    state.least_value[column] = least_value
+    ledger.filter.change_units(column, factors[: state.size])

@@ -2,6 +2,7 @@
 
 import datetime
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -24,3 +25,18 @@ def wall_clock(times: Floats, zone: str | None) -> Floats:
         return times
     quarters, rows = np.unique(times.clip(-_LIMIT, _LIMIT) // _QUARTER, return_inverse=True)
     return times + np.array([_offset(zone, quarter) for quarter in quarters.tolist()])[rows]
+
+
+def own_offsets(times: Any) -> Floats | None:
+    """Seconds east of UTC of times that have a zone: datetimes, or a pandas or polars index or series."""
+    if getattr(getattr(times, "dtype", None), "tz", None):  # pandas
+        stamps = getattr(times, "dt", times)
+        offsets = stamps.tz_localize(None) - stamps.tz_convert(None)
+        return np.asarray(offsets.to_numpy() / np.timedelta64(1, "s"))
+    if getattr(getattr(times, "dtype", None), "time_zone", None):  # polars
+        return np.asarray((times.dt.base_utc_offset() + times.dt.dst_offset()).dt.total_seconds(), float)
+    if times is None or not len(times) or not getattr(next(iter(times)), "tzinfo", None):
+        return None
+    return np.array([(time and time.utcoffset()) or datetime.timedelta() for time in times], "m8[s]").astype(
+        float
+    )

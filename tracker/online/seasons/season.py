@@ -20,6 +20,7 @@ SNAPSHOT_BYTES = 16 * (_MOST_TICKS + MOST_BINS)
 _GROWTH = 1.25  # the period is sought again each time the past has grown by this
 _SAME = 0.1  # periods this close are the same cycle, better measured
 _NUMBERS = ("period", "start", "due", "slot", "taken", "search_at", "found")
+_OFFSETS = ("first_offset", "offset")  # absent from snapshots of format 2
 
 
 class Season:
@@ -33,11 +34,18 @@ class Season:
         self.due = FIRST_TURNS * self.period or math.inf  # the place from which a tick renews the profile
         self.taken, self.search_at = 0, rule.WARM_UP * 2 if self.automatic else math.inf
         self.found = 0.0  # by the last search
+        self.first_offset = self.offset = math.nan  # seconds east of UTC, if the ticks have said
         self.profile: Profile | None = None
         self._past: list[Floats] = [np.empty((2, 0))]  # places and values
 
-    def places(self, counts: Ints, times: Floats) -> Floats:
+    def places(self, counts: Ints, times: Floats, offsets: Floats | None = None) -> Floats:
+        """Without a zone, the wall clock moves as the ticks' own offsets do. The last fills any gap."""
         clock = 1.0 * counts if self.in_ticks else wall_clock(times, self._zone)
+        if not (self.in_ticks or self._zone) and len(times):
+            if offsets is not None:
+                self.offset = float(offsets[-1])
+                self.first_offset = float(offsets[0]) if math.isnan(self.first_offset) else self.first_offset
+            clock = clock + np.nan_to_num((self.offset if offsets is None else offsets) - self.first_offset)
         if math.isnan(self.start) and len(clock):
             self.start = clock.item(0)
         return clock - self.start
@@ -61,9 +69,9 @@ class Season:
         return min(count, len(ahead)), count <= len(ahead)
 
     def keep(self, places: Floats, values: Floats) -> None:
-        self.taken, ticks = self.taken + len(places), np.array((places, values))
-        if self.period and not self.automatic:
-            slots = self._cells(places, MOST_BINS)
+        self.taken, ticks = self.taken + len(places), np.array((places, values))[:, values == values]
+        if self.period and not self.automatic and ticks.size:
+            slots = self._cells(ticks[0], MOST_BINS)
             ticks, self.slot = ticks[:, np.diff(slots, prepend=self.slot) != 0], float(slots[-1])
         self._past.append(ticks)
         if len(self._past) > rule.YOUTH or len(places) > rule.YOUTH:
@@ -79,7 +87,7 @@ class Season:
         known = self.at(places) if self.profile else None
         if self.taken >= self.search_at:
             self.search_at = self.taken + min(int(self.taken * (_GROWTH - 1)), _MOST_TICKS)
-            found = snapped(find_period(places, values))
+            found = snapped(find_period(places, values)) if len(places) >= rule.WARM_UP else 0.0
             twice, self.found = abs(found - self.found) < _SAME * found, found  # once may be chance
             if twice and found > self.period * (1 - _SAME):
                 known = known if found < self.period * (1 + _SAME) else None
@@ -103,13 +111,14 @@ class Season:
 
     def stored(self) -> dict[str, Any]:
         arrays = {"past": self._gathered(), "profile": np.array(self.profile or ())}
-        return {name: getattr(self, name) for name in _NUMBERS} | {
+        return {name: getattr(self, name) for name in _NUMBERS + _OFFSETS} | {
             k: a.astype("<f8").tobytes() for k, a in arrays.items()
         }
 
     def load(self, stored: dict[str, Any]) -> None:
         for name in _NUMBERS:
             setattr(self, name, stored[name])
+        self.first_offset, self.offset = (stored.get(name, math.nan) for name in _OFFSETS)
         past, profile = (
             np.frombuffer(stored[name], "<f8").astype(float).reshape(2, -1) for name in ("past", "profile")
         )

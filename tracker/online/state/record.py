@@ -1,8 +1,7 @@
 """A tracker's numbers: one typed record, which Python and the kernels see in the same memory.
 
-Levels, slopes, spreads and noises are in working units: the value's own, or its logarithm's where the noise
-is proportional. A season is taken off before a value gets here.
-Several columns tracked jointly have their own state, in `online.joint`.
+Levels, slopes and noises are in working units: the value's own, or its logarithm's where the noise is
+proportional. A season is taken off before a value gets here.
 """
 
 import ctypes
@@ -13,20 +12,22 @@ import numba
 import numpy as np
 from numba.extending import typeof_impl
 
-from tracker.model.checking import MOST_REGIMES
+from tracker.model.checking import MOST_COLUMNS, MOST_REGIMES
 from tracker.model.jit import Floats, Ints
 
 Each = Annotated[Floats, "<f8", (MOST_REGIMES,)]
 EachCount = Annotated[Ints, "<i8", (MOST_REGIMES,)]
 Pairs = Annotated[Floats, "<f8", (MOST_REGIMES, MOST_REGIMES)]
+ByColumn = Annotated[Floats, "<f8", (MOST_COLUMNS,)]
 
 # What a tick asks of Python, as bits.
-SWITCHED, CHALLENGED, LOOK, REFIT_DUE = 1, 2, 4, 8
+CHALLENGED, DEPARTED, REFIT_DUE = 1, 2, 4
 
-# Fields of a tick's answer; the probabilities follow.
+# Fields of a tick's answer for one series; the probabilities follow. With several columns, the level, the
+# volatility and the slope have a field for each.
 REGIME, LEVEL_OUT, VOLATILITY, SLOPE, SURPRISE, FIRST_P = range(6)
 
-VIEWS = 2  # that the watch has of a tick: its miss, and the size of its miss
+NEVER = 2**62
 
 
 class Stored:
@@ -45,22 +46,24 @@ class Stored:
     trust: float
     longest: float
     step: float  # the length for which the derived fields hold; 0 if none
-    # The model
+    origin: float  # the time at which the levels hold; NaN for that of the first tick
+    # The model of a single series
     theta: Annotated[Floats, "<f8", (MOST_REGIMES, 5)]
     slope: Each  # a unit of time
-    origin: float  # the time at which the levels hold; NaN for that of the first tick
-    least_value: float  # 0, or the noise is proportional and smaller values count as this
-    wanders: bool  # the series keeps to no level
+    # The columns
     seasonal: bool  # the values have had a season taken off
-    least_shift: float  # the smallest change of level to report
-    leap: float  # the largest plain step of level, which shows that a slow series has levels after all
-    resolution: float  # the least width that the values can vouch for
-    rounding: float  # the noise of their last digit
-    spread: Each  # of a regime's values about its level; 0 until measured
-    noise: Each  # the size of its moves
-    shares_scale: EachCount  # 1 if the filter gives it a common scale in place of its own
+    lowest: ByColumn  # of the values so far, as they came
+    highest: ByColumn
+    wanders: ByColumn  # 1 if it is slow and all regimes share its level, which is then given as the value
+    priced: ByColumn  # 1 for a price or its returns, whose regimes can differ in little but volatility
+    least_value: ByColumn  # 0, or the noise is proportional and smaller values count as this
+    proportion: ByColumn  # nats for proportional noise
+    least_shift: ByColumn  # the smallest change of level to report
+    resolution: ByColumn  # the least width that the values can vouch for
+    rounding: ByColumn  # the noise of their last digit
+    finer_than: ByColumn  # a move this small shows that the resolution is out of date
     # The filter, and the case that each other regime is building against the confirmed one
-    p: Each
+    p: Each  # for the tick to come
     regime: int
     since: int  # the tick from which nothing is known to have changed
     odds: Each
@@ -68,54 +71,29 @@ class Stored:
     onset_time: Each
     onset_value: Each  # the last before the onset
     support: EachCount
+    louder: EachCount  # 1 if it is the confirmed regime with more noise
+    least_stay: EachCount  # the ticks that its case must have lasted to be heard
     contested: bool  # some case is open
     leading: int  # ticks for which another regime has been above the threshold
-    # The book of regimes
+    next_challenge: int  # the first tick at which the filter is heard again
+    next_departure: int  # and the scan
+    # The book of regimes, whose portraits are kept beside this record
     ticks: Each
     visits: EachCount  # 0 until it has been announced
     last_seen: EachCount
     jumps: Pairs
     stays: Each
     heir: EachCount  # the regime itself, or the one that it was merged into
-    # The watch
-    sums: Annotated[Floats, "<f8", (VIEWS, 2)]  # upwards and downwards
-    scores: Annotated[Floats, "<f8", (MOST_REGIMES, VIEWS, 2)]  # their running mean and variance
-    largest_jump: Each
-    next_look: int  # the tick at which to look whatever the watch says
     # Refits
     next_refit: int
     last_refit: int
+    last_measure: int
     last_birth: int
+    arriving: bool  # the confirmed regime was just born of a change of level, which may not be over
     head_start: float  # the ticks that a given model counts for
-    finer_than: float  # a move this small shows that the resolution is out of date
-    proportion: float  # nats for proportional noise
-    proportion_seq: int  # the tick up to which they are counted
 
 
-class RuleConstants:
-    """Those that the kernels use. They are here so that trying others takes no compilation."""
-
-    warm_up: int
-    lasting: int
-    patience: int
-    volatility_stay: int
-    look_back: int
-    youth: int
-    first_stay: int
-    memory: int
-    loyalty: float
-    level_matters: float
-    volatility_matters: float
-    plain: float
-    slices: float
-    drift: float
-    doubt: float
-    trim: float
-    burst: float
-    watch_allowance: float
-
-
-class TrackerState(RuleConstants, Stored):
+class TrackerState(Stored):
     """Adds what the settings and the stored numbers give again. A kernel takes it as it is."""
 
     family: int
@@ -125,24 +103,26 @@ class TrackerState(RuleConstants, Stored):
     capacity: int  # the most regimes
     window: int  # 0 for a frozen model
     births: bool
+    bounded: bool  # the level that is given stays within the values so far
     least_ticks: int  # the shortest visit to report, in ticks
     least_time: float  # or in time
     caution: float  # scales the evidence and the patience that events need
     threshold: float  # the probability that confirms a switch
-    alarm: float  # the sum at which the watch asks for a look
+    sure: float  # the standard errors that prove a departure
+    far: float  # and the spreads
+    volatility_counts: bool
     prepared: bool  # the next five hold for `step`
     unit: float
     band: float
     volatility: Each
     coefficients: Annotated[Floats, "<f8", (MOST_REGIMES, 6)]
     transition: Pairs
-    # The change that the last tick confirmed
+    # What the last tick proposed
     challenger: int
-    from_regime: int
     probability: float
-    began_seq: int
-    began_time: float
-    began_value: float
+    departure_ticks: int
+    departure_way: int
+    departure_column: int
 
     @classmethod
     def over(cls, record: Floats) -> Self:

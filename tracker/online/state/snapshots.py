@@ -7,19 +7,21 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from tracker.model.checking import MOST_REGIMES, checked
-from tracker.model.jit import Floats
+from tracker.model.checking import MOST_COLUMNS, MOST_REGIMES, checked
+from tracker.model.joint.table import Columns
 from tracker.model.settings import Settings
-from tracker.online.state import migration
-from tracker.online.state.record import RECORD, STORED, TrackerState
+from tracker.online.state.ledger import Ledger
+from tracker.online.state.models import configure
+from tracker.online.state.record import RECORD, STORED
 
-FORMAT_VERSION = 2
-_FIELDS = [(name, tuple(length == MOST_REGIMES for length in RECORD[name].shape)) for name in STORED]
+FORMAT_VERSION = 3
 
 
 @functools.cache
-def _used(by_regime: tuple[bool, ...], capacity: int) -> tuple[slice, ...]:
-    return tuple(slice(capacity if cut else None) for cut in by_regime)
+def _parts(capacity: int, columns: int) -> dict[str, tuple[slice, ...]]:
+    """The part of each field that is in use; none for a number."""
+    lengths = {MOST_REGIMES: capacity, MOST_COLUMNS: columns}
+    return {name: tuple(slice(lengths.get(length)) for length in RECORD[name].shape) for name in STORED}
 
 
 @functools.lru_cache(maxsize=8)
@@ -27,25 +29,25 @@ def _settings_json(settings: Settings) -> str:
     return settings.model_dump_json()
 
 
-def size_limit(window: Floats) -> int:
-    return window.nbytes + RECORD.itemsize + 4096
+def size_limit(ledger: Ledger) -> int:
+    """A joint model's parameters take less room than the book."""
+    return ledger.window.nbytes + 2 * ledger.book.nbytes + ledger.scores.nbytes + RECORD.itemsize + 4096
 
 
-def encode(settings: Settings, state: TrackerState, window: Floats, extras: dict[str, Any]) -> bytes:
-    capacity = state.capacity
+def encode(ledger: Ledger, extras: dict[str, Any]) -> bytes:
+    state = ledger.state
     fields = {
-        name: getattr(state, name)[_used(shape, capacity)].tobytes() if shape else getattr(state, name)
-        for name, shape in _FIELDS
+        name: getattr(state, name)[part].tobytes() if part else getattr(state, name)
+        for name, part in _parts(state.capacity, ledger.columns).items()
     }
     # Only the last `window` ticks are ever looked at, so the size does not depend on when the window slid.
-    fields["filled"] = kept = min(fields["filled"], settings.window)
-    ticks = window[:, state.filled - kept : state.filled].astype("<f8").tobytes()
+    arrays = {"window": ledger.latest(), "book": ledger.book, "scores": ledger.scores}
     return msgspec.msgpack.encode(
         {
             "format_version": FORMAT_VERSION,
-            "settings": _settings_json(settings),
-            "state": fields,
-            "window": ticks,
+            "settings": _settings_json(ledger.settings),
+            "state": fields | {"filled": arrays["window"].shape[1]},
+            **{name: array.astype("<f8").tobytes() for name, array in arrays.items()},
             "extras": extras,
         }
     )
@@ -53,43 +55,61 @@ def encode(settings: Settings, state: TrackerState, window: Floats, extras: dict
 
 @dataclass(frozen=True)
 class Stored:
-    version: int
     settings: Settings
-    fields: dict[str, Any]
-    window: bytes
-    extras: dict[str, Any]
+    columns: Columns | None
+    parts: dict[str, Any]
 
-    def load_into(self, state: TrackerState, window: Floats) -> None:
-        capacity = state.capacity
+    @property
+    def extras(self) -> dict[str, Any]:
+        return self.parts["extras"]
+
+    def load_into(self, ledger: Ledger) -> None:
+        """Of a tracker that has just been set up."""
+        state, parts, old = ledger.state, self.parts, self.parts["format_version"] < FORMAT_VERSION
         try:
-            for name, shape in _FIELDS:
-                if self.version == 1 and name not in migration.FIELDS_OF_1:
+            if old:
+                from tracker.online.state import migration
+
+                migration.restate(parts, ledger)
+            for name, part in _parts(state.capacity, ledger.columns).items():
+                if old and name not in parts["state"]:
                     continue
-                if shape:
-                    target = getattr(state, name)[_used(shape, capacity)]
-                    target[...] = np.frombuffer(self.fields[name], target.dtype).reshape(target.shape)
+                if part:
+                    _fill(getattr(state, name)[part], parts["state"][name])
                 else:
-                    setattr(state, name, self.fields[name])
-            rows = migration.WINDOW_ROWS_OF_1 if self.version == 1 else len(window)
-            window[:rows, : state.filled] = np.frombuffer(self.window, "<f8").reshape(rows, state.filled)
+                    setattr(state, name, parts["state"][name])
+            _fill(ledger.window[:, : state.filled], parts["window"])
             # The kernels index with these unchecked.
-            if not 0 <= state.regime < max(state.size, 1) <= capacity or state.size < 0:
+            if not 0 <= state.regime < max(state.size, 1) <= state.capacity or state.size < 0:
                 raise ValueError("the regime is out of range")
-            if self.version == 1:
-                migration.complete_1(state, window, self.extras)
+            configure(state, self.settings, ledger.columns)
+            if self.columns:
+                ledger.filter.load(self.extras["joint"])  # type: ignore[attr-defined]
+            if old:
+                migration.complete(parts, ledger)
+            else:
+                _fill(ledger.book, parts["book"])
+                _fill(ledger.scores, parts["scores"])
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"the snapshot is damaged: {error!r}") from None
 
 
+def _fill(target: np.ndarray, data: bytes) -> None:
+    target[...] = np.frombuffer(data, target.dtype).reshape(target.shape)
+
+
 def decode(snapshot: bytes) -> Stored:
     try:
-        stored = msgspec.msgpack.decode(snapshot)
-        if (version := stored["format_version"]) > FORMAT_VERSION:
+        parts = msgspec.msgpack.decode(snapshot)
+        if (version := parts["format_version"]) > FORMAT_VERSION:
             raise ValueError(
                 f"snapshot format {version} is newer than this release reads; upgrade regime-tracker"
             )
-        given = msgspec.json.decode(stored["settings"]) | (migration.SETTINGS_OF_1 if version == 1 else {})
-        settings = checked(Settings, given, "settings in the snapshot")
-        return Stored(version, settings, stored["state"], stored["window"], stored["extras"])
+        # The regimes of format 1 differed in level alone.
+        given = msgspec.json.decode(parts["settings"]) | ({"detect": "level"} if version == 1 else {})
+        joint = parts["extras"].get("joint")
+        return Stored(
+            checked(Settings, given, "settings in the snapshot"), joint and tuple(joint["columns"]), parts
+        )
     except (msgspec.DecodeError, KeyError, TypeError) as error:
         raise ValueError(f"this is not a tracker's snapshot, or it is damaged: {error!r}") from None

@@ -1,1 +1,0 @@
-"""Where a change may have begun. Nothing here raises an event."""
