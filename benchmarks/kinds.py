@@ -1,26 +1,20 @@
-"""Each kind of change, beside FOCuS and ADWIN; and with --constants, what each constant of the rule does.
+"""Each kind of change, beside FOCuS and ADWIN.
 
-    python benchmarks/kinds.py [--paths N] [--constants DATA_FOLDER]
+    python benchmarks/kinds.py [--paths N]
 
 Prints Markdown. The peers get each series standardised by its first 100 ticks, and restart after an alarm.
 """
 
 import argparse
-import functools
-from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
 from kinds_cases import CHANGES, STEADY
-from scoreboard_cases import file_cases
 
-from tracker import RegimeTracker, simulate
-from tracker.backtest import scores
-from tracker.model import rule
+from tracker import RegimeTracker
 
 TICKS, STEADY_TICKS, DEADLINE = 1200, 5000, 300
 CALIBRATION = 100  # ticks
-FOCUS_THRESHOLD = 15.0  # nats, about the tracker's own bar
+FOCUS_THRESHOLD = 15.0  # nats
 
 
 def tracker_alarms(values):
@@ -104,64 +98,7 @@ def beside_peers(paths):
     print_table(["steady series", *METHODS], steady)
 
 
-@functools.cache
-def _files(folder):
-    return {
-        case.name: case for case in file_cases(folder) if case.name in ("occupancy.csv", "fridge_power.csv")
-    }
-
-
-def with_constant(name, factor, paths, folder):
-    """One row of figures. Kernels get the constants as arguments, so no compilation is needed."""
-    default = getattr(rule, name)
-    setattr(rule, name, max(round(default * factor), 2) if isinstance(default, int) else default * factor)
-    delays, others = zip(
-        *(on_change(tracker_alarms, series, paths) for series in CHANGES.values()), strict=True
-    )
-    steady = np.mean([on_steady(tracker_alarms, series, paths) for series in STEADY.values()])
-    runs = [simulate(30_000, seed=seed) for seed in range(3)]
-    paper = np.mean(
-        [
-            scores.agreement(p.regimes, RegimeTracker().update_many(p.values, p.times).regime).accuracy
-            for p in runs
-        ]
-    )
-    (office,), (fridge,) = (_files(folder)[file].runs for file in ("occupancy.csv", "fridge_power.csv"))
-    occupancy = scores.agreement(
-        office.truth, RegimeTracker(regimes=2).update_many(office.values, office.times).regime
-    )
-    events = len(RegimeTracker().update_many(fridge.values, fridge.times).changes)
-    label = f"`{name}` {getattr(rule, name):.3g}" if factor != 1 else "defaults"
-    setattr(rule, name, default)
-    found, delay = np.isfinite(delays).mean(), np.median(delays)
-    return [
-        label,
-        f"{found:.0%}",
-        f"{delay:.0f}",
-        f"{np.mean(others):.2f}",
-        f"{steady:.0f}",
-        f"{paper:.3f}",
-        f"{occupancy.accuracy:.3f}",
-        str(events),
-    ]
-
-
-def constants(paths, folder):
-    trials = [("BAR", 1)] + [(name, factor) for name in vars(rule) if name.isupper() for factor in (0.5, 2)]
-    with ProcessPoolExecutor() as pool:
-        rows = pool.map(
-            functools.partial(with_constant, paths=paths, folder=folder), *zip(*trials, strict=True)
-        )
-        print_table(
-            ["constant", "found", "delay", "other events", "steady", "paper", "occupancy", "fridge"], rows
-        )
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--paths", type=int, default=40, help="of each series")
-    parser.add_argument(
-        "--constants", type=Path, metavar="DATA_FOLDER", help="with occupancy.csv and fridge_power.csv"
-    )
-    options = parser.parse_args()
-    constants(options.paths, options.constants) if options.constants else beside_peers(options.paths)
+    beside_peers(parser.parse_args().paths)

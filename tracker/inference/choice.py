@@ -9,7 +9,7 @@ from tracker.inference.clusters import plain_levels
 from tracker.inference.comparison import Stretch, are_regimes, bar
 from tracker.inference.distance import all_differ
 from tracker.inference.em import Estimate
-from tracker.inference.portraits import LEVEL, SPREAD, TICKS, portray_rows, returns_of
+from tracker.inference.portraits import LEVEL, SPREAD, SWAY, TICKS, portray_rows, returns_of
 from tracker.inference.sample import resolution
 from tracker.inference.search import Search, predictive_log_likelihood
 from tracker.inference.shape import gain_of_proportion, wanders
@@ -60,6 +60,7 @@ def _apart(stretch: Stretch, labels: Ints, size: int, by_volatility: bool) -> fl
     seen = np.array([portray_rows(part, np.array([stretch.floor])) for part in parts])
     if by_volatility:
         return 1.0 * all_differ(seen, ["volatility"])
+    seen[:, :, SWAY] = 0.0  # the comparison answers for slow drift
     rows = seen[np.argsort(seen[:, 0, LEVEL]), 0]
     usual, gaps = rows[rows[:, TICKS].argmax()], np.diff(rows[:, LEVEL])
     if not all_differ(seen, ["level"]):

@@ -107,7 +107,7 @@ def model_fields(regimes: Regimes, columns: tuple[Column, ...], step: float) -> 
         "volatility": regimes.volatility.tolist(),
         "correlation": regimes.correlation.tolist(),
         "generator": (rates - np.diag(rates.sum(axis=1))).tolist(),
-        "reversion": (np.abs(np.log(regimes.memory)) / step).tolist(),
+        "reversion": (np.abs(np.log(regimes.memory.clip(LEAST_MEMORY))) / step).tolist(),
         "tail": regimes.tail,
         "slopes": (regimes.slopes / step).tolist() if regimes.slopes.any() else None,
         "proportional": regimes.proportional.tolist() if regimes.proportional.any() else None,

@@ -121,7 +121,8 @@ def _describe(ledger: Ledger, ticks: int) -> _Departure | None:
     tamed = _tamed(ledger, c, max(own, ticks + 1))
     length, rise, by_ramp = onsets.best_ramp(tamed[-3 * ticks :])
     jump, end = np.abs(np.diff(tamed[-ticks - 1 :])).max(), abs(tamed.item(-1))
-    gradual = way < scan.LEAPT and by_ramp > 0 and not (jump > _SUDDEN * end and end > _SLACK)
+    heading = way == scan.LOUDER and visits.is_moving(tamed[-ticks:] * usual[c, SPREAD], tamed[-1], usual[c])
+    gradual = (way < scan.LEAPT or heading) and by_ramp > 0 and not (jump > _SUDDEN * end and end > _SLACK)
     if gradual := gradual and "trend" in ledger.settings.detect:
         since_onset, ticks = length, max(ticks, length)
     values, times = ledger.ticks(ticks)
@@ -175,7 +176,12 @@ def _weigh(ledger: Ledger, found: _Departure) -> tuple[Floats, Floats]:
     counts[proven] = ledger.differences_from(USUAL, visit, 1.5 if aspect == IN_LEVEL else 1.0, _SLACK)[proven]
     if way != scan.LEAPT and visit[c, SLOPE] == ledger.book[USUAL, c, SLOPE]:
         together = ledger.columns > 1 and way == scan.LEANING and found.ticks >= 2 * rule.LASTING
-        if found.one_line or not (together or visits.has_lasted(found.deviations, found.shift, visit[c])):
+        together = together and visits.goes_on(found.deviations, found.shift)
+        noisy = visit[c]
+        if not ledger.state.volatility_counts:  # then louder noise has no regime, and few ticks understate it
+            values, times = ledger.ticks(found.ticks + 2 * rule.VOLATILITY_STAY)
+            noisy = np.maximum(noisy, ledger.portray(values, times, visit[:, SLOPE])[c])
+        if found.one_line or not (together or visits.has_lasted(found.deviations, found.shift, noisy)):
             counts[IN_LEVEL] = apart[IN_LEVEL] = 0.0
     return apart, counts
 

@@ -55,6 +55,8 @@ def is_far(state: TrackerState, row: Floats, column: int, deviations: Floats, la
         roughness += min(abs(now - 2.0 * before + earlier), 8.0 * row[MISS]) / 1.13 / ticks
     walked = _WALKS * max(roughness, 0.3 * row[MISS]) * math.sqrt(ticks) * (3.0 if row[SLOPE] else 1.0)
     price, far = state.least_value[column] > 0, state.far * row[SPREAD]
+    if price and side * deviations[(last - ticks) & RING] > nearest / 2:  # it got there in another regime
+        return False
     steep = nearest > 2.0 * walked or (jump > max(_JUMP * row[MISS], nearest / 2) and not price)
     # A slow regime that has seldom come back may be a walk, which gets far by ordinary moves. A price is one.
     slow = clip(2.5 * row[SWAY] / row[SPREAD] - 0.75, 0.0, 1.0)

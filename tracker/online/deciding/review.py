@@ -24,7 +24,7 @@ def review(ledger: Ledger) -> bool:
     """True if a fresh account of the window has won, and has been adopted."""
     values, times = ledger.ticks()
     for column, series in enumerate(values):
-        if (labels := _better_labels(ledger, column, series)) is not None:
+        if (labels := _fresh_labels(ledger, column, series)) is not None:
             parts = sorted(
                 ((labels == part).nonzero()[0] for part in range(labels.max() + 1)), key=len, reverse=True
             )
@@ -51,22 +51,36 @@ def _crowded_levels(series: Floats, floor: float) -> Floats:
     return levels
 
 
-def _better_labels(ledger: Ledger, column: int, series: Floats) -> Ints | None:
+def _fresh_labels(ledger: Ledger, column: int, series: Floats) -> Ints | None:
     """Each tick's level, counted from the lowest, if those tell the column better than its labels do."""
-    state, seen = ledger.state, series == series
-    series, floor, needed = series[seen], ledger.floors.item(column), bar(state.caution) + math.log(state.seq)
-    levels = _crowded_levels(series, floor)
-    if not 2 <= (size := len(levels)) <= state.capacity or np.ptp(levels) < state.least_shift[column]:
+    seen = series == series
+    series = series[seen]
+    levels = _crowded_levels(series, ledger.floors.item(column))
+    if len(levels) < 2 or np.ptp(levels) < ledger.state.least_shift[column]:
         return None
-    parts, labels = nearest(series, levels), settled_labels(ledger.labels)[seen]
+    labels, parts = settled_labels(ledger.labels)[seen], nearest(series, levels)
+    if not _wins(ledger, column, series, parts, labels):
+        # Spikes that decay slowly make rare levels, and short visits to the others.
+        levels = levels[np.bincount(parts, minlength=len(levels)) > rule.TRIM * len(parts)]
+        if len(levels) < 2:
+            return None
+        visited, span = nearest(series, levels), np.ones(2 * rule.VOLATILITY_STAY + 1)
+        parts = np.argmax([np.convolve(visited == part, span, "same") for part in range(len(levels))], axis=0)
+        if not _wins(ledger, column, series, parts, labels):
+            return None
+    return parts[np.maximum(np.cumsum(seen) - 1, 0)]
+
+
+def _wins(ledger: Ledger, column: int, series: Floats, parts: Ints, labels: Ints) -> bool:
+    state, size = ledger.state, int(parts.max()) + 1
     shared = np.bincount(parts * state.size + labels, minlength=size * state.size).reshape(size, -1)
-    agreed = len(set(shared.argmax(axis=1).tolist())) == size and shared.max(axis=1).sum() > _AGREED * len(
-        parts
-    )
-    if agreed or not are_regimes(parts, size, needed) or not (stretch := Stretch.of(series, floor)):
-        return None
-    gain = stretch.score_labels(parts, True, True) - stretch.score_labels(labels, True, True)
-    return parts[np.maximum(np.cumsum(seen) - 1, 0)] if gain > needed else None
+    matched = len(set(shared.argmax(axis=1).tolist())) == size
+    if not 2 <= size <= state.capacity or (matched and shared.max(axis=1).sum() > _AGREED * len(parts)):
+        return False
+    needed = bar(state.caution) + math.log(state.seq)
+    if not are_regimes(parts, size, needed) or not (stretch := Stretch.of(series, ledger.floors.item(column))):
+        return False
+    return stretch.score_labels(parts, True, True) - stretch.score_labels(labels, True, True) > needed
 
 
 def _adopt(ledger: Ledger, column: int, parts: list[Ints], portraits: list[Floats]) -> None:

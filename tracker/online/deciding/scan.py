@@ -96,9 +96,11 @@ def _by_correlation(
             product = 0.0
             for ago in range(ticks):
                 product += recent[a, ago] * recent[b, ago]
-            best = _propose(
-                state, abs(fisher(product) - fisher(usual[a, FIELDS + b])) / bar, best, ticks, CORRELATED, a
-            )
+            # Smooth swings go together for a while, and then against each other.
+            persistence = min(usual[a, LEAN + PERSISTENCE], usual[b, LEAN + PERSISTENCE])
+            change = abs(fisher(product) - fisher(usual[a, FIELDS + b]))
+            if change > bar:
+                best = _propose(state, change / bar / ticks ** (persistence / 2), best, ticks, CORRELATED, a)
     return best
 
 

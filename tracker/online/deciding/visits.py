@@ -42,6 +42,11 @@ def has_lasted(deviations: Floats, shift: float, visit: Floats) -> bool:
     return bool(moved[-1] and np.count_nonzero(moved) >= rule.LASTING and abs(shift) > _BEYOND_NOISE * error)
 
 
+def goes_on(deviations: Floats, shift: float) -> bool:
+    """Whether the later half of the ticks is still part of the way there."""
+    return bool(deviations[len(deviations) // 2 :].mean() * shift > _PART_WAY * shift * shift)
+
+
 def is_burst(deviations: Floats, shift: float, visit: Floats, usual: Floats) -> bool:
     """Brief, ragged and all on one side of the level."""
     ragged = visit.item(NOISE) > max(rule.PLAIN * usual.item(NOISE), abs(shift) / rule.PLAIN)

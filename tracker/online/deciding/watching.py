@@ -1,5 +1,6 @@
 """What the rule does on every tick, whichever filter has weighed it."""
 
+from tracker.model import rule
 from tracker.model.jit import Floats, inner
 from tracker.online.deciding.scan import scan
 from tracker.online.state.ledger import USUAL
@@ -16,7 +17,7 @@ def watch(state: TrackerState, window: Floats, book: Floats, scores: Floats) -> 
         move = abs(value - window[c, max(state.filled - 2, 0)]) / (max(value, least) if least else 1.0)
         due |= 0.0 < move < state.finer_than[c] or (least > 0.0 and value <= 0.0)
     return REFIT_DUE * due + DEPARTED * (
-        state.births and state.last_refit > 0 and scan(state, window, book[USUAL], scores)
+        state.births and state.last_refit > 0 and state.seq > rule.WARM_UP and scan(state, window, book[USUAL], scores)
     )
 
 

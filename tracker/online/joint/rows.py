@@ -141,7 +141,7 @@ class RowsFilter:
             out[1 + 2 * width : 1 + 3 * width] = (regimes.slopes[state.regime] / state.typical * size).T
         if state.bounded:
             keep_within(values, levels, state.lowest, state.highest)
-        out[1 : 1 + width] = levels.T
+        out[1 : 1 + width] = levels.T if state.size else math.nan
 
     def answer_again(self, answer: Floats) -> None:
         self._describe(self.carried[:1], answer[:, None])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tracker.inference.portraits import FLOOR, LEAN, LEVEL, PERSISTENCE, SLOPE, SPREAD
+from tracker.inference.portraits import FLOOR, LEAN, LEVEL, MEMORY, PERSISTENCE, SLOPE, SPREAD
 from tracker.model import rule
 from tracker.model.coordinates import LEAST_SHARE
 from tracker.model.jit import Floats
@@ -32,9 +32,8 @@ def review_proportion(ledger: Ledger, news: int) -> bool:
                 _gain_of_logs(values[values > 0]) - state.proportion[c] / rule.MEMORY
             )
         # What wanders and stays positive is most often a price, so the burden of proof is on the other side.
-        wanted = state.proportion[c] > (
-            -2 * rule.BAR if logs else -rule.BAR if state.wanders[c] else rule.BAR
-        )
+        walks = state.wanders[c] or (logs and ledger.book[state.regime, c, MEMORY] > 0.5)
+        wanted = state.proportion[c] > rule.BAR * ((-1 if walks else 1) - logs)
         wanted = wanted and _moves_as_a_price(ledger, c, logs)
         if wanted != logs and (logs or ledger.book[: state.size, c, LEVEL].min() > 0):
             change_units(ledger, c, LEAST_SHARE * np.nanmin(values) * wanted)

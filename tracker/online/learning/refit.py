@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tracker.inference.portraits import SLOPE
+from tracker.inference.portraits import SLOPE, TICKS
 from tracker.model import rule
 from tracker.online.deciding import book, merges
 from tracker.online.deciding.departures import hear_split
@@ -44,16 +44,27 @@ def refit(ledger: Ledger) -> Verdict | None:
     doubting = thorough or rule.YOUTH / 2 < state.seq - state.last_birth < 2 * state.window
     if doubting and "level" in ledger.settings.detect and review(ledger):
         _learn(ledger, floors, thorough=False)
-        labels = ledger.labels
-        ticks = int((labels[::-1] != labels[-1]).argmax())
-        if state.regime not in labels and labels[-1] != BETWEEN:
-            return _move_to(ledger, int(labels[-1]), max(ticks, 1))
+    if verdict := _follow_labels(ledger):
+        return verdict
     while pair := merges.twins(ledger) or (doubting and merges.slices(ledger)):
         lost, heir = pair
         book.retire(ledger, lost, heir)
         if lost == state.regime:
             return _move_to(ledger, heir, min(rule.LASTING, ledger.stay))
     book.rank_rivals(ledger)
+    return None
+
+
+def _follow_labels(ledger: Ledger) -> Verdict | None:
+    """The window's new account may leave the confirmed regime no ticks, or give the latest to a commoner one."""
+    state, labels = ledger.state, ledger.labels
+    last, ticks = int(labels[-1]), int((labels[::-1] != labels[-1]).argmax())
+    if last in (BETWEEN, state.regime):
+        return None
+    shown = ledger.book[:, :, TICKS].max(axis=1)
+    outlived = ticks >= max(2 * rule.VOLATILITY_STAY, shown[state.regime], state.least_ticks)
+    if state.regime not in labels or (outlived and shown[last] > shown[state.regime]):
+        return _move_to(ledger, last, max(min(ticks, ledger.stay), 1))
     return None
 
 
