@@ -93,7 +93,7 @@ def test_the_guide_to_prices_as_a_notebook(tmp_path, monkeypatch):
     summary, episodes, _, rule, plot = (cell.outputs[-1].data for cell in cells)
     assert "2 regimes" in summary["text/plain"]
     assert "<img" in summary["text/html"]
-    assert re.search(r"2018-10-10 +2018-10-2\d +turbulent", episodes["text/plain"])
+    assert re.search(r"2018-10-10 +2018-10-1\d +turbulent", episodes["text/plain"])
     for row in ("mean", "std"):
         always, by_rule = re.search(rf"{row} +(\S+) +(\S+)", rule["text/plain"]).groups()
         assert float(by_rule) < float(always)

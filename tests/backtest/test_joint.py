@@ -57,5 +57,10 @@ def test_a_narrow_terminal_cuts_no_figure(pump, monkeypatch):
     assert len(figures) >= 8
 
 
-def test_a_season_is_refused_before_any_file_is_read():
-    assert "season" in tracker("backtest", "absent.csv", "--joint", "--season", "1d", code=2).stderr
+def test_each_column_may_have_a_season(tmp_path):
+    cycle = 20 * np.sin(np.arange(600) * np.pi / 12)
+    flow, volts = steps([30, 30, 20], length=200)[0] + cycle, steps([230], length=600, seed=1)[0] - cycle
+    volts[250:255] = np.nan
+    path = write_csv(tmp_path / "cyclic.csv", flow=flow, volts=volts)
+    (result,) = backtest(path, "--joint", "--season", "24", "--report", tmp_path / "report.html")["results"]
+    assert [episode["start_seq"] for episode in result["episodes"][1:]] == pytest.approx([400], abs=6)

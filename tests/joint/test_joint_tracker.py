@@ -121,7 +121,6 @@ def started(*ticks):
             lambda: RegimeTracker().update_many(pd.DataFrame({"a": [1], "b": ["x"]})),
             "'b' does not hold numbers",
         ),
-        (lambda: RegimeTracker(season=24).update([1, 2]), "single series"),
         (lambda: RegimeTracker(model=PUMP, columns=["a", "b", "c"]), "the model is for the columns"),
         (lambda: RegimeTracker(model=PUMP | {"volatility": [1, 2]}), "volatility must be 3 by 3"),
         (lambda: RegimeTracker(model=PUMP | {"correlation": np.ones((3, 3))}), "positive definite"),

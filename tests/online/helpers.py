@@ -1,7 +1,13 @@
 import numpy as np
+import pytest
 
 from tracker import RegimeTracker
 from tracker.model.parameters import paper_model
+
+
+def known_limit(*values, why):
+    """A case that the tracker gets wrong, as docs/accuracy.md says. The test fails once it gets it right."""
+    return pytest.param(*values, marks=pytest.mark.xfail(reason=why, strict=True, raises=AssertionError))
 
 
 def stairs(levels, lengths, seed=0, noise=1.0):

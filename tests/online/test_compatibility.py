@@ -95,9 +95,29 @@ def test_a_snapshot_of_format_2_opens_whole():
     """With a season of 12 ticks, after a step of 10 at tick 200 of 300."""
     stored = (FIXTURES / "snapshot-v2.msgpack").read_bytes()
     tracker = RegimeTracker.restore(stored)
-    for part in ("state", "window", "extras"):
-        assert msgspec.msgpack.decode(tracker.snapshot())[part] == msgspec.msgpack.decode(stored)[part]
+    old, new = (msgspec.msgpack.decode(data) for data in (stored, tracker.snapshot()))
+    for name in ("seq", "late", "filled", "theta", "slope", "rates", "p", "regime", "ticks", "heir"):
+        assert new["state"][name] == old["state"][name]
+    assert new["window"] == old["window"]
+    assert new["extras"]["seasons"][0].items() >= old["extras"]["season"].items()
+    assert new["extras"]["counts"] == old["extras"]["counts"]
     (change,) = tracker.update_many(stairs([0], 24) + 20 * np.sin(np.arange(24) * np.pi / 6)).changes.values()
+    assert (change.kind, change.to_regime, change.began_seq) == ("switch", 0, 300)
+
+
+@pytest.mark.parametrize("width", [1, 2])
+def test_a_snapshot_of_format_3_opens_whole(width):
+    """As that of format 2, with the same in each column."""
+    stored = (FIXTURES / f"snapshot-v3{'-joint' * (width > 1)}.msgpack").read_bytes()
+    tracker = RegimeTracker.restore(stored)
+    old, new = (msgspec.msgpack.decode(data) for data in (stored, tracker.snapshot()))
+    old["state"]["step"] = new["state"]["step"]  # it only says whether derived numbers are at hand
+    for part in ("state", "window", "extras"):
+        np.testing.assert_equal(new[part], old[part])
+    rows = np.array(
+        [stairs([0], 24, seed) + 20 * np.sin(np.arange(24) * np.pi / 6) for seed in range(width)]
+    ).T
+    (change,) = tracker.update_many(rows).changes.values()
     assert (change.kind, change.to_regime, change.began_seq) == ("switch", 0, 300)
 
 

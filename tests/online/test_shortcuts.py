@@ -42,7 +42,7 @@ def test_a_tracker_is_freed_without_the_collector(ticks):
         tracker = RegimeTracker()
         for value in VALUES[:ticks]:
             tracker.update(value)
-        window = weakref.ref(tracker._window)
+        window = weakref.ref(tracker._ledger.window)
         del tracker
         assert window() is None
     finally:

@@ -128,7 +128,6 @@ def test_one_column_is_tracked_as_a_plain_series(file):
 @pytest.mark.parametrize(
     ("options", "code", "said"),
     [
-        (("--joint", "--season", "1d"), 1, "season"),
         (("--model", PUMP), 1, "'vibration' matches no column"),
         (("--model", PUMP, "--value-cols", "flow,pressure,flat"), 1, "the model is for the columns"),
         (("--model", PUMP, "--value-col", "flow"), 2, "Leave out --value-col"),

@@ -14,10 +14,11 @@ def ticks_of_learning(series: Series, settings: Settings) -> int:
     """Two turns, or more if the cycle is short or had an outage. A spare season is fed to find out."""
     if settings.season in (None, "auto"):  # until it has found one, `auto` tracks as without a season
         return 0
-    season, taken, rows = Season(settings), 0, np.flatnonzero(np.isfinite(series.values))
+    columns = series.values.reshape(len(series.values), -1)
+    season, taken, rows = Season(settings), 0, np.flatnonzero(np.isfinite(columns).any(axis=1))
     times = series.times_or_steps(settings.dt)[: len(rows)] if series.times is None else series.times[rows]
     places = season.places(rows if series.gaps is None else rows + series.gaps, times)
-    values = series.values[rows].clip(-LARGEST_VALUE, LARGEST_VALUE)
+    values = np.fmax.reduce(columns[rows], axis=1).clip(-LARGEST_VALUE, LARGEST_VALUE)
     while taken < len(rows) and season.profile is None:
         count, due = season.until_due(places[taken:])
         season.keep(places[taken : taken + count], values[taken : taken + count])

@@ -48,14 +48,6 @@ def bar(caution: float) -> float:
     return rule.BAR * caution
 
 
-def differ_in_level(gap: float, spread: float) -> bool:
-    return abs(gap) > rule.LEVEL_MATTERS * spread
-
-
-def differ_in_volatility(one: float, other: float) -> bool:
-    return max(one, other) > rule.VOLATILITY_MATTERS * min(one, other)
-
-
 @kernel
 def _restate(values: Floats, centre: float, unit: float, out: Floats) -> None:
     for j in range(len(values)):

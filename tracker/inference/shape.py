@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from tracker.inference.comparison import Stretch, line, slope_of
-from tracker.inference.regression import WALK
+from tracker.inference.comparison import Stretch
 from tracker.model import rule
 from tracker.model.jit import Floats, Ints
 
@@ -29,17 +28,6 @@ def wanders(values: Floats, floor: float, so_far: bool = False) -> bool:
     return bool(slow) and not (
         (stretch := Stretch.of(values[-rule.LOOK_BACK :], floor)) and stretch.reverts(1 + so_far)
     )
-
-
-def trend_of(values: Floats, times: Floats, floor: float) -> tuple[float, float]:
-    """The slope, and the nats for it: as a line that the values keep to, or as the drift of a walk."""
-    slope, steady = slope_of(values, times, floor)
-    if steady < rule.BAR / 3 or not (stretch := Stretch.of(values, floor)):
-        return slope, 0.0
-    level = stretch.score()
-    gain = stretch.score((line(len(values)),)) - level
-    reverts = level - stretch.score(memories=(WALK,)) > rule.BAR
-    return slope, gain if reverts else max(gain, steady / 2)
 
 
 def gain_of_proportion(values: Floats, labels: Ints, lenient: bool) -> float | None:

@@ -100,17 +100,6 @@ def log(x: float) -> float:
     return exponent * 0.6931471805599453 + ratio * polynomial(_ATANH_SERIES, ratio * ratio)
 
 
-@inner(inline=True)
-def tagged(x: float, tag: int, mask: int) -> float:
-    """x with a tag in its last bits. Sorting such numbers is far quicker than `argsort`."""
-    return _float_of(_bits_of(x) & ~mask | tag)
-
-
-@inner(inline=True)
-def tag_of(x: float, mask: int) -> int:
-    return _bits_of(x) & mask
-
-
 @inner(reorder_sums=True)
 def total_of(values: Floats) -> float:
     total = 0.0

@@ -9,7 +9,7 @@ from adapters.contracts import Ticks
 from tracker.service.garbage import loading
 from tracker.service.keyed import Trackers
 
-_STAY = 80  # ticks in each part of the rehearsal
+_STAY = 120  # ticks in each part of the rehearsal
 
 
 def _eventful(columns: int) -> NDArray[np.float64]:

@@ -158,7 +158,10 @@ def _is_too_soon(ledger: Ledger, found: _Departure) -> bool:
         return True
     exact = state.seq < rule.YOUTH and max(visit[NOISE], usual[NOISE]) < 2 * usual[FLOOR]
     burst = not state.priced[c] and visits.is_burst(found.deviations, found.shift, visit, usual)
-    return burst or (found.ticks < rule.VOLATILITY_STAY and (found.moving or exact))
+    # Where the filter has left, a new level looks loud; and a given model knows better than few ticks.
+    doubtful = (found.way == scan.LOUDER and not state.priced[c]) or state.seq < state.head_start
+    switching = doubtful and state.p[state.regime] < 0.5
+    return burst or (found.ticks < rule.VOLATILITY_STAY and (found.moving or exact or switching))
 
 
 def _weigh(ledger: Ledger, found: _Departure) -> tuple[Floats, Floats]:
@@ -173,16 +176,20 @@ def _weigh(ledger: Ledger, found: _Departure) -> tuple[Floats, Floats]:
         apart = ledger.differences_from(USUAL, visit, rule.DOUBT, _SLACK)
     aspect = IN_LEVEL if way <= scan.LEAPT else IN_CORRELATION if way == scan.CORRELATED else IN_VOLATILITY
     proven, counts = (aspect, slice(None) if way == scan.LEANING else c), apart.copy()
-    counts[proven] = ledger.differences_from(USUAL, visit, 1.5 if aspect == IN_LEVEL else 1.0, _SLACK)[proven]
+    ignored = rule.PLAIN * ledger.book[USUAL, c, SPREAD] < abs(found.shift) < ledger.state.least_shift[c]
+    if not ignored:  # a shift that the user ignores makes large misses too
+        counts[proven] = ledger.differences_from(USUAL, visit, 1.0 + (aspect == IN_LEVEL) / 2, _SLACK)[proven]
     if way != scan.LEAPT and visit[c, SLOPE] == ledger.book[USUAL, c, SLOPE]:
         together = ledger.columns > 1 and way == scan.LEANING and found.ticks >= 2 * rule.LASTING
-        together = together and visits.goes_on(found.deviations, found.shift)
         noisy = visit[c]
         if not ledger.state.volatility_counts:  # then louder noise has no regime, and few ticks understate it
-            values, times = ledger.ticks(found.ticks + 2 * rule.VOLATILITY_STAY)
+            values, times = ledger.ticks(found.ticks + rule.YOUTH)
             noisy = np.maximum(noisy, ledger.portray(values, times, visit[:, SLOPE])[c])
-        if found.one_line or not (together or visits.has_lasted(found.deviations, found.shift, noisy)):
+        lasted = together or visits.has_lasted(found.deviations, found.shift, noisy)
+        if found.one_line or not (lasted and visits.goes_on(found.deviations, found.shift)):
             counts[IN_LEVEL] = apart[IN_LEVEL] = 0.0
+    if aspect == IN_LEVEL and found.ticks < rule.VOLATILITY_STAY and not ledger.state.least_value[c]:
+        counts *= counts[[IN_LEVEL, IN_TREND]].max() >= 1  # so few ticks show no other change by themselves
     return apart, counts
 
 

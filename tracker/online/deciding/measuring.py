@@ -120,7 +120,7 @@ def _review_columns(ledger: Ledger) -> None:
     state, usual, columns = ledger.state, ledger.book[ledger.state.regime], slice(ledger.columns)
     alone = (ledger.book[ledger.living, :, LEVEL] == usual[:, LEVEL]).all(axis=0)
     free = (1 - usual[:, MEMORY]) * np.minimum(usual[:, TICKS], rule.LOOK_BACK) < rule.RETURNS / 2
-    alone |= (state.least_value[columns] > 0) | (usual[:, TICKS] > rule.LOOK_BACK)
+    alone |= state.least_value[columns] > 0  # a price wanders on from any level
     state.wanders[columns] = alone & free & is_slow(usual) & (state.seq > rule.YOUTH)
     about_zero = (2 * np.abs(usual[:, LEVEL]) < usual[:, SPREAD]) & (
         state.lowest[columns] < -usual[:, SPREAD]

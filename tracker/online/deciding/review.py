@@ -75,10 +75,14 @@ def _wins(ledger: Ledger, column: int, series: Floats, parts: Ints, labels: Ints
     state, size = ledger.state, int(parts.max()) + 1
     shared = np.bincount(parts * state.size + labels, minlength=size * state.size).reshape(size, -1)
     matched = len(set(shared.argmax(axis=1).tolist())) == size
-    if not 2 <= size <= state.capacity or (matched and shared.max(axis=1).sum() > _AGREED * len(parts)):
+    # Other columns may set regimes apart that are one level in this column.
+    agreed = shared.max(axis=0 if ledger.columns > 1 else 1).sum() > _AGREED * len(parts)
+    if not 2 <= size <= state.capacity or (matched and agreed):
         return False
     needed = bar(state.caution) + math.log(state.seq)
-    if not are_regimes(parts, size, needed) or not (stretch := Stretch.of(series, ledger.floors.item(column))):
+    if not are_regimes(parts, size, needed) or not (
+        stretch := Stretch.of(series, ledger.floors.item(column))
+    ):
         return False
     return stretch.score_labels(parts, True, True) - stretch.score_labels(labels, True, True) > needed
 

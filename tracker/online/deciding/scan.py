@@ -96,11 +96,8 @@ def _by_correlation(
             product = 0.0
             for ago in range(ticks):
                 product += recent[a, ago] * recent[b, ago]
-            # Smooth swings go together for a while, and then against each other.
-            persistence = min(usual[a, LEAN + PERSISTENCE], usual[b, LEAN + PERSISTENCE])
             change = abs(fisher(product) - fisher(usual[a, FIELDS + b]))
-            if change > bar:
-                best = _propose(state, change / bar / ticks ** (persistence / 2), best, ticks, CORRELATED, a)
+            best = _propose(state, change / bar, best, ticks, CORRELATED, a)
     return best
 
 

@@ -17,7 +17,10 @@ def watch(state: TrackerState, window: Floats, book: Floats, scores: Floats) -> 
         move = abs(value - window[c, max(state.filled - 2, 0)]) / (max(value, least) if least else 1.0)
         due |= 0.0 < move < state.finer_than[c] or (least > 0.0 and value <= 0.0)
     return REFIT_DUE * due + DEPARTED * (
-        state.births and state.last_refit > 0 and state.seq > rule.WARM_UP and scan(state, window, book[USUAL], scores)
+        state.births
+        and state.last_refit > 0
+        and state.seq > rule.WARM_UP
+        and scan(state, window, book[USUAL], scores)
     )
 
 

@@ -21,6 +21,8 @@ from tracker.online.state.ledger import Ledger
 from tracker.online.state.record import SURPRISE
 from tracker.online.state.units import level_at
 
+_NO_PULL = math.log(0.1)  # a tick; a portrait says too little of a weaker one
+
 
 class SeriesFilter:
     """See `contract.Filter`."""
@@ -108,3 +110,9 @@ class SeriesFilter:
         levels, slack = rows[:, portraits.LEVEL], rows[:, portraits.SPREAD]
         slack[((levels == levels[:, None]).sum(axis=0) > 1) | bool(state.wanders[0])] = 0.0
         state.theta[ids, LEVEL] = state.theta[ids, LEVEL].clip(levels - slack, levels + slack)
+        # Once the pull has gone, its gradient has too, and EM cannot find the way back.
+        least = math.log(-0.6 * math.log(np.clip(rows[:, portraits.MEMORY].max(), 0.15, 1 - 1e-9)))
+        if least > _NO_PULL:
+            for regime in ids[state.theta[ids, REVERSION] < least].tolist():
+                state.theta[regime, REVERSION] = least
+                self.follow(regime, noise=True)

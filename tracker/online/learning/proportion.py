@@ -18,7 +18,7 @@ _FORETOLD = 0.25
 def review_proportion(ledger: Ledger, news: int) -> bool:
     """True if some working units have changed. The last `news` ticks have not been weighed yet."""
     state, changed = ledger.state, False
-    if state.seasonal or not state.volatility_counts:
+    if state.seasonal or not (state.volatility_counts and state.size):
         return False
     for c, values in enumerate(ledger.latest()[: ledger.columns]):
         logs = bool(state.least_value[c])

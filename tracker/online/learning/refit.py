@@ -42,9 +42,9 @@ def refit(ledger: Ledger) -> Verdict | None:
         return None
     # Second thoughts are for while regimes are being found, and now and then after that.
     doubting = thorough or rule.YOUTH / 2 < state.seq - state.last_birth < 2 * state.window
-    if doubting and "level" in ledger.settings.detect and review(ledger):
+    if reviewed := doubting and "level" in ledger.settings.detect and review(ledger):
         _learn(ledger, floors, thorough=False)
-    if verdict := _follow_labels(ledger):
+    if verdict := _follow_labels(ledger, reviewed):
         return verdict
     while pair := merges.twins(ledger) or (doubting and merges.slices(ledger)):
         lost, heir = pair
@@ -55,15 +55,15 @@ def refit(ledger: Ledger) -> Verdict | None:
     return None
 
 
-def _follow_labels(ledger: Ledger) -> Verdict | None:
-    """The window's new account may leave the confirmed regime no ticks, or give the latest to a commoner one."""
+def _follow_labels(ledger: Ledger, reviewed: bool) -> Verdict | None:
+    """A review may leave the confirmed regime no ticks, and EM may give the latest to a commoner one."""
     state, labels = ledger.state, ledger.labels
     last, ticks = int(labels[-1]), int((labels[::-1] != labels[-1]).argmax())
     if last in (BETWEEN, state.regime):
         return None
     shown = ledger.book[:, :, TICKS].max(axis=1)
     outlived = ticks >= max(2 * rule.VOLATILITY_STAY, shown[state.regime], state.least_ticks)
-    if state.regime not in labels or (outlived and shown[last] > shown[state.regime]):
+    if (reviewed and state.regime not in labels) or (outlived and shown[last] > shown[state.regime]):
         return _move_to(ledger, last, max(min(ticks, ledger.stay), 1))
     return None
 

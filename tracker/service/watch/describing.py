@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
+from tracker.model import rule
 from tracker.service.watch.traits import Traits, level_text, telling_aspect, volatility_text
 from tracker.service.watch.wording import ordinal, printable
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 LEVEL_WORDS = ("very low level", "low level", "middle level", "high level", "very high level")
 VOLATILITY_WORDS = ("very calm", "calm", "unsettled", "turbulent", "very turbulent")
 RUNGS = {2: (1, 3), 3: (1, 2, 3), 4: (0, 1, 3, 4)}  # which of the five words so many groups get
-LEVEL_GAP = 0.7  # in volatilities: closer levels are called the same
+LEVEL_GAP = rule.LEVEL_MATTERS  # in volatilities: closer levels are called the same
 VOLATILITY_GAP, PLAIN_VOLATILITY_GAP = 1.15, 2.0  # ratios; the second is worth saying beside a level
 COLUMNS_NAMED = 2
 
@@ -28,7 +29,9 @@ class Offset(NamedTuple):
     volatility: float = 1.0  # a ratio
 
     def after(self, change: Change, before: Traits, after: Traits) -> Offset:
-        """That of the regime which this change brought."""
+        """That of the regime which this change brought. Several columns have none."""
+        if isinstance(change.from_level, tuple):
+            return self
         moved = "level" in change.changed and change.from_level is not None
         widened = "volatility" in change.changed and before.volatility > 0
         return Offset(
