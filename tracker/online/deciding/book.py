@@ -92,7 +92,7 @@ def rank_rivals(ledger: Ledger) -> None:
     plain = (gaps > rule.PLAIN * np.minimum(known[:, :, MISS], own[:, MISS])).any(axis=1) & elsewhere
     state.louder[: state.size] = louder
     state.least_stay[: state.size] = np.where(
-        plain, 0, np.where(louder, rule.LASTING, np.where(elsewhere, 2 * rule.LASTING, rule.VOLATILITY_STAY))
+        plain, 0, np.where(louder, rule.PATIENCE, np.where(elsewhere, 2 * rule.LASTING, rule.VOLATILITY_STAY))
     )
 
 

@@ -86,7 +86,7 @@ def _is_borne_out(ledger: Ledger, rival: int, apart: Floats, ticks: int) -> bool
     """For a rival that single ticks do not tell from the confirmed regime."""
     state, usual, distance = ledger.state, ledger.book[USUAL], apart.max()
     if state.louder[rival]:
-        return ticks >= rule.LASTING and apart[IN_VOLATILITY].max() > 1
+        return ticks >= rule.PATIENCE and apart[IN_VOLATILITY].max() > 1
     going_home = (
         ticks >= _LONG_ENOUGH and state.ticks[rival] > state.ticks[state.regime] and distance > _NEARER
     )
