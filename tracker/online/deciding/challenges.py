@@ -38,7 +38,8 @@ def hear_challenge(ledger: Ledger) -> Verdict | None:
     if there or _is_borne_out(ledger, rival, apart, ticks):
         regime = placing.recognise(ledger, visit, there)
         if regime is not None:
-            apart = ledger.differences_from(USUAL, ledger.book[regime])  # it has more ticks to tell by
+            # The regime has more ticks to tell by. Without slack, the columns are ranked in their spreads.
+            apart = ledger.differences_from(USUAL, ledger.book[regime], 0.0, 0.0)
             return Verdict(regime, ticks, apart, None if regime == rival else SURE_ENOUGH)
     state.next_challenge = state.seq + ticks // 4
     return None
