@@ -55,6 +55,11 @@ def steady(array: NDArray[Any], *, null: bytes = b"null") -> Column:
     return numbers(array, null=null)
 
 
+def flags(array: NDArray[np.bool_]) -> Piece:
+    """`true` or `false`."""
+    return numbers(array) if array.any() else b"false"
+
+
 def padded(matrix: NDArray[np.float64], *, null: bytes = b"null") -> list[Piece]:
     """As `numbers`, for a matrix whose last columns tend to be all zero."""
     if len(matrix) <= _FEW_ROWS:

@@ -10,7 +10,7 @@ import orjson
 
 from adapters.contracts import Ticks
 from adapters.output.columns import Piece
-from adapters.output.encoding import Answers, Block, Encoder, Event
+from adapters.output.encoding import WHY_FIELDS, Answers, Block, Encoder, Event
 
 EVENT_FIELDS = ("event", "from", "to", "probability", "began", "began_seq")
 
@@ -36,7 +36,8 @@ class JsonLinesEncoder(Encoder):
             *(b',"p":[', *block.p),
             *(b'],"surprise":', block.surprise, block.event),
             *(b',"volatility":', *block.volatility),
-            *(b',"slope":', *block.slope, block.change, *name, block.from_name, b"}\n"),
+            *(b',"slope":', *block.slope, block.change, *name, block.from_name),
+            *(b',"unusual":', block.unusual, b',"alert":', block.alert, block.why, b"}\n"),
         ]
 
     def _several(self, cells: list[Piece], columns: tuple[str, ...]) -> list[Piece]:
@@ -62,6 +63,12 @@ class JsonLinesEncoder(Encoder):
         from_name = b',"from_name":' + self._text(event.from_name) if named else b""
         return _members(dict(zip(EVENT_FIELDS, event.head, strict=True))), _members(change), from_name
 
+    def _why(self, fields: dict[str, Any] | None) -> bytes:
+        if fields is None:
+            return b""
+        # A column's name may hold a lone surrogate, which orjson refuses.
+        return b',"why":' + json.dumps(fields, separators=(",", ":")).encode()
+
     def _quote(self, text: str) -> str:
         return json.dumps(text, ensure_ascii=False)
 
@@ -86,12 +93,14 @@ class CsvEncoder(Encoder):
             names += [*each("volatility"), *each("slope"), "changed", *each("from_level")]
             names += ["columns"] if ticks.columns else []
             names += [] if states.name is None else ["name", "from_name"]
+            names += ["unusual", "alert", *(f"why.{field}" for field in WHY_FIELDS)] * self.alert_cells
         return b",".join(map(self._text, names)) + b"\n"
 
     def _line(self, block: Block) -> list[Piece]:
         key = [] if block.key is None else [b",", block.key]
         name = [] if block.name is None else [b",", block.name]
         later = [b",", *block.volatility, b",", *block.slope, block.change, *name, block.from_name]
+        later += [b",", block.unusual, b",", block.alert, block.why] * self.alert_cells
         return [
             *(block.seq, *key, b",", *block.time, b",", *block.value, b",", block.regime),
             *(b",", *block.level, b",", *block.p, b",", block.surprise, block.event),
@@ -110,6 +119,12 @@ class CsvEncoder(Encoder):
         change = _cells(["+".join(event.changed), *from_levels])
         change += b"," + self._quoted("+".join(event.columns)) if columns else b""
         return _cells(event.head), change, b"," + self._text(event.from_name) if named else b""
+
+    def _why(self, fields: dict[str, Any] | None) -> bytes:
+        if fields is None:
+            return b"," * len(WHY_FIELDS)
+        *plain, columns, text = fields.values()
+        return b",".join([_cells(plain), self._quoted("+".join(columns)), self._quoted(text or "")])
 
     def _quote(self, text: str) -> str:
         if _FORMULA.match(text) and not _NEGATIVE_NUMBER.fullmatch(text):

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from adapters.contracts import Ticks
-from adapters.output.columns import Piece, numbers, padded, sparse, steady, texts, weave
+from adapters.contracts import Clock, Ticks
+from adapters.output.columns import Piece, flags, numbers, padded, sparse, steady, texts, weave
 from adapters.output.compiled import Compiler, Draft, Loom
 from adapters.output.stamps import calendar_pieces, format_time
 
@@ -22,6 +22,13 @@ _COMPILE_AFTER_ROWS = 20_000  # of long blocks; a short or slow input never pays
 _LONG_BLOCK_ROWS = 256
 
 Rows = slice | NDArray[np.intp]
+Teller = Callable[[Any, Clock, int], str]
+"""Gives the sentence for an alert, on this clock and this many seconds east of UTC."""
+
+WHY_FIELDS = (
+    *("event", "kind", "side", "began", "began_seq", "span"),
+    *("value", "low", "high", "peak", "ending", "columns", "text"),
+)
 
 
 class Answers(Protocol):
@@ -45,6 +52,12 @@ class Answers(Protocol):
     def changes(self) -> Mapping[int, Any]: ...
     @property
     def name(self) -> NDArray[np.object_] | None: ...
+    @property
+    def unusual(self) -> NDArray[np.float64]: ...
+    @property
+    def alert(self) -> NDArray[np.bool_]: ...
+    @property
+    def alert_changes(self) -> Mapping[int, Any]: ...
 
 
 class Event(NamedTuple):
@@ -77,23 +90,33 @@ class Block:
     event: Piece
     change: Piece
     from_name: Piece
+    unusual: Piece
+    alert: Piece
+    why: Piece  # where an alert opens or closes; it brings its own commas too
 
 
 class Encoder(ABC):
     """Row i of `states` answers row i of `ticks`. Without a time column, a record's time is `seq * dt`.
 
+    `emit` is "ticks" for every record, or "events" or "alerts" for those that have one.
     Given a `compiler`, it speeds up on a long input.
     """
 
     _null: bytes
     short_rows = False  # CSV rows end at `began_seq`, to go on under a header that has no later columns
+    alert_cells = True  # or else they end before `unusual`, for the same reason
 
     def __init__(
-        self, dt: float = 1.0, *, events_only: bool = False, compiler: Compiler | None = None
+        self,
+        dt: float = 1.0,
+        *,
+        emit: str = "ticks",
+        tell: Teller | None = None,
+        compiler: Compiler | None = None,
     ) -> None:
         self._loom = None if compiler is None else Loom(compiler)
         self._dt = float(dt)
-        self._events_only = events_only
+        self._emit, self._tell = emit, tell
         self._texts: dict[str | None, bytes] = {None: self._null}
         self._long_rows = 0
 
@@ -111,8 +134,13 @@ class Encoder(ABC):
 
     def drafts(self, ticks: Ticks, states: Answers, size: int) -> Iterator[Draft]:
         """The same, `size` records at a time, with the last step left to the caller."""
-        for rows, count, events in self._spans(len(ticks), sorted(states.changes), size):
-            draft = self._draft(self._line(self._block(ticks, states, rows, events)), count)
+        chosen, marked = self._chosen(states), (sorted(states.changes), sorted(states.alert_changes))
+        count = len(ticks) if chosen is None else len(chosen)
+        for start in range(0, count, size):
+            stop = min(start + size, count)
+            rows = slice(start, stop) if chosen is None else chosen[start:stop]
+            events, alerts = (_by_place(rows, each) for each in marked)
+            draft = self._draft(self._line(self._block(ticks, states, rows, events, alerts)), stop - start)
             if states.regime[rows].min() < 0:
                 draft = partial(bytes, self._blank_warm_up(bytes(draft()), ticks, states.p.shape[1]))
             yield draft
@@ -121,21 +149,19 @@ class Encoder(ABC):
         """The key of each record, on keyed input."""
         if ticks.key_codes is None:
             return None
-        codes = ticks.key_codes[sorted(states.changes)] if self._events_only else ticks.key_codes
+        codes = ticks.key_codes if (chosen := self._chosen(states)) is None else ticks.key_codes[chosen]
         return [ticks.key_names[code] for code in codes.tolist()]
 
-    def _spans(self, ticks: int, changed: list[int], size: int) -> Iterator[tuple[Rows, int, dict[int, int]]]:
-        """Each block's rows, their count, and the row of each event by its place in the block."""
-        count = len(changed) if self._events_only else ticks
-        for start in range(0, count, size):
-            stop = min(start + size, count)
-            if self._events_only:
-                yield np.array(changed[start:stop]), stop - start, dict(enumerate(changed[start:stop]))
-            else:
-                inside = changed[bisect_left(changed, start) : bisect_left(changed, stop)]
-                yield slice(start, stop), stop - start, {row - start: row for row in inside}
+    def _chosen(self, states: Answers) -> NDArray[np.intp] | None:
+        """The rows that get a record, unless all do."""
+        if self._emit == "ticks":
+            return None
+        return np.array(sorted(states.changes if self._emit == "events" else states.alert_changes), np.intp)
 
-    def _block(self, ticks: Ticks, states: Answers, rows: Rows, events: dict[int, int]) -> Block:
+    def _block(
+        self, ticks: Ticks, states: Answers, rows: Rows, events: dict[int, int], alerts: dict[int, int]
+    ) -> Block:
+        whys = {place: self._why(self._reasons(ticks, row, states)) for place, row in alerts.items()}
         seq, columns = states.seq[rows], ticks.columns
         event, change, from_name = self._event_pieces(ticks, states, events, len(seq))
         return Block(
@@ -154,6 +180,9 @@ class Encoder(ABC):
             event=event,
             change=change,
             from_name=from_name,
+            unusual=steady(states.unusual[rows]),
+            alert=flags(states.alert[rows]),
+            why=sparse(whys, self._why(None), len(seq)),
         )
 
     def _time(self, ticks: Ticks, rows: Rows, seq: NDArray[np.int64]) -> list[Piece]:
@@ -188,12 +217,24 @@ class Encoder(ABC):
         ]
 
     def _plain(self, ticks: Ticks, row: int, change: Any) -> Event:
-        seconds = change.began_seq * self._dt if ticks.stamps is None else change.began
-        began = format_time(seconds, ticks.clock, 0 if ticks.offsets is None else ticks.offsets[row])
+        began = self._began(ticks, row, change)
         ids = int(change.from_regime), int(change.to_regime)
         head = change.kind, *ids, float(change.probability), began, int(change.began_seq)
         from_level = None if change.from_level is None else np.array(change.from_level, np.float64).tolist()
         return Event(head, change.changed, from_level, change.columns, change.from_name)
+
+    def _reasons(self, ticks: Ticks, row: int, states: Answers) -> dict[str, Any]:
+        alert, offset = states.alert_changes[row], 0 if ticks.offsets is None else int(ticks.offsets[row])
+        own = {
+            "event": "opened" if alert.closed_seq is None else "closed",
+            "began": self._began(ticks, row, alert),
+            "text": self._tell and self._tell(alert, ticks.clock, offset),
+        }
+        return {name: own[name] if name in own else getattr(alert, name) for name in WHY_FIELDS}
+
+    def _began(self, ticks: Ticks, row: int, news: Any) -> str | float:
+        seconds = news.began_seq * self._dt if ticks.stamps is None else news.began
+        return format_time(seconds, ticks.clock, 0 if ticks.offsets is None else ticks.offsets[row])
 
     def _key_column(self, codes: NDArray[np.int32], names: list[str]) -> Piece:
         if len(codes) < len(names):
@@ -236,3 +277,15 @@ class Encoder(ABC):
 
     @abstractmethod
     def _quote(self, text: str) -> str: ...
+
+    @abstractmethod
+    def _why(self, fields: dict[str, Any] | None) -> bytes:
+        """A block's `why` in one row."""
+
+
+def _by_place(rows: Rows, marked: list[int]) -> dict[int, int]:
+    """Those of the marked rows that are in a block, by their place in it."""
+    if isinstance(rows, slice):
+        inside = marked[bisect_left(marked, rows.start) : bisect_left(marked, rows.stop)]
+        return {row - rows.start: row for row in inside}
+    return {place: int(rows[place]) for place in np.isin(rows, marked).nonzero()[0].tolist()}

@@ -40,5 +40,16 @@ def track(values, times=None, **settings):
 
 
 def assert_same(a, b):
-    for name in ("seq", "regime", "level", "p", "surprise", "event", "volatility", "slope"):
+    for name in (
+        "seq",
+        "regime",
+        "level",
+        "p",
+        "surprise",
+        "event",
+        "volatility",
+        "slope",
+        "unusual",
+        "alert",
+    ):
         np.testing.assert_array_equal(getattr(a, name), getattr(b, name), err_msg=name)

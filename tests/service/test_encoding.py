@@ -64,7 +64,7 @@ def test_the_bytes_are_the_same_by_few_rows_by_blocks_and_compiled(kind, batch, 
     lines = by_few.splitlines(keepends=True)
     for row in (0, 30, 2047):
         assert kind().encode(*batch(slice(row, row + 1))) == lines[row]
-    assert kind(events_only=True).encode(*batch()) == b"".join(lines[2047:2050])
+    assert kind(emit="events").encode(*batch()) == b"".join(lines[2047:2050])
 
 
 def test_json_has_volatility_and_slope_always_and_what_changed_on_events():

@@ -8,7 +8,7 @@ from tests.watch.feeds import MAY_6, Watched, batch, script
 from tracker.service.watch import history
 from tracker.service.watch.captions import caption_events, caption_key
 from tracker.service.watch.history import REGIME, SEQ, VALUE, thinned
-from tracker.service.watch.wording import Timeline, bounded_key, duration, figure, figures, number, percent
+from tracker.telling.wording import Timeline, bounded_key, duration, figure, figures, number, percent
 
 
 def caption(watched, key=""):

@@ -6,7 +6,7 @@ from tracker.service.watch.audience import Audience
 from tracker.service.watch.frames import Frames
 from tracker.service.watch.metrics import Metrics
 from tracker.service.watch.traits import Traits, joint_change_words
-from tracker.service.watch.wording import Timeline
+from tracker.telling.wording import Timeline
 
 COLUMNS = ("unplugged", "volts", "flow")
 STORY = [-1] * 5 + [0] * 30 + [1] * 20

@@ -6,7 +6,7 @@ import pytest
 
 from tests.browser import chromium, open_page
 from tests.watch.feeds import AWKWARD_KEYS, Watched, eventually, script, serving
-from tracker.service.watch.wording import printable
+from tracker.telling.wording import printable
 
 STORY = [-1] * 5 + [0] * 30 + [1] * 30 + [0] * 15
 

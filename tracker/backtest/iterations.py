@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tracker.backtest.page import write_page
-from tracker.service.watch.wording import counted
+from tracker.telling.wording import counted
 
 PANELS = {
     "levels": "Levels (b)",

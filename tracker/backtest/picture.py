@@ -17,7 +17,7 @@ from tracker.backtest.replay import Replay, most_telling_first
 from tracker.backtest.results import Parameters, Result
 from tracker.service.watch.sparks import filled
 from tracker.service.watch.units import axis_title, shown_amounts, shown_values, unit_of, wants_log_axis
-from tracker.service.watch.wording import Timeline, printable
+from tracker.telling.wording import Timeline, printable
 
 Picture = dict[str, Any]
 Rows = NDArray[np.int64]

@@ -22,7 +22,7 @@ from tracker.online.results import States, Stats
 from tracker.online.tracker import RegimeTracker
 from tracker.service.batches import STATE_ARRAYS
 from tracker.service.gaps import open_gaps, states_at
-from tracker.service.watch.wording import DAY, Timeline
+from tracker.telling.wording import DAY, Timeline
 
 MOST_PAUSES = 200
 FEWEST_TICKS_A_PAUSE = 25
@@ -126,4 +126,7 @@ def _joined(parts: list[States]) -> States:
         **arrays,
         changes={change.seq: change for part in parts for change in part.changes.values()},
         columns=parts[0].columns,
+        alert_changes={
+            int(part.seq[row]): alert for part in parts for row, alert in part.alert_changes.items()
+        },
     )

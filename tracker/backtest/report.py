@@ -14,7 +14,7 @@ from tracker.backtest.ranking import rank_settings
 from tracker.backtest.replay import Replay
 from tracker.backtest.results import Backtest, Result
 from tracker.backtest.sweep import REPORT_POINTS, Pictures, describe_failure
-from tracker.service.watch.wording import counted, printable
+from tracker.telling.wording import counted, printable
 
 
 def write_report(backtest: Backtest, pictures: Pictures, path: str | os.PathLike[str]) -> None:

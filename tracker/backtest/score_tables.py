@@ -7,7 +7,7 @@ import math
 from tracker.backtest.results import Backtest, Result
 from tracker.backtest.scores import Detection
 from tracker.backtest.tables import NONE, Table, series_name, settings_name
-from tracker.service.watch.wording import counted, figures, moment_text, time_span
+from tracker.telling.wording import counted, figures, moment_text, time_span
 
 MEASURE_NAMES = {
     "log_score": "log score",

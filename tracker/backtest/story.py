@@ -28,7 +28,7 @@ from tracker.service.watch.traits import (
     regime_words,
     traits_by_column,
 )
-from tracker.service.watch.wording import Timeline, counted, listed, moment_text, printable, time_span
+from tracker.telling.wording import Timeline, counted, listed, moment_text, printable, time_span
 
 __all__ = ["describe_changes", "describe_regimes", "opening_sentences", "regime_colours"]
 

@@ -14,7 +14,7 @@ from tracker.backtest.pool import Pool
 from tracker.backtest.ranking import rank_results, rank_settings
 from tracker.backtest.results import Backtest, Failure, Result
 from tracker.backtest.series import Series
-from tracker.service.watch.wording import printable
+from tracker.telling.wording import printable
 
 if TYPE_CHECKING:
     from tracker.backtest.picture import Picture

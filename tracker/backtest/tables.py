@@ -13,7 +13,7 @@ from tracker.backtest.results import Result
 from tracker.backtest.units import Units
 from tracker.service.watch.describing import id_text
 from tracker.service.watch.traits import Traits, regime_words, slope_text
-from tracker.service.watch.wording import (
+from tracker.telling.wording import (
     Timeline,
     counted,
     figures,

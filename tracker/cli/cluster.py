@@ -14,7 +14,10 @@ from tracker.cli.tracker_options import tracker_arguments, tracker_options
 @click.argument("source", metavar="kafka://HOST:PORT/TOPIC")
 @click.option("--out", metavar="URL", required=True, help="The queue that the records go to.")
 @click.option(
-    "--emit", type=click.Choice(["ticks", "events"]), default="ticks", help="What is written [ticks]."
+    "--emit",
+    type=click.Choice(["ticks", "events", "alerts"]),
+    default="ticks",
+    help="What is written [ticks].",
 )
 @click.option(
     "--format", type=click.Choice(["jsonl", "csv"]), default="jsonl", help="How it is written [jsonl]."
@@ -63,7 +66,7 @@ def command(source: str, out: str, **params: Any) -> None:
         options,
         arguments,
         record_format=params["format"],
-        events_only=params["emit"] == "events",
+        emit=params["emit"],
         folder=params["state"],
         rejects_path=params["rejects"],
         live_keys=params["live_keys"],

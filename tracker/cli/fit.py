@@ -67,7 +67,7 @@ def _fit(sequences: list[Series], arguments: dict[str, Any]) -> Fitted:
 
 
 def _column(fitted: FittedJointModel, regime: int, column: int) -> str:
-    from tracker.service.watch.wording import number
+    from tracker.telling.wording import number
 
     noise, wanders = fitted.volatility[regime][column], fitted.reversion and not fitted.reversion[column]
     level = "wanders" if wanders else number(fitted.levels[regime][column], noise, 2)
@@ -77,7 +77,7 @@ def _column(fitted: FittedJointModel, regime: int, column: int) -> str:
 
 def _levels(fitted: Fitted, regime: int, series: Series) -> str:
     from tracker.model.joint import JointModel
-    from tracker.service.watch.wording import number, time_span
+    from tracker.telling.wording import number, time_span
 
     if isinstance(fitted, JointModel):
         return ", ".join(_column(fitted, regime, column) for column in range(len(fitted.columns)))
@@ -87,7 +87,7 @@ def _levels(fitted: Fitted, regime: int, series: Series) -> str:
 
 def _describe(fitted: Fitted, sequences: list[Series]) -> None:
     """The file's times are bare numbers, which for calendar time are seconds."""
-    from tracker.service.watch.wording import time_span
+    from tracker.telling.wording import time_span
 
     spans = (each.times_or_steps(fitted.settings.dt) for each in sequences)
     longest_stay = 2 * sum(times.max() - times.min() for times in spans)

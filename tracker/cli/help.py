@@ -16,7 +16,7 @@ _GROUPS = {
         "timezone time-format date-order decimal separator encoding match align sheet table dt"
     ),
     "Records and checkpoints": "format checkpoint-every checkpoint-interval live-keys",
-    "Alerts": "notify webhook notify-on notify-limit stale-after",
+    "Alerts": "alert-margin alert-on notify webhook notify-on notify-limit stale-after",
     "The model and its fitting": (
         "window refit-every preset noise scale-per-regime reversion-per-regime hold-generator level-weight "
         "time-trust m-step rho stop tol max-iter random-starts seed bound"

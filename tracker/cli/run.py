@@ -62,7 +62,11 @@ def _check_urls(source: str, out: str | None) -> None:
 
 @click.command("run")
 @click.argument("source", default="-")
-@click.option("--emit", type=click.Choice(["ticks", "events"]), help="Every tick, or only events [ticks].")
+@click.option(
+    "--emit",
+    type=click.Choice(["ticks", "events", "alerts"]),
+    help="Every tick, only events, or only the starts and ends of alerts [ticks].",
+)
 @click.option("--format", type=click.Choice(["jsonl", "csv"]), help="Of the records [jsonl; csv for a .csv].")
 @click.option("--out", metavar="PATH|URL", help="Write records to a file or a queue, not to stdout.")
 @input_options

@@ -62,7 +62,7 @@ def command(
         check_report_path(report, [*files, context.meta.get("config")])
 
     from tracker.hindsight.segmentation import check_request
-    from tracker.service.watch.wording import counted, printable
+    from tracker.telling.wording import counted, printable
 
     try:
         check_request(**params)
@@ -89,7 +89,7 @@ def _segment_all(
     """Each series under its name, and what went wrong. One bad file or key does not cost the others."""
     from tracker.backtest.hindsight import Hindsight
     from tracker.backtest.series import read_series
-    from tracker.service.watch.wording import printable
+    from tracker.telling.wording import printable
 
     named, failures = [], []
     for file in files:

@@ -89,6 +89,11 @@ _TRACKING: dict[str, dict[str, Any]] = {
         "help": "Ignore visits shorter than this: 30m, or a count of ticks.",
     },
     "--min-shift": {"metavar": "X|X%", "help": "Ignore changes of level smaller than this."},
+    "--alert-margin": {
+        "metavar": "X",
+        "help": "Alert this far beyond the usual range, in widths of that range [0.25].",
+    },
+    "--alert-on": {"type": click.Choice(["high", "low", "both"]), "help": "The side to alert on [both]."},
     "--window": {"type": click.IntRange(32), "metavar": "N", "help": "Ticks in the EM window [2000]."},
     "--refit-every": {
         "type": click.IntRange(0),

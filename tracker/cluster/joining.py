@@ -21,6 +21,7 @@ from tracker.online.tracker import RegimeTracker
 from tracker.service.rejects import Rejects
 from tracker.service.signals import stop_on_signals
 from tracker.service.summary import log_summary
+from tracker.telling.alerts import record_words
 
 
 def join(
@@ -30,7 +31,7 @@ def join(
     arguments: dict[str, Any],
     *,
     record_format: str,
-    events_only: bool,
+    emit: str,
     folder: str | None,
     rejects_path: str | None,
     live_keys: int,
@@ -48,7 +49,7 @@ def join(
             'extra regime-tracker[cluster]: in the project\'s folder, run pip install ".[cluster]"'
         ) from error
     options = replace(options, key_col=options.key_col or MESSAGE_KEY)
-    encoder = ENCODERS[record_format](RegimeTracker(**arguments).settings.dt, events_only=events_only)
+    encoder = ENCODERS[record_format](RegimeTracker(**arguments).settings.dt, emit=emit, tell=record_words)
     began = time.monotonic()
     with stop_on_signals() as stopping, ExitStack() as stack:
         quix.check_reachable(source, stopping)

@@ -40,6 +40,8 @@ class TrackerKeywords(FitKeywords, total=False):
     timezone: str | None
     min_stay: Duration | None
     min_shift: float | str | None
+    alert_margin: float
+    alert_on: Literal["high", "low", "both"]
 
 
 def listing(keywords: type) -> Callable[[Function], Function]:

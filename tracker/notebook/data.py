@@ -14,7 +14,7 @@ from tracker.model.jit import Floats
 from tracker.model.series import as_series, index_of
 from tracker.notebook import frames
 from tracker.notebook.times import Times, read_times
-from tracker.service.watch.wording import listed, printable
+from tracker.telling.wording import listed, printable
 
 
 @dataclass(frozen=True, eq=False)

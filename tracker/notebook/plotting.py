@@ -19,7 +19,7 @@ from tracker.backtest.units import axis_title
 from tracker.model.jit import Floats
 from tracker.notebook.replaying import Replayed
 from tracker.notebook.times import Times
-from tracker.service.watch.wording import printable
+from tracker.telling.wording import printable
 
 WIDTH = 9.0  # inches
 INK = "#1F2430"

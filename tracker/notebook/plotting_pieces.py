@@ -11,7 +11,7 @@ from tracker.backtest.hindsight import Hindsight
 from tracker.notebook.data import Data
 from tracker.notebook.plotting import INK, SHADE, WIDTH, label_times, new_figure, plain
 from tracker.service.watch.palette import regime_colours
-from tracker.service.watch.wording import printable
+from tracker.telling.wording import printable
 
 
 def draw_pieces(data: Data, hindsight: Hindsight, axes: list[Any]) -> None:

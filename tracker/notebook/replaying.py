@@ -19,7 +19,7 @@ from tracker.model.jit import Floats, Ints
 from tracker.model.series import as_series
 from tracker.notebook.data import Data, placed
 from tracker.online.results import States
-from tracker.service.batches import arrays_at
+from tracker.service.batches import arrays_at, renumbered
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +62,8 @@ def replay_data(data: Data, transform: str | None, arguments: dict[str, Any]) ->
         times=None if series.times is None else placed(series.times, rows, len(tracked)),
     )
     run = replay(every_row, arguments)
-    changes = {int(rows[seq]): change for seq, change in run.states.changes.items()}
-    return Replayed(data, tracked, replace(run.states, changes=changes), _only(rows, series, run), rows)
+    by_row = replace(run.states, **renumbered(run.states, rows.item))
+    return Replayed(data, tracked, by_row, _only(rows, series, run), rows)
 
 
 def _only(rows: Ints, series: Series, run: Replay) -> Replay:

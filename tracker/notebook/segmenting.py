@@ -20,7 +20,7 @@ from tracker.model.jit import Ints
 from tracker.model.series import as_series
 from tracker.notebook.data import Data, read_data
 from tracker.notebook.extras import needed
-from tracker.service.watch.wording import listed, printable
+from tracker.telling.wording import listed, printable
 
 
 class Segments:

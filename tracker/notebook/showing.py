@@ -13,7 +13,7 @@ from tracker.backtest import story
 from tracker.backtest.replay import most_telling_first
 from tracker.notebook.outcomes import Outcome, outcomes, usual_measure
 from tracker.notebook.replaying import Replayed
-from tracker.service.watch.wording import counted, moment_text, number, printable
+from tracker.telling.wording import counted, moment_text, number, printable
 
 EPISODES_SHOWN, REGIMES_SHOWN, COLUMNS_SHOWN = 5, 12, 3
 _TEXT_WIDTH = 100

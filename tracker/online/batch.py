@@ -6,6 +6,7 @@ import numpy as np
 
 from tracker.model.jit import Floats, Ints, kernel
 from tracker.model.joint.table import Columns
+from tracker.online.alerts.watch import Watched
 from tracker.online.results import Change, States
 from tracker.online.state.record import REGIME
 
@@ -40,7 +41,9 @@ def _fill_integers(floats: Floats, integers: Ints) -> None:
         integers[j] = int(floats[j])
 
 
-def as_states(first_seq: int, fields: Floats, changes: dict[int, Change], columns: Columns | None) -> States:
+def as_states(
+    first_seq: int, fields: Floats, changes: dict[int, Change], watched: Watched, columns: Columns | None
+) -> States:
     """Views of `fields`, since fresh memory costs more than the filter."""
     regime = fields[REGIME].view(np.int64)
     _fill_integers(fields[REGIME], regime)
@@ -49,4 +52,6 @@ def as_states(first_seq: int, fields: Floats, changes: dict[int, Change], column
         (fields[1 + k * width : 1 + (k + 1) * width].T for k in range(3)) if columns else fields[1:4]
     )
     p, surprise = fields[2 + 3 * width :].T, fields[1 + 3 * width]
-    return States(seq, regime, level, p, surprise, changes, volatility, slope, columns=columns)
+    return States(
+        seq, regime, level, p, surprise, changes, volatility, slope, columns=columns, **watched._asdict()
+    )

@@ -17,6 +17,7 @@ from tracker.model.jit import Floats
 from tracker.model.joint.table import Columns
 from tracker.model.noise import table_for
 from tracker.model.settings import Settings
+from tracker.online.alerts.watch import Watch, Watched
 from tracker.online.deciding.challenges import hear_challenge
 from tracker.online.deciding.departures import hear_departure
 from tracker.online.deciding.events import Verdict, announce
@@ -29,6 +30,7 @@ from tracker.online.seasons.columns import Seasons
 from tracker.online.state.ledger import Ledger
 from tracker.online.state.models import configure, start_cold
 from tracker.online.state.record import CHALLENGED, DEPARTED, REFIT_DUE
+from tracker.online.state.window import TIME
 from tracker.online.tally import Tally
 
 
@@ -57,6 +59,7 @@ class Engine:
         configure(self._state, settings, ledger.columns)
         start_cold(self._state, settings)
         self._seasons = Seasons(settings, ledger.columns) if settings.season else None
+        self._watch = Watch(settings, columns)
 
     def _work_on(self, ledger: Ledger, answer: Floats) -> None:
         self._ledger, self._state, self._answer = ledger, ledger.state, answer
@@ -93,13 +96,15 @@ class Engine:
         times: Floats,
         fields: Floats,
         ranker: Ranker | None,
+        watched: Watched,
     ) -> dict[int, Change]:
         """The rule sees each value less its phase's centre, over its spread. The answers are put back."""
         changes, start, state, width = {}, 0, self._state, self._ledger.columns
-        table = values.reshape(len(times), width)
+        table, seq = values.reshape(len(times), width), state.seq
         while start < len(times):
             rows = slice(start, start + seasons.until_due(places[start:]))
-            centre, spread = seasons.at(places[rows])
+            centre, spread = season = seasons.at(places[rows])
+            self._watch.take(table[rows], times[rows], seq, watched, start, np.ascontiguousarray(season))
             seen, part = (table[rows] - centre) / spread, np.empty((len(fields), len(centre)))
             for row, change in self._advance(
                 seen if width > 1 else seen[:, 0], times[rows], part, ranker
@@ -117,8 +122,14 @@ class Engine:
             ):  # a frozen copy does not
                 configure(state, self._settings, width)
                 self._refit()
+                self._watch_afresh()
             self._set_least_shift()
         return changes
+
+    def _watch_afresh(self) -> None:
+        """The alerts learn their ranges from the window."""
+        latest = self._ledger.latest()
+        self._watch.start_over(latest[:TIME], latest[TIME], bool(self._state.seasonal))
 
     def _attend(self, asks: int, answer: Floats) -> Change | None:
         """Do what the last tick left to Python."""

@@ -11,10 +11,12 @@ from tracker.model.jit import Floats
 from tracker.model.joint.table import Columns, as_row, as_table, columns_of, only_cell
 from tracker.model.series import LARGEST_VALUE, as_seconds, as_series, index_of
 from tracker.model.settings import Settings
+from tracker.online.alerts.scanning import single_scan
+from tracker.online.alerts.watch import Watched
 from tracker.online.batch import are_plain, as_states, fill_times
 from tracker.online.engine import Engine, Ranker
 from tracker.online.names import Names
-from tracker.online.results import Change, State, States, spread_over
+from tracker.online.results import Alert, Change, State, States, spread_over
 from tracker.online.seasons.clock import own_offsets
 from tracker.online.state.record import SURPRISE
 
@@ -55,16 +57,19 @@ class Intake(Engine):
                 raise ValueError("a time is missing or not finite: drop that row, or leave the times out")
             self._origin_seq, self._origin_time = seq, time
         if self._seasons:
-            return self._answered(
-                self._take(
-                    np.array([value]), np.array([time]), self._answer[:, None], offsets=own_offsets([given])
-                ).get(0)
-            )
+            tick, watched = (np.array([value]), np.array([time])), Watched.blank(1)
+            changes = self._take(*tick, self._answer[:, None], watched, offsets=own_offsets([given]))
+            return self._answered(changes.get(0), watched.alert_changes.get(0))
         asks, regime, level, surprise, volatility, slope = (self._step or self._first_step)(value, time)
-        if regime < 0 or self._names:
-            return self._answered(self._attend(asks, self._answer) if asks else None)
+        watch = self._watch
+        unusual = single_scan()(watch.memory, watch.margin, watch.sides, value, time)
+        if regime < 0 or unusual < 0 or self._names:
+            alert = watch.review(seq, time) if unusual < 0 else None
+            return self._answered(self._attend(asks, self._answer) if asks else None, alert)
         self._seq = seq + 1
-        return State(seq, regime, level, self._read_p(), surprise, None, None, volatility, slope)
+        return State(
+            seq, regime, level, self._read_p(), surprise, None, None, volatility, slope, None, unusual
+        )
 
     def _update_other(self, value: Any, time: Any) -> State:
         """A tick that is not a finite float."""
@@ -81,15 +86,20 @@ class Intake(Engine):
         self._counts["skipped"] += 1
         return self._named(self._standing())
 
-    def _answered(self, change: Change | None) -> State:
+    def _answered(self, change: Change | None, alert: Alert | None) -> State:
         """Count the tick that has been taken, and give its answer."""
         self._seq += 1
-        return self._named(self._last_state(change))
+        return self._named(self._last_state(change, alert))
 
-    def _last_state(self, change: Change | None = None) -> State:
+    def _last_state(self, change: Change | None = None, alert: Alert | None = None) -> State:
         fields, width = self._answer.tolist(), self._ledger.columns
+        watched: dict[str, Any] = {
+            "unusual": self._watch.unusual,
+            "alert": self._watch.is_open,
+            "alert_change": alert,
+        }
         if not self._seq or fields[0] < 0:
-            return State(self._seq - 1, None, None, None, None)
+            return State(self._seq - 1, None, None, None, None, **watched)
         each = (
             fields[1:4]
             if width == 1
@@ -98,7 +108,16 @@ class Intake(Engine):
         (level, volatility, slope), (surprise, *p) = each, fields[1 + 3 * width :]
         kind = change.kind if change else None
         return State(
-            self._seq - 1, int(fields[0]), level, tuple(p), surprise, kind, change, volatility, slope
+            self._seq - 1,
+            int(fields[0]),
+            level,
+            tuple(p),
+            surprise,
+            kind,
+            change,
+            volatility,
+            slope,
+            **watched,
         )
 
     def _update_row(self, row: Any, time: Any) -> State:
@@ -110,7 +129,8 @@ class Intake(Engine):
             self._join(columns)
         seq = self._seq
         states = self._replay(as_row(row, self._columns or ()), None if time is None else [time], None)
-        state = self._last_state(states.changes.get(0)) if self._seq > seq else self._standing()
+        news = states.changes.get(0), states.alert_changes.get(0)
+        state = self._last_state(*news) if self._seq > seq else self._standing()
         return state if states.name is None else structs.replace(state, name=states.name[0])
 
     def _named(self, state: State) -> State:
@@ -163,10 +183,11 @@ class Intake(Engine):
         fields = np.empty((len(self._answer), len(values)))
         # Fresh memory costs more than the filter, and a tick's time is read before its answer is written.
         times = self._timed(times, np.empty(len(values)) if ranker or self._columns else fields[SURPRISE])
-        changes = self._take(values, times, fields, kept, ranker, offsets)
+        watched = Watched.blank(len(values))
+        changes = self._take(values, times, fields, watched, kept, ranker, offsets)
         if len(values):
             self._answer[:] = fields[:, -1]
-        states = as_states(self._seq, fields, changes, self._columns)
+        states = as_states(self._seq, fields, changes, watched, self._columns)
         self._seq += len(states)
         if before is None:
             return states
@@ -178,17 +199,19 @@ class Intake(Engine):
         values: Floats,
         times: Floats,
         fields: Floats,
+        watched: Watched,
         kept: Any = None,
         ranker: Ranker | None = None,
         offsets: Floats | None = None,
     ) -> dict[int, Change]:
         if not (seasons := self._seasons):
+            self._watch.take(values, times, self._seq, watched)
             return self._advance(values, times, fields, ranker)
         rows = np.arange(len(values)) if kept is None else np.flatnonzero(kept)
         counts = self._seq + self._counts["skipped"] + rows  # a missing value has its place in the cycle too
         places = seasons.places(counts, times, None if offsets is None else offsets[rows])
         values = values.clip(-LARGEST_VALUE, LARGEST_VALUE)
-        return self._advance_by_season(seasons, places, values, times, fields, ranker)
+        return self._advance_by_season(seasons, places, values, times, fields, ranker, watched)
 
     def _standing(self) -> State:
         return structs.replace(self._last_state(), surprise=None)

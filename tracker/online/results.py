@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from tracker.model.checking import Column
 
 EventKind = Literal["switch", "new_regime"]
+AlertKind = Literal["level", "pace", "stuck", "volatility"]
 Amount = Any  # a float; where several columns are tracked jointly, a tuple with one for each
 
 
@@ -32,8 +33,35 @@ class Change(msgspec.Struct, frozen=True):
     to_name: str | None = None
 
 
+class Alert(msgspec.Struct, frozen=True, kw_only=True):
+    """A spell beyond the series' own past. Times are on the tracker's clock.
+
+    `value`, `low` and `high` are of the measure that `kind` names, as a mean over `span` ticks: the level,
+    the change a tick, the length in ticks of a run of equal values, or the usual size of a move.
+    """
+
+    kind: AlertKind
+    side: Literal["high", "low"]
+    seq: int  # the tick that opened it
+    opened: float
+    began: float  # where the span that opened it starts
+    began_seq: int
+    span: int
+    value: float  # the furthest so far
+    low: float  # the range that it left
+    high: float
+    past: float  # the time over which it had kept to that
+    reading: float  # the series itself, at the tick of `value`
+    peak: float  # the largest `unusual` so far
+    seasonal: bool = False  # the range is that of this point in the cycle
+    columns: list[Column] = []  # furthest first, and the amounts are the first's; empty for a single series
+    closed: float | None = None
+    closed_seq: int | None = None
+    ending: Literal["back", "settled"] | None = None  # in the old range, or at what is now the norm
+
+
 class State(msgspec.Struct, frozen=True, gc=False):
-    """The answer for one tick. During warm-up every field but `seq` is None."""
+    """The answer for one tick. During warm-up the regime's fields are None."""
 
     seq: int
     regime: int | None
@@ -45,6 +73,9 @@ class State(msgspec.Struct, frozen=True, gc=False):
     volatility: Amount | None = None  # the usual size of a tick's noise, in the value's units
     slope: Amount | None = None  # in the value's units a unit of time
     name: str | None = None  # the regime's, if the model gave it one
+    unusual: float = 0.0  # how far beyond its past the series is, in widths of the range
+    alert: bool = False
+    alert_change: Alert | None = None  # the one that this tick opened or closed
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +96,20 @@ class States:
     _index: Any = field(default=None, repr=False)  # of the pandas series that these answer
     name: NDArray[np.object_] | None = None  # None unless the model names regimes
     columns: tuple[Column, ...] | None = None  # None for a single series
+    unusual: NDArray[np.float64] = None  # type: ignore[assignment]
+    alert: NDArray[np.bool_] = None  # type: ignore[assignment]
+    alert_changes: dict[int, Alert] = field(default_factory=dict)  # by the row that opened or closed each
+
+    def __post_init__(self) -> None:
+        """Programs and pickles of earlier releases give no alerts."""
+        if self.alert is None:
+            self.__dict__.update(unusual=np.zeros(len(self)), alert=np.zeros(len(self), np.bool_))
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
-        """Pickles from before `volatility` and `slope` hold neither."""
+        """Pickles of earlier releases lack the later fields."""
         unknown = np.full(len(fields["seq"]), np.nan)
-        self.__dict__.update({"volatility": unknown, "slope": unknown} | fields)
+        self.__dict__.update({"volatility": unknown, "slope": unknown, "alert_changes": {}} | fields)
+        self.__post_init__()
 
     @property
     def event(self) -> NDArray[np.object_]:
@@ -107,7 +147,8 @@ class States:
             "surprise": self.surprise,
         }
         named = {} if self.name is None else {"name": self.name.tolist()}
-        return first | {"event": events} | self._each("volatility") | self._each("slope") | named
+        alerts = {"unusual": self.unusual, "alert": self.alert}
+        return first | {"event": events} | self._each("volatility") | self._each("slope") | named | alerts
 
     def _each(self, field: str) -> dict[str, Any]:
         values = getattr(self, field)
@@ -135,6 +176,9 @@ def spread_over(states: States, kept: NDArray[np.bool_], before: State) -> State
         repeated(states.volatility, before.volatility, np.nan),
         repeated(states.slope, before.slope, np.nan),
         columns=states.columns,
+        unusual=repeated(states.unusual, before.unusual, 0.0),
+        alert=repeated(states.alert, before.alert, False),
+        alert_changes={int(rows[row]): alert for row, alert in states.alert_changes.items()},
     )
 
 

@@ -117,7 +117,7 @@ class RegimeTransformer(_RowTracker, base.Transformer):
 
 
 class RegimeAnomalyDetector(_RowTracker, base.AnomalyDetector):
-    """Scores a row by its surprise: minus the log of the density forecast for its value.
+    """Scores a row by its surprise, or by how far it is beyond the series' own past.
 
     The score is 0 in warm-up and for a row with no value.
 
@@ -128,18 +128,35 @@ class RegimeAnomalyDetector(_RowTracker, base.AnomalyDetector):
         A list of features is tracked jointly, as one regime.
     time
         The feature that holds the row's time, if rows are unevenly spaced.
+    score
+        "surprise" is minus the log of the density forecast for the value. "unusual" is the score that opens
+        alerts: the distance beyond the usual range in widths of that range, and 0 inside it.
     settings
         Keywords of `RegimeTracker`.
 
     """
+
+    score = "surprise"  # for pickles of earlier releases
+
+    def __init__(
+        self,
+        on: Hashable | list[Hashable] | None = None,
+        time: Hashable | None = None,
+        score: str = "surprise",
+        **settings: Any,
+    ) -> None:
+        if score not in ("surprise", "unusual"):
+            raise ValueError(f"score takes 'surprise' or 'unusual', not {score!r}")
+        super().__init__(on, time, **settings)
+        self.score = score
 
     def score_one(self, x: Row) -> float:
         tick = self._read(x)
         if tick is None:
             return 0.0
         if self._rows.is_learned(x, tick) and self.state:
-            return self.state.surprise or 0.0
-        return self.tracker.surprise(*tick) or 0.0
+            return getattr(self.state, self.score) or 0.0
+        return getattr(self.tracker, self.score)(*tick) or 0.0
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:

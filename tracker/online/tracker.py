@@ -18,7 +18,7 @@ from tracker.model.settings import DEFAULT_REGIMES, Settings
 from tracker.online.forecasting.horizon import horizon_of
 from tracker.online.intake import Intake
 from tracker.online.names import Names
-from tracker.online.results import Forecast, State, Stats
+from tracker.online.results import Alert, Forecast, State, Stats
 from tracker.online.seasons.season import SNAPSHOT_BYTES
 from tracker.online.state import snapshots
 from tracker.online.state.models import model_of, start_from, trust_model
@@ -96,12 +96,17 @@ class RegimeTracker(Intake):
         twin.__dict__.update(self.__dict__, _tally=Tally(), _counts=dict(self._counts), _names=None)
         ledger.filter = self._ledger.filter.copy_for(ledger)
         twin._seasons = self._seasons and self._seasons.frozen_copy()
+        twin._watch = self._watch.copy()
         twin._work_on(ledger, self._answer.copy())
         return twin.update(value, time)
 
     def surprise(self, value: Any, time: Any = None) -> float | None:
         """The surprise that this tick would have. It is not learned."""
         return self._trial(value, time).surprise
+
+    def unusual(self, value: Any, time: Any = None) -> float:
+        """How unusual this tick would be. It is not learned."""
+        return self._trial(value, time).unusual
 
     def peek(self, value: Any, time: Any = None) -> tuple[float, ...] | None:
         """The known regimes' probabilities if this tick came next. It is not learned."""
@@ -144,6 +149,11 @@ class RegimeTracker(Intake):
 
         there = {level: put_back(value) for level, value in ahead.quantiles.items()}
         return Forecast(length, put_back(ahead.mean), there, ahead.p)
+
+    @property
+    def alert(self) -> Alert | None:
+        """The alert that is open, with its peak so far."""
+        return self._watch.standing()
 
     @property
     def columns(self) -> Columns | None:
@@ -194,6 +204,7 @@ class RegimeTracker(Intake):
         """Everything needed to go on exactly, in a versioned format that holds no code."""
         origin = (self._origin_seq, self._origin_time)
         extras = {"origin": origin, "counts": self._counts, "answer": self._answer.tolist()}
+        extras["alerts"] = self._watch.stored()
         if self._seasons:
             extras["seasons"] = self._seasons.stored()
         if self._names:
@@ -206,7 +217,8 @@ class RegimeTracker(Intake):
     def snapshot_limit(self) -> int:
         """No snapshot with these settings is larger than this many bytes."""
         seasons = SNAPSHOT_BYTES * self._ledger.columns * bool(self._seasons)
-        return snapshots.size_limit(self._ledger) + seasons + 4 * len(repr(self._columns))
+        alerts = self._watch.memory.nbytes + 512 * self._ledger.columns
+        return snapshots.size_limit(self._ledger) + seasons + alerts + 4 * len(repr(self._columns))
 
     @classmethod
     def restore(cls, snapshot: bytes) -> Self:
@@ -225,6 +237,10 @@ class RegimeTracker(Intake):
         extras = stored.extras
         if self._seasons:
             self._seasons.load(extras["seasons"])
+        if "alerts" in extras:
+            self._watch.load(extras["alerts"])
+        else:
+            self._watch_afresh()
         self._origin_seq, self._origin_time = extras["origin"]
         self._counts.update(extras["counts"])
         self._seq, self._answer[:] = self._state.seq, extras["answer"]

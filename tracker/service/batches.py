@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,8 @@ from numpy.typing import NDArray
 from adapters.contracts import Ticks
 from tracker.online.results import States
 
-STATE_ARRAYS = ("seq", "regime", "level", "p", "surprise", "volatility", "slope", "name")
+STATE_ARRAYS = ("seq", "regime", "level", "p", "surprise", "volatility", "slope", "name", "unusual", "alert")
+BY_ROW = ("changes", "alert_changes")  # the fields of `States` that only some rows have
 
 
 def take(ticks: Ticks, rows: slice | NDArray[Any]) -> Ticks:
@@ -62,21 +65,32 @@ def arrays_at(states: States, rows: NDArray[Any]) -> dict[str, Any]:
     return {name: array[rows] for name in STATE_ARRAYS if (array := getattr(states, name)) is not None}
 
 
+def renumbered(states: States, new_row: Callable[[int], Any]) -> dict[str, Any]:
+    """The changes and the alerts under other rows."""
+    return {name: {int(new_row(row)): each for row, each in getattr(states, name).items()} for name in BY_ROW}
+
+
 def interleave(parts: list[States], order: NDArray[np.intp]) -> States:
     """Undo `rows_by_key`: the answers of each key in turn, back in arrival order."""
     places = np.empty_like(order)
     places[order] = np.arange(len(order))
-    changes, start = {}, 0
-    for part in parts:
-        for row, change in part.changes.items():
-            changes[int(order[start + row])] = change
-        start += len(part.seq)
+    starts = list(accumulate(map(len, parts), initial=0))
+    by_row: dict[str, Any] = {
+        name: dict(
+            sorted(
+                (int(order[start + row]), each)
+                for start, part in zip(starts, parts, strict=False)
+                for row, each in getattr(part, name).items()
+            )
+        )
+        for name in BY_ROW
+    }
     arrays: dict[str, Any] = {
         name: _gathered([getattr(part, name) for part in parts], places)
         for name in STATE_ARRAYS
         if getattr(parts[0], name) is not None
     }
-    return States(**arrays, changes=dict(sorted(changes.items())), columns=parts[0].columns)
+    return States(**arrays, **by_row, columns=parts[0].columns)
 
 
 def _gathered(parts: list[NDArray[Any]], places: NDArray[np.intp]) -> NDArray[Any]:

@@ -15,7 +15,7 @@ from adapters.decoding.options import ReadOptions
 from tracker.model.jit import Floats, Ints
 from tracker.online.results import States
 from tracker.online.tracker import RegimeTracker
-from tracker.service.batches import arrays_at
+from tracker.service.batches import arrays_at, renumbered
 
 
 def reading_for(options: ReadOptions, seasons: Iterable[int | str | None]) -> ReadOptions:
@@ -52,8 +52,7 @@ def open_gaps(
 def states_at(states: States, rows: Ints | None) -> States:
     if rows is None:
         return states
-    changes = {int(rows.searchsorted(row)): change for row, change in states.changes.items()}
-    return replace(states, **arrays_at(states, rows), changes=changes)
+    return replace(states, **arrays_at(states, rows), **renumbered(states, rows.searchsorted))
 
 
 def _spread(array: Floats, rows: Ints) -> Floats:

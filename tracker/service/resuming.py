@@ -43,11 +43,11 @@ def keep_saved_names(checkpoint: Checkpoint | None, trackers: Trackers) -> None:
         )
 
 
-def keeps_short_rows(saved: dict[str, Any], out: Stream | None) -> bool:
+def csv_layout(saved: dict[str, Any], out: Stream | None) -> dict[str, bool]:
     """CSV goes on in the columns that it began with, unless a new file brings a new header."""
     if not saved or saved["records"]["format"] != "csv" or (isinstance(out, File) and out.is_empty):
-        return False
-    return bool(saved.get("short_rows", True))
+        return {"short_rows": False, "alert_cells": True}
+    return {"short_rows": saved.get("short_rows", True), "alert_cells": saved.get("alert_cells", False)}
 
 
 def fingerprint(trackers: Trackers, reading: ReadOptions, *, drop_late: bool) -> dict[str, Any]:

@@ -35,10 +35,10 @@ from tracker.service.progress import ProgressBar
 from tracker.service.rejects import Rejects
 from tracker.service.resuming import (
     binds,
+    csv_layout,
     fingerprint,
     implied_settings,
     keep_saved_names,
-    keeps_short_rows,
     refuse_changes,
     starting_place,
     warn_of_another_output,
@@ -46,6 +46,7 @@ from tracker.service.resuming import (
 from tracker.service.schedule import Schedule
 from tracker.service.season_hint import SeasonHint
 from tracker.service.summary import counted, left_out, log_summary
+from tracker.telling.alerts import record_words
 
 log = logging.getLogger("tracker")
 
@@ -113,11 +114,13 @@ def _reopen(path: str, saved: dict[str, Any], name: str) -> Stream:
     return open_file(path, saved.get(name), append=bool(saved) and saved[name] is None)
 
 
-def _open_sink(plan: Plan, dt: float, file: Stream | None, short_rows: bool, stopping: Event) -> RecordSink:
+def _open_sink(
+    plan: Plan, dt: float, file: Stream | None, layout: dict[str, bool], stopping: Event
+) -> RecordSink:
     if plan.out is None:
         return RecordSink()
-    encoder = ENCODERS[plan.format](dt, events_only=plan.emit == "events", compiler=threaded_kernel)
-    encoder.short_rows = short_rows
+    encoder = ENCODERS[plan.format](dt, emit=plan.emit, tell=record_words, compiler=threaded_kernel)
+    encoder.short_rows, encoder.alert_cells = layout["short_rows"], layout["alert_cells"]
     if file is None:
         return QueueSink(open_queue_sink(plan.out, stopping=stopping), encoder)
     return StreamSink(file, encoder)
@@ -171,8 +174,8 @@ def run(
             )
         stack.callback(source.close)
         out = _reopen(plan.out, saved, "out") if plan.out and not is_queue_url(plan.out) else None
-        short_rows = keeps_short_rows(saved, out)
-        sink = stack.enter_context(closing(_open_sink(plan, trackers.settings.dt, out, short_rows, stopping)))
+        layout = csv_layout(saved, out)
+        sink = stack.enter_context(closing(_open_sink(plan, trackers.settings.dt, out, layout, stopping)))
         if checkpoint and isinstance(out, File) and out.resumed:  # perhaps under a new name
             refuse_changes(checkpoint, "records", choices["records"])
         elif resumed_at:
@@ -197,7 +200,7 @@ def run(
 
         def save() -> None:
             assert folder is not None
-            output = {"output": plan.out_name, "short_rows": short_rows}
+            output = {"output": plan.out_name, **layout}
             written = output | {"out": sink.sync(), "rejects": rejects.sync()}
             progress = {"position": source.position(), "totals": asdict(totals), "keys": len(trackers)}
             folder.save({"input": plan.source_name, **choices, **written, **progress}, trackers.snapshots())

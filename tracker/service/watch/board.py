@@ -34,7 +34,7 @@ from tracker.service.watch.roster import Roster
 from tracker.service.watch.standing import Episode, Event, Readings, Standing
 from tracker.service.watch.subject import Subject
 from tracker.service.watch.traits import TELLING_TICKS, Traits
-from tracker.service.watch.wording import DAY, Timeline, bounded_key
+from tracker.telling.wording import DAY, Timeline, bounded_key
 
 if TYPE_CHECKING:
     from adapters.contracts import Ticks

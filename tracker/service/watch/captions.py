@@ -18,7 +18,7 @@ from tracker.service.watch.traits import (
     volatility_text,
 )
 from tracker.service.watch.units import unit_of
-from tracker.service.watch.wording import counted, figure, percent, printable
+from tracker.telling.wording import counted, figure, percent, printable
 
 
 class ColumnCaption(NamedTuple):

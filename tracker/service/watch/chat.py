@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from tracker.service.watch.outbox import Notice
-from tracker.service.watch.wording import printable
+from tracker.telling.wording import printable
 
 LONGEST_NAME, LONGEST_WORDS = 400, 1200  # Discord refuses a message of over 2,000 characters
 

@@ -6,7 +6,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from tracker.service.watch.outbox import Notice
-from tracker.service.watch.wording import counted, duration
+from tracker.telling.wording import counted, duration
 
 LONGEST_WAIT = 24  # for a summary of a key that goes on flapping, in periods
 

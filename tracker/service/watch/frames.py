@@ -24,7 +24,7 @@ from tracker.service.watch.roster import FORGOTTEN, Badge
 from tracker.service.watch.sparks import BLOCKS, PLAIN_BLOCKS, bars, middles
 from tracker.service.watch.standing import Episode, Standing
 from tracker.service.watch.traits import level_text, slope_text, volatility_text
-from tracker.service.watch.wording import counted, duration, figures, printable
+from tracker.telling.wording import counted, duration, figures, printable
 
 CHART_LINES = 8
 EVENT_LINES = 5

@@ -12,7 +12,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from tracker.service.watch.board import Board
 from tracker.service.watch.history import LEVEL, REGIME, SLOPE, VALUE, VOLATILITY, of_columns
 from tracker.service.watch.pulse import Pulse
-from tracker.service.watch.wording import bounded_key
+from tracker.telling.wording import bounded_key
 
 if TYPE_CHECKING:
     from tracker.service.watch.outbox import Outbox

@@ -31,7 +31,7 @@ class Notices(Observer):
         self, title: str, board: Board, audience: Audience, dt: float = 1.0, limits: Limits | None = None
     ) -> None:
         self._title, self._board, self._audience = title, board, audience
-        self._encoder = JsonLinesEncoder(dt, events_only=True)
+        self._encoder = JsonLinesEncoder(dt, emit="events")
         self._ahead = 0.0  # the feed's clock less this machine's, so that a backfill does not seem to flap
         self._channels: list[tuple[Outbox, Flapping]] = []
         self.outboxes: dict[str, list[Outbox]] = {}  # by option

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 from urllib.parse import unquote
 
-from tracker.service.watch.wording import counted, printable
+from tracker.telling.wording import counted, printable
 
 log = logging.getLogger("tracker")
 

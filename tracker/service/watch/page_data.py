@@ -32,7 +32,7 @@ from tracker.service.watch.sparks import heights
 from tracker.service.watch.standing import Standing
 from tracker.service.watch.traits import regime_words
 from tracker.service.watch.units import axis_title, unit_of, wants_log_axis
-from tracker.service.watch.wording import counted, duration, printable
+from tracker.telling.wording import counted, duration, printable
 
 KEYS_PER_PAGE = 120
 CHART_BUCKETS = 800

@@ -8,7 +8,7 @@ import time
 from typing import TYPE_CHECKING
 
 from tracker.service.observer import Observer, Totals
-from tracker.service.watch.wording import duration
+from tracker.telling.wording import duration
 
 if TYPE_CHECKING:
     from adapters.contracts import Ticks

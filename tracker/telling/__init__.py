@@ -1,0 +1,1 @@
+"""Alerts, numbers and times in words, the same in every view. Nothing here does I/O."""
