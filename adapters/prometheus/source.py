@@ -47,6 +47,7 @@ class PrometheusSource:
         if self._found and position["version"] == 1:
             self._ticks(self._pages.step_before())  # to learn which series were there
         self._until = query.until if live else min(query.until or self._pages.ripe(), self._pages.ripe())
+        self._history_end = self._pages.ripe()  # the steps up to here are there for the asking
         step = query.address.options["step"]
         log.info("%s: %s, every %s from %s", query.address, query.expression, step, shown_time(self._first))
 
@@ -80,10 +81,13 @@ class PrometheusSource:
                 raise AdapterError(f"The query {self.value_name!r} has no sample {span}. {_CHECK}")
             return None
         if (reply := self._pages.fetch(self._until, timeout)) is None:
-            return empty_batch("aware")
-        self._found = self._found or bool(reply.series)
-        self._pass_on_warnings(reply)
-        return self._finisher.finish(self._ticks(reply))
+            batch = empty_batch("aware")
+        else:
+            self._found = self._found or bool(reply.series)
+            self._pass_on_warnings(reply)
+            batch = self._finisher.finish(self._ticks(reply))
+        batch.waiting = self._pages.next <= self._history_end
+        return batch
 
     def _ticks(self, reply: Reply) -> Batch:
         samples = to_batch(reply.series, self.value_name, self._options)

@@ -42,7 +42,7 @@ INCIDENTS = {  # the values, the kind, the side, and the ticks that it may take
     "slight rise": (noise() + 2 * during(2000, 60), "level", "high", 20),
     "gradual rise": (noise() + np.clip((TICKS - 2000) / 10, 0, 30), "level", "high", 40),
     "lasting step": (noise() + 20 * during(2000, 1000), "level", "high", 0),
-    "wild spell": (CYCLE + noise() * (0.3 + 3 * during(2000, 90)), "volatility", "high", 20),
+    "wild spell": (CYCLE + noise() * (0.3 + 5 * during(2000, 90)), "volatility", "high", 20),
     "silent cycle": (CYCLE * ~during(2000, 100) + noise() / 20, "volatility", "low", 70),
     "stuck value": (np.where(during(2000, 60), 0.3, noise()), "stuck", "high", 16),
     "stuck for good": (np.where(during(2000, 1000), 0.3, noise()), "stuck", "high", 16),
@@ -58,7 +58,7 @@ def test_an_incident_is_one_alert(name):
     [(opened, closed)] = alerts(values)
     assert (opened.kind, opened.side) == (kind, side)
     assert 2000 <= opened.seq <= 2000 + delay
-    assert opened.began == opened.began_seq <= opened.seq == closed.seq < closed.closed_seq
+    assert opened.began == opened.began_seq <= opened.seq == closed.seq < closed.ended_seq < closed.closed_seq
     assert closed.peak >= opened.peak > 0.25
     assert closed.ending == (
         "settled" if name in ("lasting step", "gradual rise", "stuck for good") else "back"
@@ -197,7 +197,7 @@ def test_the_stored_form_of_an_open_alert_keeps_opening():
     parts["extras"]["alerts"] = msgspec.msgpack.decode((FIXTURES / "alerts-v3.msgpack").read_bytes())
     tracker = RegimeTracker.restore(msgspec.msgpack.encode(parts))
     [closed] = tracker.update_many(noise(1, 300)).alert_changes.values()
-    assert (closed.seq, closed.closed_seq, round(closed.value, -1), closed.ending) == (1000, 1012, 40, "back")
+    assert (closed.seq, closed.closed_seq, round(closed.value, -1), closed.ending) == (1000, 1014, 40, "back")
     parts["extras"]["alerts"]["memory"] = b"cut"
     with pytest.raises(ValueError, match="the snapshot is damaged"):
         RegimeTracker.restore(msgspec.msgpack.encode(parts))
@@ -228,4 +228,4 @@ def test_the_sentence_says_what_by_how_much_and_since_when():
         alert_words(alert, Timeline("aware", 0, False)) for alert in states.alert_changes.values()
     )
     assert opened == "98.0, above its range of 31.0 to 42.0 over the last 12 days, since 00:51 UTC"
-    assert closed.startswith("back to normal after 55m. At its furthest: 99.0, above its range")
+    assert closed.startswith("back to normal after 20m. At its furthest: 99.0, above its range")

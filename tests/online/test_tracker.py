@@ -142,6 +142,8 @@ def test_results_convert_to_data_frames():
             "event",
             "volatility",
             "slope",
+            "unusual",
+            "alert",
         ]
         assert frame["regime"].isna().sum() == 24
         assert frame["event"].dropna().tolist() == ["new_regime"]

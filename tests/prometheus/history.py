@@ -12,6 +12,7 @@ INCIDENT = int(TIMES[-300])  # and it lasts to the end
 ALL = f"step=1m&since={START}&until={END}"
 CHECKOUT, SEARCH = 'latency_ms{service="checkout"}', 'latency_ms{service="search"}'
 TRAFFIC = "visitors"
+BUSY, FULL = 'node_load5{instance="web-1"}', 'node_load5{instance="web-2"}'  # three spikes; high at the end
 
 
 def latency(seed, level, rise=0):
@@ -22,6 +23,8 @@ VALUES = {
     CHECKOUT: latency(1, 120, rise=125),
     SEARCH: latency(2, 80),
     TRAFFIC: latency(3, 500 + 300 * np.sin(TIMES * 2 * np.pi / 86_400), rise=-125),
+    BUSY: latency(4, 40) + 60 * (np.arange(COUNT) % 4000 == 3000) * (np.arange(COUNT) < 12_000),
+    FULL: latency(5, 40) + 55 * (TIMES[-20] <= TIMES),
     "requests_total": 600.0 * (1 + np.arange(COUNT) % 5000),  # ten a second, and four resets
 }
 HISTORY = {name: list(zip(TIMES.tolist(), values.tolist(), strict=True)) for name, values in VALUES.items()}

@@ -2,9 +2,11 @@
 
 import json
 import re
+import shlex
 import subprocess
 import time
 from datetime import datetime
+from pathlib import Path
 from typing import NamedTuple
 
 import pytest
@@ -48,6 +50,28 @@ def test_one_command_finds_the_incident_and_posts_one_message(case, unbroken):
     assert abs(datetime.fromisoformat(message["began"]).timestamp() - INCIDENT) <= 120
     assert re.search(r": level (up|down) from \d+(\.\d+)? to \d+(\.\d+)? since ", message["text"])
     assert 0 <= datetime.fromisoformat(message["time"]).timestamp() - INCIDENT <= 1800
+
+
+def test_the_guides_command_sums_up_history_and_tells_of_the_open_alert(prometheus, tmp_path):
+    guide = (Path(__file__).parents[2] / "docs/guides/servers.md").read_text(encoding="utf-8")
+    command = re.search(r"```console\n(.*?)```", guide, re.DOTALL)[1].replace("\\\n", "")
+    with Receiver() as chat:
+        ours = {
+            "localhost:9090": f"127.0.0.1:{prometheus.port}",
+            "https://chat.example.com": f"http://{chat.address}",
+            "--state state": f"--state {tmp_path / 'state'}",
+        }
+        for theirs, own in ours.items():
+            assert theirs in command
+            command = command.replace(theirs, own)
+        with Process(tmp_path / "log", *shlex.split(command)[1:]) as process:
+            process.wait_until(lambda: len(chat.accepted) >= 2)
+            process.stop()
+    summary, alert = chat.accepted
+    assert summary["summarises"] >= 2
+    assert re.fullmatch(
+        r"web-2: \S+, above its range of \S+ to \S+ over the last \d+ days, since .*", alert["text"]
+    )
 
 
 def test_the_records_are_those_of_the_same_ticks_on_a_pipe(case, unbroken):

@@ -79,18 +79,26 @@ def test_json_has_volatility_and_slope_always_and_what_changed_on_events():
 def test_csv_has_the_new_columns_last():
     encoder = CsvEncoder()
     header, *rows = csv.reader((encoder.header(*batch()) + encoder.encode(*batch())).decode().splitlines())
-    assert header[-5:] == ["began_seq", "volatility", "slope", "changed", "from_level"]
+    assert header[-20:-13] == [
+        "began_seq",
+        "volatility",
+        "slope",
+        "changed",
+        "from_level",
+        "unusual",
+        "alert",
+    ]
     assert {len(row) for row in rows} == {len(header)}
-    assert rows[2047][-5:] == ["2045", str(5 / 3), "0.0", "level+trend", "6.0"]
+    assert rows[2047][-20:-13] == ["2045", str(5 / 3), "0.0", "level+trend", "6.0", "0.0", "false"]
 
 
-def test_joint_amounts_are_json_objects_and_names_come_last():
+def test_joint_amounts_are_json_objects_and_names_come_after_them():
     found = [json.loads(line) for line in JsonLinesEncoder().encode(*named_and_joint()).splitlines()]
     assert [found[0][field] for field in ("level", "volatility", "slope", "name")] == [None] * 4
     assert found[0]["value"]['b, "doubled"'] == 2 * found[0]["value"]["a"]
     assert found[30]["level"] == {"a": 6.0, 'b, "doubled"': 12.0, "never": None}
-    assert list(found[30].items())[-1] == ("name", "calm, mostly")
-    assert list(found[2048].items())[-4:] == [
+    assert list(found[30].items())[-3] == ("name", "calm, mostly")
+    assert list(found[2048].items())[-6:-2] == [
         ("from_level", found[30]["level"]),
         ("columns", ['b, "doubled"', "a"]),
         ("name", None),
@@ -103,7 +111,7 @@ def test_joint_amounts_have_a_csv_column_each():
     header, *rows = csv.reader((encoder.header(*both) + encoder.encode(*both)).decode().splitlines())
     assert {len(row) for row in rows} == {len(header)}
     assert header[3:7] == ["value.a", 'value.b, "doubled"', "value.never", "regime"]
-    assert list(zip(header, rows[2047], strict=True))[-6:] == [
+    assert list(zip(header, rows[2047], strict=True))[-21:-15] == [
         *(("from_level.a", "6.0"), ('from_level.b, "doubled"', "12.0"), ("from_level.never", "")),
         *(("columns", 'b, "doubled"+a'), ("name", "calm, mostly"), ("from_name", "calm, mostly")),
     ]

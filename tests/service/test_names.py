@@ -39,7 +39,7 @@ def test_records_of_several_keys_carry_the_names(track):
     events = [(each["key"], each["from_name"], each["name"]) for each in found if each["event"]]
     assert events == [("a", "idle", "busy"), ("b", "idle", "busy")]
     table = track(rows("ab", 0, 9), [None, "busy"], "--format", "csv", "--emit", "events").stdout
-    assert [row[-2:] for row in csv.reader(table.splitlines())] == [
+    assert [row[-17:-15] for row in csv.reader(table.splitlines())] == [
         ["name", "from_name"],
         *[["busy", ""]] * 2,
     ]

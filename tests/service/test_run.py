@@ -21,8 +21,20 @@ def test_records_are_the_python_answers(ticks):
         records(run(ticks, fresh=True).stdout),
     )
     warming_up = dict.fromkeys(["regime", "level", "p", "surprise", "event"])
+    warming_up |= {"unusual": 0.0, "alert": False}
     assert found[0] == {"seq": 0, "time": 0.0, "value": 0.0, "volatility": None, "slope": None, **warming_up}
-    for name in ("seq", "regime", "level", "p", "surprise", "event", "volatility", "slope"):
+    for name in (
+        "seq",
+        "regime",
+        "level",
+        "p",
+        "surprise",
+        "event",
+        "volatility",
+        "slope",
+        "unusual",
+        "alert",
+    ):
         assert [record[name] for record in found[24:]] == getattr(states, name)[24:].tolist()
     events = records(run(ticks, "--emit", "events").stdout)
     assert events == [record for record in found if record["event"]]

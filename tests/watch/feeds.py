@@ -166,6 +166,7 @@ class Receiver(HTTPServer):
         super().__init__(("127.0.0.1", 0), _Receiving, bind_and_activate=False)
         self.server_bind()
         self.statuses, self.posts, self.accepted = list(statuses), [], []
+        self.arrivals = []
         self.reason, self.retry_after = "", None  # of a refusal
         self.gate = threading.Event()
         self.gate.set()
@@ -192,6 +193,7 @@ class _Receiving(BaseHTTPRequestHandler):
     def do_POST(self):
         record = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
         self.server.posts.append((self.path, self.headers, record))
+        self.server.arrivals.append(time.monotonic())
         self.server.gate.wait()
         status = self.server.statuses.pop(0) if self.server.statuses else 204
         if status < 300:
@@ -202,7 +204,9 @@ class _Receiving(BaseHTTPRequestHandler):
             self.send_header("Retry-After", self.server.retry_after)
         self.end_headers()
         if status >= 300:
-            self.wfile.write(f"{self.server.reason} ({self.path})".encode())
+            self.wfile.write(
+                f"{self.server.reason} ({self.path}) {self.headers.get('Authorization', '')}".encode()
+            )
 
     def log_message(self, *args):
         pass

@@ -29,6 +29,7 @@ def test_an_event_is_posted_as_its_record():
         **{"level": 20.0, "p": [0.05, 0.9, 0.05], "surprise": 1.5, "event": "new_regime", "from": 0, "to": 1},
         **{"probability": 0.9, "began": "2024-05-06T09:31:00+00:00", "began_seq": 1},
         **{"volatility": 0.5, "slope": 0.0, "changed": ["level"], "from_level": 10.0},
+        **{"unusual": 0.0, "alert": False},
         **dict.fromkeys(
             ["text", "content"], "pump: level up from 10 to 20 since 2024-05-06 09:31 UTC; now “high level”"
         ),

@@ -8,6 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from tracker.backtest import baselines, scores, story
+from tracker.backtest.alerts import alerts_of, list_alerts, score_alerts
 from tracker.backtest.baselines import Predictions
 from tracker.backtest.detectors import best_detections, detector_alarms
 from tracker.backtest.replay import Replay
@@ -61,6 +62,7 @@ def assess(
         seasonal=run.period is not None,
         dates_only=run.timeline.is_calendar and run.timeline.dates_only,
         summary=story.opening_sentences(run),
+        alerts=list_alerts(run),
     )
 
 
@@ -89,6 +91,7 @@ def score_against_truth(run: Replay, *, with_detectors: bool) -> TruthScores | N
         switches=len(switches),
         detection=scores.detection(switches, np.array(sorted(run.states.changes), dtype=np.int64)),
         detectors=best_detections(alarms, switches),
+        alerts=score_alerts(series, [alert.seq for alert in alerts_of(run)]),
     )
 
 

@@ -18,7 +18,7 @@ from tracker.backtest.units import Units
 from tracker.model.parameters import Model
 from tracker.model.settings import Settings
 from tracker.online.forecasting.calibration import replay_with_ranks
-from tracker.online.results import States, Stats
+from tracker.online.results import Alert, States, Stats
 from tracker.online.tracker import RegimeTracker
 from tracker.service.batches import STATE_ARRAYS
 from tracker.service.gaps import open_gaps, states_at
@@ -41,6 +41,7 @@ class Replay:
     stats: Stats
     period: float | None = None  # of the season, if there is one
     learning: int = 0  # the ticks that went to learning it. They are in no regime or episode.
+    open_alert: Alert | None = None  # at the end
 
     def show_time(self, seconds: float, row: int) -> Time:
         """As the record in that row would print it."""
@@ -94,6 +95,7 @@ def replay(series: Series, arguments: dict[str, Any]) -> Replay:
         stats=tracker.stats,
         period=tracker.period,
         learning=learning,
+        open_alert=tracker.alert,
     )
 
 

@@ -83,6 +83,7 @@ async function showSeries(holder, data, index) {
   const [timeline, reset] = zoomable(series);
   const calibration = entry.forecastTable && element("div", { id: "calibration", class: "chart" });
   holder.append(causalCard(entry, series, timeline, reset));
+  if (entry.alertTable.rows.length > 0) holder.append(tableCard(entry.alertTable));
   if (series.episodes.length > 0) {
     const findings = [episodeCard(entry.episodeTable, series, timeline), tableCard(entry.regimeTable), tableCard(entry.columnTable)];
     holder.append(...[...findings, ...diagnostics(entry, series, timeline, calibration)].filter(Boolean));

@@ -78,6 +78,7 @@ def _series(result: Result, picture: Picture | None, many_files: bool) -> dict[s
         "regimeTable": tables.regime_table(result),
         "columnTable": tables.column_table(result),
         "episodeTable": tables.episode_table(result),
+        "alertTable": tables.alert_table(result),
         "forecastTable": score_tables.forecast_table(result),
         "truthTables": score_tables.truth_tables(result),
         "picture": picture,

@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 
 from adapters.contracts import Clock
+from tracker.backtest.alerts import AlertRow, AlertScores
 from tracker.backtest.detectors import DetectorScore
 from tracker.backtest.episodes import Episode, Stay, Time
 from tracker.backtest.scores import Detection
@@ -66,6 +67,7 @@ class TruthScores(msgspec.Struct, frozen=True):
     switches: int
     detection: Detection
     detectors: list[DetectorScore]
+    alerts: AlertScores | None = None
 
 
 class Result(msgspec.Struct, kw_only=True):
@@ -91,6 +93,7 @@ class Result(msgspec.Struct, kw_only=True):
     seasonal: bool = False
     dates_only: bool = False  # every time falls on midnight
     summary: list[str] = []  # the findings in sentences
+    alerts: list[AlertRow] = []
 
 
 class Failure(msgspec.Struct, frozen=True):

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 
+from tracker.backtest.alerts import AlertScores
 from tracker.backtest.results import Backtest, Result
 from tracker.backtest.scores import Detection
 from tracker.backtest.tables import NONE, Table, series_name, settings_name
-from tracker.telling.wording import counted, figures, moment_text, time_span
+from tracker.telling.wording import counted, figures, moment_text, printable, time_span
 
 MEASURE_NAMES = {
     "log_score": "log score",
@@ -44,7 +45,7 @@ def series_table(backtest: Backtest) -> Table:
         forecasts, truth = result.forecasts, result.truth
         row = [series_name(result, with_file=many_files), f"{result.ticks:,}", str(len(result.regimes))]
         score = forecasts and (forecasts.tracker.log_score if joint else forecasts.gain)
-        row += [f"{result.events:,}", NONE if score is None else f"{score:+.3f}"]
+        row += [f"{result.events:,}", f"{len(result.alerts):,}", NONE if score is None else f"{score:+.3f}"]
         row.append(_share(forecasts.tracker.coverage["0.9"] if forecasts else None))
         if truth:
             found = truth.detection
@@ -55,7 +56,7 @@ def series_table(backtest: Backtest) -> Table:
     measure = heading if backtest.ranked_by == "log_score" else MEASURE_NAMES[backtest.ranked_by]
     return Table(
         f"Series, ranked by {measure}",
-        ["series", "ticks", "regimes", "events", heading, "in 90%"]
+        ["series", "ticks", "regimes", "events", "alerts", heading, "in 90%"]
         + ["accuracy", "delay", "false", "missed"] * labelled,
         rows,
         "Gain: the log score less that of the better baseline, in nats a tick. " * (not joint)
@@ -144,7 +145,18 @@ def truth_tables(result: Result) -> list[Table]:
         ),
         text_columns=2,
     )
-    return [labels, alarms]
+    return [labels, alarms, *([_incident_table(truth.alerts)] if truth.alerts else [])]
+
+
+def _incident_table(scores: AlertScores) -> Table:
+    tallies = scores.found, scores.incidents - scores.found, scores.other_alerts
+    return Table(
+        f"Alerts against {counted(scores.incidents, 'incident')}",
+        ["found", "missed", "other alerts", "median delay", "F1"],
+        [[*(f"{tally:,}" for tally in tallies), _delay(scores.median_delay), _fixed(scores.f1)]],
+        f"An incident is a run of ticks with any label but “{printable(scores.calm_label)}”.",
+        text_columns=0,
+    )
 
 
 def _detection_cells(found: Detection) -> list[str]:

@@ -125,6 +125,23 @@ def episode_table(result: Result, most: int | None = None) -> Table:
     return Table("Episodes", headings, rows, note, text_columns=4, regimes=labels, wraps=(0, 3))
 
 
+def alert_table(result: Result, most: int | None = None) -> Table:
+    shown = result.alerts[-most:] if most else result.alerts
+    rows = [
+        [
+            _moment(result, alert.began, alert.began_seq),
+            alert.words,
+            alert.lasted + ", then the norm" * (alert.ending == "settled") or "still open",
+            f"{alert.peak:,.2f}",
+        ]
+        for alert in shown
+    ]
+    note = "The peak is the distance beyond the usual range, in widths of that range."
+    if len(shown) < len(result.alerts):
+        note += f" These are the last {len(shown)} of {len(result.alerts):,}; --json and --report have all."
+    return Table("Alerts", ["began", "at its furthest", "lasted", "peak"], rows, note, 3, wraps=(1, 2))
+
+
 def legend_words(result: Result) -> list[str]:
     """Each regime's figures in a phrase, where one phrase can hold them."""
     if result.columns or result.seasonal:
@@ -133,12 +150,13 @@ def legend_words(result: Result) -> list[str]:
     return [regime_words(each, _timeline(result), _spread(alike)) for each in alike]
 
 
-def _episode_cells(result: Result, episode: Episode) -> list[str]:
-    def moment(time: str | float | None, seq: int | None) -> str:
-        if time is None:
-            return NONE
-        return f"tick {seq:,}" if result.clock == "none" else moment_text(time, dates_only=result.dates_only)
+def _moment(result: Result, time: str | float | None, seq: int | None) -> str:
+    if time is None:
+        return NONE
+    return f"tick {seq:,}" if result.clock == "none" else moment_text(time, dates_only=result.dates_only)
 
+
+def _episode_cells(result: Result, episode: Episode) -> list[str]:
     words = "new regime: " * (episode.event == "new_regime") + episode.words
     lasted = (
         counted(episode.ticks, "tick")
@@ -146,8 +164,8 @@ def _episode_cells(result: Result, episode: Episode) -> list[str]:
         else time_span(episode.duration, result.clock)
     )
     return [
-        moment(episode.began, episode.began_seq),
-        moment(episode.start, episode.start_seq),
+        _moment(result, episode.began, episode.began_seq),
+        _moment(result, episode.start, episode.start_seq),
         words or ("the first regime" if episode is result.episodes[0] else NONE),
         lasted + " so far" * (episode is result.episodes[-1]),
         NONE if episode.probability is None else percent(episode.probability),

@@ -59,6 +59,7 @@ def _print_result(console: Console, result: Result) -> None:
         tables.regime_table(result),
         tables.column_table(result),
         _without_last_column(tables.episode_table(result, EPISODES_SHOWN)),  # to fit 80 columns
+        tables.alert_table(result, EPISODES_SHOWN),
         *score_tables.truth_tables(result),
         score_tables.forecast_table(result),
         score_tables.parameter_table(result, PARAMETERS_SHOWN),

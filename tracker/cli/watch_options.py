@@ -137,7 +137,8 @@ def watch_options(command: Command) -> Command:
         click.option(
             "--notify-on",
             type=Kinds(),
-            help="Send only these events, out of new_regime,switch and level,volatility,trend,correlation.",
+            help="What to send: alert, or events out of new_regime,switch and "
+            "level,volatility,trend,correlation [every event].",
         ),
         click.option(
             "--notify-limit",

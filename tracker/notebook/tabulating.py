@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tracker.backtest.alerts import list_alerts
 from tracker.backtest.story import describe_changes, describe_regimes
 from tracker.notebook.outcomes import Measure, Outcome, outcomes
 from tracker.notebook.replaying import Replayed
@@ -43,6 +44,21 @@ def episode_frame(pandas: Any, replayed: Replayed) -> Any:
     for field in ("level", "volatility", "slope"):
         at_ends = getattr(run.states, field)[starts + np.array(frame["ticks"], int) - 1]
         frame |= dict(zip(_headings(field, replayed), np.atleast_2d(at_ends.T), strict=True))
+    return pandas.DataFrame(frame)
+
+
+def alert_frame(pandas: Any, replayed: Replayed) -> Any:
+    alerts, moments = list_alerts(replayed.run), replayed.data.moments(pandas)[replayed.rows]
+    ended = pandas.Series(moments[[alert.ended_seq or 0 for alert in alerts]])
+    frame = {
+        "began": moments[[alert.began_seq for alert in alerts]],
+        "known": moments[[alert.seq for alert in alerts]],
+        "ended": ended.where([alert.ended_seq is not None for alert in alerts]) if alerts else ended,
+        "description": [alert.words for alert in alerts],
+    }
+    plain = ["kind", "side", "span", "value", "low", "high", "peak", "ending"]
+    for field in plain + ["columns"] * bool(replayed.run.series.columns):
+        frame[field] = [getattr(alert, field) for alert in alerts]
     return pandas.DataFrame(frame)
 
 

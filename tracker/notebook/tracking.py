@@ -35,6 +35,14 @@ class Tracked:
         """
         return tabulating.episode_frame(needed("pandas", "episodes"), self._replayed)
 
+    @property
+    def alerts(self) -> Any:
+        """A pandas frame with a row for each alert, as it was at its furthest.
+
+        Nobody could act on one before `known`. `ended` is empty for one that is still open.
+        """
+        return tabulating.alert_frame(needed("pandas", "alerts"), self._replayed)
+
     def to_pandas(self) -> Any:
         """A pandas frame with what was known at each row, under the input's index or else its times."""
         return tabulating.tick_frame(needed("pandas", "to_pandas()"), self._replayed)

@@ -55,7 +55,8 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
     peak: float  # the largest `unusual` so far
     seasonal: bool = False  # the range is that of this point in the cycle
     columns: list[Column] = []  # furthest first, and the amounts are the first's; empty for a single series
-    closed: float | None = None
+    ended: float | None = None  # the first tick in range again; it closes some ticks later
+    ended_seq: int | None = None
     closed_seq: int | None = None
     ending: Literal["back", "settled"] | None = None  # in the old range, or at what is now the norm
 

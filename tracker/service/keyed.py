@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adapters.contracts import Ticks
-from tracker.online.results import States, Stats
+from tracker.online.results import Alert, States, Stats
 from tracker.online.tracker import RegimeTracker
 from tracker.service.batches import blank_states, interleave, rows_by_key
 from tracker.service.gaps import update_with_gaps
@@ -50,6 +50,9 @@ class Trackers:
 
     def last_time(self, key: str | None) -> float | None:
         return self._trackers[key].last_time if key in self._trackers else None
+
+    def open_alerts(self) -> dict[str | None, Alert]:
+        return {key: alert for key, tracker in self._trackers.items() if (alert := tracker.alert)}
 
     def first_row_over_limit(self, ticks: Ticks) -> int | None:
         """The row that brings one key too many, if there is one."""

@@ -16,6 +16,7 @@ from adapters.decoding.batches import Batch, join
 from adapters.output.sinks import RecordSink
 from adapters.queues.ticks import DecodedSource
 from tracker.service.batches import take
+from tracker.service.history import CatchingUp
 from tracker.service.keyed import Trackers
 from tracker.service.lateness import Lateness
 from tracker.service.observer import Observer, Totals
@@ -43,6 +44,7 @@ class Loop:
     holds_back: Callable[[], bool] = lambda: False  # true while the source must not move past what it gave
     observers: list[Observer] = field(default_factory=list)
     pace: Pace | None = None
+    history: CatchingUp | None = None  # None for a replay, and once the run has caught up
     rehearses: bool = False  # once, as soon as there is a tick and no backlog
     strict: bool = False
     drop_late: bool = False
@@ -59,6 +61,7 @@ class Loop:
             raise
 
     def _run(self) -> None:
+        self._tell_of_history()
         if self.totals.ticks:
             self._track(Ticks(np.empty(0)))  # so that the observers learn the totals
         if self.source.needs_acknowledging():
@@ -68,12 +71,24 @@ class Loop:
                 self.rehearses = False
                 rehearse(self.trackers, ticks)
             self._take(ticks)
-            if not ticks.waiting:
+            if self.history and not self.history.goes_on(ticks):
+                self.history = None
+                self._tell_of_history()
+            if not (ticks.waiting and len(ticks)):
                 self.sink.flush()
             due = self.schedule.due() if self.save else not ticks.waiting
             if self._follow_rotation() or due or self.source.needs_acknowledging():
                 self._settle()
+        had_unsent = any(observer.unsent() for observer in self.observers)
         self._settle()
+        for observer in self.observers:
+            observer.finish(self.stopping)
+        if had_unsent and self.save and not self.holds_back():
+            self.save()  # or the next run would send them again
+
+    def _tell_of_history(self) -> None:
+        for observer in self.observers:
+            observer.catching_up(self.history is not None)
 
     def _read(self) -> Ticks | None:
         """Each key in a batch costs a call, so with many keys the input that is waiting joins the batch."""

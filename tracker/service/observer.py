@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from collections.abc import Mapping
+    from threading import Event
+
     from adapters.contracts import Ticks
-    from tracker.online.results import States
+    from tracker.online.results import Alert, States
 
 
 @dataclass(slots=True)
@@ -29,6 +32,16 @@ class Totals:
 class Observer:
     """Called from the run loop's thread, so every method must return quickly."""
 
+    def resume(self, unsent: dict[str, Any], alerts: Mapping[str | None, Alert]) -> None:
+        """The run has a state folder. Take what is yours out of `unsent`. `alerts` are open, by key."""
+
+    def unsent(self) -> dict[str, Any]:
+        """Messages for the checkpoint to hold, as JSON-safe values."""
+        return {}
+
+    def catching_up(self, is_behind: bool) -> None:
+        """Whether the ticks from here on are history. It is told before the first, and when that ends."""
+
     def tracked(self, ticks: Ticks, states: States, totals: Totals) -> None:
         """A batch went to the sink. Row i of `states` answers row i of `ticks`; both may be empty."""
 
@@ -37,6 +50,9 @@ class Observer:
 
     def checkpointed(self) -> None:
         """A checkpoint is safely on disk."""
+
+    def finish(self, stopping: Event) -> None:
+        """No tick will follow, but one checkpoint may. It may take its time unless the run is stopping."""
 
     def close(self) -> None:
         """The run is over."""

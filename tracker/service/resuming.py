@@ -17,6 +17,7 @@ from tracker.model.parameters import Model, as_model
 from tracker.model.settings import Settings
 from tracker.service.checkpoint import LEVEL_ONLY, Checkpoint, StateError
 from tracker.service.keyed import Trackers
+from tracker.service.observer import Observer
 
 log = logging.getLogger("tracker")
 
@@ -114,6 +115,17 @@ def warn_of_another_output(saved: dict[str, Any], now: str) -> None:
             "the state moves on, and no record is written twice.",
             then,
             now,
+        )
+
+
+def resume_observers(observers: list[Observer], unsent: dict[str, Any], trackers: Trackers) -> None:
+    alerts = trackers.open_alerts()
+    for observer in observers:
+        observer.resume(unsent, alerts)
+    if unsent:
+        log.warning(
+            "The state held unsent messages for a receiver that this run lacks, and they are dropped. "
+            "To keep messages across a restart, give the same --webhook and --notify options."
         )
 
 

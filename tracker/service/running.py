@@ -21,12 +21,14 @@ from adapters.output.encoders import ENCODERS
 from adapters.output.files import File, open_file
 from adapters.output.sinks import QueueSink, RecordSink, StreamSink
 from adapters.output.streams import Stream
+from adapters.prometheus import is_prometheus_url
 from adapters.queues import is_queue_url, open_queue_sink, open_queue_source, redact
 from adapters.queues.ticks import DecodedSource
 from tracker.service.checkpoint import StateFolder
 from tracker.service.compiling import compiling_on_two_cores, threaded_kernel
 from tracker.service.every import EveryHint
 from tracker.service.gaps import reading_for
+from tracker.service.history import CatchingUp, Feed
 from tracker.service.keyed import Trackers
 from tracker.service.loop import Loop
 from tracker.service.observer import Observer, Totals
@@ -40,6 +42,7 @@ from tracker.service.resuming import (
     implied_settings,
     keep_saved_names,
     refuse_changes,
+    resume_observers,
     starting_place,
     warn_of_another_output,
 )
@@ -82,6 +85,15 @@ class Plan:
     def is_live(self) -> bool:
         """Whether ticks may come one at a time, with someone waiting for each record."""
         return self.follow or not os.path.isfile(self.source)
+
+    @property
+    def feed(self) -> Feed | None:
+        """None for a replay, in which every tick is news."""
+        if is_prometheus_url(self.source):
+            return "prometheus"
+        if is_queue_url(self.source):
+            return "queue"
+        return "followed file" if self.follow and os.path.isfile(self.source) and not self.speed else None
 
     @property
     def out_name(self) -> str:
@@ -197,13 +209,17 @@ def run(
             observers.append(ProgressBar(source.progress))
         for observer in observers:
             stack.callback(observer.close)
+        if folder:
+            resume_observers(observers, dict(saved.get("unsent", {})), trackers)
 
         def save() -> None:
             assert folder is not None
             output = {"output": plan.out_name, **layout}
             written = output | {"out": sink.sync(), "rejects": rejects.sync()}
             progress = {"position": source.position(), "totals": asdict(totals), "keys": len(trackers)}
-            folder.save({"input": plan.source_name, **choices, **written, **progress}, trackers.snapshots())
+            unsent = {name: each for observer in observers for name, each in observer.unsent().items()}
+            header = {"input": plan.source_name, **choices, **written, **progress, "unsent": unsent}
+            folder.save(header, trackers.snapshots())
 
         if saved and any(isinstance(each, File) and not each.resumed for each in (out, file)):
             save()  # or a crash would leave records in a file that no checkpoint accounts for
@@ -220,6 +236,7 @@ def run(
             holds_back=source.holds_back if isinstance(source, DecodedSource) else lambda: False,
             observers=observers,
             pace=Pace(plan.speed) if plan.speed else None,
+            history=CatchingUp(plan.feed) if plan.feed else None,
             rehearses=plan.is_live,
             strict=plan.strict,
             drop_late=plan.drop_late,

@@ -22,7 +22,7 @@ def alert_words(alert: Alert, timeline: Timeline) -> str:
     '98.0, above its range of 31.0 to 42.0, since tick 900'
     """
     why = reason_words(alert, timeline)
-    if alert.closed is None or alert.closed_seq is None:
+    if alert.closed_seq is None:
         since = timeline.brief(alert.began_seq if timeline.clock == "none" else alert.began, alert.opened)
         return f"{why}, since {since}{'' if timeline.dates_only else f' {timeline.zone}'.rstrip()}"
     ending = "now taken as the norm" if alert.ending == "settled" else "back to normal"
@@ -32,8 +32,8 @@ def alert_words(alert: Alert, timeline: Timeline) -> str:
 def lasted_words(alert: Alert, timeline: Timeline) -> str:
     """Of one that has closed."""
     if timeline.clock == "none":
-        return timeline.span(alert.began_seq, alert.closed_seq or 0)
-    return timeline.span(alert.began, alert.closed or 0.0)
+        return timeline.span(alert.began_seq, alert.ended_seq or 0)
+    return timeline.span(alert.began, alert.ended or 0.0)
 
 
 def reason_words(alert: Alert, timeline: Timeline) -> str:

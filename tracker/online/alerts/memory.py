@@ -58,14 +58,17 @@ COLUMN = np.dtype(
         # The alert
         ("unusual", "<f8"),  # the largest excess
         ("is_open", "<i8"),
-        ("opened_at", "<i8"),  # these four are counts
+        ("opened_at", "<i8"),  # these five are counts
         ("beyond_at", "<i8"),
+        ("away_at", "<i8"),  # when it was last outside the range that it left
         ("back_at", "<i8"),
         ("settled_at", "<i8"),
+        ("ended", "<f8"),  # the time of the tick after `beyond_at`
         ("has_settled", "<i8"),  # how the last one ended
         ("peak", "<f8"),
         ("lead", "<i8"),  # the measure that is given as its reason
         ("side", "<i8"),
+        ("lead_span", "<i8"),  # that of the first lead, which is the longest
         ("lead_bound", "<f8", (2,)),  # as they stood when it was passed
         ("lead_past", "<f8"),
         ("lead_value", "<f8"),  # its furthest

@@ -30,15 +30,16 @@ from tracker.online.alerts.ranges import BLOCK, ERA, begin_era, judge, learn_blo
 
 @inner(inline=True)
 def _measure_run(column: Column, move: float, watched: int) -> None:
-    """A run of equal values is learned once it is over, or has lasted."""
-    if move or column.run > NORM:
-        note(column, STUCK, 1.0 * column.run)
+    """A run of equal values is learned once it is over. One that has lasted is the norm."""
     if move:
+        note(column, STUCK, 1.0 * column.run)
         column.digit = min(column.digit, move) if column.digit else move
         column.changes, column.run, column.run_began = column.changes + 1, 0, column.last_time
     else:
         column.run += 1
     judge(column, STUCK, 1.0 * column.run, watched)
+    if column.run > NORM:
+        column.excess[STUCK] = 0.0
 
 
 @inner(inline=True)

@@ -84,8 +84,9 @@ class Watch:
             return None if was_open else self._whole(self._reasons)
         if not was_open:
             return None
+        last = max(self._reasons.values(), key=lambda reason: reason.ended_seq or 0)
         alert, self._reasons = self._whole(self._reasons), {}
-        return replace(alert, closed=time, closed_seq=seq)
+        return replace(alert, ended=last.ended, ended_seq=last.ended_seq, closed_seq=seq)
 
     def standing(self) -> Alert | None:
         """The open alert, with its peak so far."""
@@ -102,6 +103,8 @@ class Watch:
             reasons[order[0]],
             **{name: getattr(first, name) for name in ("seq", "opened", "began", "began_seq")},
             columns=[self._names[c] for c in order] if self._names else [],
+            ended=None,
+            ended_seq=None,
             ending=None if None in endings else "settled" if "settled" in endings else "back",
         )
 
@@ -128,12 +131,18 @@ class Watch:
             reading=float(column["lead_reading"]),
             peak=float(column["peak"]),
             seasonal=self._seasonal,
-            ending=None if column["is_open"] else "settled" if column["has_settled"] else "back",
         )
+        if not column["is_open"]:
+            now = replace(
+                now,
+                ending="settled" if column["has_settled"] else "back",
+                ended=float(column["ended"]),
+                ended_seq=seq - int(column["count"] - column["beyond_at"]) + 1,
+            )
         if (old := self._reasons.get(c)) is None:
             return now
         if old.peak > now.peak:  # the column went further earlier in this alert
-            return replace(old, ending=now.ending)
+            return replace(old, ending=now.ending, ended=now.ended, ended_seq=now.ended_seq)
         return replace(now, seq=old.seq, opened=old.opened, began=old.began, began_seq=old.began_seq)
 
     def start_over(self, values: Floats, times: Floats, seasonal: bool) -> None:
@@ -147,10 +156,12 @@ class Watch:
         scan(self.memory, table, times, _NO_SEASON, math.inf, self.sides, 0, out.unusual, out.alert)
         new, self._seasonal = self.memory.view(COLUMN), seasonal
         for name in COLUMN.names or ():
-            if name.startswith("lead") or name in ("is_open", "peak", "side"):
+            if name.startswith("lead") or name in ("is_open", "peak", "side", "unusual"):
                 new[name] = old[name]
-        new["settled_at"] = new["beyond_at"] = new["count"]  # the long spans may be amid a change
-        new["excess"] = new["unusual"] = 0.0
+        new["settled_at"] = new["beyond_at"] = new["opened_at"] = new[
+            "count"
+        ]  # the long spans may be amid a change
+        new["excess"] = 0.0
 
     def stored(self) -> dict[str, Any]:
         reasons = msgspec.to_builtins(list(self._reasons.items()))

@@ -7,7 +7,8 @@ import re
 import threading
 import time
 from collections import deque
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -31,14 +32,14 @@ from tracker.service.watch.history import (
     of_columns,
 )
 from tracker.service.watch.roster import Roster
-from tracker.service.watch.standing import Episode, Event, Readings, Standing
+from tracker.service.watch.standing import Episode, Event, KeyAlert, Readings, Standing
 from tracker.service.watch.subject import Subject
 from tracker.service.watch.traits import TELLING_TICKS, Traits
 from tracker.telling.wording import DAY, Timeline, bounded_key
 
 if TYPE_CHECKING:
     from adapters.contracts import Ticks
-    from tracker.online.results import Change, States
+    from tracker.online.results import Alert, Change, States
 
 EVENTS_KEPT = 100
 
@@ -52,6 +53,7 @@ class Board(Observer):
         self.timeline = Timeline()
         self.keyed = False
         self.fresh: list[Event] = []  # the last batch's events, in order; for the run loop's thread only
+        self.fresh_alerts: list[KeyAlert] = []  # likewise those that opened or closed
         self._lock = threading.Lock()
         self._history = History()
         self._slots: dict[str, int] = {}  # by the key as it arrives
@@ -62,6 +64,9 @@ class Board(Observer):
         self._last_event = np.zeros(0, np.int64)  # a serial number over all keys; 0 for none
         self._arrivals = np.zeros(0)
         self._p = np.zeros((0, 0))
+        self._unusual = np.zeros(0)  # by slot
+        self._open_alerts: dict[str, Alert] = {}
+        self._past_alerts: deque[KeyAlert] = deque(maxlen=EVENTS_KEPT)
         self._events_seen = 0
         self._events: deque[Event] = deque(maxlen=EVENTS_KEPT)
         self._past_episodes: deque[Episode] = deque(maxlen=EVENTS_KEPT)
@@ -71,8 +76,13 @@ class Board(Observer):
     def __len__(self) -> int:
         return len(self._keys)
 
+    def resume(self, unsent: dict[str, Any], alerts: Mapping[str | None, Alert]) -> None:
+        shown = self.subject.shown_alert
+        with self._lock:
+            self._open_alerts = {bounded_key(key or ""): shown(alert) for key, alert in alerts.items()}
+
     def tracked(self, ticks: Ticks, states: States, totals: Totals) -> None:
-        self.fresh = []
+        self.fresh, self.fresh_alerts = [], []
         with self._lock:
             if len(ticks):
                 self._add(ticks, states)
@@ -107,7 +117,19 @@ class Board(Observer):
 
         self._history.add(rows, order, slots, sizes)
         self._p[slots] = states.p[order[starts + sizes - 1]]
+        self._unusual[slots] = states.unusual[order[starts + sizes - 1]]
         self._arrivals[slots] = time.monotonic()
+        for row, alert in sorted(states.alert_changes.items()):
+            key = "" if ticks.key_codes is None else ticks.key_names[ticks.key_codes[row]]
+            self._note_alert(KeyAlert(bounded_key(key), self.subject.shown_alert(alert)))
+
+    def _note_alert(self, news: KeyAlert) -> None:
+        self.fresh_alerts.append(news)
+        if news.alert.closed_seq is None:
+            self._open_alerts[news.key] = news.alert
+        else:
+            self._open_alerts.pop(news.key, None)
+            self._past_alerts.append(news)
 
     def _read_clock(self, ticks: Ticks) -> None:
         offset = 0 if ticks.offsets is None else int(ticks.offsets[-1])
@@ -152,6 +174,7 @@ class Board(Observer):
         self._event_counts = grown(self._event_counts, size)
         self._last_event = grown(self._last_event, size)
         self._arrivals = grown(self._arrivals, size)
+        self._unusual = grown(self._unusual, size)
         self._p = grown(self._p, size)
 
     def _turn(self, slot: int, latest: Rows, change: Change | None, name: str | None) -> None:
@@ -220,6 +243,8 @@ class Board(Observer):
                 int(self._episode_counts[slot]),
                 time.monotonic() - float(self._arrivals[slot]),
                 self._roster(slot, self.subject.traits(recent), int(recent[-1, SEQ]) + 1),
+                self._open_alerts.get(self._keys[slot]),
+                float(self._unusual[slot]),
             )
 
     def history(self, slot: int) -> Rows:
@@ -230,6 +255,12 @@ class Board(Observer):
         """The latest events of all keys, newest first."""
         with self._lock:
             return list(reversed(self._events))
+
+    def alerts(self) -> list[KeyAlert]:
+        """Those that are open, and then the latest that have closed; each part newest first."""
+        with self._lock:
+            still_open = [KeyAlert(*each) for each in reversed(self._open_alerts.items())]
+            return [*still_open, *reversed(self._past_alerts)]
 
     def past_episodes(self) -> list[Episode]:
         """The latest finished episodes of all keys, oldest first."""
@@ -245,6 +276,8 @@ class Board(Observer):
                 self._p[:size].copy(),
                 self._event_counts[:size].copy(),
                 time.monotonic() - self._arrivals[:size],
+                np.array([key in self._open_alerts for key in self._keys], np.bool_),
+                self._unusual[:size].copy(),
             )
 
 

@@ -16,11 +16,24 @@ _HARMLESS = str.maketrans({"`": "'", "<": "‹", ">": "›", "@": "@\u200b", "&"
 
 
 def chat_line(notice: Notice) -> str:
-    name = printable(notice.series)[:LONGEST_NAME]
-    if not _PLAIN.fullmatch(name):
-        name = _harmless(name)
-        name = f"`{name} `" if name.endswith("\\") else f"`{name}`"
-    return f"{name}: {_harmless(notice.words)[:LONGEST_WORDS]}"  # they name columns and regimes
+    names = "|".join(map(re.escape, sorted(notice.names, key=len, reverse=True)))
+    parts = re.split(rf"(?<![^\s“(])({names})(?![^\s,.:;”)])", notice.words) if names else [notice.words]
+    words = ""
+    for place, part in enumerate(parts):  # cut between parts, since half a span of code would be markup
+        room = LONGEST_WORDS - len(words)
+        text = _as_text(part) if place % 2 else _harmless(part)[:room]
+        if len(text) > room:
+            break
+        words += text
+    return f"{_as_text(printable(notice.series))}: {words}"
+
+
+def _as_text(name: str) -> str:
+    """Plain words, or else one span of code."""
+    if _PLAIN.fullmatch(name := name[:LONGEST_NAME]):
+        return name
+    name = _harmless(name)
+    return f"`{name} `" if name.endswith("\\") else f"`{name}`"
 
 
 def _harmless(text: str) -> str:

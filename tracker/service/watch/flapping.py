@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tracker.service.watch.outbox import Notice
 from tracker.telling.wording import counted, duration
@@ -50,6 +50,10 @@ class Flapping:
 
     def due(self, now: float) -> list[Notice]:
         return [notice for name in list(self._spells) for notice in self._review(name, now)]
+
+    def held(self) -> list[Notice]:
+        """The summaries that would go out if the run ended now."""
+        return [notice for spell in self._spells.values() for notice in _summary(replace(spell), 0.0)]
 
     def _review(self, name: tuple[str, str], now: float) -> list[Notice]:
         """A spell ends after a quiet period. One that goes on is told of at doubling intervals."""

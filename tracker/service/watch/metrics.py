@@ -103,6 +103,8 @@ class Metrics:
                 (f'{label},regime="{regime}"' for label in fitted_labels for regime in regimes),
                 readings.p[fitted].ravel().tolist(),
             ),
+            _family("alert", "1 while an alert is open.", labels, readings.alert.astype(int).tolist()),
+            _family("unusual", "Widths beyond the usual range.", labels, readings.unusual.tolist()),
             _family("switches_total", "The key's events in this process.", labels, readings.events.tolist()),
             _family(
                 "key_last_tick_age_seconds",

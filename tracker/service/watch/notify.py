@@ -2,17 +2,35 @@
 
 from __future__ import annotations
 
+import functools
 import logging
-import re
+import threading
+from typing import Any
 
 from tracker.service.watch.chat import chat_line
-from tracker.service.watch.outbox import Failure, Notice, quotable, tries_for
+from tracker.service.watch.outbox import Failure, Notice, quotable, retry_seconds, tries_for
 
 # Apprise does not say whether a failure without a status will pass. With the pauses, about two minutes.
 TRIES_WITHOUT_STATUS = 10
 
-_STATUS = re.compile(r"\berror=([1-5][0-9]{2})\b")
 _DETAILS = "Response Details:"
+
+_heard = threading.local()  # by each outbox's thread
+
+
+@functools.cache
+def _overhear_responses() -> None:
+    """Apprise hands on no response, and most of its plugins ignore Retry-After. They all use requests."""
+    from requests.adapters import HTTPAdapter
+
+    build = HTTPAdapter.build_response
+
+    def build_and_note(*arguments: Any) -> Any:
+        response = build(*arguments)
+        getattr(_heard, "responses", []).append(response)
+        return response
+
+    HTTPAdapter.build_response = build_and_note  # type: ignore[method-assign,assignment]
 
 
 class AppriseReceiver:
@@ -25,6 +43,7 @@ class AppriseReceiver:
                 "it needs the Python package apprise, which is not installed. Install the extra "
                 'regime-tracker[notify]: in the project\'s folder, run pip install ".[notify]"'
             ) from None
+        _overhear_responses()
         logging.getLogger("apprise").propagate = False  # its messages can quote the URL
         logging.getLogger("apprise").setLevel(
             logging.DEBUG
@@ -42,6 +61,8 @@ class AppriseReceiver:
 
     def send(self, notice: Notice, timeout: float) -> Failure | None:
         """Each service has its own timeouts, which `cto` and `rto` in its URL set."""
+        responses: list[Any] = []
+        _heard.responses = responses
         with self._apprise.notify(chat_line(notice), body_format="text", log_level=logging.DEBUG) as result:
             if result:
                 return None
@@ -50,6 +71,11 @@ class AppriseReceiver:
                 for entry in result.logs()
                 if entry.level in ("WARNING", "ERROR") or entry.message.startswith(_DETAILS)
             ]
-        status = _STATUS.search(" ".join(said))
-        reason = quotable(" ".join(said), self._url) or "no reason given"
-        return Failure(reason, tries_for(int(status[1])) if status else TRIES_WITHOUT_STATUS)
+        logins = [each.request.headers.get("Authorization", "").rpartition(" ")[2] for each in responses]
+        reason = quotable(" ".join(said), self._url, *logins) or "no reason given"
+        if not responses or responses[-1].ok:
+            return Failure(reason, TRIES_WITHOUT_STATUS)
+        last = responses[-1]
+        return Failure(
+            reason, tries_for(last.status_code), retry_seconds(last.headers.get("Retry-After", ""))
+        )

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import base64
 import logging
 import math
 import re
 import threading
 import time
 from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass
+from email.utils import mktime_tz, parsedate_tz
 from typing import NamedTuple, Protocol
-from urllib.parse import unquote
+from urllib.parse import unquote, unquote_to_bytes
 
 from tracker.telling.wording import counted, printable
 
@@ -39,6 +42,7 @@ class Notice(NamedTuple):
     words: str
     record: bytes  # the event's, as JSON
     summarises: int = 0  # how many events it stands for, if they were held back
+    names: tuple[str, ...] = ()  # the user's text among the words
 
 
 class Failure(NamedTuple):
@@ -57,12 +61,23 @@ def tries_for(status: int) -> float:
     return math.inf if status in AWAY_STATUSES else TRIES_ON_SERVER_ERROR if status >= 500 else 1
 
 
+def retry_seconds(retry_after: str) -> float:
+    """The header holds seconds or a date. Anything else asks for no pause."""
+    if re.fullmatch(r"[0-9]+(\.[0-9]+)?", retry_after.strip()):
+        return float(retry_after)
+    with suppress(ValueError, OverflowError):
+        if date := parsedate_tz(retry_after):
+            return max(0.0, mktime_tz(date) - time.time())
+    return 0.0
+
+
 def quotable(answer: str, url: str, *secrets: str) -> str:
     """A receiver's answer as one short line, without the parts of the URL that it may repeat."""
     rest = url.partition("://")[2]
     login, at, _ = rest.partition("/")[0].rpartition("@")
     parts = [part for part in re.split(r"[/?&=#:@,]", rest) if len(part) >= 6]
-    parts += [*login.split(":")[-1:] * bool(at), *secrets]
+    basic = base64.b64encode(unquote_to_bytes(login if ":" in login else f"{login}:")).decode()
+    parts += [*[login.split(":")[-1], basic] * bool(at), *secrets]
     for part in sorted({*parts, *map(unquote, parts)} - {""}, key=len, reverse=True):
         answer = answer.replace(part, "***")
     line = " ".join(answer.split())
@@ -74,10 +89,11 @@ class Outbox:
 
     def __init__(self, receiver: Receiver, limits: Limits | None = None) -> None:
         self.delivered = self.failures = self.dropped = 0
+        self.is_kept = False  # checkpoints hold what is unsent
         self._receiver, self._name, self._limits = receiver, receiver.name, limits or Limits()
         self._changed = threading.Condition()
         self._backlog: deque[Notice] = deque(maxlen=self._limits.backlog)
-        self._posting = False
+        self._posting: list[Notice] = []  # the one on its way, if any
         self._closing = threading.Event()
         self._abandoned = False
         self._warned_at: dict[str, float] = {}
@@ -87,7 +103,11 @@ class Outbox:
     @property
     def waiting(self) -> int:
         with self._changed:
-            return len(self._backlog) + self._posting
+            return len(self._backlog) + len(self._posting)
+
+    def unsent(self) -> list[Notice]:
+        with self._changed:
+            return [*self._posting, *self._backlog]
 
     def put(self, notices: list[Notice]) -> None:
         with self._changed:
@@ -98,14 +118,25 @@ class Outbox:
         if overflow:
             self._warn("full", f"is {self._limits.backlog:,} events behind, so the oldest are being dropped.")
 
-    def close(self) -> None:
+    def close(self, stopping: threading.Event | None = None) -> None:
+        """Waits a short while. Given `stopping`, it waits on until then, as long as messages get through."""
+        if self._closing.is_set():
+            return
         self._closing.set()
         with self._changed:
             self._changed.notify()
-        self._thread.join(self._limits.drain)
+        delivered = -1
+        while self.delivered > delivered:
+            delivered = self.delivered
+            self._thread.join(self._limits.drain)
+            if stopping is None or stopping.is_set():
+                break
         with self._changed:
             self._abandoned = True
-            lost = self.dropped + self.waiting
+            kept = self.waiting * self.is_kept
+            lost = self.dropped + self.waiting - kept
+        if kept:
+            log.warning("%s has yet to get %s, kept for the next run.", self._name, counted(kept, "message"))
         if lost:
             log.warning("%s did not get %s.", self._name, counted(lost, "event"))
 
@@ -115,10 +146,12 @@ class Outbox:
                 self._changed.wait_for(lambda: self._backlog or self._closing.is_set())
                 if not self._backlog or self._abandoned:
                     return
-                notice, self._posting = self._backlog.popleft(), True
+                self._posting = [notice := self._backlog.popleft()]
             delivered = self._deliver(notice)
             with self._changed:
-                self._posting = False
+                if self._abandoned and not delivered:
+                    return
+                self._posting = []
                 self.delivered += delivered
                 self.dropped += not delivered
 

@@ -13,7 +13,7 @@ from tracker.service.watch.roster import Roster
 from tracker.service.watch.traits import Traits
 
 if TYPE_CHECKING:
-    from tracker.online.results import Change
+    from tracker.online.results import Alert, Change
 
 
 class Episode(NamedTuple):
@@ -41,6 +41,11 @@ class Event(NamedTuple):
     roster: Roster  # as it then was
 
 
+class KeyAlert(NamedTuple):
+    key: str
+    alert: Alert  # as it opened, or as it closed
+
+
 class Standing(NamedTuple):
     key: str
     recent: Rows  # the last row is the present
@@ -48,6 +53,8 @@ class Standing(NamedTuple):
     episodes: int
     age: float  # seconds since its last tick arrived
     roster: Roster
+    alert: Alert | None = None  # the open one, as it opened
+    unusual: float = 0.0
 
     @property
     def lead(self) -> int:
@@ -63,3 +70,5 @@ class Readings(NamedTuple):
     p: NDArray[np.float64]
     events: NDArray[np.int64]
     ages: NDArray[np.float64]
+    alert: NDArray[np.bool_]
+    unusual: NDArray[np.float64]

@@ -12,7 +12,7 @@ from tracker.service.watch.traits import Traits, traits_by_column
 from tracker.service.watch.units import shown_amounts, shown_values, unit_of
 
 if TYPE_CHECKING:
-    from tracker.online.results import Change
+    from tracker.online.results import Alert, Change
 
 
 class Subject(NamedTuple):
@@ -37,6 +37,16 @@ class Subject(NamedTuple):
         if self.transform is None or change.from_level is None:
             return change
         return replace(change, from_level=np.array(shown_values(change.from_level, self.transform)).tolist())
+
+    def shown_alert(self, alert: Alert) -> Alert:
+        """A change or a volatility of logarithms stays one, which reads as a share of the value."""
+        if self.transform is None:
+            return alert
+        is_scaled = alert.kind == "level" or (self.transform == "returns" and alert.kind != "stuck")
+        names = ("reading", "value", "low", "high") if is_scaled else ("reading",)
+        return replace(
+            alert, **{name: float(shown_values(getattr(alert, name), self.transform)) for name in names}
+        )
 
     def traits(self, shown: Rows) -> list[Traits]:
         """Of each column, at the last of a key's rows; unknown if there is none."""

@@ -7,18 +7,16 @@ import http.client
 import math
 import re
 import ssl
-import time
 import urllib.error
 import urllib.request
 from contextlib import suppress
-from email.utils import mktime_tz, parsedate_tz
 from typing import Any
 from urllib.parse import unquote_to_bytes, urlsplit
 
 import orjson
 
 from tracker.service.watch.chat import chat_line
-from tracker.service.watch.outbox import AWAY_STATUSES, Failure, Notice, quotable, tries_for
+from tracker.service.watch.outbox import AWAY_STATUSES, Failure, Notice, quotable, retry_seconds, tries_for
 
 # The paths that Slack, Discord and Mattermost hand out.
 _CHAT_PATH = re.compile(r"/services/T\w+/B\w+/\w+|/api(/v\d+)?/webhooks/\d+/.+|.*/hooks/[a-z0-9]{26}")
@@ -40,12 +38,9 @@ class Webhook:
         self.is_chat = bool(_CHAT_PATH.fullmatch(parts.path))
         self._given, self._url = url, parts._replace(netloc=host, fragment="").geturl()
         self._headers = {"Content-Type": "application/json", "User-Agent": "regime-tracker"}
-        self._login = ""
         if parts.username is not None:
-            self._login = base64.b64encode(
-                unquote_to_bytes(f"{parts.username}:{parts.password or ''}")
-            ).decode()
-            self._headers["Authorization"] = f"Basic {self._login}"
+            login = base64.b64encode(unquote_to_bytes(f"{parts.username}:{parts.password or ''}")).decode()
+            self._headers["Authorization"] = f"Basic {login}"
         context = ssl.create_default_context() if parts.scheme == "https" else None
         self._opener = urllib.request.build_opener(_NoRedirects, urllib.request.HTTPSHandler(context=context))
 
@@ -65,10 +60,10 @@ class Webhook:
     def _judge(self, answer: urllib.error.HTTPError) -> Failure:
         status, said = answer.code, ""
         with suppress(OSError, http.client.HTTPException):
-            said = quotable(answer.read(_ANSWER_BYTES).decode(errors="replace"), self._given, self._login)
+            said = quotable(answer.read(_ANSWER_BYTES).decode(errors="replace"), self._given)
         reason = f"HTTP {status}: {said}" if said else f"HTTP {status}"
         if status in AWAY_STATUSES:
-            return Failure(reason, math.inf, _seconds(answer.headers.get("Retry-After", "")))
+            return Failure(reason, math.inf, retry_seconds(answer.headers.get("Retry-After", "")))
         if status < 500:
             advice = (
                 "give --webhook the URL it redirects to" if status < 400 else "check the URL and credentials"
@@ -84,13 +79,3 @@ def _body(notice: Notice) -> bytes:
     if notice.summarises:
         added["summarises"] = notice.summarises
     return notice.record[:-1] + b"," + orjson.dumps(added)[1:]
-
-
-def _seconds(retry_after: str) -> float:
-    """The header holds seconds or a date. Anything else asks for no pause."""
-    if re.fullmatch(r"[0-9]+(\.[0-9]+)?", retry_after.strip()):
-        return float(retry_after)
-    with suppress(ValueError, OverflowError):
-        if date := parsedate_tz(retry_after):
-            return max(0.0, mktime_tz(date) - time.time())
-    return 0.0
