@@ -43,7 +43,7 @@ def test_a_message_names_the_column_which_cannot_become_a_mention():
         told.feed(script(STORY)).notices.close()
     [record] = receiver.accepted
     assert record["columns"] == ["@all"]
-    assert record["text"].startswith("feed: @\u200ball up from 10 to 20, since")
+    assert record["text"].startswith("feed: `@\u200ball` up from 10 to 20, since")
     assert "@all" not in record["text"]
 
 

@@ -40,6 +40,7 @@ def test_metrics_give_the_totals_and_each_key():
     assert len(ages) == 3  # the feed's and each key's; no checkpoint has been made
     assert all(0 <= metrics.pop(name) < 60 for name in ages)
     assert {name: value for name, value in metrics.items() if name[0].startswith("tracker_")} == {
+        **{(name, key): 0 for name in ("tracker_alert", "tracker_unusual") for key in "ab"},
         ("tracker_ticks_total",): 8,
         ("tracker_skipped_rows_total", "missing"): 2,
         ("tracker_skipped_rows_total", "filtered"): 3,

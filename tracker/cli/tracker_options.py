@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from tracker.model.amounts import as_margin
+
 if TYPE_CHECKING:
     from tracker.model.joint import JointModel
     from tracker.model.parameters import Model
@@ -29,6 +31,16 @@ class _MostRegimes(click.IntRange):
         if value == "auto":
             self.fail("this is only a cap, and regimes are found as they come: leave it out", param, ctx)
         return super().convert(value, param, ctx)
+
+
+class _Margin(click.ParamType):
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return as_margin(value)
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
 
 
 _POSITIVE = click.FloatRange(0, min_open=True)
@@ -90,6 +102,7 @@ _TRACKING: dict[str, dict[str, Any]] = {
     },
     "--min-shift": {"metavar": "X|X%", "help": "Ignore changes of level smaller than this."},
     "--alert-margin": {
+        "type": _Margin(),
         "metavar": "X",
         "help": "Alert this far beyond the usual range, in widths of that range [0.25].",
     },

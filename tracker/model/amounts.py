@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+from contextlib import suppress
 from typing import Any
 
 _SECONDS = {"ms": 1e-3, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86_400.0, "w": 604_800.0}
@@ -15,6 +16,13 @@ def ticks_or_seconds(duration: int | str | None) -> tuple[int, float]:
     if isinstance(duration, str):
         return 0, sum(float(number) * _SECONDS[unit] for number, unit in _PART.findall(duration))
     return duration or 0, 0.0
+
+
+def as_margin(given: Any) -> float:
+    with suppress(TypeError, ValueError):
+        if 0 <= float(given) < math.inf:
+            return float(given)
+    raise ValueError(f"give a number of 0 or more, in widths of the usual range, such as 0.5, not {given!r}")
 
 
 def as_duration(given: Any) -> int | str | None:

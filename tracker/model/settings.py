@@ -1,12 +1,10 @@
 """The settings that the tracker and `fit` share."""
 
-import math
-from contextlib import suppress
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator
 
-from tracker.model.amounts import as_duration, as_season, as_shift, as_zone
+from tracker.model.amounts import as_duration, as_margin, as_season, as_shift, as_zone
 from tracker.model.checking import MOST_REGIMES, Growing, Noise, Positive
 from tracker.model.joint import JointModel
 from tracker.model.parameters import Model
@@ -16,13 +14,6 @@ DEFAULT_LEVEL_WEIGHT = 0.125
 
 Aspect = Literal["level", "volatility", "trend"]
 ASPECTS: tuple[Aspect, ...] = get_args(Aspect)
-
-
-def _as_margin(given: Any) -> float:
-    with suppress(TypeError, ValueError):
-        if 0 <= float(given) < math.inf:
-            return float(given)
-    raise ValueError(f"give a number of 0 or more, in widths of the usual range, such as 0.5, not {given!r}")
 
 
 class Settings(Growing):
@@ -52,7 +43,7 @@ class Settings(Growing):
     timezone: Annotated[str | None, BeforeValidator(as_zone)] = None  # whose clock a season follows
     min_stay: Annotated[int | str | None, BeforeValidator(as_duration)] = None
     min_shift: Annotated[float | str | None, BeforeValidator(as_shift)] = None
-    alert_margin: Annotated[float, BeforeValidator(_as_margin)] = 0.25
+    alert_margin: Annotated[float, BeforeValidator(as_margin)] = 0.25
     alert_on: Literal["high", "low", "both"] = "both"
 
     @field_validator("detect", mode="before")

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import functools
 import logging
-import threading
+import re
+from contextvars import ContextVar
 from typing import Any
 
 from tracker.service.watch.chat import chat_line
@@ -13,9 +14,11 @@ from tracker.service.watch.outbox import Failure, Notice, quotable, retry_second
 # Apprise does not say whether a failure without a status will pass. With the pauses, about two minutes.
 TRIES_WITHOUT_STATUS = 10
 
+_STATUS = re.compile(r"\berror=([1-5][0-9]{2})\b")
 _DETAILS = "Response Details:"
 
-_heard = threading.local()  # by each outbox's thread
+# Apprise sends from a thread of its own, in a copy of the caller's context.
+_responses: ContextVar[list[Any]] = ContextVar("responses")
 
 
 @functools.cache
@@ -27,7 +30,7 @@ def _overhear_responses() -> None:
 
     def build_and_note(*arguments: Any) -> Any:
         response = build(*arguments)
-        getattr(_heard, "responses", []).append(response)
+        _responses.get([]).append(response)
         return response
 
     HTTPAdapter.build_response = build_and_note  # type: ignore[method-assign,assignment]
@@ -62,7 +65,7 @@ class AppriseReceiver:
     def send(self, notice: Notice, timeout: float) -> Failure | None:
         """Each service has its own timeouts, which `cto` and `rto` in its URL set."""
         responses: list[Any] = []
-        _heard.responses = responses
+        _responses.set(responses)
         with self._apprise.notify(chat_line(notice), body_format="text", log_level=logging.DEBUG) as result:
             if result:
                 return None
@@ -73,9 +76,6 @@ class AppriseReceiver:
             ]
         logins = [each.request.headers.get("Authorization", "").rpartition(" ")[2] for each in responses]
         reason = quotable(" ".join(said), self._url, *logins) or "no reason given"
-        if not responses or responses[-1].ok:
-            return Failure(reason, TRIES_WITHOUT_STATUS)
-        last = responses[-1]
-        return Failure(
-            reason, tries_for(last.status_code), retry_seconds(last.headers.get("Retry-After", ""))
-        )
+        status = _STATUS.search(" ".join(said))
+        pause = retry_seconds(responses[-1].headers.get("Retry-After", "")) if responses else 0.0
+        return Failure(reason, tries_for(int(status[1])) if status else TRIES_WITHOUT_STATUS, pause)
