@@ -102,7 +102,7 @@ def test_the_ranges_are_those_of_the_blocks_with_three_left_out():
     for span in set(SPANS):
         stride, blocks = max(span // 4, 1), {}
         for end in range(span, len(values), stride):
-            blocks.setdefault((end - 1) // 8, []).append(values[end - span + 1 : end + 1].mean())
+            blocks.setdefault((end - 1) // 16, []).append(values[end - span + 1 : end + 1].mean())
         assert bounds[SPANS.index(span), HIGH] == pytest.approx(sorted(map(max, blocks.values()))[-4])
         assert -bounds[SPANS.index(span), LOW] == pytest.approx(sorted(map(min, blocks.values()))[3])
 
@@ -163,12 +163,14 @@ def test_batches_single_ticks_and_restarts_agree(settings):
     values = np.c_[values, np.roll(values, 5)] if "columns" in settings else values
     values[[3, 410, 411]] = np.nan
     whole = RegimeTracker(**settings).update_many(values)
+    (amid := RegimeTracker(**settings)).update_many(values[:420])
     assert len(whole.alert_changes) >= 4
     tracker = RegimeTracker(**settings)
     for row, value in enumerate(values):
         if row % 15 == 0:
             tracker = RegimeTracker.restore(tracker.snapshot())
             assert row < 50 or tracker.unusual(value) == whole.unusual[row]
+        assert row != 420 or (tracker.alert, tracker._watch.stored()) == (amid.alert, amid._watch.stored())
         state = tracker.update(value)
         assert (state.unusual, state.alert) == (whole.unusual[row], whole.alert[row])
         assert state.alert_change == whole.alert_changes.get(row)

@@ -2,6 +2,8 @@
 
 import csv
 import json
+import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ import pytest
 from adapters.contracts import Ticks
 from tests.queues.processes import Process
 from tests.service.running import records, run
-from tests.watch.feeds import Receiver, Told, Watched, events, eventually, fetch, script, serving
+from tests.watch.feeds import BRISK, Receiver, Told, Watched, events, eventually, fetch, script, serving
 from tracker import RegimeTracker
 from tracker.service import history
 from tracker.service.checkpoint import StateFolder
@@ -164,6 +166,14 @@ def test_apprise_waits_as_long_as_the_receiver_asks():
         eventually(lambda: receiver.accepted)
         told.notices.close()
     assert receiver.arrivals[1] - receiver.arrivals[0] >= 0.3
+
+
+def test_the_end_of_a_replay_waits_for_a_slow_receiver_that_is_getting_through():
+    with Receiver([429, 204] * 12) as receiver:
+        receiver.retry_after = "0.1"
+        told = Told(Audience(f"http://{receiver.address}"), limits=replace(BRISK, drain=0.8)).feed(events(12))
+        told.notices.finish(threading.Event())
+    assert len(receiver.accepted) == 12
 
 
 def test_apprise_masks_a_login_that_is_echoed():

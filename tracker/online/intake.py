@@ -68,7 +68,18 @@ class Intake(Engine):
             return self._answered(self._attend(asks, self._answer) if asks else None, alert)
         self._seq = seq + 1
         return State(
-            seq, regime, level, self._read_p(), surprise, None, None, volatility, slope, None, unusual
+            seq,
+            regime,
+            level,
+            self._read_p(),
+            surprise,
+            None,
+            None,
+            volatility,
+            slope,
+            None,
+            unusual,
+            watch.is_open,
         )
 
     def _update_other(self, value: Any, time: Any) -> State:

@@ -59,7 +59,7 @@ def follow_alert(column: Column, margin: float) -> None:
     column.peak = max(column.peak, column.unusual)
     if from_old:
         column.away_at = column.count
-    if recent:
+    if recent > margin / 2 * _has_lasted(column):  # a long span takes long to be wholly inside
         column.beyond_at = column.count
     elif column.count == column.beyond_at + 1:
         column.ended = column.last_time

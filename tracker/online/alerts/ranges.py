@@ -19,7 +19,7 @@ from tracker.online.alerts.memory import (
     Column,
 )
 
-BLOCK = 8  # ticks whose extremes are learned together
+BLOCK = 16  # ticks whose extremes are learned together
 FORGIVEN_EVERY = 200  # ticks of past, for each block that is left out
 ERA = 8192  # ticks; the past is this era and the one before
 WARM_UP, WARM_UP_SPANS = 48, 4  # ticks, and spans, before a measure is judged

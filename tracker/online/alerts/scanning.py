@@ -137,10 +137,10 @@ def _scan_one(memory: Floats, margin: float, watched: int, value: float, time: f
     column = memory.view(COLUMN)[0]
     was_open = column.is_open
     _take(column, value, time, margin, watched)
-    return -1.0 if was_open or column.is_open else column.unusual
+    return -1.0 if column.is_open != was_open else column.unusual
 
 
 @functools.cache
 def single_scan() -> Callable[[Floats, float, int, float, float], float]:
-    """For one tick of a series without a season: how unusual it is, or -1 in an alert and at its end."""
+    """For one tick of a series without a season: how unusual it is, or -1 if an alert opens or closes."""
     return unchecked(_scan_one, np.zeros(1), 0.0, 0, 0.0, 0.0)
