@@ -20,7 +20,7 @@ from scoreboard_cases import file_cases, simulated_cases
 from tracker.backtest import baselines, detectors, scores
 from tracker.backtest.assessment import rival_forecasts
 from tracker.backtest.replay import replay
-from tracker.service.watch.palette import REGIME_COLOURS
+from tracker.telling.palette import REGIME_COLOURS
 
 # Heading: how seeds combine, and the format.
 COLUMNS = {

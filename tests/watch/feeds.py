@@ -15,12 +15,12 @@ from msgspec import structs
 
 from adapters.contracts import Ticks
 from tracker.online.results import Change, States
+from tracker.service.board.board import Board
+from tracker.service.board.pulse import Pulse
+from tracker.service.messages.notices import Notices
+from tracker.service.messages.outbox import Limits
 from tracker.service.observer import Totals
-from tracker.service.watch.board import Board
-from tracker.service.watch.notices import Notices
-from tracker.service.watch.outbox import Limits
-from tracker.service.watch.pulse import Pulse
-from tracker.service.watch.server import Server, Site
+from tracker.service.page.server import Server, Site
 
 MAY_6 = 1_714_987_800  # 2024-05-06 09:30:00 UTC
 BRISK = Limits(first_pause=0.005, longest_pause=0.02, drain=60, timeout=60)

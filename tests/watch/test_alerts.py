@@ -15,11 +15,11 @@ from tests.watch.feeds import BRISK, Receiver, Told, Watched, events, eventually
 from tracker import RegimeTracker
 from tracker.service import history
 from tracker.service.checkpoint import StateFolder
+from tracker.service.messages.audience import Audience
+from tracker.service.messages.chat import chat_line
+from tracker.service.messages.notify import AppriseReceiver
+from tracker.service.messages.outbox import Notice
 from tracker.service.observer import Totals
-from tracker.service.watch.audience import Audience
-from tracker.service.watch.chat import chat_line
-from tracker.service.watch.notify import AppriseReceiver
-from tracker.service.watch.outbox import Notice
 
 VALUES = np.random.default_rng(0).normal(size=1000).round(3)
 VALUES[[400, 600]], VALUES[990:] = 50, 80  # two spikes, and an alert that is open at the end

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from tests.watch.feeds import MAY_6, Watched, batch, script
-from tracker.service.watch import history
-from tracker.service.watch.captions import caption_events, caption_key
-from tracker.service.watch.history import REGIME, SEQ, VALUE, thinned
+from tracker.service.board import history
+from tracker.service.board.captions import caption_events, caption_key
+from tracker.service.board.history import REGIME, SEQ, VALUE, thinned
 from tracker.telling.wording import Timeline, bounded_key, duration, figure, figures, number, percent
 
 

@@ -9,15 +9,15 @@ import pytest
 from msgspec import structs
 
 from tests.watch.feeds import Watched, batch, script
-from tracker.service.watch.captions import caption_events, caption_key
-from tracker.service.watch.describing import Portrait, describe, id_text
-from tracker.service.watch.frames import Frames
-from tracker.service.watch.history import VALUE
-from tracker.service.watch.page_data import PageData
-from tracker.service.watch.palette import regime_colours
-from tracker.service.watch.roster import MOST_KNOWN
-from tracker.service.watch.subject import Subject
-from tracker.service.watch.traits import Traits
+from tracker.service.board.captions import caption_events, caption_key
+from tracker.service.board.history import VALUE
+from tracker.service.board.roster import MOST_KNOWN
+from tracker.service.board.subject import Subject
+from tracker.service.page.data import PageData
+from tracker.service.terminal.frames import Frames
+from tracker.telling.describing import Portrait, describe, id_text
+from tracker.telling.palette import regime_colours
+from tracker.telling.traits import Traits
 
 # Linear RGB as seen with full colour vision, protanopia, deuteranopia and tritanopia (Machado et al., 2009).
 VISIONS = [

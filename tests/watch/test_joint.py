@@ -2,10 +2,10 @@
 
 from tests.watch.feeds import Receiver, Told, Watched, script
 from tracker.online.results import Change
-from tracker.service.watch.audience import Audience
-from tracker.service.watch.frames import Frames
-from tracker.service.watch.metrics import Metrics
-from tracker.service.watch.traits import Traits, joint_change_words
+from tracker.service.messages.audience import Audience
+from tracker.service.page.metrics import Metrics
+from tracker.service.terminal.frames import Frames
+from tracker.telling.traits import Traits, joint_change_words
 from tracker.telling.wording import Timeline
 
 COLUMNS = ("unplugged", "volts", "flow")

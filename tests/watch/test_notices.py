@@ -6,10 +6,10 @@ import pytest
 
 from tests.watch.feeds import AWKWARD_KEYS, Receiver, Told, events, eventually, script
 from tracker.online.results import Change
-from tracker.service.watch.audience import Audience
-from tracker.service.watch.chat import chat_line
-from tracker.service.watch.flapping import Flapping
-from tracker.service.watch.outbox import Notice
+from tracker.service.messages.audience import Audience
+from tracker.service.messages.chat import chat_line
+from tracker.service.messages.flapping import Flapping
+from tracker.service.messages.outbox import Notice
 
 SLACK_PATH = "/services/T01/B02/abc"
 

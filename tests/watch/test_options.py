@@ -8,8 +8,8 @@ from click.testing import CliRunner
 
 from tracker.cli.main import main
 from tracker.cli.watch_options import watch_options
-from tracker.service.watch import board
-from tracker.service.watch.subject import Subject
+from tracker.service.board import board
+from tracker.service.board.subject import Subject
 
 
 def parse(*arguments):
@@ -65,7 +65,7 @@ def test_a_plain_run_imports_nothing_for_watching():
     code = (
         "import sys; from tracker.cli.watch_options import open_observers;"
         "assert open_observers({'serve': None}, title='', terminal_view=False) == [];"
-        "print([name for name in sys.modules if name.startswith(('rich', 'prom', 'tracker.service.watch'))])"
+        "print([name for name in sys.modules if name.startswith(('rich', 'prom', 'tracker.service.board'))])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
 

@@ -10,11 +10,11 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from adapters.contracts import AdapterError
 from tests.watch.feeds import AWKWARD_KEYS, Watched, batch, eventually, fetch, script, serving
+from tracker.service.board.pulse import Pulse
+from tracker.service.messages.audience import Audience
 from tracker.service.observer import Totals
-from tracker.service.watch.audience import Audience
-from tracker.service.watch.opening import open_watchers
-from tracker.service.watch.pulse import Pulse
-from tracker.service.watch.server import MOST_CONNECTIONS, Rationed
+from tracker.service.page.server import MOST_CONNECTIONS, Rationed
+from tracker.service.views import open_watchers
 
 
 def scrape(url):
@@ -139,7 +139,7 @@ def test_stuck_clients_hold_up_neither_the_feed_nor_other_clients_nor_the_exit()
 
 def test_a_costly_answer_is_made_once_for_many_readers(monkeypatch):
     cpu = iter([0.0, 60.0])
-    monkeypatch.setattr("tracker.service.watch.server.time.thread_time", lambda: next(cpu))
+    monkeypatch.setattr("tracker.service.page.server.time.thread_time", lambda: next(cpu))
     rationed = Rationed()
     assert [rationed.get("/metrics", lambda body=body: body) for body in (b"1", b"2")] == [b"1", b"1"]
 

@@ -11,9 +11,9 @@ import pytest
 from rich.cells import cell_len
 
 from tests.watch.feeds import AWKWARD_KEYS, Watched, eventually, script
-from tracker.service.watch import terminal
-from tracker.service.watch.frames import Frames
-from tracker.service.watch.terminal import TerminalView
+from tracker.service.terminal import view as terminal
+from tracker.service.terminal.frames import Frames
+from tracker.service.terminal.view import TerminalView
 
 STORY = [-1] * 5 + [0] * 30 + [1] * 30 + [0] * 15
 COLOUR = re.compile(rb"\x1b\[[0-9;]*?\b(3[0-8]|9[0-7])\b[0-9;]*m")

@@ -5,7 +5,7 @@ import pytest
 
 from tests.watch.feeds import MAY_6
 from tracker.online.results import Change
-from tracker.service.watch.traits import Traits, change_words, regime_words, traits_of
+from tracker.telling.traits import Traits, change_words, regime_words, traits_of
 from tracker.telling.wording import Timeline
 
 PRICES = np.array([4500.0, 4520.0, 4520.0, 4545.0])

@@ -6,9 +6,9 @@ from email.utils import formatdate
 import pytest
 
 from tests.watch.feeds import BRISK, Receiver, Told, Watched, events, eventually, fetch, serving
-from tracker.service.watch.audience import Audience
-from tracker.service.watch.outbox import Notice
-from tracker.service.watch.webhook import Webhook
+from tracker.service.messages.audience import Audience
+from tracker.service.messages.outbox import Notice
+from tracker.service.messages.webhook import Webhook
 
 
 def post(url, ticks, limits=BRISK, clock="aware", dt=1.0):

@@ -9,7 +9,7 @@ import numpy as np
 
 from tracker.backtest.episodes import Time
 from tracker.online.results import Alert, AlertKind
-from tracker.service.watch.subject import Subject
+from tracker.service.board.subject import Subject
 from tracker.telling.alerts import lasted_words, reason_words
 
 if TYPE_CHECKING:

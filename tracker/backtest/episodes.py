@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from tracker.backtest.usual import Sample, usual_traits
 from tracker.online.results import Amount, EventKind, States
-from tracker.service.watch.traits import Traits, traits_by_column
+from tracker.telling.traits import Traits, traits_by_column
 
 Time = str | float
 TRAITS = ("level", "volatility", "slope", "wanders", "proportional")  # of a joint series, dicts by column

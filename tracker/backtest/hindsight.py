@@ -17,8 +17,8 @@ from tracker.backtest.tables import NONE, Table
 from tracker.hindsight.cutting import FEWEST_VALUES
 from tracker.hindsight.segmentation import Change, Cut, Segmentation, find_pieces
 from tracker.model.jit import Floats
-from tracker.service.watch.units import shown_values, unit_of
 from tracker.telling import wording
+from tracker.telling.units import shown_values, unit_of
 from tracker.telling.wording import DAY, Timeline, counted, number, printable
 
 CUTS_SHOWN, CHANGES_SHOWN = 50, 3

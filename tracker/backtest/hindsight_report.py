@@ -11,8 +11,8 @@ import numpy as np
 from tracker.backtest.hindsight import Hindsight
 from tracker.backtest.page import CHART_SCRIPTS, write_page
 from tracker.backtest.picture import Picture, Rows, axis_of_time, chosen_rows, decimals_for, rounded_to
-from tracker.service.watch.sparks import filled
-from tracker.service.watch.units import axis_title, shown_amounts, shown_values, unit_of
+from tracker.telling.sparks import filled
+from tracker.telling.units import axis_title, shown_amounts, shown_values, unit_of
 from tracker.telling.wording import printable
 
 PAGE_POINTS = 120_000  # rows drawn, over all series

@@ -18,7 +18,7 @@ import msgspec
 
 from adapters.contracts import AdapterError
 from tracker import __version__
-from tracker.service.watch.palette import regime_colours
+from tracker.telling.palette import regime_colours
 
 CHART_SCRIPTS = ["report_data.js", "report_charts.js", "report_tables.js", "report_cards.js"]
 
@@ -45,7 +45,7 @@ def write_page(
 
 
 def _asset(name: str) -> str:
-    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+    return files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
 
 
 @cache

@@ -15,8 +15,8 @@ from tracker.backtest.baselines import Floats, Predictions
 from tracker.backtest.episodes import traits
 from tracker.backtest.replay import Replay, most_telling_first
 from tracker.backtest.results import Parameters, Result
-from tracker.service.watch.sparks import filled
-from tracker.service.watch.units import axis_title, shown_amounts, shown_values, unit_of, wants_log_axis
+from tracker.telling.sparks import filled
+from tracker.telling.units import axis_title, shown_amounts, shown_values, unit_of, wants_log_axis
 from tracker.telling.wording import Timeline, printable
 
 Picture = dict[str, Any]

@@ -19,9 +19,9 @@ from tracker.backtest import scores
 from tracker.backtest.episodes import Episode, Stay, traits
 from tracker.backtest.replay import Replay
 from tracker.backtest.units import shown_values
-from tracker.service.watch.describing import Offset, Portrait, describe
-from tracker.service.watch.palette import regime_colours
-from tracker.service.watch.traits import (
+from tracker.telling.describing import Offset, Portrait, describe
+from tracker.telling.palette import regime_colours
+from tracker.telling.traits import (
     Traits,
     change_words,
     joint_change_words,

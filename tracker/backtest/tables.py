@@ -11,8 +11,8 @@ import msgspec
 from tracker.backtest.episodes import Episode, traits
 from tracker.backtest.results import Result
 from tracker.backtest.units import Units
-from tracker.service.watch.describing import id_text
-from tracker.service.watch.traits import Traits, regime_words, slope_text
+from tracker.telling.describing import id_text
+from tracker.telling.traits import Traits, regime_words, slope_text
 from tracker.telling.wording import (
     Timeline,
     counted,

@@ -14,7 +14,7 @@ from rich.text import Text
 
 from tracker.backtest import score_tables, tables
 from tracker.backtest.results import Backtest, Result
-from tracker.service.watch.palette import regime_colours
+from tracker.telling.palette import regime_colours
 
 EPISODES_SHOWN = 20
 PARAMETERS_SHOWN = 5

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from tracker.backtest.episodes import Stay, traits
-from tracker.service.watch.traits import Traits
-from tracker.service.watch.units import axis_title, shown_amounts, shown_values, unit_of
+from tracker.telling.traits import Traits
+from tracker.telling.units import axis_title, shown_amounts, shown_values, unit_of
 
 __all__ = ["Units", "axis_title", "shown_values"]
 

@@ -76,7 +76,7 @@ class NotifyUrl(click.ParamType):
     name = "URL"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        from tracker.service.watch.notify import AppriseReceiver
+        from tracker.service.messages.notify import AppriseReceiver
 
         try:
             AppriseReceiver(url := str(value).strip())
@@ -89,7 +89,7 @@ class Kinds(click.ParamType):
     name = "LIST"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        from tracker.service.watch.audience import KINDS
+        from tracker.service.messages.audience import KINDS
 
         names = frozenset(name.strip().lower().replace("-", "_") for name in str(value).split(","))
         if not names <= set(KINDS):
@@ -179,8 +179,8 @@ def open_observers(
         return []
     given = context.params if (context := click.get_current_context(silent=True)) else {}
 
-    from tracker.service.watch.audience import Audience
-    from tracker.service.watch.opening import open_watchers
+    from tracker.service.messages.audience import Audience
+    from tracker.service.views import open_watchers
 
     audience = Audience(webhook, notify or (), kinds or frozenset(), limit, column)
     return open_watchers(

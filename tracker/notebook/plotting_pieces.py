@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from tracker.backtest.hindsight import Hindsight
 from tracker.notebook.data import Data
 from tracker.notebook.plotting import INK, SHADE, WIDTH, label_times, new_figure, plain
-from tracker.service.watch.palette import regime_colours
+from tracker.telling.palette import regime_colours
 from tracker.telling.wording import printable
 
 

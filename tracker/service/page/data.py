@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from tracker.service.watch.board import Board
-from tracker.service.watch.captions import (
+from tracker.service.board.board import Board
+from tracker.service.board.captions import (
     badges_of,
     caption_column,
     caption_events,
@@ -15,7 +15,7 @@ from tracker.service.watch.captions import (
     caption_totals,
     spread_of,
 )
-from tracker.service.watch.history import (
+from tracker.service.board.history import (
     LEVEL,
     PROBABILITY,
     SEQ,
@@ -26,12 +26,12 @@ from tracker.service.watch.history import (
     narrowed,
     thinned,
 )
-from tracker.service.watch.palette import REGIME_COLOURS
-from tracker.service.watch.pulse import Pulse
-from tracker.service.watch.sparks import heights
-from tracker.service.watch.standing import Standing
-from tracker.service.watch.traits import regime_words
-from tracker.service.watch.units import axis_title, unit_of, wants_log_axis
+from tracker.service.board.pulse import Pulse
+from tracker.service.board.standing import Standing
+from tracker.telling.palette import REGIME_COLOURS
+from tracker.telling.sparks import heights
+from tracker.telling.traits import regime_words
+from tracker.telling.units import axis_title, unit_of, wants_log_axis
 from tracker.telling.wording import counted, duration, printable
 
 KEYS_PER_PAGE = 120

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import sys
 
+from tracker.service.board.pulse import Pulse
+from tracker.service.messages.audience import Audience
 from tracker.service.observer import Observer
-from tracker.service.watch.audience import Audience
-from tracker.service.watch.pulse import Pulse
 
 
 def open_watchers(
@@ -27,21 +27,21 @@ def open_watchers(
     try:
         outboxes = {}
         if serve is not None or terminal_view or audience is not None:
-            from tracker.service.watch.board import Board
-            from tracker.service.watch.subject import Subject
+            from tracker.service.board.board import Board
+            from tracker.service.board.subject import Subject
 
             observers.append(board := Board(Subject(value_name, transform, seasonal)))
         if audience is not None:
-            from tracker.service.watch.notices import Notices
+            from tracker.service.messages.notices import Notices
 
             observers.append(notices := Notices(title, board, audience, dt))
             outboxes = notices.outboxes
         if serve is not None:
-            from tracker.service.watch.server import Server, Site
+            from tracker.service.page.server import Server, Site
 
             observers.append(Server(*serve, Site(title, board, pulse, outboxes)))
         if terminal_view:
-            from tracker.service.watch.terminal import TerminalView
+            from tracker.service.terminal.view import TerminalView
 
             observers.append(TerminalView(title, board, pulse, sys.stdout))
     except BaseException:

@@ -7,8 +7,8 @@ from itertools import groupby
 from rich.cells import cell_len
 from rich.text import Text
 
-from tracker.service.watch.board import Board, natural_order
-from tracker.service.watch.captions import (
+from tracker.service.board.board import Board, natural_order
+from tracker.service.board.captions import (
     ColumnCaption,
     badges_of,
     caption_column,
@@ -16,14 +16,14 @@ from tracker.service.watch.captions import (
     caption_key,
     caption_totals,
 )
-from tracker.service.watch.grid import GAP, Column, cut, room_beside, shortened, table
-from tracker.service.watch.history import SEQ, TIME, VALUE, of_columns
-from tracker.service.watch.palette import REGIME_COLOURS
-from tracker.service.watch.pulse import Pulse
-from tracker.service.watch.roster import FORGOTTEN, Badge
-from tracker.service.watch.sparks import BLOCKS, PLAIN_BLOCKS, bars, middles
-from tracker.service.watch.standing import Episode, Standing
-from tracker.service.watch.traits import level_text, slope_text, volatility_text
+from tracker.service.board.history import SEQ, TIME, VALUE, of_columns
+from tracker.service.board.pulse import Pulse
+from tracker.service.board.roster import FORGOTTEN, Badge
+from tracker.service.board.standing import Episode, Standing
+from tracker.service.terminal.grid import GAP, Column, cut, room_beside, shortened, table
+from tracker.telling.palette import REGIME_COLOURS
+from tracker.telling.sparks import BLOCKS, PLAIN_BLOCKS, bars, middles
+from tracker.telling.traits import level_text, slope_text, volatility_text
 from tracker.telling.wording import counted, duration, figures, printable
 
 CHART_LINES = 8

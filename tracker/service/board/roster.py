@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tracker.service.watch.describing import Portrait, describe, id_text
-from tracker.service.watch.history import REGIME, SEQ, Rows
-from tracker.service.watch.traits import Traits
+from tracker.service.board.history import REGIME, SEQ, Rows
+from tracker.telling.describing import Portrait, describe, id_text
+from tracker.telling.traits import Traits
 
 MOST_KNOWN = 24  # more than a tracker holds at once, and fewer than there are colours
 FORGOTTEN = -1  # in place of a colour

@@ -15,8 +15,8 @@ from urllib.parse import unquote_to_bytes, urlsplit
 
 import orjson
 
-from tracker.service.watch.chat import chat_line
-from tracker.service.watch.outbox import AWAY_STATUSES, Failure, Notice, quotable, retry_seconds, tries_for
+from tracker.service.messages.chat import chat_line
+from tracker.service.messages.outbox import AWAY_STATUSES, Failure, Notice, quotable, retry_seconds, tries_for
 
 # The paths that Slack, Discord and Mattermost hand out.
 _CHAT_PATH = re.compile(r"/services/T\w+/B\w+/\w+|/api(/v\d+)?/webhooks/\d+/.+|.*/hooks/[a-z0-9]{26}")

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tracker.service.watch.history import Rows
-from tracker.service.watch.roster import Roster
-from tracker.service.watch.traits import Traits
+from tracker.service.board.history import Rows
+from tracker.service.board.roster import Roster
+from tracker.telling.traits import Traits
 
 if TYPE_CHECKING:
     from tracker.online.results import Alert, Change

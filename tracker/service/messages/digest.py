@@ -6,7 +6,7 @@ from typing import Literal
 
 import msgspec
 
-from tracker.service.watch.outbox import Notice
+from tracker.service.messages.outbox import Notice
 from tracker.telling.wording import counted, listed, printable
 
 News = Literal["event", "opened", "closed"]

@@ -12,9 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tracker.service.observer import Observer, Totals
-from tracker.service.watch.describing import Offset, Portrait
-from tracker.service.watch.history import (
+from tracker.service.board.history import (
     FIELDS,
     FIELDS_A_COLUMN,
     LEVEL,
@@ -31,10 +29,12 @@ from tracker.service.watch.history import (
     grown,
     of_columns,
 )
-from tracker.service.watch.roster import Roster
-from tracker.service.watch.standing import Episode, Event, KeyAlert, Readings, Standing
-from tracker.service.watch.subject import Subject
-from tracker.service.watch.traits import TELLING_TICKS, Traits
+from tracker.service.board.roster import Roster
+from tracker.service.board.standing import Episode, Event, KeyAlert, Readings, Standing
+from tracker.service.board.subject import Subject
+from tracker.service.observer import Observer, Totals
+from tracker.telling.describing import Offset, Portrait
+from tracker.telling.traits import TELLING_TICKS, Traits
 from tracker.telling.wording import DAY, Timeline, bounded_key
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from tracker.service.watch.outbox import Notice
+from tracker.service.messages.outbox import Notice
 from tracker.telling.wording import printable
 
 LONGEST_NAME, LONGEST_WORDS = 400, 1200  # Discord refuses a message of over 2,000 characters

@@ -8,8 +8,8 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 from tracker.model import rule
-from tracker.service.watch.traits import Traits, level_text, telling_aspect, volatility_text
-from tracker.service.watch.wording import ordinal, printable
+from tracker.telling.traits import Traits, level_text, telling_aspect, volatility_text
+from tracker.telling.wording import ordinal, printable
 
 if TYPE_CHECKING:
     from tracker.online.results import Change

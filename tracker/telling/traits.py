@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tracker.service.watch.wording import DAY, Timeline, figure, figures, listed, printable
+from tracker.telling.wording import DAY, Timeline, figure, figures, listed, printable
 
 if TYPE_CHECKING:
     from tracker.online.results import Change

@@ -22,19 +22,19 @@ import msgspec
 
 from adapters.contracts import AdapterError
 from tracker.service.observer import Observer
-from tracker.service.watch.metrics import CONTENT_TYPE, Metrics
-from tracker.service.watch.page_data import PageData
+from tracker.service.page.data import PageData
+from tracker.service.page.metrics import CONTENT_TYPE, Metrics
 
 if TYPE_CHECKING:
-    from tracker.service.watch.board import Board
-    from tracker.service.watch.outbox import Outbox
-    from tracker.service.watch.pulse import Pulse
+    from tracker.service.board.board import Board
+    from tracker.service.board.pulse import Pulse
+    from tracker.service.messages.outbox import Outbox
 
 log = logging.getLogger("tracker")
 
 MOST_CONNECTIONS = 64
 CLIENT_PATIENCE = 30.0  # seconds for a client to send its request, and again to take the answer
-PAGE = Path(__file__).with_name("page")
+PAGE = Path(__file__).with_name("assets")
 SCRIPT = "text/javascript; charset=utf-8"
 # plotly.js writes inline styles, but scripts and data can only come from this server.
 POLICY = (
@@ -95,7 +95,7 @@ class Site:
             case "/page/style.css":
                 return Reply((PAGE / "style.css").read_bytes(), "text/css; charset=utf-8")
             case "/page/main.js" | "/page/chart.js" | "/page/parts.js":
-                return Reply((PAGE.parent / parts.path[1:]).read_bytes(), SCRIPT)
+                return Reply((PAGE / parts.path.removeprefix("/page/")).read_bytes(), SCRIPT)
             case "/page/plotly.js":
                 return Reply(_plotly_path().read_bytes(), SCRIPT, caching="max-age=86400")
             case "/page/overview":

@@ -8,8 +8,8 @@ import re
 from contextvars import ContextVar
 from typing import Any
 
-from tracker.service.watch.chat import chat_line
-from tracker.service.watch.outbox import Failure, Notice, quotable, retry_seconds, tries_for
+from tracker.service.messages.chat import chat_line
+from tracker.service.messages.outbox import Failure, Notice, quotable, retry_seconds, tries_for
 
 # Apprise does not say whether a failure without a status will pass. With the pauses, about two minutes.
 TRIES_WITHOUT_STATUS = 10

@@ -9,11 +9,11 @@ from typing import TextIO
 from rich.console import Console
 from rich.text import Text
 
+from tracker.service.board.board import Board
+from tracker.service.board.pulse import Pulse
 from tracker.service.observer import Observer
-from tracker.service.watch.board import Board
-from tracker.service.watch.frames import Frames
-from tracker.service.watch.pulse import Pulse
-from tracker.service.watch.screen import Screen
+from tracker.service.terminal.frames import Frames
+from tracker.service.terminal.screen import Screen
 
 FRAME_SECONDS = 0.2
 LINES_FOR_LOGS = 3  # a frame that filled the window would push every warning out of sight

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 from dataclasses import dataclass, replace
 
-from tracker.service.watch.outbox import Notice
+from tracker.service.messages.outbox import Notice
 from tracker.telling.wording import counted, duration
 
 LONGEST_WAIT = 24  # for a summary of a key that goes on flapping, in periods

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from tracker.service.watch.board import Board
-from tracker.service.watch.history import LEVEL, REGIME, SLOPE, VALUE, VOLATILITY, of_columns
-from tracker.service.watch.pulse import Pulse
+from tracker.service.board.board import Board
+from tracker.service.board.history import LEVEL, REGIME, SLOPE, VALUE, VOLATILITY, of_columns
+from tracker.service.board.pulse import Pulse
 from tracker.telling.wording import bounded_key
 
 if TYPE_CHECKING:
-    from tracker.service.watch.outbox import Outbox
+    from tracker.service.messages.outbox import Outbox
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 LABEL_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})

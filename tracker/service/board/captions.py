@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from tracker.service.board.board import Board
+from tracker.service.board.history import PROBABILITY, TIME, VALUE, of_columns
+from tracker.service.board.roster import Badge, Badges, Roster
+from tracker.service.board.standing import Event, Standing
 from tracker.service.observer import Totals
-from tracker.service.watch.board import Board
-from tracker.service.watch.history import PROBABILITY, TIME, VALUE, of_columns
-from tracker.service.watch.roster import Badge, Badges, Roster
-from tracker.service.watch.sparks import filled
-from tracker.service.watch.standing import Event, Standing
-from tracker.service.watch.traits import (
+from tracker.telling.sparks import filled
+from tracker.telling.traits import (
     change_words,
     joint_change_words,
     level_text,
     slope_text,
     volatility_text,
 )
-from tracker.service.watch.units import unit_of
+from tracker.telling.units import unit_of
 from tracker.telling.wording import counted, figure, percent, printable
 
 

@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import msgspec
 
 from adapters.output.encoders import JsonLinesEncoder
+from tracker.service.board.board import Board
+from tracker.service.board.captions import badges_of, event_words
+from tracker.service.board.standing import Event
+from tracker.service.messages.audience import Audience
+from tracker.service.messages.digest import Digest, News
+from tracker.service.messages.flapping import Flapping
+from tracker.service.messages.notify import AppriseReceiver
+from tracker.service.messages.outbox import Limits, Notice, Outbox, Receiver
+from tracker.service.messages.webhook import Webhook
 from tracker.service.observer import Observer, Totals
-from tracker.service.watch.audience import Audience
-from tracker.service.watch.board import Board
-from tracker.service.watch.captions import badges_of, event_words
-from tracker.service.watch.digest import Digest, News
-from tracker.service.watch.flapping import Flapping
-from tracker.service.watch.notify import AppriseReceiver
-from tracker.service.watch.outbox import Limits, Notice, Outbox, Receiver
-from tracker.service.watch.standing import Event
-from tracker.service.watch.webhook import Webhook
 from tracker.telling.alerts import alert_words, record_words
 from tracker.telling.wording import printable
 

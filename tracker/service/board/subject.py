@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from tracker.service.watch.history import LEVEL, SLOPE, VALUE, VOLATILITY, Rows, of_columns
-from tracker.service.watch.traits import Traits, traits_by_column
-from tracker.service.watch.units import shown_amounts, shown_values, unit_of
+from tracker.service.board.history import LEVEL, SLOPE, VALUE, VOLATILITY, Rows, of_columns
+from tracker.telling.traits import Traits, traits_by_column
+from tracker.telling.units import shown_amounts, shown_values, unit_of
 
 if TYPE_CHECKING:
     from tracker.online.results import Alert, Change

@@ -1,0 +1,1 @@
+"""--serve: the live page, /metrics and /healthz."""

@@ -1,0 +1,1 @@
+"""The view that `tracker run` draws on a terminal."""
