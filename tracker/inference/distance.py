@@ -122,12 +122,17 @@ def fill_differences(
                 out[regime, aspect, c] *= weights[aspect]
 
 
-def all_differ(portraits: Floats, detect: Collection[str], doubt: float = 0.0) -> bool:
-    """Whether each of these portraits differs from each other, as seen from one of the two at least."""
+def differences(portraits: Floats, detect: Collection[str], doubt: float = 0.0) -> Floats:
+    """(portraits, portraits, DIFFERENCES, columns): each of them, as seen from each."""
     size, columns = portraits.shape[:2]
     apart, nothing = np.empty((size, size, len(DIFFERENCES), columns)), np.zeros(columns)
     for each, out in zip(portraits, apart, strict=True):
         beside = portraits, np.arange(size), nothing, nothing, counted(detect)
         fill_differences(portraits, each, doubt, MOST_SLACK, *beside, out)
-    distances = apart.max(axis=(2, 3)) + np.eye(size)
+    return apart
+
+
+def all_differ(portraits: Floats, detect: Collection[str], doubt: float = 0.0) -> bool:
+    """Whether each of these portraits differs from each other, as seen from one of the two at least."""
+    distances = differences(portraits, detect, doubt).max(axis=(2, 3)) + np.eye(len(portraits))
     return bool((np.maximum(distances, distances.T) >= 1).all())

@@ -51,6 +51,9 @@ class Trackers:
     def last_time(self, key: str | None) -> float | None:
         return self._trackers[key].last_time if key in self._trackers else None
 
+    def alert_of(self, key: str | None) -> Alert | None:
+        return self._trackers[key].alert
+
     def open_alerts(self) -> dict[str | None, Alert]:
         return {key: alert for key, tracker in self._trackers.items() if (alert := tracker.alert)}
 

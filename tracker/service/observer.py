@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from collections.abc import Mapping
+    from collections.abc import Callable, Mapping
     from threading import Event
 
     from adapters.contracts import Ticks
@@ -34,6 +34,9 @@ class Observer:
 
     def resume(self, unsent: dict[str, Any], alerts: Mapping[str | None, Alert]) -> None:
         """The run has a state folder. Take what is yours out of `unsent`. `alerts` are open, by key."""
+
+    def follow_alerts(self, alert_of: Callable[[str | None], Alert | None]) -> None:
+        """Before the first tick: how to get a key's open alert as it stands, from within `tracked`."""
 
     def unsent(self) -> dict[str, Any]:
         """Messages for the checkpoint to hold, as JSON-safe values."""

@@ -209,6 +209,7 @@ def run(
             observers.append(ProgressBar(source.progress))
         for observer in observers:
             stack.callback(observer.close)
+            observer.follow_alerts(trackers.alert_of)
         if folder:
             resume_observers(observers, dict(saved.get("unsent", {})), trackers)
 
