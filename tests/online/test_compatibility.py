@@ -112,7 +112,6 @@ def test_a_snapshot_of_format_3_opens_whole(width):
     tracker = RegimeTracker.restore(stored)
     old, new = (msgspec.msgpack.decode(data) for data in (stored, tracker.snapshot()))
     old["state"]["step"] = new["state"]["step"]  # it only says whether derived numbers are at hand
-    del new["extras"]["alerts"]  # learned from the window
     for part in ("state", "window", "extras"):
         np.testing.assert_equal(new[part], old[part])
     rows = np.array(

@@ -14,6 +14,7 @@ from tracker.inference.regression import FREE, NONE, SPARE_ROWS, WALK, best_scor
 from tracker.model import rule
 from tracker.model.arithmetic import clip, total_of
 from tracker.model.jit import Floats, Ints, kernel
+from tracker.model.joint.regimes import Flags
 
 _FARTHEST = 1e8  # usual moves; keeps the regression's sums of squares exact enough
 
@@ -129,6 +130,23 @@ class Stretch(msgspec.Struct, frozen=True):
         return max(shapes) - cost_of(labels)
 
 
+def gain_of_labels(values: Floats, floor: float, labels: Ints, rival: Ints) -> float:
+    """The nats by which these labels, each with a level and a scale, tell the values better than a rival."""
+    stretch = Stretch.of(values, floor)
+    return (
+        stretch.score_labels(labels, True, True) - stretch.score_labels(rival, True, True) if stretch else 0.0
+    )
+
+
+def gain_of_step(values: Floats, floor: float, ticks: int) -> float:
+    """The nats by which a step before the last so many ticks tells the values better than no change."""
+    if not (stretch := Stretch.of(values, floor)):
+        return 0.0
+    after = (np.arange(len(values)) >= len(values) - ticks).astype(np.int64)
+    stepped = max(stretch.score_labels(after, True, scales) for scales in (False, True))
+    return stepped - stretch.score_labels(0 * after, True, False)
+
+
 @kernel
 def _count_moves(labels: Ints, moves: Floats) -> None:
     length = 0
@@ -190,9 +208,14 @@ def persistence_of(labels: Ints) -> float:
     return (_entropy(totals[None]) - _entropy(moves)) * bool(stays_more)
 
 
-def are_regimes(labels: Ints, size: int, needed: float, least_visits: int = 1) -> bool:
-    """Whether each label holds for longer than a spike does, and all for `needed` nats longer than chance."""
-    visits = visits_to(labels, size)
-    if min(visits) < least_visits or not all(visits_to(labels, size, rule.LASTING)):
-        return False
-    return bool((np.bincount(labels, minlength=size) / 2 >= visits).all()) and persistence_of(labels) > needed
+def outlast_spikes(labels: Ints, size: int) -> Flags:
+    """Whether each label holds for longer than a spike does. Amid quick switching, short stays will do."""
+    ticks, visits = np.bincount(labels, minlength=size), np.array(visits_to(labels, size))
+    lasting = (ticks >= 2 * visits) & (np.array(visits_to(labels, size, rule.LASTING)) > 0)
+    as_the_rest = (visits >= rule.LASTING) & (2 * ticks * visits.sum() > visits * len(labels))
+    return lasting | (as_the_rest & (len(labels) < rule.LASTING * visits.sum()))
+
+
+def are_regimes(labels: Ints, size: int, needed: float) -> bool:
+    """Whether each label outlasts a spike, and all hold for `needed` nats longer than chance."""
+    return bool(outlast_spikes(labels, size).all()) and persistence_of(labels) > needed

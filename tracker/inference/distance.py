@@ -16,11 +16,11 @@ from tracker.model.jit import Floats, Ints, inner, kernel
 DIFFERENCES = ("level", "volatility", "trend", "correlation")
 IN_LEVEL, IN_VOLATILITY, IN_TREND, IN_CORRELATION = range(4)
 MOST_SLACK = 12.0  # spreads; a wider gap counts even beside a vast one
+DIGIT = 5.0  # rounding noises; one step of the last digit is √12 of them
 
 _TWINS = 0.95  # beyond this, one correlation is as good as another
 _CAP = 3.0  # on all but the level, which thus outranks the rest
 _RATIO = math.log(rule.VOLATILITY_MATTERS)
-_DIGIT = 5.0  # rounding noises; one step of the last digit is √12 of them
 
 
 def counted(detect: Collection[str]) -> Floats:
@@ -93,13 +93,14 @@ def fill_differences(
     for regime in range(len(known)):
         for c in range(len(other)):
             one, two = known[regime, c], other[c]
-            ticks, slack = max(min(one[TICKS], two[TICKS]), 1.0), _slack(one, book[:, c], heirs)
+            ticks = max(min(one[TICKS], two[TICKS]), 1.0)
+            slack = min(_slack(one, book[:, c], heirs), most_slack * one[SPREAD])
             flickers = max(one[NOISE], two[NOISE]) < (4.0 if one[MEMORY] > 0.5 else 2.1) * one[FLOOR]
-            unit = _level_unit(one, two, ticks, doubt, min(slack, most_slack * one[SPREAD]))
+            unit = _level_unit(one, two, ticks, doubt, slack)
             gap = abs(_gap(one, two))
             wanted = gap * one[SPREAD] >= least_shifts[c]
             gap = max(gap, abs(_gap_given_the_rest(known[regime], other, c)) / 2) * wanted
-            out[regime, IN_LEVEL, c] = gap * one[SPREAD] / max(unit, flickers * _DIGIT * one[FLOOR])
+            out[regime, IN_LEVEL, c] = gap * one[SPREAD] / max(unit, flickers * DIGIT * one[FLOOR])
 
             shows = (
                 ticks > 2

@@ -94,7 +94,7 @@ def _memory(deviations: Floats, row: Floats) -> float:
             product, square = product + weight * weight * before * after, square + (weight * before) ** 2
         memory = clip(product / square, 0.0, 1.0)
     error = row[NOISE] / row[SPREAD] * math.sqrt((1.0 + memory) / 2 / square)
-    return min(memory * (1.0 + 2.5 * error), 1.0)
+    return min(memory * (1.0 + 2.5 * error * memory), 1.0)
 
 
 @inner(reorder_sums=True)

@@ -30,13 +30,12 @@ BURST = 1 / 3  # the share that may be bursts without moving a volatility
 # What is proof
 
 SURE = 5.3  # standard errors by which the latest ticks depart from their regime
-KNOWN = 0.75  # of that, where the filter names a known regime for them
 FAR = 4.0  # spreads at which five ticks have left their regime, however slow it is
 RETURNS = 30.0  # a regime that has crossed its spread this often is no random walk
 STEADY = 6.0  # standard errors of a slope, and spreads that it must have climbed
 DOUBT = 3.0  # standard errors by which a visit may differ from its regime and still be known again
 CONFIRMING_ODDS = 19.0  # the filter's odds, 95%, at which a known regime is heard
-DANGER = 0.5  # the probability at which a price's louder regime is heard
+DANGER = 0.35  # the probability at which louder regimes are heard, where volatility comes in spells
 SCORE_LIMIT = 3.0  # usual misses; no tick scores more, so that spikes prove nothing
 LOYALTY = 0.15  # nats a tick by which a refit prefers the regime announced, so that ids keep their meaning
 

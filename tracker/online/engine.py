@@ -18,7 +18,7 @@ from tracker.model.joint.table import Columns
 from tracker.model.noise import table_for
 from tracker.model.settings import Settings
 from tracker.online.alerts.watch import Watch, Watched
-from tracker.online.deciding.challenges import hear_challenge
+from tracker.online.deciding.challenges import hear_challenge, hear_homecoming
 from tracker.online.deciding.departures import hear_departure
 from tracker.online.deciding.events import Verdict, announce
 from tracker.online.filtering.answers import keep_within
@@ -29,9 +29,11 @@ from tracker.online.results import Change
 from tracker.online.seasons.columns import Seasons
 from tracker.online.state.ledger import Ledger
 from tracker.online.state.models import configure, start_cold
-from tracker.online.state.record import CHALLENGED, DEPARTED, REFIT_DUE
+from tracker.online.state.record import CAME_HOME, CHALLENGED, DEPARTED, REFIT_DUE
 from tracker.online.state.window import TIME
 from tracker.online.tally import Tally
+
+_HEARINGS = (CAME_HOME, hear_homecoming), (CHALLENGED, hear_challenge), (DEPARTED, hear_departure)
 
 
 class Ranker(Protocol):
@@ -152,8 +154,8 @@ class Engine:
         try:
             if self._state.births:
                 self._ledger.move_origin()
-            verdict = hear_challenge(self._ledger) if asks & CHALLENGED else None
-            return verdict or (hear_departure(self._ledger) if asks & DEPARTED else None)
+            verdicts = (hear(self._ledger) for ask, hear in _HEARINGS if asks & ask)
+            return next(filter(None, verdicts), None)
         except (ArithmeticError, ValueError) as error:
             self._state.since = self._state.seq
             self._tally.note_failure("comparison", self._state.seq - 1, error)

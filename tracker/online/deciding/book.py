@@ -8,8 +8,10 @@ from tracker.inference.distance import IN_LEVEL
 from tracker.inference.portraits import LEVEL, MISS, NOISE, TICKS
 from tracker.model import rule
 from tracker.model.jit import Floats
-from tracker.online.deciding.measuring import expect
+from tracker.online.deciding.measuring import expect, leave_out_the_way
 from tracker.online.state.ledger import Ledger
+
+_WARY = 0.9  # the probability at which louder regimes are heard where a wild tick foretells nothing
 
 
 @functools.cache
@@ -64,6 +66,13 @@ def open_slot(ledger: Ledger, slot: int, portrait: Floats) -> None:
     shadow_heirs(ledger)
 
 
+def revive(ledger: Ledger, slot: int, portrait: Floats) -> None:
+    """A merged id goes on as the regime that it was, and is not announced as new."""
+    visits = ledger.state.visits.item(slot)
+    open_slot(ledger, slot, portrait)
+    ledger.state.visits[slot] = visits
+
+
 def enter(ledger: Ledger, regime: int, ticks: int) -> None:
     """Confirm a regime, as of so many ticks ago."""
     state, left = ledger.state, ledger.state.regime
@@ -78,6 +87,8 @@ def enter(ledger: Ledger, regime: int, ticks: int) -> None:
             state.ticks[regime] + ticks,
         )
     if state.births:
+        if state.rates[left].sum() < 1 / rule.VOLATILITY_STAY:  # quick switching has no way between
+            leave_out_the_way(ledger, ticks)
         expect(ledger, ledger.book[regime])
         rank_rivals(ledger)
 
@@ -91,6 +102,7 @@ def rank_rivals(ledger: Ledger) -> None:
     louder = state.priced.any() & ~elsewhere & (np.log(known[:, :, NOISE] / own[:, NOISE]).sum(axis=1) > 0)
     plain = (gaps > rule.PLAIN * np.minimum(known[:, :, MISS], own[:, MISS])).any(axis=1) & elsewhere
     state.louder[: state.size] = louder
+    state.danger = _WARY + (rule.DANGER - _WARY) * state.spells.max()
     state.least_stay[: state.size] = np.where(
         plain, 0, np.where(louder, rule.PATIENCE, np.where(elsewhere, 2 * rule.LASTING, rule.VOLATILITY_STAY))
     )

@@ -47,7 +47,9 @@ def weigh_cases(
 
     Column j of `filtered` and `weights` is this tick's, and `total` the sum of their products.
     """
-    current, leader = state.regime, -1
+    current, leader, likeliest, danger = state.regime, -1, 0.0, 0.0
+    for i in range(state.size):
+        danger += filtered[i, j] * weights[i, j] / total * state.louder[i]
     state.contested, forgets = False, state.births or state.least_ticks or state.least_time
     for i in range(state.size):
         if i == current:
@@ -59,8 +61,9 @@ def weigh_cases(
         lost = ratio < 1.0 and probability < _DISMISSED and forgets
         state.odds[i] = clip(state.odds[i] * ratio, 1.0, 1 / _DISMISSED if lost else 1e100)
         state.support[i] = state.support[i] + 1 if ratio > 1.0 else state.support[i] * state.louder[i]
-        if probability >= (rule.DANGER if state.louder[i] else state.threshold):
-            leader, state.probability = i, min(probability, 1.0)
+        heard = danger >= state.danger if state.louder[i] else probability >= state.threshold
+        if heard and probability > likeliest:
+            leader, likeliest, state.probability = i, probability, min(probability, 1.0)
         state.contested |= state.odds[i] > 1.0 or leader >= 0
     state.leading = state.leading + 1 if leader >= 0 else 0
     if leader < 0 or state.seq < state.next_challenge:

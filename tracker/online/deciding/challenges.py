@@ -1,24 +1,23 @@
-"""The filter favours a known regime. Whether the ticks since that began bear it out."""
+"""A known regime has been proposed. Whether the ticks since that began bear it out."""
 
 import math
 
 import numpy as np
 
 from tracker.inference.distance import IN_LEVEL, IN_VOLATILITY
-from tracker.inference.portraits import LEVEL, SLOPE, SPREAD
+from tracker.inference.portraits import FLOOR, LEVEL, NOISE, SLOPE, SPREAD
 from tracker.model import rule, steps
 from tracker.model.jit import Floats
 from tracker.online.deciding import placing, scan
 from tracker.online.deciding.events import SURE_ENOUGH, Verdict
-from tracker.online.deciding.measuring import is_slow
-from tracker.online.deciding.visits import has_moved
+from tracker.online.deciding.visits import has_moved, is_too_brief
 from tracker.online.state.ledger import USUAL, Ledger
 from tracker.online.state.record import TrackerState
 
 _MOST_DOUBT = 6.0  # standard errors
 _FELT = 4.0  # volatilities by which the pull must show in the first few moves
-_LONG_ENOUGH = 2 * rule.VOLATILITY_STAY  # ticks after which being nearer to a commoner regime will do
-_NEARER, _CLOSE = 0.6, 2.0  # distances: of those ticks from their regime, and between the two regimes
+_STANDING = 0.95  # of their distance, which ticks keep over five more if they are not on their way back
+_COARSE = 4.0  # roundings; noise under this is the last digit's, whose long rests mislead the filter
 
 
 def hear_challenge(ledger: Ledger) -> Verdict | None:
@@ -33,9 +32,8 @@ def hear_challenge(ledger: Ledger) -> Verdict | None:
         return Verdict(rival, ticks, ledger.differences_from(USUAL, known))
     visit = ledger.portray(values[:, 1:], times[1:], known[:, SLOPE])
     placing.stay_put(ledger, visit, known[:, LEVEL] == ledger.book[state.regime, :, LEVEL])
-    apart = ledger.differences_from(USUAL, visit, 1.0)
-    there = _has_got_there(ledger, rival, visit, ticks)
-    if there or _is_borne_out(ledger, rival, apart, ticks):
+    there = _has_got_there(ledger, rival, visit)
+    if there or _is_borne_out(ledger, rival, visit, ticks):
         regime = placing.recognise(ledger, visit, there)
         if regime is not None:
             # The regime has more ticks to tell by. Without slack, the columns are ranked in their spreads.
@@ -43,6 +41,24 @@ def hear_challenge(ledger: Ledger) -> Verdict | None:
             return Verdict(regime, ticks, apart, None if regime == rival else SURE_ENOUGH)
     state.next_challenge = state.seq + ticks // 4
     return None
+
+
+def hear_homecoming(ledger: Ledger) -> Verdict | None:
+    """The last ticks stand in a commoner regime. They may be a spike that passes it as it decays."""
+    home, ticks, usual = ledger.state.home, ledger.state.home_ticks, ledger.book[USUAL]
+
+    def portrait_of(count: int) -> Floats:
+        return ledger.portray(*ledger.ticks(count))
+
+    def distance_from(page: int) -> float:
+        return float(np.square(ledger.differences_from(page, visit, 1.0, 0.0).max(axis=1)).sum())
+
+    visit, latest = portrait_of(rule.VOLATILITY_STAY), portrait_of(rule.VOLATILITY_STAY // 2)
+    away, still = (np.abs(part[:, LEVEL] - usual[:, LEVEL]) / usual[:, SPREAD] for part in (visit, latest))
+    decays = away.max() > 1 and still[away.argmax()] < _STANDING * away.max()
+    if decays or is_too_brief(ledger, ticks) or distance_from(home) > distance_from(USUAL):
+        return None
+    return Verdict(home, ticks, ledger.differences_from(USUAL, ledger.book[home], 0.0, 0.0), SURE_ENOUGH)
 
 
 def _heads_for(state: TrackerState, rival: int, values: Floats) -> bool:
@@ -60,45 +76,27 @@ def _heads_for(state: TrackerState, rival: int, values: Floats) -> bool:
     return abs(np.sort(ways).item((len(ways) - 1) // 2) - 1) < 0.35 and ways[-rule.PATIENCE :].min() > 0.4
 
 
-def _has_got_there(ledger: Ledger, rival: int, visit: Floats, ticks: int) -> bool:
+def _has_got_there(ledger: Ledger, rival: int, visit: Floats) -> bool:
     """Whether the ticks stand at the rival's level, and that is plainly another."""
     state, usual, known = ledger.state, ledger.book[USUAL], ledger.book[rival]
     gaps = np.abs(known[:, LEVEL] - usual[:, LEVEL])
-    there = (np.abs(visit[:, LEVEL] - known[:, LEVEL]) < rule.DRIFT * gaps) & (
-        gaps > rule.PLAIN * known[:, SPREAD]
-    )
-    if not there.any():
+    there = np.abs(visit[:, LEVEL] - known[:, LEVEL]) < rule.DRIFT * gaps
+    if not (there & (gaps > rule.PLAIN * np.maximum(known[:, SPREAD], usual[:, SPREAD]))).any():
         return False
     # The shorter the stays, the less proof a switch needs.
     doubt = min(-math.log(state.rates[state.regime].sum() + 1e-9), _MOST_DOUBT) * state.caution**0.25
-    plain = (there & (gaps > rule.PLAIN * usual[:, SPREAD])).any()
-    if plain and ledger.differences_from(USUAL, visit, max(doubt, 1.0))[IN_LEVEL].max() > 1:
-        return True
-    # A slow or new regime may be so wide that no ticks ever prove it wrong.
-    wide = (
-        there
-        & (gaps > rule.PLAIN / 2 * usual[:, SPREAD])
-        & (is_slow(usual) | (state.visits[state.regime] == 1))
-    )
-    return ticks >= 2 * rule.LASTING and state.ticks[rival] > state.ticks[state.regime] and bool(wide.any())
+    return bool(ledger.differences_from(USUAL, visit, max(doubt, 1.0))[IN_LEVEL].max() > 1)
 
 
-def _is_borne_out(ledger: Ledger, rival: int, apart: Floats, ticks: int) -> bool:
-    """For a rival that single ticks do not tell from the confirmed regime."""
-    state, usual, distance = ledger.state, ledger.book[USUAL], apart.max()
+def _is_borne_out(ledger: Ledger, rival: int, visit: Floats, ticks: int) -> bool:
+    """For a rival that single ticks do not tell from the confirmed regime. The rarer one needs the proof."""
+    state, usual, apart = ledger.state, ledger.book[USUAL], ledger.differences_from(USUAL, visit, 1.0)
     if state.louder[rival]:
-        return ticks >= rule.PATIENCE and apart[IN_VOLATILITY].max() > 1
-    going_home = (
-        ticks >= _LONG_ENOUGH and state.ticks[rival] > state.ticks[state.regime] and distance > _NEARER
-    )
-    if going_home and ledger.differences_from(USUAL, ledger.book[rival]).max() < _CLOSE:
+        return bool(ticks >= rule.PATIENCE and apart[IN_VOLATILITY].max() > 1)
+    if ticks < (2 * rule.LASTING if has_moved(apart) else rule.VOLATILITY_STAY):
+        return False
+    commoner = state.ticks[rival] > state.ticks[state.regime] and ticks >= rule.VOLATILITY_STAY
+    if commoner and (usual[:, NOISE] > _COARSE * usual[:, FLOOR]).any():
         return True
-    lasted, length = (
-        ticks >= (2 * rule.LASTING if has_moved(apart) else rule.VOLATILITY_STAY),
-        min(ticks, scan.LONGEST),
-    )
-    return (
-        lasted
-        and distance > 1
-        and scan.departs(state, usual, ledger.scores, state.seq - 1, length, length, rule.KNOWN * state.sure)
-    )
+    length = min(ticks, scan.LONGEST)
+    return apart.max() > 1 and scan.departs(state, usual, ledger.scores, state.seq - 1, length, length)

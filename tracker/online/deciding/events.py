@@ -9,7 +9,7 @@ from tracker.model.jit import Floats
 from tracker.online.deciding import book
 from tracker.online.results import Change
 from tracker.online.state.ledger import Ledger
-from tracker.online.state.window import BETWEEN, TIME
+from tracker.online.state.window import TIME
 
 SURE_ENOUGH = 0.999  # the probability with which a regime is entered when the filter did not propose it
 _TELLING = 0.2  # of the largest difference; a column or an aspect with less is not named
@@ -20,12 +20,11 @@ class Verdict(NamedTuple):
     ticks: int  # since the onset
     differences: Floats  # (DIFFERENCES, columns), from the regime that is left
     probability: float | None = None  # None leaves the filter's as it is
-    between: slice | None = None  # the window's ticks that were on their way, and are neither regime's
 
 
 def announce(ledger: Ledger, verdict: Verdict, answer: Floats) -> Change:
     """Enters the regime, and restates the last tick's `answer`. Columns are named by their places."""
-    state, (regime, ticks, apart, probability, between) = ledger.state, verdict
+    state, (regime, ticks, apart, probability) = ledger.state, verdict
     left, columns = state.regime, ledger.columns
     began, before = state.onset_time.item(regime), np.full(columns, state.onset_value.item(regime))
     if state.births:
@@ -39,8 +38,6 @@ def announce(ledger: Ledger, verdict: Verdict, answer: Floats) -> Change:
     )
     stood = np.exp(stood.clip(max=700.0), out=stood, where=state.least_value[:columns] > 0).tolist()
     book.enter(ledger, regime, ticks)
-    if between:
-        ledger.labels[between] = BETWEEN
     if probability is not None:
         p, state.probability = state.p[: state.size], probability
         p += 1e-15

@@ -40,7 +40,7 @@ def _holds(row: Floats, deviations: Floats, last: int, ticks: int, distance: flo
     for seq in range(last + 2 - ticks, last + 1):
         move = side * (deviations[seq & RING] - deviations[(seq - 1) & RING]) / row[MISS]
         nats += back * clip(move + back / 2, -rule.SCORE_LIMIT - back, max(2.0, back / 2))
-    return nats >= min(_HOLDS, rule.LASTING * back * back)
+    return nats >= min(_HOLDS, rule.PATIENCE * back * back)
 
 
 @inner()

@@ -5,17 +5,30 @@ import math
 import numpy as np
 
 from tracker.inference.distance import IN_LEVEL
-from tracker.inference.portraits import LEVEL, MEMORY, SLOPE, SPREAD, SWAY, TICKS, WHERE, blend, fit_line
+from tracker.inference.portraits import (
+    LEVEL,
+    MEMORY,
+    PERSISTENCE,
+    SIZE,
+    SLOPE,
+    SPREAD,
+    SWAY,
+    TICKS,
+    WHERE,
+    blend,
+    fit_line,
+)
 from tracker.model import rule
 from tracker.model.jit import Floats, Ints
 from tracker.model.joint.regimes import Flags
 from tracker.online.deciding.scan import rescore
-from tracker.online.deciding.visits import on_their_way
+from tracker.online.deciding.visits import leading, on_their_way
 from tracker.online.state.ledger import USUAL, Ledger
 from tracker.online.state.window import BETWEEN
 
 _SLOW = 0.75  # the share of its spread that a slow column keeps when many ticks are averaged
 _ARRIVAL = 90  # ticks after which a newborn has got to where it was going
+_NO_SPELLS, _SPELLS = 0.05, 0.15  # the persistence of sizes: by chance, and in real markets
 
 
 def is_slow(portrait: Floats) -> Flags:
@@ -117,15 +130,28 @@ def measure_book(ledger: Ledger, skip: int = 0) -> None:
 
 
 def _review_columns(ledger: Ledger) -> None:
-    state, usual, columns = ledger.state, ledger.book[ledger.state.regime], slice(ledger.columns)
-    alone = (ledger.book[ledger.living, :, LEVEL] == usual[:, LEVEL]).all(axis=0)
+    state, ids, columns = ledger.state, ledger.living, slice(ledger.columns)
+    usual, logs = ledger.book[state.regime], state.least_value[columns] > 0
+    alone = (ledger.book[ids, :, LEVEL] == usual[:, LEVEL]).all(axis=0)
     free = (1 - usual[:, MEMORY]) * np.minimum(usual[:, TICKS], rule.LOOK_BACK) < rule.RETURNS / 2
-    alone |= state.least_value[columns] > 0  # a price wanders on from any level
-    state.wanders[columns] = alone & free & is_slow(usual) & (state.seq > rule.YOUTH)
+    walks = alone & free & is_slow(usual) & (state.seq > rule.YOUTH)
+    state.wanders[columns] = walks | (logs & (usual[:, SLOPE] == 0))
     about_zero = (2 * np.abs(usual[:, LEVEL]) < usual[:, SPREAD]) & (
         state.lowest[columns] < -usual[:, SPREAD]
     )
-    state.priced[columns] = (about_zero & (not state.seasonal)) | (state.least_value[columns] > 0)
+    state.priced[columns] = priced = (about_zero & (not state.seasonal)) | logs
+    weights = np.minimum(state.ticks[ids], state.window)
+    persistence = weights @ ledger.book[ids, :, SIZE + PERSISTENCE] / (weights.sum() + rule.TREND_STAY)
+    state.spells[columns] = priced * ((persistence - _NO_SPELLS) / (_SPELLS - _NO_SPELLS)).clip(0, 1)
+
+
+def leave_out_the_way(ledger: Ledger, ticks: int) -> None:
+    """A visit's first ticks are no regime's while they lie plainly off the one that has been entered."""
+    (values, times), known = ledger.ticks(ticks), ledger.book[ledger.state.regime]
+    deviations = values - known[:, LEVEL, None] - known[:, SLOPE, None] * times
+    count = min(leading(np.abs(deviations) > rule.PLAIN * known[:, SPREAD, None]), len(times) - 1)
+    ledger.labels[-len(times) :][:count] = BETWEEN
+    ledger.state.since += count
 
 
 def let_arrive(ledger: Ledger) -> None:

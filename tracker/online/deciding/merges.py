@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tracker.inference.comparison import Stretch, moves_between
+from tracker.inference.comparison import gain_of_labels, moves_between
 from tracker.inference.portraits import LEVEL, SLOPE, SPREAD
 from tracker.model import rule
 from tracker.model.jit import Floats, Ints
@@ -23,8 +23,9 @@ def twins(ledger: Ledger) -> tuple[int, int] | None:
             or state.visits[lost] == 1
             or state.ticks[lost] <= state.seq - state.since + 1
         ):
-            commoner = ids[place + 1 :]
-            distances = ledger.differences(ledger.book[lost], 1.0).max(axis=(1, 2)).take(commoner)
+            # Merging the confirmed regime raises an event, so doubt is on its side.
+            commoner, doubt = ids[place + 1 :], float(lost != state.regime)
+            distances = ledger.differences(ledger.book[lost], doubt).max(axis=(1, 2)).take(commoner)
             if distances.min() < rule.ALIKE:
                 return lost, commoner[distances.argmin()]
     return None
@@ -40,12 +41,9 @@ def slices(ledger: Ledger) -> tuple[int, int] | None:
         if not 0 < gaps.max() < rule.SLICES or state.visits[lost] < 2 or book[pair, :, SLOPE].any():
             continue
         series = ledger.ticks()[0][gaps.argmax()]
-        if stretch := Stretch.of(series[seen := series == series], ledger.floors.item(gaps.argmax())):
-            joined = np.where(labels == lost, heir, labels)
-            if stretch.score_labels(joined[seen], True, True) > stretch.score_labels(
-                labels[seen], True, True
-            ):
-                return lost, heir
+        seen, joined = series == series, np.where(labels == lost, heir, labels)
+        if gain_of_labels(series[seen], ledger.floors.item(gaps.argmax()), joined[seen], labels[seen]) > 0:
+            return lost, heir
     return None
 
 

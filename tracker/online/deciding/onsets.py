@@ -24,7 +24,7 @@ def length_of_departure(state: TrackerState, scores: Floats, longest: int) -> in
         length = held_for(scores[DEVIATIONS, column], last, longest, rule.DRIFT)
     elif way in (LEANING, LOUDER, CALMER):
         ring, total, best = scores[LEANS if way == LEANING else SIZES, column], 0.0, 0.0
-        shortest = rule.VOLATILITY_STAY if way != LEANING and length >= rule.VOLATILITY_STAY else rule.LASTING
+        shortest = rule.VOLATILITY_STAY if way == CALMER else rule.LASTING
         for ticks in range(1, min(2 * length, longest) + 1):
             total += ring[(last + 1 - ticks) & RING]
             if ticks >= shortest and total * total / ticks > best:

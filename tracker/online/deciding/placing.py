@@ -62,9 +62,7 @@ def place(ledger: Ledger, visit: Floats, moved: bool) -> int | None:
     if between and state.rates[ids].sum(axis=1) @ ticks * rule.VOLATILITY_STAY > ticks.sum():
         return None  # amid quick switching, these ticks are a mixture of visits
     if (regime := recognise(ledger, visit, moved, merged=True)) is not None:
-        visits = state.visits.item(regime)
-        book.open_slot(ledger, regime, visit)
-        state.visits[regime] = visits
+        book.revive(ledger, regime, visit)
         return regime
     if (slot := book.unused_slot(ledger)) is not None or (
         slot := book.slot_to_take(ledger, visit)

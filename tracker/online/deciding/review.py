@@ -4,16 +4,17 @@ It finds regimes whose visits are too short for the scan, and undoes what a bad 
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from tracker.inference.clusters import nearest, plain_levels
-from tracker.inference.comparison import Stretch, are_regimes, bar, visits_to
+from tracker.inference.comparison import are_regimes, bar, gain_of_labels, outlast_spikes
 from tracker.inference.distance import IN_LEVEL
 from tracker.inference.portraits import LEVEL
 from tracker.model import rule
 from tracker.model.jit import Floats, Ints
-from tracker.online.deciding import book
+from tracker.online.deciding import book, placing
 from tracker.online.deciding.merges import settled_labels
 from tracker.online.state.ledger import Ledger
 
@@ -41,10 +42,8 @@ def review(ledger: Ledger) -> bool:
 def _crowded_levels(series: Floats, floor: float) -> Floats:
     """Those at which the series stays for longer than a spike. Close ones beside far ones are one."""
     levels = plain_levels(series, floor)[0] if len(series) > 2 * rule.WARM_UP else np.empty(0)
-    if (size := len(levels)) > 1:
-        parts = nearest(series, levels)
-        lasting = np.bincount(parts, minlength=size) / 2 >= visits_to(parts, size)
-        levels = levels[lasting & (np.array(visits_to(parts, size, rule.LASTING)) > 0)]
+    if len(levels) > 1:
+        levels = levels[outlast_spikes(nearest(series, levels), len(levels))]
     if len(gaps := np.diff(levels)):
         groups = np.split(levels, (gaps > rule.DRIFT * gaps.max()).nonzero()[0] + 1)
         return np.array([group.mean() for group in groups])
@@ -53,38 +52,34 @@ def _crowded_levels(series: Floats, floor: float) -> Floats:
 
 def _fresh_labels(ledger: Ledger, column: int, series: Floats) -> Ints | None:
     """Each tick's level, counted from the lowest, if those tell the column better than its labels do."""
-    seen = series == series
-    series = series[seen]
-    levels = _crowded_levels(series, ledger.floors.item(column))
-    if len(levels) < 2 or np.ptp(levels) < ledger.state.least_shift[column]:
+    state, seen, floor = ledger.state, series == series, ledger.floors.item(column)
+    levels = _crowded_levels(series := series[seen], floor)
+    if not 2 <= len(levels) <= state.capacity or np.ptp(levels) < state.least_shift[column]:
         return None
-    labels, parts = settled_labels(ledger.labels)[seen], nearest(series, levels)
-    if not _wins(ledger, column, series, parts, labels):
-        # Spikes that decay slowly make rare levels, and short visits to the others.
-        levels = levels[np.bincount(parts, minlength=len(levels)) > rule.TRIM * len(parts)]
-        if len(levels) < 2:
-            return None
-        visited, span = nearest(series, levels), np.ones(2 * rule.VOLATILITY_STAY + 1)
-        parts = np.argmax([np.convolve(visited == part, span, "same") for part in range(len(levels))], axis=0)
-        if not _wins(ledger, column, series, parts, labels):
-            return None
-    return parts[np.maximum(np.cumsum(seen) - 1, 0)]
+    labels, needed = settled_labels(ledger.labels)[seen], bar(state.caution) + math.log(state.seq)
+    for parts in _accounts(series, levels):
+        news = not _agree(ledger, parts, labels) and are_regimes(parts, int(parts.max()) + 1, needed)
+        if news and gain_of_labels(series, floor, parts, labels) > needed:
+            return parts[np.maximum(np.cumsum(seen) - 1, 0)]
+    return None
 
 
-def _wins(ledger: Ledger, column: int, series: Floats, parts: Ints, labels: Ints) -> bool:
-    state, size = ledger.state, int(parts.max()) + 1
-    shared = np.bincount(parts * state.size + labels, minlength=size * state.size).reshape(size, -1)
+def _accounts(series: Floats, levels: Floats) -> Iterator[Ints]:
+    """Each tick at its nearest level. Then only common levels and long visits, as spikes may decay slowly."""
+    yield (parts := nearest(series, levels))
+    levels = levels[np.bincount(parts, minlength=len(levels)) > rule.TRIM * len(parts)]
+    if len(levels) > 1:
+        parts, span = nearest(series, levels), np.ones(2 * rule.VOLATILITY_STAY + 1)
+        yield np.argmax([np.convolve(parts == part, span, "same") for part in range(len(levels))], axis=0)
+
+
+def _agree(ledger: Ledger, parts: Ints, labels: Ints) -> bool:
+    """Whether each part has a regime of its own already, and most ticks are in theirs."""
+    size, known = int(parts.max()) + 1, ledger.state.size
+    shared = np.bincount(parts * known + labels, minlength=size * known).reshape(size, -1)
     matched = len(set(shared.argmax(axis=1).tolist())) == size
     # Other columns may set regimes apart that are one level in this column.
-    agreed = shared.max(axis=0 if ledger.columns > 1 else 1).sum() > _AGREED * len(parts)
-    if not 2 <= size <= state.capacity or (matched and agreed):
-        return False
-    needed = bar(state.caution) + math.log(state.seq)
-    if not are_regimes(parts, size, needed) or not (
-        stretch := Stretch.of(series, ledger.floors.item(column))
-    ):
-        return False
-    return stretch.score_labels(parts, True, True) - stretch.score_labels(labels, True, True) > needed
+    return matched and bool(shared.max(axis=0 if ledger.columns > 1 else 1).sum() > _AGREED * len(parts))
 
 
 def _adopt(ledger: Ledger, column: int, parts: list[Ints], portraits: list[Floats]) -> None:
@@ -106,6 +101,11 @@ def _adopt(ledger: Ledger, column: int, parts: list[Ints], portraits: list[Float
     for regime in made_here - {*owners.values(), state.regime}:
         book.retire(ledger, regime, state.regime)
     for part, (rows, portrait) in enumerate(zip(parts, portraits, strict=True)):
+        if (
+            part not in owners
+            and (slot := placing.recognise(ledger, portrait, True, merged=True)) is not None
+        ):
+            book.revive(ledger, owners.setdefault(part, slot), portrait)
         if part not in owners and (slot := book.unused_slot(ledger)) is not None:
             book.open_slot(ledger, owners.setdefault(part, slot), portrait)
         if (regime := owners.get(part)) is not None:

@@ -34,6 +34,7 @@ _SHORTEST_LOOK = 8  # ticks; every second tick looks twice as far back, every fo
 _COLUMN_PRICE = 5.5  # squared standard errors for each further column that leans
 _WILD = 0.9  # the size of a miss 2.4 times the usual one
 _CALM = 1.3  # sizes have a short lower tail, so a fall in them proves this much more than a rise
+_EAGER = 0.4  # a rise proves this much more where volatility comes in spells
 _STANDARD, _WILD_TICKS = 0, 3  # the rows of `sums` beside LEANS and SIZES
 
 
@@ -109,12 +110,14 @@ def _by_sums(state: TrackerState, usual: Floats, sums: Floats, ticks: int, sure:
         row, lean, size = usual[c], sums[LEANS, c], sums[SIZES, c]
         sums[_STANDARD, c] = _standard(lean, ticks, row, LEAN, row[LEAN + PERSISTENCE])
         telling = c if abs(sums[_STANDARD, c]) > abs(sums[_STANDARD, telling]) else telling
-        wild = size > 0 and sums[_WILD_TICKS, c] >= max(rule.LASTING, 0.6 * ticks)
+        enough = rule.LASTING if state.priced[c] else rule.LASTING + rule.PATIENCE
+        wild = size > 0 and sums[_WILD_TICKS, c] >= max(enough, 0.6 * ticks)
         if state.volatility_counts and (wild or ticks >= rule.VOLATILITY_STAY):
-            # A price's volatility always comes in spells, and those are its regimes.
+            # A price's spells of volatility are its regimes, and a wild one is likely to go on.
             errors = _standard(
                 size, ticks, row, SIZE, row[SIZE + PERSISTENCE] / (1.0 + 2.0 * state.priced[c])
             )
+            errors *= 1.0 + _EAGER * state.spells[c] * (size > 0)
             errors = max(errors, -_CALM * errors) / math.sqrt(sure**2 + 2.0 * log(1.0 * columns))
             best = _propose(state, errors, best, ticks, LOUDER if size > 0 else CALMER, c)
     for a in range(columns):
@@ -126,13 +129,13 @@ def _by_sums(state: TrackerState, usual: Floats, sums: Floats, ticks: int, sure:
 
 @kernel
 def departs(
-    state: TrackerState, usual: Floats, scores: Floats, last: int, shortest: int, longest: int, sure: float
+    state: TrackerState, usual: Floats, scores: Floats, last: int, shortest: int, longest: int
 ) -> bool:
     """Whether the ticks up to seq `last` depart, for some count in this range. The state notes how."""
     columns, best, mark, sums = len(usual), 1.0, shortest, on_stack((4, MOST_COLUMNS))
     for c in range(columns):
         sums[LEANS, c] = sums[SIZES, c] = sums[_WILD_TICKS, c] = 0.0
-    counted = 0
+    counted, sure = 0, state.sure
     while mark <= longest:
         worth = columns > 1  # one column's sums must pass as independent ticks, which saves the logarithms
         for c in range(columns):
@@ -144,7 +147,7 @@ def departs(
             sums[SIZES, c] = size = sums[SIZES, c] + size
             sums[_WILD_TICKS, c] += wild
             worth |= lean * lean > sure * sure * mark * usual[c, LEAN + VARIANCE]
-            worth |= (_CALM * size) ** 2 > sure * sure * mark * usual[c, SIZE + VARIANCE]
+            worth |= ((_CALM + state.spells[c]) * size) ** 2 > sure * sure * mark * usual[c, SIZE + VARIANCE]
         best = _by_sums(state, usual, sums, mark, sure, best) if worth else best
         counted, mark = mark, mark + max(mark // 4, 1)
     if columns > 1 and state.volatility_counts and longest >= rule.VOLATILITY_STAY:
@@ -161,7 +164,8 @@ def departs(
             best = _propose(
                 state, 1e6 * is_far(state, row, c, deviations, last, ticks), best, shortest, FAR, c
             )
-        if state.ticks[state.regime] < rule.TREND_STAY and stay - shortest >= rule.LASTING:
+        young = state.ticks[state.regime] < rule.TREND_STAY and not state.least_value[c]
+        if young and stay - shortest >= rule.LASTING:
             leapt = has_leapt(row, deviations, last + 1 - shortest, stay - shortest)
             best = _propose(state, 1e9 * leapt, best, shortest, LEAPT, c)
     return best > 1.0
@@ -177,6 +181,4 @@ def scan(state: TrackerState, window: Floats, usual: Floats, scores: Floats) -> 
     stay = min(state.seq + 1 - state.since, state.filled, state.window) - rule.LASTING * (not from_earlier)
     looks = state.seq & -state.seq if state.seq >= state.next_departure else 1
     longest = min(_SHORTEST_LOOK * looks, LONGEST, stay)
-    return longest >= rule.LASTING and departs(
-        state, usual, scores, state.seq, rule.LASTING, longest, state.sure
-    )
+    return longest >= rule.LASTING and departs(state, usual, scores, state.seq, rule.LASTING, longest)

@@ -11,6 +11,7 @@ from tracker.inference.distance import IN_LEVEL, IN_VOLATILITY
 from tracker.inference.portraits import LEVEL, NOISE, SPREAD
 from tracker.model import rule
 from tracker.model.jit import Floats
+from tracker.model.joint.regimes import Flags
 from tracker.online.state.ledger import Ledger
 
 _PART_WAY = 0.4
@@ -23,28 +24,40 @@ def has_moved(apart: Floats) -> bool:
     return bool(apart[IN_LEVEL].max() > max(1.0, apart[IN_VOLATILITY].max() / 1.5))
 
 
+def is_too_brief(ledger: Ledger, ticks: int) -> bool:
+    """Whether the user does not want to hear of a visit of so few last ticks."""
+    times = ledger.ticks(ticks)[1]
+    return bool(ticks < ledger.state.least_ticks or times[-1] - times[0] < ledger.state.least_time)
+
+
+def leading(astray: Flags) -> int:
+    """The count of first ticks most of which are astray in some column. `astray` is (columns, ticks)."""
+    return int(np.append(0, np.cumsum(astray.any(axis=0) - 0.5)).argmax())
+
+
 def on_their_way(ledger: Ledger, values: Floats, times: Floats, slopes: Floats) -> int:
     """How many of a visit's first ticks, (columns, ticks), lie plainly off its later ones."""
     first, levelled = 0, values - slopes[:, None] * times
     while (half := min(first + (len(times) - first) // 2, len(times) - rule.LASTING)) > first:
         later = ledger.portray(values[:, half:], times[half:], slopes)
         astray = np.abs(levelled[:, first:half] - later[:, LEVEL, None]) > rule.PLAIN * later[:, SPREAD, None]
-        first += int(np.append(0, np.cumsum(astray.any(axis=0) - 0.5)).argmax())
+        first += leading(astray)
         if first < half:
             break
     return first
 
 
-def has_lasted(deviations: Floats, shift: float, visit: Floats) -> bool:
-    """Whether five ticks, and the last, have gone part of the way, and louder noise cannot explain that."""
+def stands_out(deviations: Floats, shift: float, visit: Floats) -> bool:
+    """Whether five ticks have gone part of the way, and louder noise cannot explain that."""
     moved = deviations * math.copysign(1, shift) > _PART_WAY * abs(shift)
     error = min(visit.item(NOISE), 4 * visit.item(SPREAD)) / math.sqrt(2 * len(deviations))
-    return bool(moved[-1] and np.count_nonzero(moved) >= rule.LASTING and abs(shift) > _BEYOND_NOISE * error)
+    return bool(np.count_nonzero(moved) >= rule.LASTING and abs(shift) > _BEYOND_NOISE * error)
 
 
 def goes_on(deviations: Floats, shift: float) -> bool:
-    """Whether the later half of the ticks is still part of the way there."""
-    return bool(deviations[len(deviations) // 2 :].mean() * shift > _PART_WAY * shift * shift)
+    """Whether the later half of the ticks, and the last, are still part of the way there."""
+    later = deviations[len(deviations) // 2 :] * shift
+    return bool(min(later.mean(), later[-1]) > _PART_WAY * shift * shift)
 
 
 def is_burst(deviations: Floats, shift: float, visit: Floats, usual: Floats) -> bool:

@@ -2,9 +2,12 @@
 
 from tracker.model import rule
 from tracker.model.jit import Floats, inner
+from tracker.online.deciding.homecoming import has_come_home
 from tracker.online.deciding.scan import scan
-from tracker.online.state.ledger import USUAL
-from tracker.online.state.record import DEPARTED, REFIT_DUE, TrackerState
+from tracker.online.state.ledger import DEVIATIONS, USUAL
+from tracker.online.state.record import CAME_HOME, DEPARTED, REFIT_DUE, TrackerState
+
+_HOME_EVERY = 4  # ticks
 
 
 @inner(inline=True)
@@ -16,12 +19,12 @@ def watch(state: TrackerState, window: Floats, book: Floats, scores: Floats) -> 
         value, least = window[c, state.filled - 1], state.least_value[c]
         move = abs(value - window[c, max(state.filled - 2, 0)]) / (max(value, least) if least else 1.0)
         due |= 0.0 < move < state.finer_than[c] or (least > 0.0 and value <= 0.0)
-    return REFIT_DUE * due + DEPARTED * (
-        state.births
-        and state.last_refit > 0
-        and state.seq > rule.WARM_UP
-        and scan(state, window, book[USUAL], scores)
-    )
+    asks = REFIT_DUE * due
+    if state.births and state.last_refit > 0 and state.seq > rule.WARM_UP:
+        asks |= DEPARTED * scan(state, window, book[USUAL], scores)
+        if state.seq % _HOME_EVERY == 0:
+            asks |= CAME_HOME * has_come_home(state, book, scores[DEVIATIONS])
+    return asks
 
 
 @inner(inline=True)

@@ -4,51 +4,58 @@ import math
 
 import numpy as np
 
-from tracker.inference.portraits import FLOOR, LEAN, LEVEL, MEMORY, PERSISTENCE, SLOPE, SPREAD
+from tracker.inference.portraits import FLOOR, LEVEL, MEMORY, SLOPE, SPREAD, WHERE
 from tracker.model import rule
 from tracker.model.coordinates import LEAST_SHARE
 from tracker.model.jit import Floats
 from tracker.model.series import LARGEST_VALUE
-from tracker.online.deciding.measuring import is_slow
 from tracker.online.state.ledger import Ledger
 
-_FORETOLD = 0.25
+_SLOW = 0.9  # the memory below which a column is no walk
+_NOISY, _SMOOTH = 0.8, 2.2  # a walk's moves add up by more than the first over 4 ticks, and less over 16
+_ORDINARY = 0.88  # the share of a walk's way that is not made of jumps
+_LEAVING = 5  # bars against logarithms that a price must show to lose them
 
 
 def review_proportion(ledger: Ledger, news: int) -> bool:
     """True if some working units have changed. The last `news` ticks have not been weighed yet."""
     state, changed = ledger.state, False
-    if state.seasonal or not (state.volatility_counts and state.size):
+    if state.seasonal or not state.volatility_counts or state.seq <= rule.YOUTH:
         return False
     for c, values in enumerate(ledger.latest()[: ledger.columns]):
-        logs = bool(state.least_value[c])
-        if not (logs or state.wanders[c] or ledger.book[state.regime, c, SLOPE]):
+        logs, positive = bool(state.least_value[c]), values[values > 0]
+        if not logs and ledger.book[state.regime, c, MEMORY] <= _SLOW:
             continue
         if np.count_nonzero(values <= 0) >= (rule.LASTING if logs else 1):
             state.proportion[c] = -rule.BAR * rule.MEMORY
         else:
             fresh = min(news / len(values), 1.0)
-            state.proportion[c] += fresh * (
-                _gain_of_logs(values[values > 0]) - state.proportion[c] / rule.MEMORY
-            )
+            gain = sum(_gain_of_logs(values[(values > 0) & (ledger.labels == i)]) for i in ledger.living)
+            state.proportion[c] += fresh * (gain - state.proportion[c] / rule.MEMORY)
         # What wanders and stays positive is most often a price, so the burden of proof is on the other side.
-        walks = state.wanders[c] or (logs and ledger.book[state.regime, c, MEMORY] > 0.5)
-        wanted = state.proportion[c] > rule.BAR * ((-1 if walks else 1) - logs)
-        wanted = wanted and _moves_as_a_price(ledger, c, logs)
+        needed = rule.BAR * (-_LEAVING if logs else -1 if state.wanders[c] else 1)
+        wanted = state.proportion[c] > needed and _moves_as_a_walk(positive, logs)
         if wanted != logs and (logs or ledger.book[: state.size, c, LEVEL].min() > 0):
             change_units(ledger, c, LEAST_SHARE * np.nanmin(values) * wanted)
             changed = True
+            if wanted:  # the levels that a price has passed through are no regimes
+                ledger.book[:, c, WHERE], state.wanders[c] = ledger.portray(*ledger.ticks())[c, WHERE], True
     return changed
 
 
-def _moves_as_a_price(ledger: Ledger, column: int, so_far: bool) -> bool:
-    """A cycle is slow too, but its moves foretell each other, and a chart shows it in its own units."""
-    state, ids, own = ledger.state, ledger.living, ledger.book[ledger.state.regime]
-    persistence = np.average(ledger.book[ids, column, LEAN + PERSISTENCE], weights=state.ticks[ids] + 1)
-    slow = (
-        is_slow(own)[column] or own[column, SLOPE] or (state.last_birth and state.visits[state.regime] == 1)
-    )
-    return bool(slow and persistence < _FORETOLD * (1.5 if so_far else 1.0))
+def _moves_as_a_walk(values: Floats, so_far: bool) -> bool:
+    """Steps get there by jumps, noise about a slow level takes its moves back, and a cycle's add up."""
+    moves = np.diff(np.log(values))
+    if len(moves) < rule.YOUTH / 2:
+        return so_far
+    around, doubt = np.ones(rule.VOLATILITY_STAY + 1), (1 + so_far) * 2 / math.sqrt(len(moves))
+    moves /= np.convolve(np.abs(moves), around, "same") + 1e-300  # so that calm spells count as wild ones do
+    usual = np.abs(moves).mean()
+    moves = moves.clip(-rule.PLAIN * usual, rule.PLAIN * usual)
+    path = (moves - moves.mean()).cumsum()
+    one, four, sixteen = (np.mean((path[lag:] - path[:-lag]) ** 2) / lag for lag in (1, 4, 16))
+    ordinary = np.abs(moves).mean() > (_ORDINARY - doubt / 2) * usual
+    return bool(ordinary and four > (_NOISY - doubt) * one and sixteen < _SMOOTH * (1 + doubt) * one)
 
 
 def _gain_of_logs(values: Floats) -> float:

@@ -2,18 +2,17 @@
 
 import numpy as np
 
-from tracker.inference.portraits import SLOPE, TICKS
+from tracker.inference.portraits import SLOPE
 from tracker.model import rule
 from tracker.online.deciding import book, merges
-from tracker.online.deciding.departures import hear_split
 from tracker.online.deciding.events import SURE_ENOUGH, Verdict
 from tracker.online.deciding.measuring import let_arrive, measure_book
 from tracker.online.deciding.review import review
+from tracker.online.deciding.splits import hear_split
 from tracker.online.learning.floors import Floors, keep_floors, renew_floors
 from tracker.online.learning.loyalty import relabel
 from tracker.online.learning.proportion import review_proportion
 from tracker.online.state.ledger import Ledger
-from tracker.online.state.window import BETWEEN
 
 _SOONEST = 12  # ticks from a birth to the next refit
 _REVIEW_WINDOWS = 4
@@ -42,29 +41,18 @@ def refit(ledger: Ledger) -> Verdict | None:
         return None
     # Second thoughts are for while regimes are being found, and now and then after that.
     doubting = thorough or rule.YOUTH / 2 < state.seq - state.last_birth < 2 * state.window
-    if reviewed := doubting and "level" in ledger.settings.detect and review(ledger):
+    if doubting and "level" in ledger.settings.detect and review(ledger):
         _learn(ledger, floors, thorough=False)
-    if verdict := _follow_labels(ledger, reviewed):
-        return verdict
+        labels = ledger.labels
+        if labels[-1] >= 0 and state.regime not in labels:  # the confirmed regime has no ticks left
+            ticks = int((labels[::-1] != labels[-1]).argmax())
+            return _move_to(ledger, int(labels[-1]), max(min(ticks, ledger.stay), 1))
     while pair := merges.twins(ledger) or (doubting and merges.slices(ledger)):
         lost, heir = pair
         book.retire(ledger, lost, heir)
         if lost == state.regime:
             return _move_to(ledger, heir, min(rule.LASTING, ledger.stay))
     book.rank_rivals(ledger)
-    return None
-
-
-def _follow_labels(ledger: Ledger, reviewed: bool) -> Verdict | None:
-    """A review may leave the confirmed regime no ticks, and EM may give the latest to a commoner one."""
-    state, labels = ledger.state, ledger.labels
-    last, ticks = int(labels[-1]), int((labels[::-1] != labels[-1]).argmax())
-    if last in (BETWEEN, state.regime):
-        return None
-    shown = ledger.book[:, :, TICKS].max(axis=1)
-    outlived = ticks >= max(2 * rule.VOLATILITY_STAY, shown[state.regime], state.least_ticks)
-    if (reviewed and state.regime not in labels) or (outlived and shown[last] > shown[state.regime]):
-        return _move_to(ledger, last, max(min(ticks, ledger.stay), 1))
     return None
 
 
@@ -90,6 +78,8 @@ def _learn(ledger: Ledger, floors: list[Floors], thorough: bool) -> None:
         for regime in np.flatnonzero(sloped).tolist():
             ledger.filter.follow(regime)
         ledger.filter.settle()
+        if state.since and state.visits[state.regime] == 1 and ledger.stay < rule.YOUTH:
+            ledger.filter.follow(state.regime, noise=True)  # EM would hold a newborn to its first ticks
     keep_floors(ledger, floors)
     book.shadow_heirs(ledger)
 

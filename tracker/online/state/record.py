@@ -21,7 +21,7 @@ Pairs = Annotated[Floats, "<f8", (MOST_REGIMES, MOST_REGIMES)]
 ByColumn = Annotated[Floats, "<f8", (MOST_COLUMNS,)]
 
 # What a tick asks of Python, as bits.
-CHALLENGED, DEPARTED, REFIT_DUE = 1, 2, 4
+CHALLENGED, DEPARTED, REFIT_DUE, CAME_HOME = 1, 2, 4, 8
 
 # Fields of a tick's answer for one series; the probabilities follow. With several columns, the level, the
 # volatility and the slope have a field for each.
@@ -56,6 +56,7 @@ class Stored:
     highest: ByColumn
     wanders: ByColumn  # 1 if it is slow and all regimes share its level, which is then given as the value
     priced: ByColumn  # 1 for a price or its returns, whose regimes can differ in little but volatility
+    spells: ByColumn  # from 0 to 1: how far a priced column's wild ticks foretell more, as in real markets
     least_value: ByColumn  # 0, or the noise is proportional and smaller values count as this
     proportion: ByColumn  # nats for proportional noise
     least_shift: ByColumn  # the smallest change of level to report
@@ -72,6 +73,7 @@ class Stored:
     onset_value: Each  # the last before the onset
     support: EachCount
     louder: EachCount  # 1 if it is the confirmed regime with more noise
+    danger: float  # the probability at which the louder regimes, together, are heard
     least_stay: EachCount  # the ticks that its case must have lasted to be heard
     contested: bool  # some case is open
     leading: int  # ticks for which another regime has been above the threshold
@@ -119,6 +121,8 @@ class TrackerState(Stored):
     transition: Pairs
     # What the last tick proposed
     challenger: int
+    home: int
+    home_ticks: int
     probability: float
     departure_ticks: int
     departure_way: int
