@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,6 +17,8 @@ from adapters.prometheus import is_prometheus_url
 from adapters.queues import is_queue_url, redact
 from adapters.reading.channels import FileChannel, PipeChannel, open_path, open_stdin
 from adapters.reading.documents import refuse_to_follow
+from adapters.reading.file_keys import keys_of
+from adapters.reading.merging import MergedFiles
 from adapters.reading.ordering import Stream
 from adapters.reading.rotations import rotations
 from adapters.reading.source import POSITION_VERSION, FileSource
@@ -55,6 +58,22 @@ def open_source(
     from adapters.prometheus.source import PrometheusSource
 
     return PrometheusSource(source, options, position, live=live)
+
+
+def open_files(
+    paths: Sequence[str], options: ReadOptions, position: Position | None, *, follow: bool, resumable: bool
+) -> MergedFiles:
+    """As `open_source`, for files that each go by their name as the key."""
+    for path in paths:
+        if path == "-" or "://" in path or (os.path.exists(path) and not os.path.isfile(path)):
+            name = "stdin" if path == "-" else redact(path)
+            raise UsageFault(f"Only files can be merged, and {name} is not one. Give it a run of its own.")
+    shared = replace(options, other_files=len(paths) - 1)
+
+    def open_one(path: str, saved: Position | None) -> FileSource:
+        return _open_file(path, shared, saved, follow=follow, resumable=resumable)
+
+    return MergedFiles(keys_of(paths), open_one, position, follow=follow)
 
 
 def _open_file(

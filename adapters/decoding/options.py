@@ -54,6 +54,7 @@ class ReadOptions:
     rate_step: float | None = None  # between rows that have no time, for the transform `rate`
     joint: bool = False  # a row of `value_cols` is one tick, and not one for each column
     counts_gaps: bool = False  # ticks come with `gaps`. It is no flag: a season counted in ticks asks for it.
+    other_files: int = 0  # nor is this: so many are read beside it, and share the memory for reading ahead
     bare_cells: bool = False  # no flag either: a sheet is read as a position of version 1 has checksummed it
 
     def __post_init__(self) -> None:

@@ -55,7 +55,7 @@ class LineReader:
         self._rest = b""  # read, but after the mark
         self._has_line = False  # in the rest
         self._dropped = 0
-        self._size = FIRST_READ
+        self._size, self._largest = FIRST_READ, max(LARGEST_READ // (1 + options.other_files), FIRST_READ)
 
     @property
     def packing(self) -> list[str]:
@@ -72,7 +72,7 @@ class LineReader:
         """Read up to a mark made earlier. False if the bytes before it are no longer the same."""
         left, checksum = mark.offset, 0
         while left:
-            data = self._text.read(LARGEST_READ, 0)
+            data = self._text.read(self._largest, 0)
             if data is None or not (data or self._text.ready()):
                 return False
             checksum = zlib.crc32(data[:left], checksum)
@@ -93,7 +93,7 @@ class LineReader:
             if data is None:
                 return self._last_line()
             if len(data) >= self._size // 2:
-                self._size = LARGEST_READ
+                self._size = self._largest
             self._rest += data
             self._has_line = b"\n" in data or b"\r" in data or len(self._rest) > LINE_LIMIT
             # A growing file returns at once when it has nothing: its follower does the waiting.

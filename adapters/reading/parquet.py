@@ -36,6 +36,7 @@ class ParquetStream:
     def __init__(
         self, channel: FileChannel, name: str, options: ReadOptions, position: Position | None = None
     ) -> None:
+        self._slice_rows = SLICE_ROWS // min(1 + options.other_files, 32)
         self.name, self._channel = name, channel
         try:
             channel.file.seek(0)
@@ -101,7 +102,7 @@ class ParquetStream:
     def read(self, timeout: float) -> Batch | None:
         if self._done >= self._total:
             return None
-        columns = self._slice(self.layout.columns, self._done, SLICE_ROWS)
+        columns = self._slice(self.layout.columns, self._done, self._slice_rows)
         count = len(columns[0])
 
         def add_row(row: int, tally: Tally) -> None:

@@ -10,7 +10,7 @@ from sklearn import metrics
 from tracker.backtest import baselines, scores
 from tracker.backtest.detectors import kswin_alarms
 from tracker.backtest.episodes import list_episodes, tell_apart, time_in_regimes
-from tracker.backtest.series import encode_labels
+from tracker.model.lesson import encode_labels
 from tracker.online.results import Change, States
 
 ROLLING = {"window": 1000, "refit_every": 200}

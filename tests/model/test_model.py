@@ -81,7 +81,7 @@ def test_simulated_chain_has_the_generators_rates():
         ({"scale": [1, 2, 3]}, "one for each of the 2 levels"),
         ({"reversion": -1}, "reversion: input should be greater than 0"),
         ({"levels": [1, float("nan")]}, "finite"),
-        ({"format_version": 3}, "upgrade"),
+        ({"format_version": 4}, "upgrade"),
         ({"slopes": [1]}, "one number for each of the 2 levels"),
         ({"proportional": True, "levels": [1, 0]}, "positive levels"),
     ],

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
+from numpy.typing import NDArray
 
 from tracker.backtest import baselines, scores, story
 from tracker.backtest.alerts import alerts_of, list_alerts, score_alerts
@@ -13,7 +14,7 @@ from tracker.backtest.baselines import Predictions
 from tracker.backtest.detectors import best_detections, detector_alarms
 from tracker.backtest.replay import Replay
 from tracker.backtest.results import Forecasts, ForecastScore, Match, Parameters, Result, TruthScores
-from tracker.model.parameters import Model
+from tracker.model.parameters import Model, as_model
 from tracker.model.settings import Settings
 
 NOMINAL_COVERAGE = (0.5, 0.9, 0.99)
@@ -71,8 +72,10 @@ def score_against_truth(run: Replay, *, with_detectors: bool) -> TruthScores | N
     if truth is None:
         return None
     switches = scores.true_switches(truth)
-    agreement = scores.agreement(truth, run.regimes.labels)
-    by_id = scores.agreement(truth, np.where(run.regimes.labels < 0, -1, run.states.regime))
+    allowed = _allowed_by_name(run)
+    agreement = by_id = scores.agreement(truth, run.regimes.labels, allowed)
+    if allowed is None:
+        by_id = scores.agreement(truth, np.where(run.regimes.labels < 0, -1, run.states.regime))
     matching = agreement.matching if agreement else {}
     # The extra entry at the end is what label -1, an id never confirmed, looks up.
     meaning = np.array([*(matching.get(label, -1) for label in range(len(run.regimes.names))), -1])
@@ -92,6 +95,21 @@ def score_against_truth(run: Replay, *, with_detectors: bool) -> TruthScores | N
         detection=scores.detection(switches, np.array(sorted(run.states.changes), dtype=np.int64)),
         detectors=best_detections(alarms, switches),
         alerts=score_alerts(series, [alert.seq for alert in alerts_of(run)]),
+        by_name=allowed is not None,
+    )
+
+
+def _allowed_by_name(run: Replay) -> NDArray[np.bool_] | None:
+    """Where the labels use the model's names, a named regime is right only for the label of its name.
+
+    One without a name may stand for any label that the model lacks.
+    """
+    model, labels = run.arguments.get("model"), run.series.truth_names
+    names = (as_model(model).names if model else None) or []
+    if not run.stays or not set(names) & set(labels):
+        return None
+    return np.array(
+        [[stay.name == (label if label in names else None) for label in labels] for stay in run.stays]
     )
 
 

@@ -68,6 +68,7 @@ class TruthScores(msgspec.Struct, frozen=True):
     detection: Detection
     detectors: list[DetectorScore]
     alerts: AlertScores | None = None
+    by_name: bool = False  # regimes were matched to labels by the model's names, and not as suits them best
 
 
 class Result(msgspec.Struct, kw_only=True):

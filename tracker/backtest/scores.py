@@ -39,10 +39,11 @@ def coverage(ranks: NDArray[np.float64], nominal: float) -> float:
     return float(np.mean(np.abs(ranks - 0.5) <= nominal / 2))
 
 
-def agreement(truth: Labels, guess: Labels) -> Agreement | None:
+def agreement(truth: Labels, guess: Labels, allowed: NDArray[np.bool_] | None = None) -> Agreement | None:
     """Scores after the one-to-one matching of labels that gets most ticks right.
 
-    A guessed label left without a partner is wrong wherever it appears.
+    A guessed label left without a partner is wrong wherever it appears. `allowed` is (guessed labels, true
+    labels), and says which may be partners.
     """
     both = (truth >= 0) & (guess >= 0)
     ticks = int(both.sum())
@@ -52,7 +53,8 @@ def agreement(truth: Labels, guess: Labels) -> Agreement | None:
     guess_sizes, true_sizes = np.bincount(guess), np.bincount(truth)
     table = np.zeros((len(guess_sizes), len(true_sizes)), dtype=np.int64)
     np.add.at(table, (guess, truth), 1)
-    matching = _best_matching(table)
+    allowed = np.ones(table.shape, bool) if allowed is None else allowed[: len(table), : table.shape[1]]
+    matching = {mine: true for mine, true in _best_matching(table * allowed).items() if allowed[mine, true]}
     hits = {pair: table[pair] for pair in matching.items()}
     f1_sum = sum(2 * count / (guess_sizes[mine] + true_sizes[true]) for (mine, true), count in hits.items())
     return Agreement(

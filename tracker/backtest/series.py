@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import logging
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from adapters.contracts import AdapterError, Clock
+from tracker.model.lesson import encode_labels
 from tracker.service.every import suggest_every
 
 if TYPE_CHECKING:
@@ -40,11 +41,16 @@ class Series:
     def __len__(self) -> int:
         return len(self.values)
 
+    @property
+    def labels(self) -> NDArray[np.str_]:
+        """The truth as text, which is empty where a tick has no label."""
+        return np.array([*self.truth_names, ""])[np.full(len(self), -1) if self.truth is None else self.truth]
+
     def times_or_steps(self, dt: float) -> NDArray[np.float64]:
         return np.arange(len(self), dtype=np.float64) * dt if self.times is None else self.times
 
 
-def read_series(path: str, options: ReadOptions) -> list[Series]:
+def read_series(path: str, options: ReadOptions, *, needs_truth: bool = True) -> list[Series]:
     """Every key's series, in the order in which the keys first appear."""
     from adapters.opening import read_table
 
@@ -59,7 +65,7 @@ def read_series(path: str, options: ReadOptions) -> list[Series]:
     if ticks.missing:
         log.info("%s: left out %d row(s) with no value", path, ticks.missing)
     truth, truth_names = (None, ()) if table.truth is None else encode_labels(table.truth)
-    if truth is not None and not truth_names:
+    if needs_truth and truth is not None and not truth_names:
         raise AdapterError("the truth column is empty; name the column of labels with --truth-col")
     if len(truth_names) > MOST_LABELS:
         raise AdapterError(
@@ -90,24 +96,6 @@ def read_series(path: str, options: ReadOptions) -> list[Series]:
         )
         for key, rows in zip(keys, groups, strict=True)
     ]
-
-
-def encode_labels(labels: Any) -> tuple[NDArray[np.int64], tuple[str, ...]]:
-    """Labels of any type as indices into their sorted names, and -1 for a missing one."""
-    labels = labels.tolist() if hasattr(labels, "tolist") else list(labels)
-    name_of = {label: _label_name(label) for label in set(labels)}
-    names = sorted(set(name_of.values()) - {""})
-    code_of = {name: code for code, name in enumerate(names)}
-    return np.array([code_of.get(name_of[label], -1) for label in labels], dtype=np.int64), tuple(names)
-
-
-def _label_name(label: Any) -> str:
-    text = "" if label is None else str(label).strip()
-    if text.lower() in ("nan", "null", "n/a"):
-        return ""
-    whole, point, decimals = text.partition(".")
-    is_whole_number = point and whole.lstrip("-").isdigit() and not decimals.strip("0")
-    return whole if is_whole_number else text  # 1 and 1.0 are one label
 
 
 def _rows_by_key(codes: NDArray[np.int32] | None, count: int) -> list[NDArray[np.int64]]:

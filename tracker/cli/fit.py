@@ -5,17 +5,21 @@ from __future__ import annotations
 import json
 import logging
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from adapters.contracts import AdapterError
 from adapters.prometheus import is_prometheus_url
-from tracker.cli.input_options import input_options, read_options
+from adapters.reading.file_keys import keys_of
+from tracker.cli.input_options import WholeText, input_options, read_options
 from tracker.cli.paths import refuse_overwriting
 from tracker.cli.tracker_options import NumberOrAuto, estimation_options, tracker_arguments
 
 if TYPE_CHECKING:
+    from adapters.decoding.options import ReadOptions
     from tracker.backtest.series import Series
     from tracker.inference.fit import FittedModel
     from tracker.inference.joint.fit import FittedJointModel
@@ -37,12 +41,15 @@ def _bounds(context: click.Context, option: click.Parameter, given: tuple[str, .
     return bounds
 
 
-def _sequences(file: str, params: dict[str, Any]) -> list[Series]:
+def _read(file: str, options: ReadOptions) -> list[Series]:
     """Several only if the user has said that they are sequences of one kind."""
     from tracker.backtest.series import read_series
 
-    options = read_options(params)
-    series, *others = read_series(file, options)
+    try:
+        series, *others = read_series(file, options, needs_truth=False)
+    except AdapterError as error:  # the labels are read as a backtest's truth is
+        text = str(error).replace("--truth-col", "--label-col").replace("truth column", "label column")
+        raise type(error)(text) if text != str(error) else error from None
     apart = options.value_cols and series.columns is None
     if others and (apart or not options.key_col):
         remedy = f"Pick one with --where COLUMN={series.key}, or name their column with --key-col to fit all."
@@ -54,6 +61,33 @@ def _sequences(file: str, params: dict[str, Any]) -> list[Series]:
     return [series, *others]
 
 
+def _sequences(files: tuple[str, ...], params: dict[str, Any]) -> list[Series]:
+    """With their columns in the order of the first file's."""
+    if params["truth_col"] is not None and params["value_col"] is None:
+        params["joint"] = True  # a state is the whole row's
+    options = read_options(params)
+    by_file = {key: _read(file, options) for key, file in keys_of(files).items()}
+    first, sequences = next(iter(by_file.values()))[0], []
+    for key, found in by_file.items():
+        for each in found:
+            ours, theirs = (
+                series.columns or (series.value_name or "one without a name",) for series in (first, each)
+            )
+            if set(ours) != set(theirs):
+                raise click.UsageError(
+                    f"{each.file} has other columns than {first.file}: {', '.join(theirs)} against "
+                    f"{', '.join(ours)}. Name those that all the files have with --value-cols."
+                )
+            if (each.times is None) != (first.times is None):
+                raise click.UsageError(
+                    f"Only one of {first.file} and {each.file} has times. Add --time-col none to go by rows."
+                )
+            values = each.values[:, list(map(theirs.index, ours))] if each.columns else each.values
+            name = each.key if len(by_file) == 1 else "/".join(filter(None, (key, each.key)))
+            sequences.append(replace(each, values=values, columns=first.columns, key=name))
+    return sequences
+
+
 def _fit(sequences: list[Series], arguments: dict[str, Any]) -> Fitted:
     import numpy as np
 
@@ -63,7 +97,8 @@ def _fit(sequences: list[Series], arguments: dict[str, Any]) -> Fitted:
     times = None if first.times is None else np.concatenate([each.times_or_steps(1.0) for each in sequences])
     keys = np.repeat(np.arange(len(sequences)), list(map(len, sequences))) if len(sequences) > 1 else None
     table = dict(zip(first.columns, values.T, strict=True)) if first.columns else values
-    return fit(table, times, keys=keys, **arguments)
+    labels = None if first.truth is None else np.concatenate([each.labels for each in sequences])
+    return fit(table, times, keys=keys, labels=labels, **arguments)
 
 
 def _column(fitted: FittedJointModel, regime: int, column: int) -> str:
@@ -95,7 +130,8 @@ def _describe(fitted: Fitted, sequences: list[Series]) -> None:
         staying = "not seen to end"
         if stay and stay < longest_stay:
             staying = f"mean stay {time_span(stay, sequences[0].clock)}"
-        log.info("Regime %d: %s, %s.", regime, _levels(fitted, regime, sequences[0]), staying)
+        title = f"{regime} ({fitted.names[regime]})" if fitted.names and fitted.names[regime] else regime
+        log.info("Regime %s: %s, %s.", title, _levels(fitted, regime, sequences[0]), staying)
 
 
 def _smoothed_rows(fitted: Fitted, series: Series) -> Iterator[list[Any]]:
@@ -130,7 +166,9 @@ def _write_smoothed(fitted: Fitted, sequences: list[Series], path: str) -> None:
 
 
 @click.command("fit")
-@click.argument("file", default="-")
+@click.argument("file", nargs=-1, type=WholeText())
+@click.option("--label-col", "truth_col", metavar="COLUMN", help="Teach it one regime for each label here.")
+@click.option("--names", metavar="A,B,...", help="Name the regimes of a fit without labels, in their order.")
 @click.option(
     "--regimes", type=NumberOrAuto(click.IntRange(1, 16)), help="How many regimes; auto picks the count [2]."
 )
@@ -155,17 +193,26 @@ def _write_smoothed(fitted: Fitted, sequences: list[Series], path: str) -> None:
 )
 @estimation_options
 @input_options
-def command(file: str, out: str | None, smoothed: str | None, plot: str | None, **params: Any) -> None:
-    """Fit a model to all of FILE, or of a prometheus:// URL, by EM, and print it as JSON.
+def command(
+    file: tuple[str, ...], out: str | None, smoothed: str | None, plot: str | None, **params: Any
+) -> None:
+    """Fit a model to all of each FILE, or of a prometheus:// URL, by EM, and print it as JSON.
 
-    With --key-col, one model is fitted to all the keys' sequences. With --joint, it covers several columns.
+    One model is fitted to all the files, and with --key-col to all the keys. With --joint or --label-col, it
+    covers several columns.
     """
     from tracker.inference.fit import FittedModel
 
     out = None if out == "-" else out
-    refuse_overwriting({"the input": file}, {"--out": out, "--smoothed": smoothed, "--plot": plot})
+    files = file or ("-",)
+    for path in files:
+        refuse_overwriting({"the input": path}, {"--out": out, "--smoothed": smoothed, "--plot": plot})
+    if plot and params["truth_col"] is not None:
+        raise click.UsageError("--plot draws EM's search, and labels need none: leave out --plot.")
+    if params["names"] is not None:
+        params["names"] = [name.strip() for name in params["names"].split(",")]
     arguments, transform = tracker_arguments(params), params["transform"]
-    sequences = _sequences(file, params)
+    sequences = _sequences(files, params)
     if plot and sequences[0].columns:
         raise click.UsageError("--plot draws a single series' parameters: leave out --plot or --joint.")
     fitted = _fit(sequences, arguments | params)
@@ -175,6 +222,11 @@ def command(file: str, out: str | None, smoothed: str | None, plot: str | None, 
     else:
         click.echo(text)
     _describe(fitted, sequences)
+    if fitted.taught and log.isEnabledFor(logging.INFO):
+        from tracker.backtest.lessons import tell_apart
+
+        for sentence in tell_apart(fitted, sequences, lambda some: _fit(some, arguments | params)):
+            log.info("%s", sentence)
     if not fitted.converged:
         remedy = "Raise --max-iter" + ("." if fitted.settings.rho == "auto" else ", or use --rho auto.")
         log.warning("The fit had not converged after %d iterations. %s", fitted.iterations, remedy)

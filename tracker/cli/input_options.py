@@ -32,8 +32,8 @@ SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": " "}
 _STRONGEST_FIRST = (ParameterSource.COMMANDLINE, ParameterSource.ENVIRONMENT, ParameterSource.DEFAULT_MAP)
 
 
-class _WholeText(click.types.StringParamType):
-    """Click would split a repeatable option's variable at spaces, which a heading may have."""
+class WholeText(click.types.StringParamType):
+    """Click would split a repeatable parameter's variable at spaces, which a heading or a path may have."""
 
     def split_envvar_value(self, rv: str) -> list[str]:
         return [rv]
@@ -114,7 +114,7 @@ def input_options(command: Command) -> Command:
         click.option(
             "--value-col",
             metavar="COLUMN",
-            type=_WholeText(),
+            type=WholeText(),
             multiple=True,
             callback=_last_value_col,
             help="The value to track; part of a heading will do.  [default: detected]",
@@ -122,7 +122,7 @@ def input_options(command: Command) -> Command:
         click.option(
             "--value-cols",
             metavar="A,B,...|all",
-            type=_WholeText(),
+            type=WholeText(),
             multiple=True,
             callback=_split_value_cols,
             help="Track each of these columns on its own, with its name as the key.",

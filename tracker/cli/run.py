@@ -13,7 +13,7 @@ from click.core import ParameterSource
 from adapters.prometheus import check_prometheus_urls, is_prometheus_url
 from adapters.queues.address import parse
 from adapters.queues.loops import refuse_loop
-from tracker.cli.input_options import input_options, read_options
+from tracker.cli.input_options import WholeText, input_options, read_options
 from tracker.cli.paths import refuse_overwriting
 from tracker.cli.tracker_options import tracker_arguments, tracker_options
 from tracker.cli.watch_options import Duration, open_observers, refuse_limits_without_receiver, watch_options
@@ -61,7 +61,7 @@ def _check_urls(source: str, out: str | None) -> None:
 
 
 @click.command("run")
-@click.argument("source", default="-")
+@click.argument("source", nargs=-1, type=WholeText())
 @click.option(
     "--emit",
     type=click.Choice(["ticks", "events", "alerts"]),
@@ -98,6 +98,8 @@ def _check_urls(source: str, out: str | None) -> None:
 def command(context: click.Context, /, **params: Any) -> None:
     """Track SOURCE tick by tick: a file, - for stdin (the default), or a URL.
 
+    Several files are merged in order of time, each with its name as the key.
+
     \b
     Queues:  kafka://HOST:PORT/TOPIC    redis://HOST:PORT/DB?stream=NAME
              nats://HOST:PORT/SUBJECT   mqtt://HOST:PORT/TOPIC
@@ -109,7 +111,10 @@ def command(context: click.Context, /, **params: Any) -> None:
     _refuse_checkpoints_without_state(context)
     refuse_limits_without_receiver(context)
     _settle_output(params)
+    params["source"], *others = params["source"] or ("-",)
+    params["more_files"] = tuple(others)
     inputs = {
+        **{f"the input {path}": path for path in others},
         "the input": params["source"],
         "the model": params["model"],
         "the config": context.meta.get("config"),

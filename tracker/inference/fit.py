@@ -1,6 +1,7 @@
 """Batch estimation."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal, Unpack
 
@@ -15,7 +16,7 @@ from tracker.inference.hindsight import smooth
 from tracker.inference.sample import candidate_clocks, is_even, make_sample, resolution, typical_step
 from tracker.inference.search import Search, predictive_log_likelihood
 from tracker.inference.sequences import sequences_of, warn_of_disorder
-from tracker.model.checking import checked
+from tracker.model.checking import check_names, checked
 from tracker.model.coordinates import as_working, form_for, form_of, from_model, model_fields, names_of
 from tracker.model.jit import Floats
 from tracker.model.joint import JointModel
@@ -129,6 +130,8 @@ def fit(
     times: Any = None,
     *,
     keys: Any = None,
+    labels: Any = None,
+    names: Sequence[str] | None = None,
     regimes: int | Literal["auto"] | None = None,
     model: Model | JointModel | dict[str, Any] | None = None,
     random_starts: int = 0,
@@ -141,6 +144,9 @@ def fit(
     A table of several columns gives a `JointModel`. `keys` says which sequence each tick belongs to: all
     share the model, and no step is taken from one to another.
 
+    `labels` teaches it one regime for each label, under that name. Rows whose label is None or empty are left
+    to EM. Without labels, `names` names the regimes in their order.
+
     `regimes` is a count (by default the model's, else 2) or "auto". With `model` the fit starts there and
     keeps its order of regimes; otherwise they come in rising order of level, or of volatility if that is what
     sets them apart. `random_starts` draws that many
@@ -151,6 +157,24 @@ def fit(
     >>> [round(level, 1) for level in fit(path.values, path.times).levels]
     [3.0, 6.0]
     """
+    if labels is not None:
+        if names or model is not None or regimes is not None or random_starts or bounds:
+            raise ValueError(
+                "the labels say what the regimes are: leave out names, regimes, the model, starts and bounds"
+            )
+        return _teach(values, times, keys, labels, dict(settings))
+    if names is not None:
+        if isinstance(names, str) or regimes not in (None, len(names)):
+            raise ValueError("names must be a list with a name for each regime: leave out regimes")
+        check_names(list(names), len(names))
+        others: dict[str, Any] = {
+            "model": model,
+            "random_starts": random_starts,
+            "seed": seed,
+            "bounds": bounds,
+        }
+        fitted = fit(values, times, keys=keys, regimes=len(names), **others, **settings)
+        return fitted.model_copy(update={"names": list(names)})
     start = None if model is None else as_model(model)
     if regimes == "auto" and (start or random_starts):
         raise ValueError("regimes='auto' picks its own starts: leave out the model and the random starts")
@@ -179,6 +203,21 @@ def fit(
         )
     search = _prepare(values, times, keys, chosen, bounds or {}, start)
     return _fit_series(search, start, bounds or {}, random_starts, seed)
+
+
+def _teach(values: Any, times: Any, keys: Any, labels: Any, settings: dict[str, Any]) -> Model | JointModel:
+    from tracker.inference.joint.fit import FittedJointModel
+    from tracker.inference.teaching.fit import teach
+
+    chosen = checked(Settings, settings, "settings")
+    if chosen.season or chosen.paper:
+        raise ValueError("the labels say what the regimes are: leave out the season and the paper's preset")
+    fields = teach(values, times, keys, labels, chosen)
+    return (
+        checked(FittedJointModel, fields, "model")
+        if "columns" in fields
+        else checked(FittedModel, fields, "model")
+    )
 
 
 def _fit_series(

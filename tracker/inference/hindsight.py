@@ -25,6 +25,10 @@ def smooth(
     A fitted model brings the settings that it was fitted with.
     """
     model = as_model(model)
+    if model.taught:
+        from tracker.inference.teaching.fit import smooth as smooth_taught
+
+        return smooth_taught(model, values)
     fitted_with = getattr(model, "settings", Settings()).model_dump(
         exclude={"hold_generator"}, exclude_unset=True
     )

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field, ValidationError
 MOST_REGIMES = 16
 MOST_COLUMNS = 32
 MODEL_FORMAT = 2
+TAUGHT_FORMAT = 3  # only a taught model needs it, so earlier releases still read the others
 
 Noise = Literal["nig", "cauchy", "gaussian", "stable"]
 Column = str | int  # a column's name, or its position if it has none
@@ -24,7 +25,7 @@ class Growing(BaseModel):
 
 
 def check_format(version: int) -> int:
-    if version > MODEL_FORMAT:
+    if version > TAUGHT_FORMAT:
         raise ValueError(f"format {version} is newer than this release reads; upgrade regime-tracker")
     return version
 

@@ -19,6 +19,7 @@ from tracker.model.checking import (
     mean_stays,
 )
 from tracker.model.joint.parameters import JointModel, is_joint
+from tracker.model.lesson import Lesson
 
 Tail = Annotated[float, Field(ge=0)]
 
@@ -52,6 +53,7 @@ class Model(Growing):
     proportional: bool = False  # X is the value's logarithm; `levels` stay in the value's units
     wanders: bool = False  # the series keeps to no level, so there is no level term
     names: list[str | None] | None = None  # what people call each regime
+    taught: Lesson | None = None  # if the regimes were learned from labels
 
     _readable = field_validator("format_version")(check_format)
 
@@ -74,6 +76,8 @@ class Model(Growing):
             raise ValueError("proportional noise needs positive levels")
         check_generator(self.generator, count)
         check_names(self.names, count)
+        if self.taught:
+            self.taught.check(self.names, self.scale, 1)
         if self.time_trust < 1 and self.typical_step is None:
             raise ValueError("time_trust below 1 needs typical_step")
         return self

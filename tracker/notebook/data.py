@@ -35,7 +35,9 @@ class Data:
         return pandas.RangeIndex(len(self.values)) if self.index is None else self.index
 
 
-def read_data(data: Any, times: Any, chosen: Any, modelled: Sequence[Any] = ()) -> Data:
+def read_data(
+    data: Any, times: Any, chosen: Any, modelled: Sequence[Any] = (), *, are_prices: bool = False
+) -> Data:
     """`modelled` are the columns of a joint model, which stand in for `chosen`."""
     if isinstance(data, str | bytes | os.PathLike):
         raise ValueError(
@@ -54,7 +56,7 @@ def read_data(data: Any, times: Any, chosen: Any, modelled: Sequence[Any] = ()) 
     moments, time_name = _times(columns, index, times, chosen)
     columns = {name: column for name, column in columns.items() if name != time_name}
     if chosen is None:
-        chosen = frames.value_columns(columns) if len(columns) > 1 else list(columns)
+        chosen = frames.value_columns(columns, are_prices) if len(columns) > 1 else list(columns)
         if others := [printable(str(name)) for name in columns if name not in chosen]:
             notes.append(f"It left out {listed(others)}; columns= chooses what is tracked.")
     values = _table({name: frames.named(columns, name) for name in _as_list(chosen)})

@@ -15,6 +15,7 @@ from adapters.decoding.cells.names import (
     SERIES_NAMES,
     TIME_NAMES,
     TRUTH_NAMES,
+    VALUE_NAMES,
     bare,
     is_time_name,
 )
@@ -95,11 +96,17 @@ def time_column(columns: Columns) -> Any:
     return found[0] if found else None
 
 
-def value_columns(columns: Columns) -> list[Any]:
-    """The close of price bars. Otherwise all that hold numbers, other than ids and labels."""
+def value_columns(columns: Columns, are_prices: bool) -> list[Any]:
+    """The close of price bars, or among prices the one that the command line would know by its name.
+
+    Otherwise all that hold numbers, other than ids and labels.
+    """
     numeric = [name for name, column in columns.items() if _kind(column) in "fiu"]
     if {part for name in numeric for part in _parts(name)} >= _BAR:
         return [name for name in numeric if "close" in _parts(name)]
+    for names in VALUE_NAMES if are_prices else ():
+        if known := [name for name in numeric if bare(str(name)) in names]:
+            return known
     found = [name for name in numeric if bare(str(name)) not in _NOT_MEASURES]
     if not found:
         raise ValueError(

@@ -92,7 +92,8 @@ def _transformed(data: Data, transform: str, step: float | None) -> Floats:
         if options.takes_log and (count := np.count_nonzero(values <= 0)):
             raise ValueError(
                 f"transform={transform!r} takes logarithms, and {name!r} is 0 or less in {count:,} of its "
-                "rows: use transform='diff', or make those values NaN"
+                f"rows: {'choose the prices with columns=, ' * (len(data.names) > 1)}use transform='diff', "
+                "or make those values NaN"
             )
         rows = np.flatnonzero(np.isfinite(values))
         stamps = None if data.times is None else data.times.stamps[rows]

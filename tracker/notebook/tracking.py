@@ -9,15 +9,17 @@ import numpy as np
 
 from adapters.contracts import AdapterError
 from tracker.backtest.report import write_replay_report
+from tracker.model.jit import Floats
 from tracker.model.joint import JointModel
 from tracker.model.keywords import TrackerKeywords, listing
 from tracker.model.parameters import Model, as_model
-from tracker.notebook import showing, tabulating
+from tracker.notebook import risk, showing, tabulating
 from tracker.notebook.data import read_data
 from tracker.notebook.extras import needed
 from tracker.notebook.outcomes import Measure, usual_measure
 from tracker.notebook.replaying import Replayed, replay_data
 from tracker.notebook.steps import in_order, in_steps
+from tracker.online.forecasting.horizon import check_quantiles
 from tracker.online.results import Column
 
 
@@ -26,6 +28,7 @@ class Tracked:
 
     def __init__(self, replayed: Replayed) -> None:
         self._replayed = replayed
+        self._forecasts: dict[tuple[float, ...], Floats] = {}  # the last that were asked for
 
     @property
     def episodes(self) -> Any:
@@ -56,6 +59,25 @@ class Tracked:
         """
         pandas = needed("pandas", "what_came_next()")
         return tabulating.outcome_frame(pandas, self._replayed, of or usual_measure(self._replayed))
+
+    def next_quantiles(self, quantiles: Sequence[float] = (0.01, 0.05)) -> Any:
+        """A pandas frame with these quantiles of the next tick, as they were known at each row.
+
+        Of returns, the 0.01 quantile is minus the 99% value at risk.
+        """
+        pandas = needed("pandas", "next_quantiles()")
+        return risk.quantile_frame(pandas, self._replayed, quantiles, self._forecast(quantiles))
+
+    def breaches(self, quantiles: Sequence[float] = (0.01, 0.05)) -> Any:
+        """For each of `next_quantiles`, how often the next tick went beyond it, and how often it should."""
+        pandas = needed("pandas", "breaches()")
+        return risk.breach_frame(pandas, self._replayed, quantiles, self._forecast(quantiles))
+
+    def _forecast(self, quantiles: Sequence[float]) -> Floats:
+        check_quantiles(quantiles)
+        if (levels := tuple(quantiles)) not in self._forecasts:
+            self._forecasts = {levels: risk.forecasts(self._replayed, levels)}
+        return self._forecasts[levels].copy()
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the series, shaded by the regime that was known at each tick. Returns matplotlib's axes.
@@ -102,7 +124,7 @@ def track(
     """Replay a list, an array, or a pandas or polars series or frame through `RegimeTracker`.
 
     `times` is a column's name or one time a row; by default, a calendar index or a column of times.
-    `columns` says what to track; by default the close of price bars, or else every column of measurements.
+    `columns` says what to track; by default the close of prices, or else every column of measurements.
     Several columns are tracked jointly, with one regime for all. `every` makes one row of each step, such as
     "10s", and `sort` puts the rows in order of time. The other keywords are `RegimeTracker`'s.
 
@@ -112,6 +134,7 @@ def track(
     [3.0, 6.0]
     """
     start = None if model is None else as_model(model)
-    given = read_data(data, times, columns, start.columns if isinstance(start, JointModel) else ())
+    modelled = start.columns if isinstance(start, JointModel) else ()
+    given = read_data(data, times, columns, modelled, are_prices=transform in ("log", "returns"))
     given = in_steps(in_order(given) if sort else given, every, transform, settings.get("season"))
     return Tracked(replay_data(given, transform, {"model": start, **settings}))

@@ -6,6 +6,7 @@ joint        the same for several columns (docs/joint.md)
 deciding     the scan, what is an event, and the book of regimes, for any count of columns
 learning     the windowed EM, and the units that it works in
 alerts       beside all that: whether the values have gone beyond their own past
+taught       in place of all those, for a model whose regimes were taught
 forecasting  what the next ticks will be
 state        the numbers that all of these share, and their snapshots
 """

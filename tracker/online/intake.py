@@ -103,7 +103,7 @@ class Intake(Engine):
         return self._named(self._last_state(change, alert))
 
     def _last_state(self, change: Change | None = None, alert: Alert | None = None) -> State:
-        fields, width = self._answer.tolist(), self._ledger.columns
+        fields, width = self._answer.tolist(), len(self._columns or "1")
         watched: dict[str, Any] = {
             "unusual": self._watch.unusual,
             "alert": self._watch.is_open,
@@ -138,8 +138,12 @@ class Intake(Engine):
             if self._seq:
                 raise TypeError(f"update takes one number, not {row!r}; update_many takes many")
             self._join(columns)
+        return self._update_table(as_row(row, self._columns or ()), time)
+
+    def _update_table(self, table: list[Any], time: Any) -> State:
+        """One tick, by way of `update_many`."""
         seq = self._seq
-        states = self._replay(as_row(row, self._columns or ()), None if time is None else [time], None)
+        states = self._replay(table, None if time is None else [time], None)
         news = states.changes.get(0), states.alert_changes.get(0)
         state = self._last_state(*news) if self._seq > seq else self._standing()
         return state if states.name is None else structs.replace(state, name=states.name[0])

@@ -10,12 +10,13 @@ import numpy as np
 from tracker.model import rule
 from tracker.model.checking import Column, check_columns, checked
 from tracker.model.coordinates import form_of
+from tracker.model.jit import Floats
 from tracker.model.joint import JointModel
 from tracker.model.joint.table import Columns, model_columns
 from tracker.model.keywords import TrackerKeywords, listing
 from tracker.model.parameters import Model, as_model
 from tracker.model.settings import DEFAULT_REGIMES, Settings
-from tracker.online.forecasting.horizon import horizon_of
+from tracker.online.forecasting.horizon import check_quantiles, horizon_of
 from tracker.online.intake import Intake
 from tracker.online.names import Names
 from tracker.online.results import Alert, Forecast, State, Stats
@@ -41,7 +42,22 @@ def _resolve(settings: TrackerKeywords, model: Model | JointModel | None) -> Set
     return chosen.model_copy(update={"regimes": chosen.regimes or default})
 
 
-class RegimeTracker(Intake):
+def _taught_kind() -> Any:
+    from tracker.online.taught.tracker import TaughtTracker
+
+    return TaughtTracker
+
+
+class _ByModel(Intake):
+    """Picks the class. It is a base, so that `help` still shows the keywords of `__init__`."""
+
+    def __new__(cls, *_: Any, **keywords: Any) -> Self:
+        model = keywords.get("model")
+        is_taught = model.get("taught") if isinstance(model, dict) else getattr(model, "taught", None)
+        return object.__new__(_taught_kind() if is_taught and cls is RegimeTracker else cls)
+
+
+class RegimeTracker(_ByModel):
     """Says which regime a series is in, from its ticks so far and no others.
 
     The keywords are the command line's options, as in `regimes=3`, `window=5000` or `refit_every=0`.
@@ -63,6 +79,10 @@ class RegimeTracker(Intake):
         **settings: Unpack[TrackerKeywords],
     ) -> None:
         start = None if model is None else as_model(model)
+        if start and start.taught:
+            raise TypeError(
+                "a subclass cannot take a taught model: hold a RegimeTracker in your class instead"
+            )
         self._count_in(Tally())
         self._set_up(_resolve(settings, start))
         if isinstance(start, JointModel):
@@ -118,19 +138,34 @@ class RegimeTracker(Intake):
         quantiles: Sequence[float] = (0.05, 0.5, 0.95),
         *,
         ticks: float | None = None,
+        total: bool = False,
     ) -> Forecast:
         """The value and the regime, `horizon` or `ticks` usual steps after the last tick.
 
         A horizon is a timedelta, a duration such as "5d", or a number of units of time: seconds, for dates.
+        With `total`, the amounts are of the sum of all the ticks up to there, such as a ten-day return.
         """
+        if (step := self._step_ahead) is None:
+            raise ValueError(f"no forecast yet: it needs one tick with a given model, else {rule.WARM_UP}")
+        check_quantiles(quantiles)
+        length = horizon_of(horizon, ticks, step)
+        if not total:
+            return self._forecast_value(length, quantiles)
+        from tracker.online.forecasting import outlook, paths
+
+        count, expected = paths.ticks_to_sum(length / step), outlook.outlook_of(self)
+        amounts = paths.total(expected, self._season_ahead(np.arange(1.0, count + 1)), quantiles)
+        return self._as_forecast(count * step, amounts, quantiles, paths.chances_at(expected, count))
+
+    @property
+    def _step_ahead(self) -> float | None:
+        """The time that a tick usually takes. None until there can be a forecast."""
+        return self._state.typical if self._state.size and self._seq else None
+
+    def _forecast_value(self, length: float, quantiles: Sequence[float]) -> Forecast:
         from tracker.online.forecasting.forecast import forecast
 
-        if not self._state.size or not self._seq:
-            raise ValueError(f"no forecast yet: it needs one tick with a given model, else {rule.WARM_UP}")
-        if np.ndim(quantiles) != 1 or not all(0 < level < 1 for level in quantiles):
-            raise ValueError("quantiles must be a list of numbers strictly between 0 and 1")
         state = self._state
-        length = horizon_of(horizon, ticks, state.typical)
         if self._columns:
             from tracker.online.joint.forecast import forecast as forecast_rows
 
@@ -139,16 +174,29 @@ class RegimeTracker(Intake):
             ahead = forecast(state, form_of(self._settings), length, quantiles)
         if not self._seasons:
             return ahead
-        count = self._seq - 1 + self._counts["skipped"] + round(length / state.typical)
-        place = self._seasons.places(np.array([count]), np.array([state.last_time + length]))
-        centre, spread = self._seasons.at(place)[:, 0]
+        centre, spread = self._season_ahead(np.array([length / state.typical]))
+        amounts = np.reshape(
+            [ahead.mean, *(ahead.quantiles[level] for level in quantiles)], (-1, centre.size)
+        )
+        return self._as_forecast(length, centre + spread * amounts, quantiles, np.array(ahead.p))
 
-        def put_back(amount: Any) -> Any:
-            values = (centre + spread * amount).tolist()
-            return tuple(values) if self._columns else values[0]
+    def _season_ahead(self, ticks: Floats) -> Floats:
+        """(2, ticks, columns): the centre and the spread, each of these counts of ticks ahead."""
+        if not self._seasons:
+            shape = len(ticks), len(self._columns or "1")
+            return np.stack([np.zeros(shape), np.ones(shape)])
+        counts = self._seq - 1 + self._counts["skipped"] + ticks.round().astype(np.int64)
+        return self._seasons.at(
+            self._seasons.places(counts, self._state.last_time + ticks * self._state.typical)
+        )
 
-        there = {level: put_back(value) for level, value in ahead.quantiles.items()}
-        return Forecast(length, put_back(ahead.mean), there, ahead.p)
+    def _as_forecast(self, length: float, amounts: Floats, quantiles: Sequence[float], p: Floats) -> Forecast:
+        """`amounts` is (1 + quantiles, columns), with the mean first."""
+        mean, *found = (tuple(row) if self._columns else row[0] for row in amounts.tolist())
+        unborn = [0.0] * ((self._settings.regimes or 0) - len(p))
+        return Forecast(
+            length, mean, dict(zip(map(float, quantiles), found, strict=True)), (*p.tolist(), *unborn)
+        )
 
     @property
     def alert(self) -> Alert | None:
@@ -222,7 +270,7 @@ class RegimeTracker(Intake):
 
     @classmethod
     def restore(cls, snapshot: bytes) -> Self:
-        tracker = object.__new__(cls)
+        tracker = object.__new__(_taught_kind() if snapshots.is_taught(snapshot) else cls)
         tracker.__setstate__(snapshot)
         return tracker
 

@@ -55,7 +55,7 @@ def fingerprint(trackers: Trackers, reading: ReadOptions, *, drop_late: bool) ->
     """Every choice that shapes the records, as a checkpoint's JSON holds it."""
     model = trackers.model and _model_fields(trackers.model)
     choices = trackers.settings.model_dump() | asdict(reading) | {"model": model, "drop_late": drop_late}
-    del choices["counts_gaps"], choices["bare_cells"]  # they follow from the season and the position
+    del choices["counts_gaps"], choices["other_files"], choices["bare_cells"]  # these are no flags
     return dict(json.loads(json.dumps(choices)))
 
 

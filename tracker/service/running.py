@@ -16,7 +16,7 @@ from typing import Any
 from adapters.contracts import AdapterError, MeasuredSource, Position, UsageFault
 from adapters.decoding.messages import MessageDecoder
 from adapters.decoding.options import ReadOptions
-from adapters.opening import open_source
+from adapters.opening import open_files, open_source
 from adapters.output.encoders import ENCODERS
 from adapters.output.files import File, open_file
 from adapters.output.sinks import QueueSink, RecordSink, StreamSink
@@ -70,9 +70,12 @@ class Plan:
     drop_late: bool
     speed: float | None
     follow: bool
+    more_files: tuple[str, ...] = ()  # to be merged with the source
 
     @property
     def source_name(self) -> str:
+        if self.more_files:
+            return f"{self.source} and {counted(len(self.more_files), 'other file')}"
         return (
             "stdin"
             if self.source == "-"
@@ -178,7 +181,10 @@ def run(
         resumed_at = totals.ticks
 
         source: MeasuredSource
-        if is_queue_url(plan.source):
+        if plan.more_files or (position and "files" in position):
+            files = plan.source, *plan.more_files
+            source = open_files(files, reading, position, follow=plan.follow, resumable=bool(folder))
+        elif is_queue_url(plan.source):
             source = _open_queue(plan, reading, position, trackers, stopping)
         else:
             source = open_source(
@@ -199,7 +205,7 @@ def run(
                 "Going on from the checkpoint of %s, after %s", saved["saved"], counted(resumed_at, "tick")
             )
 
-        name = os.path.basename(plan.source) if os.path.isfile(plan.source) else plan.source_name
+        name = os.path.basename(plan.source_name) if os.path.isfile(plan.source) else plan.source_name
         observers = watch(f"{name} · {reading.value_col}" if reading.value_col else name)
         if not trackers.settings.season and not reading.joint:
             observers.append(SeasonHint())

@@ -39,6 +39,10 @@ class FittedJointModel(JointModel):
 
     def smooth(self, values: Any, times: Any = None) -> Floats:
         """P(regime | all rows), as (rows, regimes). It uses the future, unlike the tracker's `p`."""
+        if self.taught:
+            from tracker.inference.teaching.fit import smooth as smooth_taught
+
+            return smooth_taught(self, values)
         return smooth(self, values, times, self.settings)
 
 

@@ -17,6 +17,7 @@ from tracker.model.checking import (
     check_names,
     mean_stays,
 )
+from tracker.model.lesson import Lesson
 
 Size = Annotated[float, Field(ge=0)]
 GAUSSIAN_TAIL = 1e4  # NIG noise with this tail is Gaussian to within a thousandth
@@ -47,6 +48,7 @@ class JointModel(Growing):
     level_width: list[Size] | None = None  # of the level term; each column's own spread if absent
     typical_step: Positive | None = None  # the time from one row to the next
     names: list[str | None] | None = None
+    taught: Lesson | None = None  # if the regimes were learned from labels
 
     _readable = field_validator("format_version")(check_format)
 
@@ -82,6 +84,8 @@ class JointModel(Growing):
         check_names(self.names, len(self.levels))
         if len(self.columns) != len(self.levels[0]) or len(self.columns) < 2:
             raise ValueError("name two or more columns, and give every regime one level for each")
+        if self.taught:
+            self.taught.check(self.names, self.volatility, len(self.columns))
         moves = np.array(self.volatility) > 0
         if (moves != moves[0]).any() or not moves.any():
             raise ValueError(

@@ -113,3 +113,13 @@ def as_table(values: Any, times: Any, columns: Columns) -> tuple[Floats, Floats 
         valid[~finite.any(axis=1)] = math.nan
     _, times, kept = as_series(valid, times)
     return np.require(table if kept is None else table[kept], np.float64, ["C", "W", "A", "E"]), times, kept
+
+
+def as_rows(
+    values: Any, times: Any, columns: Columns | None
+) -> tuple[Floats, Floats | None, np.ndarray | None]:
+    """As `as_table`, with a single series as a table of one column."""
+    if columns:
+        return as_table(values, times, columns)
+    series, times, kept = as_series(values, times)
+    return series.clip(-LARGEST_VALUE, LARGEST_VALUE).reshape(-1, 1), times, kept

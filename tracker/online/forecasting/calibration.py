@@ -15,6 +15,7 @@ from tracker.model.steps import LEVEL, PULL, WIDTH, ZETA, step_coefficients
 from tracker.online.forecasting.predictive import noise_cdf
 from tracker.online.results import States
 from tracker.online.state.record import FIRST_P, REGIME
+from tracker.online.taught.tracker import TaughtTracker
 from tracker.online.tracker import RegimeTracker
 
 
@@ -72,6 +73,8 @@ def replay_with_ranks(
     tracker: RegimeTracker, values: Any, times: Any = None, offsets: Any = None
 ) -> tuple[States, Floats]:
     """`update_many`, and each value's predictive CDF before it was learned: uniform if the model is right."""
+    if isinstance(tracker, TaughtTracker):
+        return tracker._replay_with_ranks(values, times)
     if not tracker.columns and (columns := columns_of(values)):
         tracker._join(columns)
     if tracker.columns:

@@ -1,14 +1,21 @@
-"""How far ahead to forecast, as users say it."""
+"""How far ahead to forecast, and which quantiles, as users say it."""
 
 import math
 import warnings
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from tracker.model.amounts import as_duration, ticks_or_seconds
 from tracker.model.series import as_seconds
 
 _SLIVER = 0.01  # of a step; a bare number this small was probably meant as ticks
+
+
+def check_quantiles(quantiles: Any) -> None:
+    if np.ndim(quantiles) != 1 or not all(0 < level < 1 for level in quantiles):
+        raise ValueError("quantiles must be a list of numbers strictly between 0 and 1")
 
 
 def horizon_of(horizon: Any, ticks: float | None, step: float) -> float:

@@ -98,13 +98,29 @@ def _fill(target: np.ndarray, data: bytes) -> None:
     target[...] = np.frombuffer(data, target.dtype).reshape(target.shape)
 
 
+def check_version(version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"snapshot format {version} is newer than this release reads; upgrade regime-tracker"
+        )
+
+
+class _Kind(msgspec.Struct):
+    taught: msgspec.Raw = msgspec.Raw()
+
+
+def is_taught(snapshot: bytes) -> bool:
+    """A taught tracker keeps other things, and reads them itself."""
+    try:
+        return bool(msgspec.msgpack.decode(snapshot, type=_Kind).taught)
+    except (msgspec.DecodeError, TypeError):
+        return False  # `decode` says what is wrong
+
+
 def decode(snapshot: bytes) -> Stored:
     try:
         parts = msgspec.msgpack.decode(snapshot)
-        if (version := parts["format_version"]) > FORMAT_VERSION:
-            raise ValueError(
-                f"snapshot format {version} is newer than this release reads; upgrade regime-tracker"
-            )
+        check_version(version := parts["format_version"])
         # The regimes of format 1 differed in level alone.
         given = msgspec.json.decode(parts["settings"]) | ({"detect": "level"} if version == 1 else {})
         joint = parts["extras"].get("joint")
