@@ -11,7 +11,8 @@ from tracker.model.jit import Floats, Ints
 
 _TRIM = 0.01  # at each end, so that a few spikes or wrong labels do not widen a state
 _RARE = 1e-3  # the chance that a row of a state lies beyond one end of a column's range
-_FEWEST_DRAWS = 3.0  # with fewer, a range would hold anything
+_SWING = 6  # correlation times; a slow column takes so many to show how far it goes, which counts as one draw
+_FEWEST_DRAWS = 2.5  # with fewer, a range would hold anything
 _STILL = 1e-3  # the spread of a column that never moves, as a share of its value
 
 
@@ -60,10 +61,11 @@ def _describe(values: Floats, files: Ints, floor: float) -> tuple[float, ...]:
     spread, memory, draws = floor * max(deviations.std(), 1.0), 0.0, float(len(values))
     if deviations.std() > 1:
         moves = np.diff(deviations)[np.diff(files) == 0]
-        memory = 1 - (moves**2).sum() / max(len(moves), 1) / (2 * deviations.var())
-        draws = max(len(values) / _correlation_time(deviations), count, _FEWEST_DRAWS)
-    # Where the next file may lie. Few files, and few independent values, vouch for little.
-    reach = spread * math.sqrt(1 + 1 / count) * -special.stdtrit(max(draws, _FEWEST_DRAWS) - 1, _RARE)
+        memory = max(1 - (moves**2).sum() / max(len(moves), 1) / (2 * deviations.var()), 0.0)
+        draws /= 1 + _SWING * (_correlation_time(deviations) - 1)
+    # Where the next file may lie. The spread's quick part is well known, and its slow part from few draws.
+    quick, slow = special.ndtri(_RARE), special.stdtrit(max(draws, count, _FEWEST_DRAWS) - 1, _RARE)
+    reach = spread * math.sqrt((1 + 1 / count) * ((1 - memory) * quick**2 + memory * slow**2))
     return level, spread, min(level - reach, least), max(level + reach, most), np.clip(memory, 1e-3, 1 - 1e-6)
 
 
