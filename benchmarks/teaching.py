@@ -46,7 +46,10 @@ def shares(trials):
         labels += [each for _, each in files]
     names, labels = np.concatenate(names), np.concatenate(labels)
     right, unnamed = names == labels, pd.isna(names)
-    return [right.mean(), *(each[labels == label].mean() for label in ("normal", "fault") for each in (right, unnamed))]
+    return [
+        right.mean(),
+        *(each[labels == label].mean() for label in ("normal", "fault") for each in (right, unnamed)),
+    ]
 
 
 def main(folder):

@@ -1,5 +1,6 @@
 """The manual's examples, taken from its text and run, and what it says that they show."""
 
+import ast
 import contextlib
 import io
 import json
@@ -90,13 +91,17 @@ def test_the_guide_to_prices_as_a_notebook(tmp_path, monkeypatch):
         monkeypatch.setenv(variable, str(tmp_path / "jupyter"))
     NotebookClient(notebook, timeout=300).execute()
 
-    summary, episodes, _, rule, plot = (cell.outputs[-1].data for cell in cells)
+    summary, episodes, _, rule, breaches, ten_days, plot = (cell.outputs[-1].data for cell in cells)
     assert "2 regimes" in summary["text/plain"]
     assert "<img" in summary["text/html"]
     assert re.search(r"2018-10-10 +2018-10-1\d +turbulent", episodes["text/plain"])
     for row in ("mean", "std"):
         always, by_rule = re.search(rf"{row} +(\S+) +(\S+)", rule["text/plain"]).groups()
         assert float(by_rule) < float(always)
+    for level in (0.01, 0.05):
+        share = re.search(rf"\n{level} +\d+ +\d+ +(\S+)", breaches["text/plain"])[1]
+        assert float(share) == pytest.approx(level, rel=0.4)
+    assert -0.3 < ast.literal_eval(ten_days["text/plain"])[0.01] < -0.06
     assert "image/png" in plot
     assert {"sp500.png", "sp500.html"} <= {path.name for path in tmp_path.iterdir()}
 
@@ -112,26 +117,25 @@ def test_the_guide_to_servers():
 
 
 def test_the_guide_to_sensors():
-    backtest = run_commands("docs/guides/sensors.md")[1]
-    assert "3 regimes and 8 changes" in backtest
+    printed = run_commands("docs/guides/sensors.md")
+    assert "3 regimes and 8 changes" in printed[1]
     assert Path("pump.html").exists()
-    names = json.loads(f"{{{blocks('docs/guides/sensors.md', 'json')[0].rstrip(',')}}}")["names"]
-    fitted = dict(zip(names, json.loads(Path("pump.json").read_text())["levels"], strict=True))
-    truth = json.loads(Path("examples/pump.json").read_text())
-    for name, levels in zip(truth["names"], truth["levels"], strict=True):
-        assert fitted[name] == pytest.approx(levels, rel=0.02)
-    faults = [each for each in records("pump.jsonl") if each["name"] != "normal"]
-    assert [(each["name"], each["began"], each["columns"][0]) for each in faults] == [
-        ("valve closing", 347, "flow"),
-        ("valve closing", 698, "flow"),
-        ("valve closing", 1076, "flow"),
-        ("worn bearing", 1966, "vibration"),
+    day = [("valve closing", "05:00", "flow"), ("normal", "10:00", "flow")]
+    assert [(e["key"], e["name"], e["began"][-5:], e["columns"][0]) for e in records("events.jsonl")] == [
+        *(("thursday", *event) for event in day),
+        *(("friday", *event) for event in day),
+        ("friday", None, "15:00", "vibration"),
     ]
+    assert [(each["key"], each["why"]["columns"]) for each in records("alerts.jsonl")] == [
+        ("friday", ["vibration"])
+    ]
+    assert "100.0%" in printed[-1]
 
 
 def test_the_python_page():
     names = run_python("docs/python.md")
     assert names["named"].update(6.0).name == "busy"
+    assert names["taught"].names == ["busy", "idle", None]
     assert names["pump"].columns == ("flow", "current")
     assert names["shared"].levels == pytest.approx([3, 6], abs=0.1)
 
