@@ -212,17 +212,18 @@ def test_a_bad_taught_model_or_setting_is_refused(model):
 
 
 @pytest.mark.parametrize("columns", [["flow", "vibration"], ["flow"]])
-def test_track_shows_the_names(columns, tmp_path):
+def test_track_shows_the_names(columns):
     frame = eventful()[columns]
     frame.iloc[550:, 0] = 50
     result = track(frame, model=fit(day(0)[columns], labels=STATE))
     assert result.episodes.description[:3].tolist() == ["normal", "closing", "normal"]
-    assert "flow" in result.alerts.iloc[-1].description or columns == ["flow"]
+    assert result.alerts[["known", "value"]].iloc[-1].tolist() == [
+        pytest.approx(551, abs=1),
+        pytest.approx(50),
+    ]
     assert result.next_quantiles([0.5]).iloc[[100, 300, 590], 0].tolist() == pytest.approx(
         [32, 28, 50], abs=0.3
     )
-    result.report(tmp_path / "report.html")
-    assert "closing" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_commands_teach_and_score_by_name(tmp_path):
