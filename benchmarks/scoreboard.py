@@ -20,7 +20,7 @@ from scoreboard_cases import file_cases, simulated_cases
 from tracker.backtest import baselines, detectors, scores
 from tracker.backtest.assessment import rival_forecasts
 from tracker.backtest.replay import replay
-from tracker.telling.palette import REGIME_COLOURS
+from tracker.telling.palette import colours_by_rank
 
 # Heading: how seeds combine, and the format.
 COLUMNS = {
@@ -136,7 +136,7 @@ def plot(case, run, folder):
     axes, count = figure.subplots(), len(run.series)
     starts = run.regimes.starts
     spans = np.column_stack([starts, np.diff(starts, append=count)])
-    colours = [REGIME_COLOURS[regime] for regime in run.states.regime[starts]]
+    colours = colours_by_rank(run.states.regime[starts])
     across = axes.get_xaxis_transform()
     axes.broken_barh(spans, (0, 1), facecolors=colours, alpha=0.3, transform=across)
     axes.plot(run.series.values, color="#2b3642", linewidth=0.5)

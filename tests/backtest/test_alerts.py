@@ -36,7 +36,8 @@ def test_a_backtest_lists_alerts_and_scores_them(frame, tmp_path):
     }
     shown = tracker(*flags, "--report", str(tmp_path / "page.html")).stdout
     assert all(
-        text in shown for text in ("Alerts against 3 incidents", "150.0, above its range", "still open")
+        text in shown
+        for text in ("Alerts against 3 incidents", "150.0, above its range", "Abnormal at the end")
     )
 
 

@@ -30,7 +30,7 @@ def test_episodes_are_the_trackers_and_name_the_columns_that_changed(pump, colum
     assert result["columns"] == list(columns)
     assert fault["columns"] == ["flow", "heat"]
     assert fault["level"] == pytest.approx({"volts": 230, "flow": 24, "stuck": 5, "heat": 72}, abs=0.2)
-    assert [stay["description"] for stay in result["regimes"]] == ["most common", "flow low, heat high"]
+    assert [stay["description"] for stay in result["regimes"]] == ["usual", "flow low, heat high"]
     assert result["truth"]["accuracy"] > 0.95
     assert result["truth"]["detectors"] == []
     assert result["forecasts"]["random_walk"] is None

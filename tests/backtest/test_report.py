@@ -5,16 +5,18 @@ import pytest
 
 from tests.backtest.helpers import backtest, steps, write_csv
 from tests.browser import chromium, open_page
+from tests.watch.feeds import hosts
 from tracker import fit
 from tracker.backtest.iterations import write_iteration_plot
 from tracker.backtest.jobs import Choice
-from tracker.backtest.picture import chosen_rows
 from tracker.backtest.report import write_report
 from tracker.backtest.series import Series
 from tracker.backtest.sweep import Sweep
+from tracker.telling.palette import colours_by_rank
+from tracker.telling.picture import chosen_rows
 
 VALUES = "document.getElementById('values').data.find(trace => trace.meta === 'value')"
-EVENTS = "document.getElementById('values').data.filter(t => ['switch', 'new_regime'].includes(t.meta))"
+EVENTS = "document.getElementById('values').data.filter(t => t.meta === 'change')"
 RANGES = "['values', 'probabilities', 'pieces', 'levels']"
 RANGES += ".map(id => document.getElementById(id).layout.xaxis.range)"
 
@@ -41,17 +43,19 @@ def test_charts_show_the_backtest_and_zoom_together(browser, tmp_path):
         assert page.evaluate(f"{VALUES}.y") == values.round(2).tolist()
         marks = sorted(time[:19] for time in page.evaluate(f"{EVENTS}.flatMap(trace => trace.x)"))
         assert marks == [episode["start"].replace("T", " ") for episode in result["episodes"][1:]]
-        assert page.locator("#values .point").count() == len(marks)
+        assert not page.is_visible("#calibration")
+        page.click("summary")
+        page.wait_for_selector("#calibration .trace")
         bands = "document.getElementById('values').data.filter(trace => trace.meta === 'expected')"
         edges = [y for y in page.evaluate(f"{bands}.at(-1).y") if y is not None]
         assert 7 < np.median([y for y in edges if y < 8]) < 7.7 < 8.3 < edges[len(edges) // 4] < 9
         warning = page.locator("#pieces .annotation", has_text="uses future data").bounding_box()
         assert warning["y"] + warning["height"] <= page.locator("#pieces .nsewdrag").bounding_box()["y"] + 1
-        cuts = page.evaluate("document.getElementById('pieces').data.find(t => t.meta === 'switch').x")
+        cuts = page.evaluate("document.getElementById('pieces').data.find(t => t.meta === 'change').x")
         assert [cut[:19].replace(" ", "T") for cut in cuts] == [times[300], times[600]]
-        assert "Known at the time" in page.locator("#causal").text_content()
         assert page.locator("#calibration .trace").count() == 4
 
+        page.locator("#values").scroll_into_view_if_needed()
         box = page.locator("#values").bounding_box()
         page.mouse.move(box["x"] + 400, box["y"] + 150)
         page.mouse.down()
@@ -62,7 +66,7 @@ def test_charts_show_the_backtest_and_zoom_together(browser, tmp_path):
         assert "2024-03-01 03" < first[0] < first[1] < "2024-03-01 08"
         assert others == [first] * 3
         page.click("#reset")
-        page.wait_for_selector("#reset:disabled")
+        page.wait_for_selector("#reset:disabled", state="attached")
         assert len(page.evaluate(f"{VALUES}.y")) == 900
 
 
@@ -118,22 +122,33 @@ def test_the_iteration_plot_shows_the_history(browser, tmp_path):
     assert lines[-1] == [[step["log_likelihood"] for step in fitted.history]]
 
 
-def test_on_a_phone_sentences_come_first_no_table_is_cut_and_no_colour_is_shared(browser, tmp_path):
+def test_on_a_phone_the_verdict_comes_first_and_no_table_is_cut(browser, tmp_path):
     path = write_csv(tmp_path / "stairs.csv", size=np.exp(steps([0, 10, 25, 45], length=150)[0] / 10) * 1e4)
     options = ["--regimes", 2, "--transform", "log", "--report", tmp_path / "stairs.html"]
     (result,) = backtest(path, *options)["results"]
     with drawn(browser, tmp_path / "stairs.html", width=390, color_scheme="dark") as page:
         assert page.locator(".story p").all_text_contents() == result["summary"]
-        tops = [page.locator(part).bounding_box()["y"] for part in (".story", "#episodes", "#diagnostics")]
+        tops = [
+            page.locator(part).bounding_box()["y"] for part in ("#verdict", "#causal", "#changes", "summary")
+        ]
         assert tops == sorted(tops)
         assert page.evaluate(
             "[...document.querySelectorAll('.scroll, html')].every(s => s.scrollWidth <= s.clientWidth)"
         )
         assert page.locator("#causal .caption").text_content() == "size, on a log scale"
         assert page.evaluate(f"{VALUES}.y[0]") == pytest.approx(1e4, rel=0.1)
-        for chart, trace in (("values", "t.meta === 'band'"), ("probabilities", "true")):
-            fills = f"document.getElementById('{chart}').data.filter(t => {trace}).map(t => t.fillcolor)"
-            assert len(set(page.evaluate(fills))) == len(result["regimes"]) == 4
+        fills = "document.getElementById('values').data.filter(t => t.meta === 'band').map(t => t.fillcolor)"
+        assert [fill[:7] for fill in page.evaluate(fills)] == colours_by_rank(range(4))
+
+
+def test_a_fleet_opens_on_its_worst_series_with_an_axis_that_follows_the_data(browser, tmp_path):
+    loads = hosts()
+    backtest(write_csv(tmp_path / "a.csv", **loads), "--value-cols", "all", "--report", tmp_path / "a.html")
+    with drawn(browser, tmp_path / "a.html") as page:
+        assert page.text_content("#verdict h2").startswith("1 of 4 series is abnormal at the end.")
+        assert page.locator(".lanes .key").all_text_contents() == ["hot", "pinned", "spiked", "fine"]
+        low, high = page.evaluate("document.getElementById('values').layout.yaxis2.range")
+        assert loads["hot"].min() - 4 < low < high < loads["hot"].max() + 4
 
 
 def test_a_report_can_be_written_under_a_season(tmp_path):

@@ -10,20 +10,30 @@ from tracker.backtest.episodes import tell_apart
 from tracker.backtest.replay import replay
 from tracker.backtest.report import write_replay_report
 from tracker.backtest.series import Series
-from tracker.backtest.story import describe_regimes, opening_sentences
+from tracker.backtest.story import story_of
 
 DAYS = 1704067200 + 86400.0 * np.arange(1500)  # from 2024-01-01
 MODEL = {"levels": [0, 8], "reversion": 5, "scale": 1, "tail": 5, "generator": [[-0.01, 0.01], [0.01, -0.01]]}
 
 
-def test_the_sentences_say_how_many_how_they_differ_and_what_changed_last(tmp_path):
+def describe_regimes(run):
+    return [stay.description for stay in story_of(run).stays]
+
+
+def opening_sentences(run):
+    return story_of(run).sentences
+
+
+def test_the_sentences_say_how_many_how_they_differ_and_what_changed_most(tmp_path):
     run = replay(Series("load", steps([20, 28, 20])[0], DAYS[:900], clock="naive", value_name="load"), {})
-    count, differences, latest, tracked = opening_sentences(run)
+    count, differences, largest, tracked = opening_sentences(run)
     assert describe_regimes(run) == ["low level", "high level"]
     assert "2 regimes and 2 changes in 900 ticks from 2024-01-01 to 2026-06-18" in count
     assert differences.startswith("They differ in level: “low level” (6")
-    assert "from “high level” to “low level”, began on 2025-08-23" in latest
-    assert "level down from 2" in latest
+    change = max(story_of(run).episodes[::-1], key=lambda episode: episode.size)
+    assert largest.endswith(
+        f"began on {change.began[:10]} and was known on {change.start[:10]}: {change.words}."
+    )
     assert tracked == "It tracked load, with no transform."
     write_replay_report(run, tmp_path / "load.html")
     assert "Backtest of load" in (tmp_path / "load.html").read_text()
@@ -32,8 +42,8 @@ def test_the_sentences_say_how_many_how_they_differ_and_what_changed_last(tmp_pa
 def test_a_logarithm_is_told_in_the_values_own_units():
     values = np.log(100) + steps([0, 8, 0])[0] * np.log(2) / 8
     sentences = opening_sentences(replay(Series("a", values, transform="log", value_name="size"), {}))
-    before, after = sentences[2].rstrip(".").split("level down from ")[1].split(" to ")
-    assert (float(before), float(after)) == pytest.approx((200, 100), rel=0.03)
+    levels = sentences[2].rstrip(".").split(" from ")[1].split(" to ")
+    assert sorted(map(float, levels)) == pytest.approx([100, 200], rel=0.03)
     assert "the logarithm of size" in sentences[3]
 
 

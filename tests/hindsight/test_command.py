@@ -59,7 +59,7 @@ def test_wrong_usage_is_refused_before_any_work(short):
 
 def test_the_report_draws_each_series(keyed, tmp_path):
     tracker("segment", keyed, "--key-col", "host", "--report", page_path := tmp_path / "a.html")
-    cuts = "document.getElementById('pieces').data.find(trace => trace.meta === 'switch').x"
+    cuts = "document.getElementById('pieces').data.find(trace => trace.meta === 'change').x"
     with chromium() as browser, open_page(browser, page_path.as_uri(), offline=True) as page:
         page.wait_for_selector("body[data-ready]")
         assert page.evaluate(cuts) == [50, 100]

@@ -11,7 +11,7 @@ from matplotlib import dates, pyplot
 from matplotlib.colors import to_hex
 
 from tracker import Model, RegimeTracker, track
-from tracker.backtest.story import regime_colours
+from tracker.telling.palette import colours_by_rank
 
 
 @pytest.fixture(scope="module")
@@ -111,7 +111,8 @@ def test_names_are_shown_and_never_become_markup(step):
 
 def test_the_text_gives_the_conclusion(result):
     text = repr(result)
-    assert text.startswith("The tracker found 2 regimes and 2 changes in 1,198 ticks")
+    assert "abnormal" in text.splitlines()[0].lower()
+    assert "The tracker found 2 regimes and 2 changes in 1,198 ticks" in text
     assert f"{result.what_came_next().volatility['turbulent']:.2%}" in text
     assert f"{result.episodes.known[2]:%Y-%m-%d}" in text
 
@@ -121,7 +122,7 @@ def test_the_plot_shades_from_when_a_regime_was_known(result):
     (shading,) = panel.collections
     lefts = [path.vertices[:, 0].min() for path in shading.get_paths()]
     assert lefts == pytest.approx(dates.date2num(result.episodes.known), abs=1e-6)
-    calm, turbulent = regime_colours(2)
+    calm, turbulent = colours_by_rank(range(2))
     assert [to_hex(colour).upper() for colour in shading.get_facecolors()] == [calm, turbulent, calm]
     assert [text.get_text() for text in panel.figure.legends[0].texts][:2] == ["calm", "turbulent"]
     own = pyplot.subplots()[1]

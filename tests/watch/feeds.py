@@ -14,6 +14,7 @@ import numpy as np
 from msgspec import structs
 
 from adapters.contracts import Ticks
+from tracker import RegimeTracker
 from tracker.online.results import Change, States
 from tracker.service.board.board import Board
 from tracker.service.board.pulse import Pulse
@@ -119,6 +120,32 @@ class Watched:
         for observer in self.observers:
             observer.tracked(read, states, self.totals)
         return self
+
+
+def tracked_fleet(columns):
+    """Keys whose values go through real trackers, so that they have alerts. One tick a minute."""
+    watched, trackers = Watched(), {key: RegimeTracker() for key in columns}
+    watched.board.follow_alerts(lambda key: trackers[key].alert)
+    for key, values in columns.items():
+        stamps = (MAY_6 + 60 * np.arange(len(values))) * 10**9
+        read = Ticks(values, "aware", stamps, key_codes=np.zeros(len(values), np.int32), key_names=[key])
+        watched.board.tracked(read, trackers[key].update_many(values, read.times), watched.totals)
+    return watched
+
+
+def hosts():
+    """Loads near 40: one is sound, one had a spike, one is pinned at 99, and one has just begun to climb."""
+    loads = dict(
+        zip(
+            ["fine", "spiked", "pinned", "hot"],
+            np.random.default_rng(0).normal(40, 1, (4, 1000)),
+            strict=True,
+        )
+    )
+    loads["spiked"][500] = 90
+    loads["pinned"][700:] = 99
+    loads["hot"][990:] = np.linspace(60, 87, 10)
+    return loads
 
 
 class Told(Watched):

@@ -152,7 +152,8 @@ def test_the_board_and_the_gauge_follow_each_key():
         assert {'tracker_alert{key="hot"} 1', 'tracker_alert{key="cool"} 0'} <= set(
             fetch(url + "metrics")[1].splitlines()
         )
-    assert [(key, alert.seq) for key, alert in watched.board.alerts()[:2]] == [("hot", 990), ("cool", 600)]
+    assert [(each.series, each.state) for each in watched.board.findings()[:1]] == [("hot", "open")]
+    assert {each.state for each in watched.board.findings() if each.series == "cool"} == {"over"}
     resumed = Watched()
     resumed.board.resume({}, {"hot": tracker.alert})
     tell(resumed, VALUES[-1:], tracker, "hot")

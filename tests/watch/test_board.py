@@ -6,9 +6,10 @@ import pytest
 
 from tests.watch.feeds import MAY_6, Watched, batch, script
 from tracker.service.board import history
-from tracker.service.board.captions import caption_events, caption_key
-from tracker.service.board.history import REGIME, SEQ, VALUE, thinned
-from tracker.telling.wording import Timeline, bounded_key, duration, figure, figures, number, percent
+from tracker.service.board.captions import caption_key, change_lines
+from tracker.service.board.history import REGIME, SEQ, VALUE
+from tracker.telling.palette import SCALE
+from tracker.telling.wording import Timeline, bounded_key, duration, figure, figures, number
 
 
 def caption(watched, key=""):
@@ -55,18 +56,17 @@ def test_any_interleaving_and_batching_gives_what_a_plain_count_does(seed):
 @pytest.mark.parametrize(
     ("clock", "in_regime", "since"),
     [
-        ("aware", "1h 11m", "2024-05-06 09:40:00"),
+        ("aware", "1h 11m", "2024-05-06 09:40"),
         ("number", "4260", "1714988400"),
         ("none", "71 ticks", "tick 10"),
     ],
 )
 def test_time_in_regime_counts_from_when_the_change_began(clock, in_regime, since):
     watched = Watched().feed(script([-1] * 2 + [0] * 10 + [1] * 70), clock)
-    lead, regime = ("", "20.00", "20.00", "0.50", ""), ("1", 1, "high level")
-    assert caption(watched)[1:] == (lead, regime, "90.0%", in_regime, since)
-    [(_, event)] = caption_events(watched.board)
-    assert (event.kind, event.began) == ("new regime", since)
-    assert event.words == "level up from 10 to 20 since " + since.replace("2024-05-06 09:40:00", "09:40")
+    lead, regime = ("", "20.00", "20.00", "0.50", ""), ("high level", SCALE[-1])
+    assert caption(watched)[1:] == (lead, regime, in_regime, since)
+    [change] = change_lines(watched.board)
+    assert (change.to, change.began, change.words) == (regime, since, "level up from 10 to 20")
 
 
 def test_after_a_restart_time_in_regime_is_a_lower_bound():
@@ -77,7 +77,7 @@ def test_after_a_restart_time_in_regime_is_a_lower_bound():
 def test_an_event_on_the_first_tick_after_a_restart_is_listed():
     watched = Watched().feed(script([0, 0, 0, 1], first_seq=500)[3:])
     assert caption(watched).in_regime == "2m"
-    assert caption_events(watched.board)[0][1].words.startswith("level up from 10")
+    assert change_lines(watched.board)[0].words.startswith("level up from 10")
 
 
 def test_times_are_shown_in_the_offset_of_the_feed():
@@ -85,7 +85,7 @@ def test_times_are_shown_in_the_offset_of_the_feed():
     ticks.offsets = np.full(2, -(3 * 3600 + 1800), np.int32)
     watched = Watched()
     watched.board.tracked(ticks, states, watched.totals)
-    assert (caption(watched).since, watched.board.timeline.zone) == ("2024-05-06 06:00:00", "UTC-03:30")
+    assert (caption(watched).since, watched.board.timeline.zone) == ("2024-05-06 06:00", "UTC-03:30")
 
 
 @pytest.mark.parametrize("size", [70, 333, 2500])
@@ -123,18 +123,6 @@ def test_ten_thousand_keys_take_little_memory_and_more_ticks_take_no_more():
     assert late < early * 1.01
 
 
-def test_thinning_keeps_spikes_and_both_sides_of_a_switch():
-    rows = np.zeros((100_003, history.FIELDS))
-    rows[:, SEQ] = np.arange(len(rows))
-    rows[:, VALUE] = np.random.default_rng(0).normal(size=len(rows))
-    rows[[777, 54_321], VALUE] = 50, -50
-    rows[31_000:31_003, REGIME] = 1
-    kept = thinned(rows, 200)[:, SEQ].tolist()
-    assert len(kept) < 700
-    assert kept == sorted(kept)
-    assert {0, 777, 54_321, 30_999, 31_000, 31_002, 31_003, 100_002} <= set(kept)
-
-
 def test_keys_are_chosen_by_name_filter_or_latest_event():
     watched = Watched()
     for key, regimes in [("Pump10", [0, 0, 0, 1]), ("pump2", [0]), ("fan", [0, 0, 0, 1]), ("9" * 5000, [0])]:
@@ -164,6 +152,5 @@ def test_wording():
     ]
     assert figure(1_000_005.912, spread=3) == "1,000,005.9"
     assert figures([8.0123, -0.0001, np.nan]) == ["8.012", "0.000", ""]
-    assert [percent(1.0), percent(0.5)] == [">99.9%", "50.0%"]
     assert Timeline("naive").moment(-86400.0 * 365) == "1969-01-01"
     assert Timeline("number").span(5, 3) == "0"

@@ -32,7 +32,7 @@ def test_the_terminal_lists_the_columns_with_the_one_that_changed_first():
         ["unplugged", "–"],
         ["volts", "5.000"],
     ]
-    assert "● 1 flow high flow up from 10 to 20, since 10:03" in " ".join(lines[-1])
+    assert " ".join(lines[-1]) == "flow up from 10 to 20 2024-05-06 10:03 ● flow high"
     assert "2 episodes" in [line.plain for line in frames.summary(120)]
     assert all(len(frames.live(80, height)) <= height for height in range(1, 20))
 

@@ -147,6 +147,6 @@ def test_a_costly_answer_is_made_once_for_many_readers(monkeypatch):
 def test_the_chart_is_bounded_and_zooming_brings_back_every_tick():
     watched = Watched().feed(script([0] * 20_000), "none")
     with serving(watched) as url:
-        assert len(json.loads(fetch(url + "page/chart?key=")[1])["panels"][0]["x"]) < 3000
-        [zoomed] = json.loads(fetch(url + "page/chart?key=&from=100&to=110")[1])["panels"]
-        assert zoomed["x"] == list(range(99, 112))
+        assert len(json.loads(fetch(url + "page/chart?key=")[1])["picture"]["time"]) < 3000
+        zoomed = json.loads(fetch(url + "page/chart?key=&from=100&to=110")[1])["picture"]
+        assert (zoomed["origin"], len(zoomed["time"])) == (99, 13)

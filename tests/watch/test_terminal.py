@@ -76,20 +76,19 @@ def test_the_view_follows_the_feed_and_ends_with_the_episodes(show):
     watched.feed(script(STORY)[:3])
     window.wait_for("warm-up")
     watched.feed(script(STORY)[3:])
-    lines = words(window.wait_for("new regime"))
+    lines = words(window.wait_for("largest recent"))
     assert "feed.csv 80 ticks, 2 events" in lines
-    assert any(re.fullmatch("10.25 ● 0 low level 10.00 0.50 90.0% 16m ▁+▇+▁+", line) for line in lines)
-    assert (
-        "2024-05-06 10:35:00 switch ● 1 → ● 0 low level level down from 20 to 10 since 10:33 90.0%" in lines
-    )
+    assert lines[2] == "All is usual: nothing has gone beyond its own past."
+    assert "10.25 ● low level 16m 10.00 0.50" in lines
+    assert "level down from 20 to 10 2024-05-06 10:33 ● low level" in lines
     assert COLOUR.search(window.raw)
 
     view.close()
     lines = words(window.wait_for("3 episodes"))
     assert lines[lines.index("3 episodes") + 2 :][:3] == [
-        "● 0 low level 10.00 0.50 2024-05-06 09:35:00 2024-05-06 10:03:00 28m 28",
-        "● 1 high level 20.00 0.50 2024-05-06 10:03:00 2024-05-06 10:33:00 30m 30",
-        "● 0 low level 10.00 0.50 2024-05-06 10:33:00 2024-05-06 10:49:00 16m 17",
+        "● low level 10.00 0.50 2024-05-06 09:35:00 2024-05-06 10:03:00 28m 28",
+        "● high level 20.00 0.50 2024-05-06 10:03:00 2024-05-06 10:33:00 30m 30",
+        "● low level 10.00 0.50 2024-05-06 10:33:00 2024-05-06 10:49:00 16m 17",
     ]
     assert window.text().count("feed.csv") == 1
     assert sys.stderr is window.stream
@@ -98,7 +97,7 @@ def test_the_view_follows_the_feed_and_ends_with_the_episodes(show):
 def test_log_lines_stay_whole_above_the_view(show):
     watched = Watched().feed(script(STORY))
     window, _ = show(watched, lines=40)
-    window.wait_for("new regime")
+    window.wait_for("largest recent")
     sys.stderr.write("Warning: " + "x" * 120 + "\n")
     window.text()
     sys.stderr.write("Warning: short\n")
@@ -135,7 +134,7 @@ def test_a_dumb_terminal_gets_only_the_summary_in_its_own_encoding(show, monkeyp
 def test_keys_and_titles_stay_text(show):
     watched = Watched().feed([tick for key in AWKWARD_KEYS for tick in script(STORY, key)])
     window, _ = show(watched, columns=160, title="[bold]\x1b[2Jtitle")
-    text = window.wait_for("latest events")
+    text = window.wait_for("largest recent")
     for shown in (
         "[bold]\\x1b[2Jtitle",
         "[red]markup[/] :smile:",
@@ -150,12 +149,12 @@ def test_keys_and_titles_stay_text(show):
 def test_a_tiny_window_shows_one_frame_and_no_litter(show):
     watched = Watched().feed([tick for key in range(50) for tick in script(STORY, f"pump{key}")])
     window, _ = show(watched, columns=30, lines=7)
-    window.wait_for("47 more")
+    window.wait_for("48 more")
     watched.feed(script([0, 0, 0, 1], "late"))
-    lines = words(window.wait_for("48 more"))
+    lines = words(window.wait_for("49 more"))
     assert lines[0] == ""
     assert lines[1].startswith("feed.csv")
-    assert [line.split()[0] for line in lines[3:6]] == ["late", "pump48", "pump49"]
+    assert [line.split()[0] for line in lines[4:6]] == ["late", "pump49"]
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from tracker.backtest.episodes import Time
 from tracker.online.results import Alert, AlertKind
 from tracker.service.board.subject import Subject
 from tracker.telling.alerts import lasted_words, reason_words
+from tracker.telling.units import unit_of
 
 if TYPE_CHECKING:
     from tracker.backtest.replay import Replay
@@ -70,7 +71,7 @@ def list_alerts(run: Replay) -> list[AlertRow]:
             opened=time(alert.seq),
             ended=None if alert.ended_seq is None else time(alert.ended_seq),
             columns=[str(column) for column in alert.columns],
-            words=reason_words(alert, run.timeline),
+            words=reason_words(alert, run.timeline, unit_of(run.series.transform)),
             lasted="" if alert.ended_seq is None else lasted_words(alert, run.timeline),
         )
         for alert in alerts_of(run)

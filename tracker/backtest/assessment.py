@@ -5,15 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from tracker.backtest import baselines, scores, story
+from tracker.backtest import baselines, scores
 from tracker.backtest.alerts import alerts_of, list_alerts, score_alerts
 from tracker.backtest.baselines import Predictions
 from tracker.backtest.detectors import best_detections, detector_alarms
 from tracker.backtest.replay import Replay
 from tracker.backtest.results import Forecasts, ForecastScore, Match, Parameters, Result, TruthScores
+from tracker.backtest.story import story_of
 from tracker.model.parameters import Model, as_model
 from tracker.model.settings import Settings
 
@@ -41,8 +41,7 @@ def assess(
     run: Replay, rivals: dict[str, Predictions], varied: dict[str, Any], *, with_detectors: bool
 ) -> Result:
     series = run.series
-    described = zip(run.stays, story.describe_regimes(run), strict=True)
-    worded = zip(run.episodes, story.describe_changes(run), strict=True)
+    story = story_of(run)
     return Result(
         file=series.file,
         key=series.key,
@@ -55,15 +54,16 @@ def assess(
         refit_failures=run.stats.refit_failures,
         forecasts=_score_forecasts(rivals),
         truth=score_against_truth(run, with_detectors=with_detectors),
-        regimes=[replace(stay, description=description) for stay, description in described],
-        episodes=[replace(episode, words=words) for episode, words in worded],
+        regimes=story.stays,
+        episodes=story.episodes,
         parameters=_parameter_path(run),
         columns=series.columns,
         transform=series.transform,
         seasonal=run.period is not None,
         dates_only=run.timeline.is_calendar and run.timeline.dates_only,
-        summary=story.opening_sentences(run),
+        summary=story.sentences,
         alerts=list_alerts(run),
+        findings=story.findings,
     )
 
 

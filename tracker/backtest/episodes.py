@@ -47,6 +47,7 @@ class Episode(msgspec.Struct, frozen=True):
     name: str | None = None  # the model's
     columns: list[str] | None = None  # of a joint series: those that changed, most telling first
     words: str = ""  # what changed, from what to what
+    size: float = 0.0  # of that change, as a distance between regimes
 
 
 class Stay(msgspec.Struct, frozen=True):
@@ -66,6 +67,7 @@ class Stay(msgspec.Struct, frozen=True):
     proportional: Any
     name: str | None = None  # the model's
     description: str = ""  # the name, or else what sets the regime apart
+    colour: str = ""
 
 
 def traits(stay: Episode | Stay) -> list[Traits]:

@@ -13,11 +13,12 @@ import numpy as np
 
 from adapters.output.stamps import format_time
 from tracker.backtest.series import Series
-from tracker.backtest.tables import NONE, Table
 from tracker.hindsight.cutting import FEWEST_VALUES
 from tracker.hindsight.segmentation import Change, Cut, Segmentation, find_pieces
 from tracker.model.jit import Floats
 from tracker.telling import wording
+from tracker.telling.palette import colours_by_rank
+from tracker.telling.tables import NONE, Table
 from tracker.telling.units import shown_values, unit_of
 from tracker.telling.wording import DAY, Timeline, counted, number, printable
 
@@ -43,6 +44,16 @@ class Hindsight:
     def timeline(self) -> Timeline:
         offsets = np.zeros(1) if self.series.offsets is None else self.series.offsets
         return Timeline(self.series.clock, int(offsets[-1]), not ((self.times + offsets) % DAY).any())
+
+    @cached_property
+    def colours(self) -> list[str]:
+        """Of each label, by the first column: from low to high, or from calm to turbulent at one level."""
+        found = self.found
+        levels, noises = (
+            np.bincount(found.labels, np.nan_to_num(each)) / np.bincount(found.labels)
+            for each in (found.lines[0].means, found.volatilities[0])
+        )
+        return colours_by_rank((levels if np.ptp(levels) > noises.mean() else noises).tolist())
 
     def time_of(self, row: int) -> str | float:
         """As the record of that row would print it."""
@@ -100,13 +111,13 @@ class Hindsight:
     def table(self) -> Table:
         """A row for each piece, with the cut that began it."""
         found, is_single = self.found, not self.series.columns
-        records, rows, labels = self.piece_records(self._moment), [], []
+        records, rows, colours = self.piece_records(self._moment), [], []
         for piece, cut in zip(records, [None, *found.cuts], strict=True):
             if cut and cut.rank > CUTS_SHOWN:
                 continue
             told = [self._interval(cut), self.words(cut), f"{cut.rank:,}"] if cut else [NONE] * 3
             figures = [self._figures(piece)] if is_single else []
-            labels.append(piece["label"])
+            colours.append(self.colours[piece["label"]])
             rows.append(
                 [str(piece["label"]), piece["start"], *told[:2], *figures, told[2], f"{piece['rows']:,}"]
             )
@@ -122,7 +133,7 @@ class Hindsight:
         note = f"Only the {CUTS_SHOWN} main ones of {len(found.cuts):,} cuts are listed." * (
             len(rows) < len(records)
         )
-        return Table("Pieces", headings, rows, note, len(headings) - 2, labels, (3, 4)[: 1 + is_single])
+        return Table("Pieces", headings, rows, note, len(headings) - 2, colours, (3, 4)[: 1 + is_single])
 
     def _moment(self, row: int) -> str:
         return wording.moment_text(self.time_of(row), dates_only=self.timeline.dates_only)

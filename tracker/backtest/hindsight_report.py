@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from tracker.backtest.hindsight import Hindsight
-from tracker.backtest.page import CHART_SCRIPTS, write_page
-from tracker.backtest.picture import Picture, Rows, axis_of_time, chosen_rows, decimals_for, rounded_to
-from tracker.telling.sparks import filled
-from tracker.telling.units import axis_title, shown_amounts, shown_values, unit_of
-from tracker.telling.wording import printable
+from tracker.backtest.page import write_page
+from tracker.telling.describing import Look
+from tracker.telling.picture import Episodes, Panel, Picture, drawn_rows, picture
+from tracker.telling.units import shown_amounts, shown_values
 
 PAGE_POINTS = 120_000  # rows drawn, over all series
 
@@ -21,21 +19,12 @@ PAGE_POINTS = 120_000  # rows drawn, over all series
 def pieces_picture(hindsight: Hindsight, points: int) -> Picture:
     """In the form of `picture`, with the pieces for episodes and the labels for regimes."""
     series, found = hindsight.series, hindsight.found
-    columns, starts = series.values.reshape(len(series), -1).T, found.edges[:-1]
-    turns, each = np.concatenate([starts[1:] - 1, starts]), points // len(columns) ** 2
-    drawn = [chosen_rows(filled(column), turns, each) for column in columns]
-    rows = np.unique(np.concatenate(drawn))
-    return axis_of_time(hindsight.times, hindsight.timeline, rows)[0] | {
-        "isJoint": bool(series.columns),
-        "panels": [_panel(hindsight, place, column, rows) for place, column in enumerate(columns)],
-        "regimes": [[label, 0, f"label {label}"] for label in range(found.labels.max() + 1)],
-        "episodes": {
-            "at": np.diff(np.searchsorted(rows, starts), prepend=0).tolist(),
-            "regime": found.labels.tolist(),
-            "event": [None, *["switch"] * len(found.cuts)],
-            "words": ["", *map(hindsight.words, found.cuts)],
-        },
-    }
+    panels, starts = [_panel(hindsight, place) for place in range(len(hindsight.names))], found.edges[:-1]
+    looks = [Look(f"label {label}", colour) for label, colour in enumerate(hindsight.colours)]
+    episodes = Episodes(starts, found.labels.tolist(), looks, ["", *map(hindsight.words, found.cuts)])
+    times = np.arange(len(series), dtype=float) if series.clock == "none" else hindsight.times
+    rows = drawn_rows(panels, starts, points)
+    return picture(times, hindsight.timeline, rows, panels, episodes, series.transform)
 
 
 def write_pieces_report(
@@ -51,27 +40,14 @@ def write_pieces_report(
         }
         for name, hindsight in named
     ]
-    scripts = [*CHART_SCRIPTS, "segment.js"]
-    labels = max(hindsight.found.labels.max() + 1 for _, hindsight in named)
-    write_page(path, f"Pieces of {title}", scripts, {"title": title, "series": series}, int(labels))
+    write_page(path, f"Pieces of {title}", ["hindsight.js", "segment.js"], {"title": title, "series": series})
 
 
-def _panel(hindsight: Hindsight, place: int, column: np.ndarray, rows: Rows) -> dict[str, Any]:
-    found, transform = hindsight.found, hindsight.series.transform
-    pieces, lines = np.searchsorted(found.edges, rows, "right") - 1, found.lines[place]
-    fitted = lines.means[pieces] + lines.slopes[pieces] * (hindsight.times[rows] - lines.middles[pieces])
-    values, levels = shown_values(column[rows], transform), shown_values(fitted, transform)
-    decimals = decimals_for(values[np.isfinite(values)])
-    return {
-        "title": axis_title(
-            printable(hindsight.names[place]), transform, calendar=hindsight.timeline.is_calendar
-        ),
-        "isLog": transform == "log",
-        "suffix": unit_of(transform),
-        "wanders": [],
-        "value": rounded_to(values, decimals),
-        "level": rounded_to(levels, decimals),
-        "volatility": rounded_to(
-            shown_amounts(found.volatilities[place, pieces], levels, transform), decimals
-        ),
-    }
+def _panel(hindsight: Hindsight, place: int) -> Panel:
+    series, found, lines = hindsight.series, hindsight.found, hindsight.found.lines[place]
+    pieces = np.repeat(np.arange(len(found.labels)), np.diff(found.edges))
+    fitted = lines.means[pieces] + lines.slopes[pieces] * (hindsight.times - lines.middles[pieces])
+    values = shown_values(series.values.reshape(len(series), -1)[:, place], series.transform)
+    levels = shown_values(fitted, series.transform)
+    noises = shown_amounts(found.volatilities[place, pieces], levels, series.transform)
+    return Panel(hindsight.names[place], values, levels, noises)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tracker.backtest.page import write_page
+from tracker.telling.palette import colours_by_rank
 from tracker.telling.wording import counted
 
 PANELS = {
@@ -31,11 +32,7 @@ def write_iteration_plot(fitted: Any, path: str | os.PathLike[str]) -> None:
             rows = [np.asarray(step[name], dtype=float).ravel().tolist() for step in history]
             panels.append({"title": title, "rows": rows})
     verdict = "Converged after" if fitted.converged else "Did not converge in"
-    data = {"summary": f"{verdict} {counted(fitted.iterations, 'iteration')}", "panels": panels}
-    write_page(
-        path,
-        "Iterations of the fit",
-        ["iterations.js"],
-        data,
-        max(len(panel["rows"][-1]) for panel in panels),
-    )
+    summary = f"{verdict} {counted(fitted.iterations, 'iteration')}"
+    colours = colours_by_rank(range(max(len(panel["rows"][-1]) for panel in panels)))
+    data = {"summary": summary, "panels": panels, "colours": colours}
+    write_page(path, "Iterations of the fit", ["iterations.js"], data)

@@ -13,8 +13,8 @@ from tracker.backtest.results import Failure, Result
 from tracker.backtest.series import Series
 
 if TYPE_CHECKING:
-    from tracker.backtest.picture import Picture
     from tracker.backtest.replay import Replay
+    from tracker.telling.picture import Picture
 
 
 @dataclass(frozen=True)
@@ -59,14 +59,14 @@ def outcome_of(run: Replay, varied: dict[str, Any], *, with_detectors: bool, poi
     from tracker.backtest.assessment import assess, rival_forecasts
     from tracker.backtest.hindsight import Hindsight
     from tracker.backtest.hindsight_report import pieces_picture
-    from tracker.backtest.picture import picture
+    from tracker.backtest.picture import replay_picture
 
     rivals = rival_forecasts(run)
     result = assess(run, rivals, varied, with_detectors=with_detectors)
     if points is None:
         return Outcome(result, None)
     pieces = pieces_picture(Hindsight.of(run.series, run.settings.dt), points // 4)
-    return Outcome(result, picture(run, rivals, result, points) | {"hindsight": pieces})
+    return Outcome(result, replay_picture(run, rivals, result, points) | {"hindsight": pieces})
 
 
 def explain(error: BaseException) -> str:

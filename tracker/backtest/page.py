@@ -18,24 +18,23 @@ import msgspec
 
 from adapters.contracts import AdapterError
 from tracker import __version__
-from tracker.telling.palette import regime_colours
+from tracker.telling.palette import ALERT_COLOURS
 
-CHART_SCRIPTS = ["report_data.js", "report_charts.js", "report_tables.js", "report_cards.js"]
+SHARED_SCRIPTS = ["elements.js", "series.js", "charts.js", "findings.js"]
 
 
-def write_page(
-    path: str | os.PathLike[str], title: str, scripts: list[str], data: dict[str, Any], regimes: int
-) -> None:
+def write_page(path: str | os.PathLike[str], title: str, scripts: list[str], data: dict[str, Any]) -> None:
     """The last of `scripts` defines `render(data)`. The data travels as JSON and never becomes markup."""
-    script = "\n".join(map(_asset, ["common.js", *scripts]))
+    shared = [_asset(name, "tracker.telling") for name in SHARED_SCRIPTS]
+    script = "\n".join([*shared, *map(_asset, ["unpacking.js", *scripts])])
     packed_plotly, plotly_hash = _plotly()
     page = Template(_asset("page.html")).substitute(
         title=html.escape(title),
         allowed_scripts=f"'{_hash(script.encode())}' '{plotly_hash}'",
-        style=_asset("page.css"),
+        style=_asset("common.css", "tracker.telling") + _asset("page.css"),
         version=__version__,
         plotly=packed_plotly,
-        data=_packed(msgspec.json.encode({**data, "colours": regime_colours(regimes)})),
+        data=_packed(msgspec.json.encode({**data, "alertColours": ALERT_COLOURS})),
         script=script,
     )
     try:
@@ -44,8 +43,8 @@ def write_page(
         raise AdapterError(f"Cannot write {path}: {error.strerror}. Choose another path.") from error
 
 
-def _asset(name: str) -> str:
-    return files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
+def _asset(name: str, package: str = "tracker.backtest") -> str:
+    return files(package).joinpath("assets", name).read_text(encoding="utf-8")
 
 
 @cache

@@ -64,6 +64,15 @@ class Replay:
         return Timeline(self.series.clock, int(offsets[-1]), not ((self.times + offsets) % DAY).any())
 
     @cached_property
+    def clock(self) -> NDArray[np.float64]:
+        """Where the views draw each tick: at its time, which never goes back, or else at its seq."""
+        return (
+            np.arange(len(self.times), dtype=float)
+            if self.series.clock == "none"
+            else np.maximum.accumulate(self.times)
+        )
+
+    @cached_property
     def units(self) -> Units:
         return Units.of(self.stays, self.series.transform)
 

@@ -6,38 +6,46 @@ import os
 from pathlib import PurePath
 from typing import Any
 
+import numpy as np
+
 from tracker.backtest import score_tables, tables
 from tracker.backtest.jobs import outcome_of
-from tracker.backtest.page import CHART_SCRIPTS, write_page
-from tracker.backtest.picture import CALIBRATION_LEVELS, Picture
+from tracker.backtest.overview import named_worst_first, verdict_of
+from tracker.backtest.page import write_page
+from tracker.backtest.picture import CALIBRATION_LEVELS
 from tracker.backtest.ranking import rank_settings
 from tracker.backtest.replay import Replay
 from tracker.backtest.results import Backtest, Result
 from tracker.backtest.sweep import REPORT_POINTS, Pictures, describe_failure
-from tracker.telling.wording import counted, printable
+from tracker.telling.fleet import PAGE_STEPS, Fleet, Member, fleet_of
+from tracker.telling.picture import Picture
+from tracker.telling.tables import alert_table, change_table, largest_first
+from tracker.telling.traits import Floats
+from tracker.telling.wording import Timeline, counted, printable
 
 
 def write_report(backtest: Backtest, pictures: Pictures, path: str | os.PathLike[str]) -> None:
-    best = backtest.best
+    named = named_worst_first(backtest)
+    drawn = {name: own for name, each in named.items() if (own := pictures.get((each.file, each.key)))}
+    timeline = _shared_timeline(named, [*drawn.values()])
     files = list(dict.fromkeys(result.file for result in backtest.results))
     title = printable(PurePath(files[0]).name) if len(files) == 1 else counted(len(files), "file")
-    is_grid = len(backtest.ranking) > 1
+    is_grid, is_fleet = len(backtest.ranking) > 1, len(named) > 1
+    best = tables.settings_name(backtest.ranking[0].settings)
     data = {
         "title": title,
-        "sentences": _about_all(backtest, len(files) > 1),
+        "period": _period([*drawn.values()], timeline),
+        "verdict": verdict_of(named),
+        "settings": is_grid
+        and f"Of {len(backtest.ranking):,} choices of settings, this shows the best: {best}.",
         "failures": [printable(describe_failure(failure)) for failure in backtest.failures],
+        "fleet": _fleet(named, drawn, timeline) if is_fleet else None,
         "ranking": score_tables.ranking_table(backtest) if is_grid else None,
-        "overview": score_tables.series_table(backtest) if len(best) > 1 else None,
-        "opening": next((index for index, result in enumerate(best) if result.events), 0),
+        "scores": score_tables.series_table(named) if is_fleet else None,
         "calibrationLevels": CALIBRATION_LEVELS,
-        "series": [
-            _series(result, pictures.get((result.file, result.key)), len(files) > 1) for result in best
-        ],
+        "series": [_series(name, result, drawn.get(name)) for name, result in named.items()],
     }
-    scripts = [*CHART_SCRIPTS, "report_diagnostics.js", "report.js"]
-    labels = [len(picture["hindsight"]["regimes"]) for picture in pictures.values() if picture]
-    colours = max([*labels, *(len(result.regimes) for result in best)])
-    write_page(path, f"Backtest of {title}", scripts, data, colours)
+    write_page(path, f"Backtest of {title}", ["hindsight.js", "diagnostics.js", "report.js"], data)
 
 
 def write_replay_report(run: Replay, path: str | os.PathLike[str]) -> None:
@@ -49,36 +57,49 @@ def write_replay_report(run: Replay, path: str | os.PathLike[str]) -> None:
     write_report(backtest, {(result.file, result.key): outcome.picture or {}}, path)
 
 
-def _about_all(backtest: Backtest, many_files: bool) -> list[str]:
-    """The sentences that concern more than one series or one choice of settings."""
-    best, sentences = backtest.best, []
-    if len(best) > 1:
-        changed = [result for result in best if result.events]
-        ticks = counted(sum(result.ticks for result in best), "tick")
-        sentences.append(f"{len(changed):,} of {len(best):,} series changed regime, in {ticks} altogether.")
-        if changed:
-            most = max(changed, key=lambda result: result.events)
-            name = tables.series_name(most, with_file=many_files)
-            sentences.append(f"The most changes, {most.events:,}, were in {name}.")
-    if len(backtest.ranking) > 1:
-        settings = tables.settings_name(backtest.ranking[0].settings)
-        sentences.append(
-            f"Of {len(backtest.ranking):,} choices of settings, the page shows the best: {settings}."
-        )
-    return sentences
+def _times(picture: Picture) -> Floats:
+    return picture["origin"] - picture["offset"] + picture["unit"] * np.cumsum(picture["time"])
 
 
-def _series(result: Result, picture: Picture | None, many_files: bool) -> dict[str, Any]:
+def _shared_timeline(named: dict[str, Result], pictures: list[Picture]) -> Timeline | None:
+    if len({picture["clock"] for picture in pictures}) != 1:
+        return None
+    return Timeline(
+        pictures[0]["clock"], pictures[0]["offset"], all(each.dates_only for each in named.values())
+    )
+
+
+def _period(pictures: list[Picture], timeline: Timeline | None) -> str:
+    if timeline is None:
+        return ""
+    ends = [end for picture in pictures for end in _times(picture)[[0, -1]].tolist()]
+    return (
+        " to ".join(timeline.brief(end, np.inf) for end in (min(ends), max(ends)))
+        + f" {timeline.zone}".rstrip()
+    )
+
+
+def _fleet(named: dict[str, Result], drawn: dict[str, Picture], timeline: Timeline | None) -> Fleet:
+    members = [
+        Member(name, _times(picture), np.array(picture["panels"][0]["value"]), named[name].findings)
+        for name, picture in drawn.items()
+    ]
+    return fleet_of(members, timeline, PAGE_STEPS)
+
+
+def _series(name: str, result: Result, picture: Picture | None) -> dict[str, Any]:
+    changes = tables.changes_of(result)
     return {
-        "name": tables.series_name(result, with_file=many_files),
+        "name": name,
         "sentences": result.summary,
         "counts": tables.counts(result),
         "ticks": result.ticks,
-        "legend": tables.legend_words(result),
+        "alertTable": alert_table(result.findings),
+        "changeTable": change_table(changes),
+        "changeSeqs": [each.seq for each in largest_first(changes)],
+        "episodeTable": tables.episode_table(result),
         "regimeTable": tables.regime_table(result),
         "columnTable": tables.column_table(result),
-        "episodeTable": tables.episode_table(result),
-        "alertTable": tables.alert_table(result),
         "forecastTable": score_tables.forecast_table(result),
         "truthTables": score_tables.truth_tables(result),
         "picture": picture,

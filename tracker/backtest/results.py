@@ -11,6 +11,7 @@ from tracker.backtest.alerts import AlertRow, AlertScores
 from tracker.backtest.detectors import DetectorScore
 from tracker.backtest.episodes import Episode, Stay, Time
 from tracker.backtest.scores import Detection
+from tracker.telling.findings import Finding
 
 FORMAT_VERSION = 1
 
@@ -95,6 +96,7 @@ class Result(msgspec.Struct, kw_only=True):
     dates_only: bool = False  # every time falls on midnight
     summary: list[str] = []  # the findings in sentences
     alerts: list[AlertRow] = []
+    findings: list[Finding] = []  # the alerts as the views tell them, worst first
 
 
 class Failure(msgspec.Struct, frozen=True):

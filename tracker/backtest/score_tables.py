@@ -7,7 +7,9 @@ import math
 from tracker.backtest.alerts import AlertScores
 from tracker.backtest.results import Backtest, Result
 from tracker.backtest.scores import Detection
-from tracker.backtest.tables import NONE, Table, series_name, settings_name
+from tracker.backtest.tables import settings_name
+from tracker.telling.fleet import status_of
+from tracker.telling.tables import NONE, Table
 from tracker.telling.wording import counted, figures, moment_text, printable, time_span
 
 MEASURE_NAMES = {
@@ -35,15 +37,14 @@ def ranking_table(backtest: Backtest) -> Table:
     )
 
 
-def series_table(backtest: Backtest) -> Table:
-    best = backtest.best
+def series_table(named: dict[str, Result]) -> Table:
+    best = named.values()
     labelled = any(result.truth for result in best)
-    many_files = len({result.file for result in best}) > 1
     joint = any(result.columns for result in best)
     rows = []
-    for result in best:
+    for name, result in named.items():
         forecasts, truth = result.forecasts, result.truth
-        row = [series_name(result, with_file=many_files), f"{result.ticks:,}", str(len(result.regimes))]
+        row = [name, status_of(result.findings), f"{result.ticks:,}", str(len(result.regimes))]
         score = forecasts and (forecasts.tracker.log_score if joint else forecasts.gain)
         row += [f"{result.events:,}", f"{len(result.alerts):,}", NONE if score is None else f"{score:+.3f}"]
         row.append(_share(forecasts.tracker.coverage["0.9"] if forecasts else None))
@@ -53,14 +54,14 @@ def series_table(backtest: Backtest) -> Table:
             row.append(f"{found.misses:,}")
         rows.append(row)
     heading = "log score" if joint else "gain"
-    measure = heading if backtest.ranked_by == "log_score" else MEASURE_NAMES[backtest.ranked_by]
     return Table(
-        f"Series, ranked by {measure}",
-        ["series", "ticks", "regimes", "events", "alerts", heading, "in 90%"]
+        "Series, worst first",
+        ["series", "at the end", "ticks", "regimes", "events", "alerts", heading, "in 90%"]
         + ["accuracy", "delay", "false", "missed"] * labelled,
         rows,
         "Gain: the log score less that of the better baseline, in nats a tick. " * (not joint)
         + "In 90%: how often the 90% forecast interval held the value.",
+        text_columns=2,
     )
 
 

@@ -1,36 +1,23 @@
-"""What one replay found, in plain words: for the report, the terminal and the notebook.
-
-    run = replay(Series("prices", values, times, clock="naive"), {})
-    describe_regimes(run)           # ["calm", "turbulent"]; `run.regimes.labels` indexes it, tick by tick
-    regime_colours(len(run.stays))  # in the same order
-    opening_sentences(run)
-
-`tracker.backtest.report.write_replay_report(run, path)` writes its page.
-"""
+"""What one replay found, in plain words: for the report, the terminal and the notebook."""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
 from tracker.backtest import scores
-from tracker.backtest.episodes import Episode, Stay, traits
+from tracker.backtest.alerts import alerts_of
+from tracker.backtest.episodes import Episode, Stay, Time, traits
 from tracker.backtest.replay import Replay
-from tracker.backtest.units import shown_values
-from tracker.telling.describing import Offset, Portrait, describe
-from tracker.telling.palette import regime_colours
-from tracker.telling.traits import (
-    Traits,
-    change_words,
-    joint_change_words,
-    regime_words,
-    traits_by_column,
-)
+from tracker.telling.describing import Look, Offset, Sketch, describe, size_of_change
+from tracker.telling.findings import Course, Finding, finding_of, worst_first
+from tracker.telling.tables import ChangeLine, largest_first
+from tracker.telling.traits import Traits, event_words, memory_of, regime_words, traits_by_column
+from tracker.telling.units import shown_values, unit_of
 from tracker.telling.wording import Timeline, counted, listed, moment_text, printable, time_span
-
-__all__ = ["describe_changes", "describe_regimes", "opening_sentences", "regime_colours"]
 
 REGIMES_TOLD = 4
 TRACKED = {
@@ -43,61 +30,107 @@ TRACKED = {
 TOLERATED = {0.9: (0.82, 0.97), 0.99: (0.95, 1.0), 0.5: (0.35, 0.65)}
 
 
-def describe_regimes(run: Replay) -> list[str]:
-    """For each of `run.stays`: its name in the model, or else what sets it apart. No two are the same."""
-    seasonal = run.period is not None
+class Story(NamedTuple):
+    stays: list[Stay]  # with their words and colours; `run.regimes.labels` indexes them, tick by tick
+    episodes: list[Episode]  # with the words and the size of their changes
+    findings: list[Finding]  # the worst first
+    sentences: list[str]
+
+
+def _looks(run: Replay) -> list[Look]:
+    seasonal, sketches = run.period is not None, []
     offsets = _offsets(run) if seasonal else {}
-    portraits = [
-        Portrait(run.units.shown(traits(stay)), stay.ticks, stay.name, offsets.get(label, Offset()))
-        for label, stay in enumerate(run.stays)
+    arrays = [
+        np.atleast_2d(array.T) for array in (run.series.values, run.states.level, run.states.volatility)
     ]
-    return describe(portraits, run.series.columns, seasonal=seasonal)
+    for label, stay in enumerate(run.stays):
+        memories = map(memory_of, *(array[:, run.regimes.labels == label] for array in arrays))
+        alike = [each._replace(memory=memory) for each, memory in zip(traits(stay), memories, strict=True)]
+        sketches.append(Sketch(run.units.shown(alike), stay.ticks, stay.name, offsets.get(label, Offset())))
+    return describe(sketches, run.series.columns, seasonal=seasonal)
 
 
-def describe_changes(run: Replay) -> list[str]:
-    """For each of `run.episodes`: what its event changed, from what to what. Empty where it had none."""
-    timeline = run.timeline
-    return [_change_words(run, episode, timeline) for episode in run.episodes]
+def story_of(run: Replay) -> Story:
+    looks = zip(run.stays, _looks(run), strict=True)
+    stays = [replace(stay, description=look.words, colour=look.colour) for stay, look in looks]
+    episodes = [_with_words(run, episode) for episode in run.episodes]
+    return Story(stays, episodes, _findings(run), _sentences(run, stays, episodes))
 
 
-def opening_sentences(run: Replay) -> list[str]:
-    """How many regimes, how they differ, the latest change and what was tracked.
+def change_lines(stays: list[Stay], episodes: list[Episode], timeline: Timeline) -> list[ChangeLine]:
+    """Of the episodes that an event began."""
+    looks = {(stay.regime, stay.generation): Look(stay.description, stay.colour) for stay in stays}
+    return [
+        ChangeLine(
+            episode.size,
+            looks[episode.regime, episode.generation],
+            moment_of(episode.began or 0.0, episode.began_seq or 0, timeline),
+            moment_of(episode.start, episode.start_seq, timeline),
+            episode.words,
+            episode.start_seq,
+        )
+        for episode in episodes
+        if episode.event
+    ]
+
+
+def _findings(run: Replay) -> list[Finding]:
+    series, found = run.series, []
+    values, seqs = (
+        np.atleast_2d(shown_values(series.values, series.transform).T),
+        np.arange(len(series), dtype=float),
+    )
+    for alert in alerts_of(run):
+        place = series.columns.index(str(alert.columns[0])) if series.columns else 0
+        course = Course(seqs, run.clock, values[place])
+        found.append(finding_of(alert, course, run.timeline, unit=unit_of(series.transform)))
+    return worst_first(found)
+
+
+def _sentences(run: Replay, stays: list[Stay], episodes: list[Episode]) -> list[str]:
+    """How many regimes, how they differ, the largest change and what was tracked.
 
     A last sentence that begins with "Warning:" is added if the forecasts were badly calibrated.
     """
     if not run.stays:
         short = f"With {counted(len(run.series), 'tick')}, the series is too short to find regimes in."
         return [short + " The first two turns of a cycle go to learning it." * bool(run.learning)]
-    names, timeline = describe_regimes(run), run.timeline
+    names, timeline = [stay.description for stay in stays], run.timeline
     sentences = [
-        _how_many(run, timeline),
+        _how_many(run, len(set(names)), timeline),
         _how_they_differ(run, names, timeline),
-        _latest_change(run, names, timeline),
+        _largest_change(change_lines(stays, episodes, timeline), timeline),
         _what_was_tracked(run),
         _calibration_warning(run),
     ]
     return [sentence for sentence in sentences if sentence]
 
 
-def _how_many(run: Replay, timeline: Timeline) -> str:
+def _how_many(run: Replay, regimes: int, timeline: Timeline) -> str:
     last, events = len(run.series) - 1, len(run.states.changes)
     ticks = counted(last + 1, "tick")
     if timeline.clock != "none":
-        ticks += (
-            f" from {_when(run, run.times[0], 0, timeline)} to {_when(run, run.times[last], last, timeline)}"
+        first, final = (
+            moment_of(run.show_time(float(run.times[row]), row), row, timeline) for row in (0, last)
         )
+        ticks += f" from {first} to {final}"
     changes = counted(events, "change") if events else "no change"
-    return f"The tracker found {counted(len(run.stays), 'regime')} and {changes} in {ticks}."
+    return f"The tracker found {counted(regimes, 'regime')} and {changes} in {ticks}."
 
 
 def _how_they_differ(run: Replay, names: list[str], timeline: Timeline) -> str:
     def told(stay: Stay, name: str) -> str:
-        share = f"{stay.share:.0%}" if stay.share >= 0.01 else "under 1%"
+        share = f"{shares[name]:.0%}" if shares[name] >= 0.01 else "under 1%"
         figures = "" if run.series.columns or run.period else _figures(run, stay, timeline)
         return f"“{name}” ({', '.join(filter(None, (f'{share} of the time', figures)))})"
 
-    longest = sorted(zip(run.stays, names, strict=True), key=lambda pair: -pair[0].ticks)
-    parts = [told(*pair) for pair in longest[:REGIMES_TOLD]]
+    shares: dict[str, float] = {}
+    main: dict[str, Stay] = {}  # of the regimes that share those words
+    for stay, name in sorted(zip(run.stays, names, strict=True), key=lambda pair: -pair[0].ticks):
+        main.setdefault(name, stay)
+        shares[name] = shares.get(name, 0.0) + stay.share
+    longest = sorted(shares, key=lambda name: -shares[name])
+    parts = [told(main[name], name) for name in longest[:REGIMES_TOLD]]
     if len(longest) == 1:
         return f"It is {parts[0]}."
     if len(longest) > REGIMES_TOLD:
@@ -119,19 +152,14 @@ def _what_differs(run: Replay) -> str:
     return f"They differ {'mostly ' * (len(main) < len(often))}in {listed(main)}" if main else "They differ"
 
 
-def _latest_change(run: Replay, names: list[str], timeline: Timeline) -> str:
-    if not run.states.changes:
-        return ""
-    row = max(run.states.changes)
-    change, episode = run.states.changes[row], next(e for e in run.episodes if e.start_seq == row)
-    old, new = (names[label] for label in run.regimes.labels[[max(row - 1, 0), row]])
-    move = f"to “{new}”" if old == new else f"from “{old}” to “{new}”"
-    began = _when(run, change.began, change.began_seq, timeline)
-    return (
-        f"The latest change, {move}, began {'on' if timeline.is_calendar else 'at'} {began} "
-        f"and was confirmed {counted(row - change.began_seq, 'tick')} later: "
-        f"{_change_words(run, episode, timeline)}."
-    )
+def _largest_change(changes: list[ChangeLine], timeline: Timeline) -> str:
+    for change in largest_first(changes)[:1]:
+        on = "on" if timeline.is_calendar else "at"
+        return (
+            f"The largest change, to “{change.to.words}”, began {on} {change.began} "
+            f"and was known {on} {change.known}: {change.words}."
+        )
+    return ""
 
 
 def _what_was_tracked(run: Replay) -> str:
@@ -165,10 +193,10 @@ def _calibration_warning(run: Replay) -> str:
     return ""
 
 
-def _change_words(run: Replay, episode: Episode, timeline: Timeline) -> str:
+def _with_words(run: Replay, episode: Episode) -> Episode:
     row = episode.start_seq
     if (change := run.states.changes.get(row)) is None:
-        return ""
+        return episode
     before, first = (run.units.shown(_traits_at(run, at)) for at in (row - 1, row))
     # The estimate at the episode's end is the better one, unless the level has moved on by then.
     after = [
@@ -179,9 +207,8 @@ def _change_words(run: Replay, episode: Episode, timeline: Timeline) -> str:
         change = replace(
             change, from_level=np.array(shown_values(change.from_level, run.series.transform)).tolist()
         )
-    if run.series.columns:
-        return joint_change_words(change, run.series.columns, before, after, timeline)
-    return change_words(change, before[0], after[0], timeline)
+    words = event_words(change, run.series.columns, before, after, run.timeline)
+    return replace(episode, words=words, size=size_of_change(change, before, after))
 
 
 def _offsets(run: Replay) -> dict[int, Offset]:
@@ -199,8 +226,8 @@ def _traits_at(run: Replay, row: int) -> list[Traits]:
     return traits_by_column(*(array[: max(row, 0) + 1] for array in arrays))
 
 
-def _when(run: Replay, time: float, row: int, timeline: Timeline) -> str:
+def moment_of(time: Time, row: int, timeline: Timeline) -> str:
     if timeline.clock == "none":
         return f"tick {row:,}"
-    text = moment_text(run.show_time(float(time), row), dates_only=timeline.dates_only)
+    text = moment_text(time, dates_only=timeline.dates_only)
     return text if timeline.is_calendar else f"time {text}"

@@ -17,7 +17,7 @@ from tracker.backtest.series import Series
 from tracker.telling.wording import printable
 
 if TYPE_CHECKING:
-    from tracker.backtest.picture import Picture
+    from tracker.telling.picture import Picture
 
 log = logging.getLogger("tracker")
 

@@ -6,41 +6,21 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import msgspec
-
-from tracker.backtest.episodes import Episode, traits
+from tracker.backtest.episodes import traits
 from tracker.backtest.results import Result
+from tracker.backtest.story import change_lines, moment_of
 from tracker.backtest.units import Units
-from tracker.telling.describing import id_text
-from tracker.telling.traits import Traits, regime_words, slope_text
+from tracker.telling.tables import NONE, ChangeLine, Table
+from tracker.telling.traits import Traits, slope_text
 from tracker.telling.wording import (
     Timeline,
     counted,
     figures,
-    moment_text,
-    percent,
     printable,
     time_span,
 )
 
-NONE = "–"
 REGIMES_COMPARED = 6
-
-
-class Table(msgspec.Struct, frozen=True):
-    title: str
-    columns: list[str]
-    rows: list[list[str]]
-    note: str = ""
-    text_columns: int = 1  # these come first; the rest hold numbers
-    regimes: list[int] | None = None  # each row's place in `Result.regimes`, for its colour
-    wraps: tuple[int, ...] = (0,)  # the columns that may break across lines
-
-
-def series_name(result: Result, *, with_file: bool = True) -> str:
-    if result.key is None:
-        return printable(result.file)
-    return f"{printable(result.file)}: {printable(result.key)}" if with_file else printable(result.key)
 
 
 def settings_name(settings: dict[str, Any]) -> str:
@@ -48,7 +28,10 @@ def settings_name(settings: dict[str, Any]) -> str:
 
 
 def counts(result: Result) -> str:
-    parts = [counted(result.ticks, "tick"), counted(len(result.regimes), "regime")]
+    parts = [
+        counted(result.ticks, "tick"),
+        counted(len({stay.description for stay in result.regimes}), "regime"),
+    ]
     parts.append(counted(result.events, "event"))
     parts.append(f"{result.warm_up:,} in warm-up" if result.regimes else "all in warm-up: too few to track")
     if result.late:
@@ -63,15 +46,16 @@ def regime_table(result: Result) -> Table:
     label_of = {(m.regime, m.generation): m.label for m in result.truth.matching} if result.truth else None
     rows = []
     for index, stay in enumerate(result.regimes):
-        row = [stay.description, id_text(stay.regime, stay.generation)]
+        row = [stay.description, str(stay.regime)]
         row += [*(column[index] or NONE for column in cells.values()), f"{stay.episodes:,}"]
         row += [f"{stay.ticks:,}", f"{stay.share:.1%}", *[time_span(stay.duration, result.clock)] * timed]
         if label_of is not None:
             row.append(printable(label_of.get((stay.regime, stay.generation), NONE)))
         rows.append(row)
     note = "The id is what the records call the regime."
-    if again := next((stay for stay in result.regimes if stay.generation), None):
-        note += f" {id_text(again.regime, 1)} is the second regime to be given id {again.regime}."
+    note += " It may be handed out again." * any(stay.generation for stay in result.regimes)
+    if len({stay.description for stay in result.regimes}) < len(rows):
+        note += " Regimes that are too alike to tell apart share their words."
     return Table(
         "Time in each regime",
         [
@@ -87,7 +71,7 @@ def regime_table(result: Result) -> Table:
         rows,
         note + " Level and volatility follow the cycle, so the chart shows them." * result.seasonal,
         text_columns=2,
-        regimes=list(range(len(rows))),
+        colours=[stay.colour for stay in result.regimes],
     )
 
 
@@ -109,67 +93,26 @@ def column_table(result: Result) -> Table | None:
 
 
 def episode_table(result: Result, most: int | None = None) -> Table:
-    shown = result.episodes[-most:] if most else result.episodes
-    label_of = {(stay.regime, stay.generation): label for label, stay in enumerate(result.regimes)}
-    labels = [label_of[episode.regime, episode.generation] for episode in shown]
-    rows = [
-        [result.regimes[label].description, *_episode_cells(result, episode)]
-        for label, episode in zip(labels, shown, strict=True)
-    ]
-    note = (
-        "“Began” is an estimate. A live run knew of the change at “confirmed”, and “lasted” counts from then."
+    """The latest first."""
+    shown, stays = result.episodes[::-1][:most], {(s.regime, s.generation): s for s in result.regimes}
+    own, rows = [stays[episode.regime, episode.generation] for episode in shown], []
+    for stay, episode in zip(own, shown, strict=True):
+        lasted = (
+            counted(episode.ticks, "tick")
+            if result.clock == "none"
+            else time_span(episode.duration, result.clock)
+        )
+        known = moment_of(episode.start, episode.start_seq, _timeline(result))
+        rows.append([stay.description, known, lasted + " so far" * (episode is shown[0])])
+    note = f"These are the last {len(shown)} of {len(result.episodes):,}; --json and --report have all."
+    note *= len(shown) < len(result.episodes)
+    return Table(
+        "Episodes, latest first", ["regime", "known", "lasted"], rows, note, 2, [s.colour for s in own]
     )
-    if len(shown) < len(result.episodes):
-        note += f" These are the last {len(shown)} of {len(result.episodes):,}; --json and --report have all."
-    headings = ["regime", "began", "confirmed", "what changed", "lasted", "probability"]
-    return Table("Episodes", headings, rows, note, text_columns=4, regimes=labels, wraps=(0, 3))
 
 
-def alert_table(result: Result, most: int | None = None) -> Table:
-    shown = result.alerts[-most:] if most else result.alerts
-    rows = [
-        [
-            _moment(result, alert.began, alert.began_seq),
-            alert.words,
-            alert.lasted + ", then the norm" * (alert.ending == "settled") or "still open",
-            f"{alert.peak:,.2f}",
-        ]
-        for alert in shown
-    ]
-    note = "The peak is the distance beyond the usual range, in widths of that range."
-    if len(shown) < len(result.alerts):
-        note += f" These are the last {len(shown)} of {len(result.alerts):,}; --json and --report have all."
-    return Table("Alerts", ["began", "at its furthest", "lasted", "peak"], rows, note, 3, wraps=(1, 2))
-
-
-def legend_words(result: Result) -> list[str]:
-    """Each regime's figures in a phrase, where one phrase can hold them."""
-    if result.columns or result.seasonal:
-        return [""] * len(result.regimes)
-    alike = _shown_traits(result)
-    return [regime_words(each, _timeline(result), _spread(alike)) for each in alike]
-
-
-def _moment(result: Result, time: str | float | None, seq: int | None) -> str:
-    if time is None:
-        return NONE
-    return f"tick {seq:,}" if result.clock == "none" else moment_text(time, dates_only=result.dates_only)
-
-
-def _episode_cells(result: Result, episode: Episode) -> list[str]:
-    words = "new regime: " * (episode.event == "new_regime") + episode.words
-    lasted = (
-        counted(episode.ticks, "tick")
-        if result.clock == "none"
-        else time_span(episode.duration, result.clock)
-    )
-    return [
-        _moment(result, episode.began, episode.began_seq),
-        _moment(result, episode.start, episode.start_seq),
-        words or ("the first regime" if episode is result.episodes[0] else NONE),
-        lasted + " so far" * (episode is result.episodes[-1]),
-        NONE if episode.probability is None else percent(episode.probability),
-    ]
+def changes_of(result: Result) -> list[ChangeLine]:
+    return change_lines(result.regimes, result.episodes, _timeline(result))
 
 
 def _trait_cells(result: Result) -> dict[str, list[str]]:

@@ -6,17 +6,18 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import rich.table
-from msgspec.structs import replace
 from rich import box
 from rich.console import Console
 from rich.progress import Progress
 from rich.text import Text
 
 from tracker.backtest import score_tables, tables
+from tracker.backtest.overview import findings_of, named_worst_first, verdict_of
 from tracker.backtest.results import Backtest, Result
-from tracker.telling.palette import regime_colours
+from tracker.service.terminal.opening import opening_lines
+from tracker.telling.tables import NONE, Table, alert_table, change_table
 
-EPISODES_SHOWN = 20
+ROWS_SHOWN = 20
 PARAMETERS_SHOWN = 5
 PIPED_WIDTH = 200
 WRAPPED_WIDTH = 20
@@ -41,25 +42,34 @@ def new_console() -> Console:
 
 
 def print_backtest(backtest: Backtest) -> None:
-    console = new_console()
+    console, named = new_console(), named_worst_first(backtest)
     if len(backtest.ranking) > 1:
         print_table(console, score_tables.ranking_table(backtest))
         console.print(Text(f"With {tables.settings_name(backtest.ranking[0].settings)}:\n"))
-    best = backtest.best
-    if len(best) == 1:
-        _print_result(console, best[0])
-    elif best:
-        print_table(console, score_tables.series_table(backtest))
+    if not named:
+        return
+    verdict, findings = verdict_of(named), findings_of(named)
+    console.print(*opening_lines(verdict, console.width, _dot(console)), "", sep="\n")
+    if len(named) == 1:
+        _print_result(console, *next(iter(named.items())))
+    else:
+        print_table(console, score_tables.series_table(named))
+    if len(findings) > len(verdict.worst):
+        print_table(console, alert_table(findings, ROWS_SHOWN))
 
 
-def _print_result(console: Console, result: Result) -> None:
-    console.print(Text.assemble((tables.series_name(result), "bold"), f": {tables.counts(result)}\n"))
+def _dot(console: Console) -> str:
+    return "●" if console.encoding.startswith("utf") else "#"
+
+
+def _print_result(console: Console, name: str, result: Result) -> None:
+    console.print(Text.assemble((name, "bold"), f": {tables.counts(result)}\n"))
     console.print(Text("\n".join(result.summary) + "\n"), soft_wrap=not console.is_terminal)
     for table in (
         tables.regime_table(result),
         tables.column_table(result),
-        _without_last_column(tables.episode_table(result, EPISODES_SHOWN)),  # to fit 80 columns
-        tables.alert_table(result, EPISODES_SHOWN),
+        change_table(tables.changes_of(result), ROWS_SHOWN),
+        tables.episode_table(result, ROWS_SHOWN),
         *score_tables.truth_tables(result),
         score_tables.forecast_table(result),
         score_tables.parameter_table(result, PARAMETERS_SHOWN),
@@ -68,18 +78,11 @@ def _print_result(console: Console, result: Result) -> None:
             print_table(console, table)
 
 
-def _without_last_column(table: tables.Table) -> tables.Table:
-    return replace(table, columns=table.columns[:-1], rows=[row[:-1] for row in table.rows])
-
-
-def print_table(console: Console, table: tables.Table) -> None:
+def print_table(console: Console, table: Table) -> None:
     # Every cell is a Text, so that nothing in a key or a file name is read as markup.
     rows = [[Text(cell) for cell in row] for row in table.rows]
-    if table.regimes:
-        dot = "●" if console.encoding.startswith("utf") else "#"
-        colours = regime_colours(1 + max(table.regimes))
-        for row, regime in zip(rows, table.regimes, strict=True):
-            row[0] = Text.assemble((dot, colours[regime]), " ", row[0])
+    for row, colour in zip(rows, table.colours or (), strict=False):
+        row[0] = Text.assemble((_dot(console), colour), " ", row[0])
     console.print(Text(table.title, "bold"))
     if _least_width(table, rows) <= console.width:
         console.print(_grid(table, rows))
@@ -91,7 +94,7 @@ def print_table(console: Console, table: tables.Table) -> None:
     console.print()
 
 
-def _least_width(table: tables.Table, rows: list[list[Text]]) -> int:
+def _least_width(table: Table, rows: list[list[Text]]) -> int:
     """At which no figure is cut, and wrapped words can still be read."""
     widths = [
         max(cell.cell_len for cell in column) for column in zip(map(Text, table.columns), *rows, strict=True)
@@ -102,7 +105,7 @@ def _least_width(table: tables.Table, rows: list[list[Text]]) -> int:
     return sum(least) + COLUMN_GAP * (len(least) - 1)
 
 
-def _grid(table: tables.Table, rows: list[list[Text]]) -> rich.table.Table:
+def _grid(table: Table, rows: list[list[Text]]) -> rich.table.Table:
     grid = rich.table.Table(
         box=box.SIMPLE_HEAD,
         show_edge=False,
@@ -120,12 +123,12 @@ def _grid(table: tables.Table, rows: list[list[Text]]) -> rich.table.Table:
     return grid
 
 
-def _print_stacked(console: Console, table: tables.Table, row: list[Text]) -> None:
+def _print_stacked(console: Console, table: Table, row: list[Text]) -> None:
     """One row of a table that is too wide: its name, and then its cells with their headings."""
     cells = [Text.assemble((f"{name}: ", "dim"), cell) for name, cell in zip(table.columns, row, strict=True)]
     line = row[0] if table.text_columns else cells[0]
     for cell, text in zip(cells[1:], row[1:], strict=True):
-        if text.plain == tables.NONE:
+        if text.plain == NONE:
             continue
         if line.cell_len + COLUMN_GAP + cell.cell_len > console.width:
             console.print(line)

@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 from tracker.backtest.episodes import Stay, traits
 from tracker.telling.traits import Traits
-from tracker.telling.units import axis_title, shown_amounts, shown_values, unit_of
-
-__all__ = ["Units", "axis_title", "shown_values"]
+from tracker.telling.units import shown_amounts, shown_values, unit_of
 
 
 class Units(NamedTuple):
@@ -29,4 +27,5 @@ class Units(NamedTuple):
     def _shown(self, tracked: Traits, share: bool) -> Traits:
         level = float(shown_values(tracked.level, self.transform))
         volatility, slope = (shown_amounts(each, level, self.transform) for each in tracked[1:3])
-        return Traits(level, volatility, slope, tracked.wanders, share and level > 0, unit_of(self.transform))
+        unit, is_share = unit_of(self.transform), share and level > 0
+        return Traits(level, volatility, slope, tracked.wanders, is_share, unit, tracked.memory)

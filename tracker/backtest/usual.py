@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tracker.model.jit import Floats
-from tracker.telling.traits import Traits
+from tracker.telling.traits import MIDDLE_SHARE, Traits
 
 FEWEST_MOVES = 30  # to measure a volatility by
-MIDDLE_SHARE = 0.68  # of the noise, which a volatility spans on either side
 
 
 class Sample(NamedTuple):

@@ -16,7 +16,7 @@ Measure = Literal["return", "change", "value", "departure"]
 
 
 class Outcome(NamedTuple):
-    label: int  # which of the replay's `stays`
+    label: int  # which of the replay's `stays`, or of the groups
     column: str
     ticks: int
     mean: float
@@ -35,8 +35,8 @@ def usual_measure(replayed: Replayed) -> Measure:
     return "change" if (replayed.data.values <= 0).any() else "return"
 
 
-def outcomes(replayed: Replayed, measure: Measure) -> list[Outcome]:
-    """By regime, and within it by column."""
+def outcomes(replayed: Replayed, measure: Measure, groups: list[list[int]] | None = None) -> list[Outcome]:
+    """By regime, or by each of these groups of regimes, and within it by column."""
     if measure not in get_args(Measure):
         raise ValueError(f"of takes {' or '.join(map(repr, get_args(Measure)))}, not {measure!r}")
     values = replayed.data.values
@@ -48,8 +48,8 @@ def outcomes(replayed: Replayed, measure: Measure) -> list[Outcome]:
         raise ValueError("returns need values above 0: use of='change'")
     following = [_following(column, measure) for column in values.T]
     return [
-        Outcome(label, name, *_moments(column[(replayed.labels == label) & np.isfinite(column)]))
-        for label in range(len(replayed.run.stays))
+        Outcome(label, name, *_moments(column[np.isin(replayed.labels, group) & np.isfinite(column)]))
+        for label, group in enumerate(groups or [[each] for each in range(len(replayed.run.stays))])
         for name, column in zip(replayed.data.names, following, strict=True)
     ]
 

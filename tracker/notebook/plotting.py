@@ -9,23 +9,21 @@ from typing import Any
 import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.transforms import blended_transform_factory
 
 from tracker.backtest.episodes import traits
-from tracker.backtest.story import describe_regimes, regime_colours
-from tracker.backtest.units import axis_title
 from tracker.model.jit import Floats
 from tracker.notebook.replaying import Replayed
 from tracker.notebook.times import Times
+from tracker.telling.findings import FINDINGS_SHOWN, STATE_WORDS
+from tracker.telling.palette import ALERT_COLOURS, depth, shading
+from tracker.telling.units import axis_title
 from tracker.telling.wording import printable
 
 WIDTH = 9.0  # inches
 INK = "#1F2430"
-SHADE = 0.38
 _MOST_IN_LEGEND, _LEGEND_LETTERS = 16, 105
-_ONSET: dict[str, Any] = {"color": INK, "marker": "o", "markersize": 3, "linewidth": 0.9, "clip_on": False}
 
 
 def new_figure(make: Any, count: int, width: float) -> list[Any]:
@@ -44,24 +42,26 @@ def draw(replayed: Replayed, axes: list[Any]) -> None:
         panel.margins(x=0)
         panel.spines[["top", "right"]].set_visible(False)
         label_times(panel, replayed.data.times)
-    _mark_onsets(axes[0], replayed, x)
+    _mark_alerts(axes, replayed, x)
     if replayed.data.times is None:
         axes[-1].set_xlabel("row")
 
 
+def legend_of(replayed: Replayed) -> list[tuple[str, str]]:
+    """The commonest regimes, palest first, and then the alerts' marks: the words and the colour of each."""
+    stays, _, findings, _ = replayed.story
+    looks = {stay.description: stay.colour for stay in sorted(stays, key=lambda stay: -stay.ticks)}
+    shown = sorted([*looks.items()][:_MOST_IN_LEGEND], key=lambda look: depth(look[1]))
+    marks = [(STATE_WORDS[state], ALERT_COLOURS[state]) for state in dict.fromkeys(f.state for f in findings)]
+    return [(words, shading(colour)) for words, colour in shown] + marks
+
+
 def add_legend(replayed: Replayed, axes: list[Any], *, own_figure: bool) -> None:
-    stays, words = replayed.run.stays, describe_regimes(replayed.run)
-    colours = regime_colours(len(stays))
-    longest = sorted(range(len(stays)), key=lambda label: -stays[label].ticks)[:_MOST_IN_LEGEND]
-    handles: list[Any] = [
-        Patch(facecolor=colours[label], alpha=SHADE, label=plain(words[label])) for label in sorted(longest)
-    ]
-    if replayed.run.states.changes:
-        handles.append(Line2D([], [], label="a change began", **_ONSET))
+    handles = [Patch(facecolor=colour, label=plain(words)) for words, colour in legend_of(replayed)]
     if not handles:
         return
     if own_figure:
-        lengths = [8 + len(handle.get_label()) for handle in handles]  # in letters, with the swatch
+        lengths = [8 + len(str(handle.get_label())) for handle in handles]  # in letters, with the swatch
         across = len(handles) if sum(lengths) <= _LEGEND_LETTERS else max(1, _LEGEND_LETTERS // max(lengths))
         figure = axes[0].figure
         figure.set_figheight(figure.get_figheight() + 0.22 * -(-len(handles) // across))
@@ -89,10 +89,10 @@ def _positions(replayed: Replayed) -> Floats:
 def _shade(panel: Any, replayed: Replayed, x: Floats) -> None:
     regimes, clock = replayed.run.regimes, np.maximum.accumulate(x)
     edges = np.append(clock[regimes.starts], clock[-1])
-    colours = np.array(regime_colours(len(regimes.names)))[regimes.labels[regimes.starts]]
+    colours = [shading(replayed.story.stays[label].colour) for label in regimes.labels[regimes.starts]]
     spans = list(zip(edges[:-1], np.diff(edges), strict=True))
     full_height = blended_transform_factory(panel.transData, panel.transAxes)
-    panel.broken_barh(spans, (0, 1), facecolors=colours, alpha=SHADE, linewidth=0, transform=full_height)
+    panel.broken_barh(spans, (0, 1), facecolors=colours, linewidth=0, transform=full_height)
 
 
 def _draw_values(panel: Any, replayed: Replayed, x: Floats, column: int) -> None:
@@ -105,7 +105,7 @@ def _draw_values(panel: Any, replayed: Replayed, x: Floats, column: int) -> None
     name = plain(printable(replayed.data.names[column]))
     title = axis_title(name, transform, calendar=series.clock in ("naive", "aware"))
     if series.columns:
-        panel.set_title(title, loc="left", fontsize="medium", pad=3 if column else 12)
+        panel.set_title(title, loc="left", fontsize="medium", pad=8)
     else:
         panel.set_ylabel(title)
     grows = series.transform in ("log", "returns") or any(
@@ -122,13 +122,30 @@ def _use_log_scale(panel: Any, decades: float) -> None:
     panel.yaxis.set_minor_locator(ticker.NullLocator())
 
 
-def _mark_onsets(panel: Any, replayed: Replayed, x: Floats) -> None:
-    """Above the shading: from where each change began to where it was known."""
-    changes = replayed.run.states.changes.values()
-    path = [at for change in changes for at in (x[change.began_seq], x[change.seq], np.nan)]
-    if path:
-        above = np.full(len(path), 1.025)
-        panel.plot(path, above, markevery=3, transform=panel.get_xaxis_transform(), scaley=False, **_ONSET)
+def _mark_alerts(axes: list[Any], replayed: Replayed, x: Floats) -> None:
+    """A bar above the panel of each one's column. The worst carry their numbers in the list."""
+    names = [printable(name) for name in replayed.data.names]
+    for place, finding in reversed([*enumerate(replayed.story.findings, 1)]):
+        panel, colour = (
+            axes[names.index(finding.columns[0]) if finding.columns else 0],
+            ALERT_COLOURS[finding.state],
+        )
+        start, end = np.interp([finding.start, finding.end], replayed.run.clock, x)
+        panel.axvspan(start, end, 0.0, 1.0, color=colour, linewidth=1.2, zorder=1.5)
+        if place <= FINDINGS_SHOWN:
+            box = {"facecolor": colour, "linewidth": 0, "pad": 2}
+            style = {"color": "white" if finding.state == "open" else INK, "weight": "bold", "size": "small"}
+            across = panel.get_xaxis_transform()
+            panel.text(
+                (start + end) / 2,
+                1.0,
+                str(place),
+                bbox=box,
+                ha="center",
+                va="center",
+                transform=across,
+                **style,
+            )
 
 
 def label_times(panel: Any, times: Times | None) -> None:

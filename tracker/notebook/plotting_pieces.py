@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from tracker.backtest.hindsight import Hindsight
 from tracker.notebook.data import Data
-from tracker.notebook.plotting import INK, SHADE, WIDTH, label_times, new_figure, plain
-from tracker.telling.palette import regime_colours
+from tracker.notebook.plotting import INK, WIDTH, label_times, new_figure, plain
+from tracker.telling.palette import shading
 from tracker.telling.wording import printable
 
 
@@ -20,10 +20,10 @@ def draw_pieces(data: Data, hindsight: Hindsight, axes: list[Any]) -> None:
     starts, lasts = found.edges[:-1], found.edges[1:] - 1
     spans = list(zip(x[starts], np.diff(x[starts], append=x[-1]), strict=True))
     doubts = [(x[cut.earliest], x[cut.latest] - x[cut.earliest]) for cut in found.cuts]
-    colours = np.array(regime_colours(found.labels.max() + 1))[found.labels]
+    colours = [shading(hindsight.colours[label]) for label in found.labels]
     for panel, name, values, lines in zip(axes, data.names, data.values.T, found.lines, strict=True):
         full_height = {"linewidth": 0, "transform": panel.get_xaxis_transform()}
-        panel.broken_barh(spans, (0, 1), facecolors=colours, alpha=SHADE, **full_height)
+        panel.broken_barh(spans, (0, 1), facecolors=colours, **full_height)
         panel.broken_barh(doubts, (0.98, 0.02), facecolors=INK, **full_height)
         seen = np.isfinite(values)
         panel.plot(x[seen], values[seen], color=INK, linewidth=0.5)

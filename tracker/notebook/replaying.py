@@ -15,6 +15,7 @@ from adapters.decoding.options import TRANSFORMS, ReadOptions
 from tracker.backtest.episodes import tell_apart
 from tracker.backtest.replay import Replay, replay
 from tracker.backtest.series import Series
+from tracker.backtest.story import Story, story_of
 from tracker.model.jit import Floats, Ints
 from tracker.model.series import as_series
 from tracker.notebook.data import Data, placed
@@ -31,6 +32,10 @@ class Replayed:
     states: States  # by row
     run: Replay  # by tick
     rows: Ints  # of each tick
+
+    @cached_property
+    def story(self) -> Story:
+        return story_of(self.run)
 
     @cached_property
     def labels(self) -> Ints:

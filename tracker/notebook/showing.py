@@ -7,15 +7,17 @@ import math
 import textwrap
 from html import escape
 from importlib.util import find_spec
-from typing import NamedTuple
 
-from tracker.backtest import story
 from tracker.backtest.replay import most_telling_first
+from tracker.backtest.story import change_lines
 from tracker.notebook.outcomes import Outcome, outcomes, usual_measure
 from tracker.notebook.replaying import Replayed
-from tracker.telling.wording import counted, moment_text, number, printable
+from tracker.telling.findings import Verdict, sentence, verdict
+from tracker.telling.palette import ALERT_COLOURS
+from tracker.telling.tables import Table, change_table
+from tracker.telling.wording import counted, number, printable
 
-EPISODES_SHOWN, REGIMES_SHOWN, COLUMNS_SHOWN = 5, 12, 3
+CHANGES_SHOWN, REGIMES_SHOWN, COLUMNS_SHOWN = 5, 12, 3
 _TEXT_WIDTH = 100
 _NARROW = 3.9  # inches: a phone gets a picture of its own, or the labels would shrink past reading
 _STYLE = """<style>
@@ -30,6 +32,7 @@ _STYLE = """<style>
 .regime-tracker table .words { text-align: left; white-space: normal; }
 .regime-tracker th { border-bottom: 1px solid #8888; }
 .regime-tracker .key { display: inline-block; padding: 0 0.5em; margin: 0.15em 0.3em 0 0; }
+.regime-tracker .verdict { font-size: 1.2em; font-weight: bold; }
 .regime-tracker .note { font-size: 0.9em; opacity: 0.8; }
 @media (max-width: 600px) { /* a row is set on several lines, so that no figure is cut off */
   .regime-tracker table { width: 100%; }
@@ -47,21 +50,17 @@ _STYLE = """<style>
 </style>"""
 
 
-class _Table(NamedTuple):
-    title: str
-    headings: list[str]
-    rows: list[list[str]]  # each begins with its regime's description
-    labels: list[int]  # the regime of each row
-    words: int  # how many columns hold words; the rest hold numbers
-
-
 def as_text(replayed: Replayed) -> str:
-    parts = [textwrap.fill(" ".join(_sentences(replayed)), _TEXT_WIDTH)]
+    opening = _verdict(replayed)
+    found = [
+        textwrap.fill(f"- {sentence(each)}", _TEXT_WIDTH, subsequent_indent="  ") for each in opening.worst
+    ]
+    parts = ["\n".join([opening.words, *found]), textwrap.fill(" ".join(_sentences(replayed)), _TEXT_WIDTH)]
     for table in _tables(replayed):
-        lines = [table.headings, *table.rows]
+        lines = [table.columns, *table.rows]
         widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
         aligned = (
-            [f"{cell:{'<' if at < table.words else '>'}{widths[at]}}" for at, cell in enumerate(line)]
+            [f"{cell:{'<' if at < table.text_columns else '>'}{widths[at]}}" for at, cell in enumerate(line)]
             for line in lines
         )
         parts.append("\n".join([f"{table.title}:", *("  ".join(cells).rstrip() for cells in aligned)]))
@@ -69,21 +68,29 @@ def as_text(replayed: Replayed) -> str:
 
 
 def as_html(replayed: Replayed) -> str:
-    sentences = [
-        f"<p><b>{text}</b></p>" if not at or text.startswith("Warning:") else f"<p>{text}</p>"
-        for at, text in enumerate(map(_unbroken, _sentences(replayed)))
-    ]
-    colours = story.regime_colours(len(replayed.run.stays))
-    tables = _tables(replayed)
-    picture = _key(tables[0], colours) + _picture(replayed) if tables else _picture(replayed)
-    more = "More: .episodes, .what_came_next(), .to_pandas(), .plot() and .report(path)."
-    parts = [*sentences, picture, *(_html_table(table, colours) for table in tables), _note(more)]
+    opening = _verdict(replayed)
+    parts = [f'<p class="verdict">{escape(opening.words)}</p>']
+    for place, each in enumerate(opening.worst, 1):
+        number = _key(str(place), ALERT_COLOURS[each.state] + "A0")
+        gist = escape(each.gist if each.columns else each.gist.capitalize())
+        parts.append(f"<p>{number}<b>{gist}</b> {_unbroken(f'{each.when}. {each.words}')}</p>")
+    parts.append(_picture(replayed))
+    for text in map(_unbroken, _sentences(replayed)):
+        parts.append(f"<p><b>{text}</b></p>" if text.startswith("Warning:") else f"<p>{text}</p>")
+    parts += map(_html_table, _tables(replayed))
+    parts.append(
+        _note("More: .alerts, .episodes, .what_came_next(), .to_pandas(), .plot() and .report(path).")
+    )
     # The two further classes keep MathJax from reading a column's dollar signs as a formula.
     return f'<div class="regime-tracker tex2jax_ignore mathjax_ignore">{_STYLE}{"".join(parts)}</div>'
 
 
+def _verdict(replayed: Replayed) -> Verdict:
+    return verdict(replayed.story.findings, 1, len(replayed.run.series), is_live=False)
+
+
 def _sentences(replayed: Replayed) -> list[str]:
-    sentences = [*story.opening_sentences(replayed.run), *replayed.data.notes]
+    sentences = [*replayed.story.sentences, *replayed.data.notes]
     if late := replayed.run.stats.late:
         sentences.append(
             f"Warning: time goes back at {counted(late, 'tick')}. Rows are taken in the order given, "
@@ -92,30 +99,34 @@ def _sentences(replayed: Replayed) -> list[str]:
     return sentences
 
 
-def _tables(replayed: Replayed) -> list[_Table]:
-    if not replayed.run.stays:
-        return []
-    words = story.describe_regimes(replayed.run)
-    episodes = [_episode_table(replayed, words)] if replayed.run.states.changes else []
-    return [_regime_table(replayed, words), *episodes]
+def _tables(replayed: Replayed) -> list[Table]:
+    stays, episodes, *_ = replayed.story
+    changes = change_table(change_lines(stays, episodes, replayed.run.timeline), CHANGES_SHOWN)
+    return [table for table in (_regime_table(replayed), changes) if table.rows]
 
 
-def _regime_table(replayed: Replayed, words: list[str]) -> _Table:
-    stays, measure = replayed.run.stays, usual_measure(replayed)
-    labels = sorted(sorted(range(len(stays)), key=lambda label: -stays[label].ticks)[:REGIMES_SHOWN])
+def _regime_table(replayed: Replayed) -> Table:
+    """Regimes that share their words share a row."""
+    stays, measure = replayed.story.stays, usual_measure(replayed)
+    alike: dict[str, list[int]] = {}
+    for label, stay in enumerate(stays):
+        alike.setdefault(stay.description, []).append(label)
+    shares = {words: sum(stays[label].share for label in labels) for words, labels in alike.items()}
+    shown = sorted(alike, key=lambda words: -shares[words])[:REGIMES_SHOWN]
     columns, is_joint = _telling_columns(replayed), bool(replayed.run.series.columns)
-    cells: dict[int, list[str]] = {label: [words[label], f"{stays[label].share:.1%}"] for label in labels}
-    for outcome in outcomes(replayed, measure):
-        if outcome.label in cells and outcome.column in columns:
+    cells = [[words, f"{shares[words]:.1%}"] for words in shown]
+    for outcome in outcomes(replayed, measure, [alike[words] for words in shown]):
+        if outcome.column in columns:
             figures = _figures(outcome, is_share=measure == "return")
             cells[outcome.label] += [", s.d. ".join(figures)] if is_joint else figures
     subject = f"The next {measure}" if is_joint else "What came next"
     if is_joint and len(columns) < len(replayed.data.names):
         subject += f" of the {len(columns)} most telling columns"
     title = f"{subject}, on average, once a regime was known"
-    title += f" (the {len(labels)} most common of {len(stays)})" * (len(labels) < len(stays))
+    title += f" (the {len(shown)} most common of {len(alike)})" * (len(shown) < len(alike))
     headings = list(map(printable, columns)) if is_joint else [f"next {measure}", "standard deviation"]
-    return _Table(title, ["regime", "share", *headings], list(cells.values()), labels, words=1)
+    colours = [stays[alike[words][0]].colour for words in shown]
+    return Table(title, ["regime", "share", *headings], cells, colours=colours)
 
 
 def _telling_columns(replayed: Replayed) -> list[str]:
@@ -134,48 +145,23 @@ def _figures(outcome: Outcome, *, is_share: bool) -> list[str]:
     return [mean, f"{outcome.volatility:.{decimals}%}"]
 
 
-def _episode_table(replayed: Replayed, words: list[str]) -> _Table:
-    run = replayed.run
-
-    def when(seq: int) -> str:
-        if run.series.clock == "none":
-            return f"tick {seq:,}"
-        return moment_text(run.show_time(float(run.times[seq]), seq), dates_only=run.timeline.dates_only)
-
-    pairs = zip(run.episodes, story.describe_changes(run), strict=True)
-    latest = [(episode, change) for episode, change in pairs if episode.event][-EPISODES_SHOWN:]
-    labels = [int(run.regimes.labels[episode.start_seq]) for episode, _ in latest]
-    rows = [
-        [words[label], when(episode.began_seq or 0), when(episode.start_seq), change]
-        for label, (episode, change) in zip(labels, latest, strict=True)
-    ]
-    count = len(run.states.changes)
-    title = f"The latest {len(rows)} of {count:,} changes" if count > len(rows) else "Changes"
-    return _Table(title, ["to", "began", "known", "what changed"], rows, labels, words=4)
-
-
-def _html_table(table: _Table, colours: list[str]) -> str:
+def _html_table(table: Table) -> str:
     def cells(tag: str, texts: list[str]) -> str:
-        kinds = ["words"] * table.words + ["figure"] * (len(texts) - table.words)
+        kinds = ["words"] * table.text_columns + ["figure"] * (len(texts) - table.text_columns)
         pairs = zip(kinds, map(_unbroken, texts), strict=True)
         return "".join(f'<{tag} class="{kind}">{text}</{tag}>' for kind, text in pairs)
 
     body = "".join(
-        f'<tr style="border-left-color: {colours[label]}80">{cells("td", texts)}</tr>'
-        for texts, label in zip(table.rows, table.labels, strict=True)
+        f'<tr style="border-left-color: {colour}">{cells("td", texts)}</tr>'
+        for texts, colour in zip(table.rows, table.colours or (), strict=True)
     )
-    grid = f"<table><thead><tr>{cells('th', table.headings)}</tr></thead><tbody>{body}</tbody></table>"
-    kind = "prose" if table.words == len(table.headings) else "figures"
+    grid = f"<table><thead><tr>{cells('th', table.columns)}</tr></thead><tbody>{body}</tbody></table>"
+    kind = "prose" if table.text_columns == len(table.columns) else "figures"
     return f'<p><b>{escape(table.title)}</b></p><div class="scroll {kind}">{grid}</div>'
 
 
-def _key(regimes: _Table, colours: list[str]) -> str:
-    """The picture's legend, as text that can wrap."""
-    keys = (
-        f'<span class="key" style="background: {colours[label]}60">{escape(row[0])}</span>'
-        for row, label in zip(regimes.rows, regimes.labels, strict=True)
-    )
-    return f"<p>{''.join(keys)}</p>"
+def _key(text: str, colour: str) -> str:
+    return f'<span class="key" style="background: {colour}">{escape(text)}</span>'
 
 
 def _unbroken(text: str) -> str:
@@ -189,16 +175,16 @@ def _unbroken(text: str) -> str:
 def _picture(replayed: Replayed) -> str:
     if find_spec("matplotlib") is None:
         return _note('For a picture here, install matplotlib: pip install ".[notebook]"')
-    from tracker.notebook.plotting import WIDTH, as_png
+    from tracker.notebook.plotting import WIDTH, as_png, legend_of
 
     wide, narrow = (
         f"data:image/png;base64,{base64.b64encode(as_png(replayed, width, dpi)).decode()}"
         for width, dpi in ((WIDTH, 125), (_NARROW, 170))
     )
-    caption = "Shading is the regime that was known at each tick."
-    caption += " A dot marks where a change began, as estimated later." * bool(replayed.run.states.changes)
+    caption = "Shading is the regime that was known at each tick, except where an alert covers it."
+    legend = "".join(_key(words, colour) for words, colour in legend_of(replayed))  # as text, which can wrap
     return (
-        f'<picture><source media="(max-width: 600px)" srcset="{narrow}">'
+        f'<p>{legend}</p><picture><source media="(max-width: 600px)" srcset="{narrow}">'
         f'<img src="{wide}" alt="The series, shaded by regime"></picture>{_note(caption)}'
     )
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from tracker.backtest.alerts import list_alerts
-from tracker.backtest.story import describe_changes, describe_regimes
 from tracker.notebook.outcomes import Measure, Outcome, outcomes
 from tracker.notebook.replaying import Replayed
 
@@ -27,16 +26,16 @@ def tick_frame(pandas: Any, replayed: Replayed) -> Any:
 
 
 def episode_frame(pandas: Any, replayed: Replayed) -> Any:
-    run, episodes = replayed.run, replayed.run.episodes
-    moments, words = replayed.data.moments(pandas)[replayed.rows], describe_regimes(run)
+    run, (stays, episodes, *_) = replayed.run, replayed.story
+    moments = replayed.data.moments(pandas)[replayed.rows]
     starts = run.regimes.starts
     ends = np.append(starts[1:], len(moments) - 1)[: len(starts)]
     frame = {
         "began": moments[[episode.began_seq or 0 for episode in episodes]],
         "known": moments[starts],
         "until": moments[ends],
-        "description": [words[label] for label in run.regimes.labels[starts]],
-        "change": describe_changes(run),
+        "description": [stays[label].description for label in run.regimes.labels[starts]],
+        "change": [episode.words for episode in episodes],
     }
     plain = ["regime", "generation", "ticks", "event", "probability", "changed"]
     for field in plain + ["columns"] * bool(run.series.columns):
@@ -44,7 +43,7 @@ def episode_frame(pandas: Any, replayed: Replayed) -> Any:
     for field in ("level", "volatility", "slope"):
         at_ends = getattr(run.states, field)[starts + np.array(frame["ticks"], int) - 1]
         frame |= dict(zip(_headings(field, replayed), np.atleast_2d(at_ends.T), strict=True))
-    return pandas.DataFrame(frame)
+    return pandas.DataFrame(frame | {"size": [episode.size for episode in episodes]})
 
 
 def alert_frame(pandas: Any, replayed: Replayed) -> Any:
@@ -65,10 +64,10 @@ def alert_frame(pandas: Any, replayed: Replayed) -> Any:
 def outcome_frame(pandas: Any, replayed: Replayed, measure: Measure) -> Any:
     run = replayed.run
     frame = pandas.DataFrame(outcomes(replayed, measure), columns=Outcome._fields)
-    labels, words = frame.pop("label"), describe_regimes(run)
+    labels = frame.pop("label")
     frame.insert(0, "regime", [run.stays[label].regime for label in labels])
     frame.insert(1, "generation", [run.stays[label].generation for label in labels])
-    frame.index = pandas.Index([words[label] for label in labels])
+    frame.index = pandas.Index([replayed.story.stays[label].description for label in labels])
     frame = frame.set_index("column", append=True) if run.series.columns else frame.drop(columns="column")
     return frame.rename_axis(columns=f"next {measure}")
 

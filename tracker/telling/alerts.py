@@ -4,7 +4,7 @@ from tracker.online.results import Alert
 from tracker.telling.wording import DAY, Clock, Timeline, counted, figures, listed, printable
 
 MOST_COLUMNS_NAMED = 4
-_LENGTHS = (("day", DAY), ("hour", 3600), ("minute", 60), ("second", 1))
+_LENGTHS = (("year", 365 * DAY), ("day", DAY), ("hour", 3600), ("minute", 60), ("second", 1))
 
 
 def record_words(alert: Alert, clock: Clock, offset: int) -> str:
@@ -13,7 +13,7 @@ def record_words(alert: Alert, clock: Clock, offset: int) -> str:
     return alert_words(alert, Timeline(clock, offset, dates_only=is_date))
 
 
-def alert_words(alert: Alert, timeline: Timeline) -> str:
+def alert_words(alert: Alert, timeline: Timeline, unit: str = "") -> str:
     """Of its opening, or of its end once it has closed.
 
     >>> times = {"seq": 900, "opened": 900, "began": 900, "began_seq": 900, "past": 899}
@@ -21,7 +21,7 @@ def alert_words(alert: Alert, timeline: Timeline) -> str:
     >>> alert_words(Alert(kind="level", side="high", span=1, **times, **amounts), Timeline())
     '98.0, above its range of 31.0 to 42.0, since tick 900'
     """
-    why = reason_words(alert, timeline)
+    why = reason_words(alert, timeline, unit)
     if alert.closed_seq is None:
         since = timeline.brief(alert.began_seq if timeline.clock == "none" else alert.began, alert.opened)
         return f"{why}, since {since}{'' if timeline.dates_only else f' {timeline.zone}'.rstrip()}"
@@ -36,16 +36,16 @@ def lasted_words(alert: Alert, timeline: Timeline) -> str:
     return timeline.span(alert.began, alert.ended or 0.0)
 
 
-def reason_words(alert: Alert, timeline: Timeline) -> str:
+def reason_words(alert: Alert, timeline: Timeline, unit: str = "") -> str:
     """What was abnormal, without the times."""
     first, *others = [printable(str(column)) for column in alert.columns] or [""]
     if len(others) >= MOST_COLUMNS_NAMED:
         others[MOST_COLUMNS_NAMED - 2 :] = [f"{len(others) - MOST_COLUMNS_NAMED + 2} more"]
     also = f" (also {listed(others)})" if others else ""
-    return f"{first} {_measure_words(alert, timeline)}{also}".lstrip()
+    return f"{first} {_measure_words(alert, timeline, unit)}{also}".lstrip()
 
 
-def _measure_words(alert: Alert, timeline: Timeline) -> str:
+def _measure_words(alert: Alert, timeline: Timeline, unit: str) -> str:
     if alert.kind == "stuck":
         usual = (
             f"rarely repeats more than {counted(round(alert.high), 'time')}"
@@ -56,7 +56,8 @@ def _measure_words(alert: Alert, timeline: Timeline) -> str:
             f"stuck at {alert.reading:.6g} for {counted(round(alert.value) + 1, 'tick')}, though it {usual}"
         )
     gaps = alert.high - alert.low, max(alert.value - alert.high, alert.low - alert.value)
-    value, low, high = figures([alert.value, alert.low, alert.high], min(filter(None, gaps), default=0.0), 3)
+    amounts = figures([alert.value, alert.low, alert.high], min(filter(None, gaps), default=0.0), 3)
+    value, low, high = (amount + unit for amount in amounts)
     over = f" over {alert.span} ticks" * (alert.span > 1)
     what = {
         "level": f"averaging {value}{over}" if over else value,

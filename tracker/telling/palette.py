@@ -1,39 +1,32 @@
-"""A colour for each regime, in order of first appearance, for the terminal, the live page and the report.
+"""What colours mean. Regimes lie on one scale that only darkens, so it reads without colour vision."""
 
-There is no red and no green, which would read as a verdict. The listed colours show on light and on dark, and
-the first six stay apart for readers with any of the three kinds of colour blindness.
-"""
+from collections.abc import Sequence
 
-import colorsys
-from collections.abc import Iterator
-from itertools import chain, count, islice
+import numpy as np
 
-_LISTED = (
-    "#3F7FCB", "#D2A23C", "#6B32C4", "#26CDD9", "#824917",
-    "#9D588F", "#9D97ED", "#CCB6A4", "#2F5960", "#1FA4AD",
-)  # fmt: skip
-_WARM_HUES, _COOL_HUES = range(28, 50), range(184, 316)
-_STRIDES = (0.8191725, 0.6710436, 0.5497005)  # multiples of these fill a cube evenly
+SCALE = ("#B9DEE3", "#6FBBD6", "#3F8CCF", "#4A59C2", "#5A2CA6")  # from low or calm to high or turbulent
+UNKNOWN = "#9AA3B2"
+ALERT_COLOURS = {"open": "#D11F2B", "away": "#DE8200", "over": "#EFC657"}  # red is for open alerts alone
 
 
-def regime_colours(regimes: int) -> list[str]:
-    """That many colours as "#RRGGBB", no two alike. A longer list begins with the shorter one."""
-    return list(islice(_distinct(chain(_LISTED, map(_mixed, count(1)))), regimes))
+def colour_at(place: float) -> str:
+    """From 0 at the scale's pale end to 1 at its deep end."""
+    channels = zip(*(bytes.fromhex(colour[1:]) for colour in SCALE), strict=True)
+    stops = np.linspace(0, 1, len(SCALE))
+    return "#" + "".join(f"{round(np.interp(place, stops, channel)):02X}" for channel in channels)
 
 
-def _mixed(step: int) -> str:
-    hues = [*_WARM_HUES, *_COOL_HUES]
-    hue, light, strong = (step * stride % 1 for stride in _STRIDES)
-    parts = colorsys.hls_to_rgb(hues[int(hue * len(hues))] / 360, 0.35 + 0.35 * light, 0.3 + 0.4 * strong)
-    return "#" + "".join(f"{round(255 * part):02X}" for part in parts)
+def colours_by_rank(sizes: Sequence[float]) -> list[str]:
+    """Spread evenly over the scale. Equal sizes share a colour."""
+    distinct, ranks = np.unique(sizes, return_inverse=True)
+    return [colour_at(rank / max(len(distinct) - 1, 1)) for rank in ranks]
 
 
-def _distinct(colours: Iterator[str]) -> Iterator[str]:
-    seen = set()
-    for colour in colours:
-        if colour not in seen:
-            seen.add(colour)
-            yield colour
+def depth(colour: str) -> float:
+    """Where a colour of the scale lies on it, by its darkness alone."""
+    return float(np.interp(np.dot([0.299, 0.587, 0.114], list(bytes.fromhex(colour[1:]))), [70, 210], [1, 0]))
 
 
-REGIME_COLOURS = tuple(regime_colours(32))
+def shading(colour: str) -> str:
+    """As "#RRGGBBAA", to go behind a chart. Deeper is also denser, so the order holds on a dark page."""
+    return f"{colour}{round(55 + 45 * depth(colour)):02X}"

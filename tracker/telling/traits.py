@@ -18,6 +18,7 @@ Floats = NDArray[np.float64]
 
 TELLING_TICKS = 32  # enough to see whether a level follows the value
 COLUMNS_TOLD = 3
+MIDDLE_SHARE = 0.68  # of the noise, which a volatility spans on either side
 # Sizes of a difference, in volatilities of level or in doublings of volatility.
 SLIGHT, TURN_SIZE, PLAIN_SHIFT = 0.5, 1.0, 2.0
 
@@ -31,6 +32,7 @@ class Traits(NamedTuple):
     wanders: bool = False  # the level is the value itself, and so says nothing of the regime
     proportional: bool = False  # volatility and slope keep to a share of a moving level
     unit: str = ""  # written after its figures
+    memory: float = 0.0  # the share of a deviation that the next tick keeps
 
 
 def traits_of(values: Floats, levels: Floats, volatilities: Floats, slopes: Floats) -> Traits:
@@ -43,7 +45,19 @@ def traits_of(values: Floats, levels: Floats, volatilities: Floats, slopes: Floa
         in_step = (abs(shares[1:] / shares[:-1] - 1) < 1e-12) & (sizes[1:] != sizes[:-1])
     wanders, slope = bool((following[:-1] & moved).any()), float(slopes[-1])
     proportional = bool((wanders or slope) and levels[-1] > 0 and in_step.any())
-    return Traits(float(levels[-1]), float(sizes[-1]), slope, wanders, proportional)
+    memory = memory_of(values, levels, sizes)
+    return Traits(float(levels[-1]), float(sizes[-1]), slope, wanders, proportional, memory=memory)
+
+
+def memory_of(values: Floats, levels: Floats, volatilities: Floats) -> float:
+    """By how much further the values stray from their level than one tick's noise would take them."""
+    with np.errstate(all="ignore"):
+        strays = (values - levels) / volatilities
+    if not len(strays := np.sort(strays[np.isfinite(strays)])):
+        return 0.0
+    outer = int((1 - MIDDLE_SHARE) / 2 * len(strays))
+    spread = float(strays[-1 - outer] / 2 - strays[outer] / 2)
+    return math.sqrt(1 - spread**-2) if spread > 1 else 0.0
 
 
 def traits_by_column(values: Floats, levels: Floats, volatilities: Floats, slopes: Floats) -> list[Traits]:
@@ -52,7 +66,7 @@ def traits_by_column(values: Floats, levels: Floats, volatilities: Floats, slope
     return [traits_of(*column) for column in zip(*arrays, strict=True)]
 
 
-def telling_aspect(before: Traits, after: Traits) -> tuple[str, float]:
+def _telling_aspect(before: Traits, after: Traits) -> tuple[str, float]:
     """Which of level, volatility and trend differs most, and by how much. A size of 1 is plain to see."""
     noise = (before.volatility + after.volatility) / 2
     shift = (after.level - before.level) / (noise or math.ulp(after.level))
@@ -93,11 +107,23 @@ def slope_text(traits: Traits, timeline: Timeline) -> str:
 
 
 def regime_words(traits: Traits, timeline: Timeline, spread: float = 0.0) -> str:
-    """As "level 6, volatility 0.3". A level that moves tells no regime from another, and is left out."""
+    """As "level 6, volatility 0.3". A level that moves, or that of returns, tells no regime apart."""
     slope = slope_text(traits, timeline)
-    level = "" if slope else level_text(traits, spread, 3)
+    level = "" if slope or traits.unit else level_text(traits, spread, 3)
     parts = {"level": level, "slope": slope, "volatility": volatility_text(traits)}
     return ", ".join(f"{name} {text}" for name, text in parts.items() if text)
+
+
+def event_words(
+    change: Change,
+    columns: Sequence[str] | None,
+    before: Sequence[Traits],
+    after: Sequence[Traits],
+    timeline: Timeline,
+) -> str:
+    if columns:
+        return joint_change_words(change, columns, before, after, timeline)
+    return change_words(change, before[0], after[0], timeline)
 
 
 def change_words(change: Change, before: Traits, after: Traits, timeline: Timeline) -> str:
@@ -157,7 +183,7 @@ def joint_change_words(
 def _column_words(before: Traits, after: Traits, timeline: Timeline) -> str:
     """Empty where the figures differ too little to be worth giving."""
     before = before._replace(proportional=after.proportional and before.level > 0)
-    aspect, size = telling_aspect(before, after)
+    aspect, size = _telling_aspect(before, after)
     move = size, volatility_text(before), volatility_text(after)
     if aspect == "level":
         move = _levels(before.level, after)

@@ -64,20 +64,8 @@ def figures(values: Sequence[float], spread: float = 0.0, digits: int = 4) -> li
     return [format(value, style) if math.isfinite(value) else "" for value in values]
 
 
-def percent(probability: float) -> str:
-    """Never a flat 100%: the tracker is not certain of anything."""
-    if math.isnan(probability):
-        return ""
-    return ">99.9%" if probability > 0.999 else f"{probability:.1%}"
-
-
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def ordinal(count: int) -> str:
-    endings = {} if count % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}
-    return f"{count}{endings.get(count % 10, 'th')}"
 
 
 def listed(parts: Sequence[str]) -> str:

@@ -1,6 +1,6 @@
 // One chart for each parameter, against the iteration of EM.
 
-function iterationTraces(rows) {
+function iterationTraces(rows, colours) {
   const lines = Math.max(...rows.map((row) => row.length));
   return Array.from({ length: lines }, (_, regime) => ({
     x: rows.map((_, iteration) => iteration + 1),
@@ -17,7 +17,7 @@ function render(main, data) {
   const charts = data.panels.map(() => element("div", { class: "chart" }));
   const cards = data.panels.map((panel, index) => {
     const last = panel.rows.at(-1).map((value, regime, all) =>
-      element("span", {}, all.length > 1 && swatch(colours[regime]), String(Number(value?.toPrecision(6)))));
+      element("span", {}, all.length > 1 && swatch(data.colours[regime]), String(Number(value?.toPrecision(6)))));
     const head = element("div", { class: "head" },
       element("h3", {}, panel.title), element("span", { class: "legend end" }, "ends at", last));
     return element("section", { class: "card" }, head, charts[index]);
@@ -37,6 +37,6 @@ function render(main, data) {
       yaxis: axis({ exponentformat: "e" }),
     });
     const config = { ...CHART_CONFIG, doubleClick: "autosize" };
-    return Plotly.newPlot(charts[index], iterationTraces(panel.rows), layout, config);
+    return Plotly.newPlot(charts[index], iterationTraces(panel.rows, data.colours), layout, config);
   }));
 }

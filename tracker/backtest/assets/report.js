@@ -1,114 +1,108 @@
-// The report's layout: the findings in sentences, then the episodes, and last the diagnostics.
+// The report's layout: what was abnormal, the chart and the largest changes. Scores are folded away below.
 
-const LEGEND_REGIMES = 12;
-const TIME_UNITS = [["days", 86400], ["hours", 3600], ["minutes", 60], ["seconds", 1]];
+const ROWS_A_PAGE = 8;
 
-function legendOf(entry, series) {
-  const chips = series.regimes.slice(0, LEGEND_REGIMES).map(({ name }, regime) =>
-    element("span", {}, swatch(colours[regime]), element("strong", {}, name), entry.legend[regime] && `: ${entry.legend[regime]}`));
-  const more = series.regimes.length - LEGEND_REGIMES;
-  return element("div", { class: "legend" }, chips, more > 0 && element("span", {}, `and ${more} more, listed below`));
+/** A long table, a page at a time. `choose` gets the place of a row. */
+function pagedCard(id, all, choose) {
+  const count = all.rows.length;
+  if (!count) return null;
+  const [body, place] = [element("div", { class: "scroll" }), element("span", { class: "note end" })];
+  const back = element("button", { onclick: () => turnTo(first - ROWS_A_PAGE) }, "Previous");
+  const on = element("button", { onclick: () => turnTo(first + ROWS_A_PAGE) }, "Next");
+  let first = 0;
+
+  function turnTo(start) {
+    const stop = Math.min((first = start) + ROWS_A_PAGE, count);
+    const table = tableOf({ ...all, rows: all.rows.slice(first, stop), colours: all.colours.slice(first, stop) });
+    [...table.tBodies[0].rows].forEach((row, index) => {
+      row.tabIndex = 0;
+      row.addEventListener("click", () => choose(first + index));
+      row.addEventListener("keydown", (event) => event.key === "Enter" && choose(first + index));
+    });
+    body.replaceChildren(table);
+    fitTable(body);
+    place.textContent = `${first + 1}–${stop} of ${count.toLocaleString("en")}`;
+    [back.disabled, on.disabled] = [first === 0, stop === count];
+  }
+
+  turnTo(0);
+  const head = heading(all.title, note("Choose one to zoom to it."), ...(count > ROWS_A_PAGE ? [place, back, on] : []));
+  return element("section", { class: "card", id }, head, body, note(all.note));
 }
 
 function causalCard(entry, series, timeline, reset) {
   const notes = [
-    series.episodes.length > 0 && "▼ marks a switch to a known regime and ◆ a new one. The band around the line is the level ± 2 × volatility.",
-    series.isJoint && "The columns that told most of the changes come first.",
+    series.episodes.length > 0 && "The strip on top is the regime that a live run would have known at each tick. " +
+      "The band around the line is its level ± 2 × volatility. Drag across a chart to zoom.",
     series.zone && `Times are in ${series.zone}.`,
     series.time.length < entry.ticks && `Drawn from ${series.time.length.toLocaleString("en")} of ${entry.ticks.toLocaleString("en")} ` +
-      "ticks: every event, the sharpest spikes, and the low and high of each short stretch. Scores use all ticks.",
+      "ticks: every event, the sharpest spikes, and the low and high of each short stretch.",
   ];
   return element("section", { class: "card", id: "causal" },
-    element("div", { class: "head" },
-      element("span", { class: "badge" }, "Known at the time"),
-      note("What a live run would have said at each tick, from that tick and earlier ones."),
-      element("span", { class: "note end" }, "Drag across a chart to zoom."), reset),
-    legendOf(entry, series), valueCharts(series, timeline), note(notes.filter(Boolean).join(" ")));
+    element("div", { class: "head" }, legendOf(series), reset),
+    valueCharts(() => series, timeline), note(notes.filter(Boolean).join(" ")));
 }
 
-function probabilityCard(series, timeline) {
-  return element("section", { class: "card" },
-    heading("Probability of each regime", note("As known at the time. A mix of colours is doubt.")),
-    timeline.add("probabilities", 120, (view) => probabilityChart(series, view)));
-}
-
-function piecesCard(series, timeline) {
-  const labels = series.truth?.names.slice(0, LEGEND_REGIMES).map((name, label) =>
-    element("span", { style: "margin-left: 14px; font-weight: 400" }, swatch(truthColour(series, label)), name));
-  return hindsightCard([], [
-    ...piecesCharts(new Series(series.hindsight), timeline),
-    note("These are the pieces of “tracker segment”. Their labels are not the regimes above."),
-    ...(labels ? [caption("True labels", labels), timeline.add("truth", 64, (view) => truthChart(series, view))] : []),
-  ]);
-}
-
-function parameterCard(series, timeline) {
-  if (series.isJoint) return null;
-  const [panel] = series.panels;
-  const has = (name) => series.parameters[name].at(-1)?.length > 0;
-  const halfLives = series.parameters.halfLife.flat().sort((a, b) => a - b);
-  const usual = halfLives[halfLives.length >> 1];
-  const [unit, divisor] = series.isCalendar ? TIME_UNITS.find(([, size]) => usual >= size) ?? TIME_UNITS.at(-1) : ["", 1];
-  const chart = (title, name, height, options) =>
-    has(name) && [caption(title), timeline.add(name, height, (view) => parameterChart(series, view, name, options))];
-  return element("section", { class: "card", id: "parameters" },
-    heading("Parameters over time", note("As fitted at each moment, from earlier ticks only.")),
-    chart("Level of each regime", "levels", 160, { suffix: panel.suffix }),
-    caption(`Volatility: the size of a usual move in one tick${panel.shares ? ", as a share of the value" : ""}`),
-    timeline.add("volatility", 120, (view) => volatilityChart(series, panel, view)),
-    chart(`Half-life of a move away from the level${unit && `, in ${unit}`}`, "halfLife", 120, { log: true, divisor }),
-    chart("Tail parameter: the lower, the more spikes", "tail", 120, { log: true }));
-}
-
-function diagnostics(entry, series, timeline, calibration) {
+function findingCards(entry, series, timeline) {
+  const zoomTo = (start, end) => {
+    const context = Math.max(end - start, start - series.time[Math.max(firstFrom(series.time, start) - 100, 0)]);
+    timeline.zoom([start - context, end + context]);
+    document.getElementById("causal").scrollIntoView({ behavior: "smooth" });
+  };
+  const change = (place) => series.time[firstFrom(series.seq, entry.changeSeqs[place])];
   return [
-    element("div", { class: "head", id: "diagnostics" }, element("h2", {}, "Diagnostics"), element("span", { class: "summary" }, entry.counts)),
-    probabilityCard(series, timeline),
-    piecesCard(series, timeline),
-    element("div", { class: "columns" },
-      element("div", { class: "stack" }, [...entry.truthTables, entry.forecastTable].map(tableCard)),
-      calibration && element("section", { class: "card" },
-        heading("Calibration", note("Below the diagonal, forecasts were too sure of themselves.")), calibration)),
-    parameterCard(series, timeline),
+    pagedCard("changes", entry.changeTable, (place) => zoomTo(change(place), change(place))),
+    pagedCard("alerts", entry.alertTable, (place) => zoomTo(series.findings[place].start, series.findings[place].end)),
+    storyCard(entry.sentences.filter((text) => !isWarning(text))),
+    tableCard(entry.regimeTable),
+    tableCard(entry.columnTable),
+    pagedCard("episodes", entry.episodeTable, (place) => zoomTo(series.episodes.at(-1 - place).start, series.episodes.at(-1 - place).end)),
   ];
 }
 
-async function showSeries(holder, data, index) {
-  const entry = data.series[index];
+async function showSeries(holder, data, entry) {
   holder.querySelectorAll(".chart").forEach((node) => Plotly.purge(node));
-  holder.replaceChildren(...[data.overview && element("h2", {}, entry.name), storyCard(entry.sentences)].filter(Boolean));
-  if (!entry.picture) return;
-
-  const series = new Series(entry.picture, entry.episodeTable);
+  const series = entry.picture && new Series(entry.picture);
+  const title = data.fleet && element("section", { class: "card" }, element("h2", {}, entry.name), findingList(series?.findings ?? []));
+  holder.replaceChildren(...[title, !series && storyCard(entry.sentences)].filter(Boolean));
+  if (!series) return;
   const [timeline, reset] = zoomable(series);
-  const calibration = entry.forecastTable && element("div", { id: "calibration", class: "chart" });
-  holder.append(causalCard(entry, series, timeline, reset));
-  if (entry.alertTable.rows.length > 0) holder.append(tableCard(entry.alertTable));
-  if (series.episodes.length > 0) {
-    const findings = [episodeCard(entry.episodeTable, series, timeline), tableCard(entry.regimeTable), tableCard(entry.columnTable)];
-    holder.append(...[...findings, ...diagnostics(entry, series, timeline, calibration)].filter(Boolean));
-  } else holder.append(piecesCard(series, timeline));
+  const parts = [causalCard(entry, series, timeline, reset), ...findingCards(entry, series, timeline), diagnostics(data, entry, series, timeline)];
+  holder.append(...parts.filter(Boolean));
   fitTables();
-  await timeline.start();
-  if (calibration?.isConnected) await drawCalibration(calibration, series, data.calibrationLevels);
+  await timeline.draw();
+}
+
+function fleetCard(fleet, choose) {
+  const rows = fleet.lanes.map((lane) => fillLane(element("button", { class: "lane", onclick: () => choose(lane.name) }), lane, fleet));
+  const filter = element("input", { type: "search", class: "end", placeholder: "Filter", "aria-label": "Filter the series" });
+  filter.addEventListener("input", () => rows.forEach((row, index) => {
+    row.hidden = !fleet.lanes[index].name.toLowerCase().includes(filter.value.toLowerCase());
+  }));
+  const title = fleet.marks.length ? "All series on one timeline, worst first" : "All series, worst first";
+  return element("section", { class: "card", id: "overview" },
+    heading(title, element("span", { class: "legend" }, fleetLegend(fleet)), filter),
+    timeMarks(fleet), element("div", { class: "lanes" }, rows), note("Choose one to see it in full below."));
 }
 
 function render(main, data) {
   const holder = element("div", { id: "series" });
   let drawing = Promise.resolve();
-  let chosen = data.opening;
-  const show = (index) => (drawing = drawing.then(() => showSeries(holder, data, (chosen = index))));
+  let chosen = data.series[0];
+  const show = () => (drawing = drawing.then(() => showSeries(holder, data, chosen)));
+  const choose = (name) => {
+    chosen = data.series.find((entry) => entry.name === name);
+    show().then(() => holder.scrollIntoView({ behavior: "smooth" }));
+  };
   const parts = [
-    element("header", {}, element("p", { class: "kicker" }, "Regime backtest"), element("h1", {}, data.title)),
-    storyCard(data.sentences),
+    element("header", { class: "head" }, element("h1", {}, data.title), note(data.period), note(data.settings)),
+    verdictCard(data.verdict, choose),
     data.failures.length > 0 && element("section", { class: "card faults", id: "failures" },
       heading("Left out because of errors"), data.failures.map((text) => element("p", {}, text))),
-    data.overview && overviewCard(data, show),
+    data.fleet && fleetCard(data.fleet, choose),
     holder,
-    tableCard(data.ranking),
   ];
   main.append(...parts.filter(Boolean));
-  addEventListener("resize", fitTables);
-  matchMedia("screen and (prefers-color-scheme: dark)").addEventListener("change", () => show(chosen));
-  return show(chosen);
+  matchMedia("screen and (prefers-color-scheme: dark)").addEventListener("change", show);
+  return show();
 }

@@ -7,7 +7,7 @@ async function showPieces(holder, entry) {
   const card = hindsightCard([element("span", { class: "note end" }, "Drag across a chart to zoom."), reset], piecesCharts(pieces, timeline));
   holder.replaceChildren(storyCard(entry.sentences), card, tableCard(entry.table));
   fitTables();
-  await timeline.start();
+  await timeline.draw();
 }
 
 function render(main, data) {
@@ -16,8 +16,7 @@ function render(main, data) {
   let drawing = Promise.resolve();
   const show = () => (drawing = drawing.then(() => showPieces(holder, data.series[choice.selectedIndex])));
   choice.hidden = data.series.length === 1;
-  main.append(element("header", {}, element("p", { class: "kicker" }, "Pieces, in hindsight"), element("h1", {}, data.title)), choice, holder);
-  addEventListener("resize", fitTables);
+  main.append(element("header", {}, element("h1", {}, `Pieces of ${data.title}, in hindsight`)), choice, holder);
   matchMedia("screen and (prefers-color-scheme: dark)").addEventListener("change", show);
   return show();
 }

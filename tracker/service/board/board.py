@@ -7,7 +7,7 @@ import re
 import threading
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +16,6 @@ from tracker.service.board.history import (
     FIELDS,
     FIELDS_A_COLUMN,
     LEVEL,
-    PROBABILITY,
     REGIME,
     SEQ,
     SLOPE,
@@ -30,18 +29,21 @@ from tracker.service.board.history import (
     of_columns,
 )
 from tracker.service.board.roster import Roster
-from tracker.service.board.standing import Episode, Event, KeyAlert, Readings, Standing
+from tracker.service.board.standing import Episode, Event, HeldAlert, KeyAlert, Readings, Standing
 from tracker.service.board.subject import Subject
 from tracker.service.observer import Observer, Totals
-from tracker.telling.describing import Offset, Portrait
+from tracker.telling.describing import Offset, Sketch
+from tracker.telling.findings import Course, Finding, finding_of, worst_first
+from tracker.telling.fleet import urgency
 from tracker.telling.traits import TELLING_TICKS, Traits
-from tracker.telling.wording import DAY, Timeline, bounded_key
+from tracker.telling.units import unit_of
+from tracker.telling.wording import DAY, Timeline, bounded_key, printable
 
 if TYPE_CHECKING:
     from adapters.contracts import Ticks
     from tracker.online.results import Alert, Change, States
 
-EVENTS_KEPT = 100
+EVENTS_KEPT, ALERTS_KEPT = 100, 1000
 
 
 class Board(Observer):
@@ -57,6 +59,7 @@ class Board(Observer):
         self._lock = threading.Lock()
         self._history = History()
         self._slots: dict[str, int] = {}  # by the key as it arrives
+        self._shown_slots: dict[str, int] = {}  # by the key as the board reports it
         self._keys: list[str] = []  # by slot, as are the next six
         self._episode: list[Episode | None] = []
         self._episode_counts = np.zeros(0, np.int64)
@@ -66,7 +69,8 @@ class Board(Observer):
         self._p = np.zeros((0, 0))
         self._unusual = np.zeros(0)  # by slot
         self._open_alerts: dict[str, Alert] = {}
-        self._past_alerts: deque[KeyAlert] = deque(maxlen=EVENTS_KEPT)
+        self._past_alerts: deque[HeldAlert] = deque(maxlen=ALERTS_KEPT)
+        self._alert_of: Callable[[str | None], Alert | None] = lambda key: None
         self._events_seen = 0
         self._events: deque[Event] = deque(maxlen=EVENTS_KEPT)
         self._past_episodes: deque[Episode] = deque(maxlen=EVENTS_KEPT)
@@ -80,6 +84,9 @@ class Board(Observer):
         shown = self.subject.shown_alert
         with self._lock:
             self._open_alerts = {bounded_key(key or ""): shown(alert) for key, alert in alerts.items()}
+
+    def follow_alerts(self, alert_of: Callable[[str | None], Alert | None]) -> None:
+        self._alert_of = alert_of
 
     def tracked(self, ticks: Ticks, states: States, totals: Totals) -> None:
         self.fresh, self.fresh_alerts = [], []
@@ -122,6 +129,10 @@ class Board(Observer):
         for row, alert in sorted(states.alert_changes.items()):
             key = "" if ticks.key_codes is None else ticks.key_names[ticks.key_codes[row]]
             self._note_alert(KeyAlert(bounded_key(key), self.subject.shown_alert(alert)))
+        for row in (lasts := order[starts + sizes - 1])[states.alert[lasts]].tolist():
+            given = None if ticks.key_codes is None else ticks.key_names[ticks.key_codes[row]]
+            if standing := self._alert_of(given):
+                self._open_alerts[bounded_key(given or "")] = self.subject.shown_alert(standing)
 
     def _note_alert(self, news: KeyAlert) -> None:
         self.fresh_alerts.append(news)
@@ -129,7 +140,7 @@ class Board(Observer):
             self._open_alerts[news.key] = news.alert
         else:
             self._open_alerts.pop(news.key, None)
-            self._past_alerts.append(news)
+            self._past_alerts.append(HeldAlert(*news))
 
     def _read_clock(self, ticks: Ticks) -> None:
         offset = 0 if ticks.offsets is None else int(ticks.offsets[-1])
@@ -165,7 +176,7 @@ class Board(Observer):
         if not self._keys:
             self._p = np.zeros((0, regimes))
         for key in keys:
-            self._slots[key] = len(self._keys)
+            self._slots[key] = self._shown_slots[bounded_key(key)] = len(self._keys)
             self._keys.append(bounded_key(key))
             self._episode.append(None)
         size = len(self._keys)
@@ -190,8 +201,12 @@ class Board(Observer):
                 telling=tuple(columns.index(str(column)) for column in change.columns),
             )
             change, after = self.subject.shown_change(change), self.subject.traits(latest)
-            roster = _with_event(self._roster(slot, before, seq), change, before, after)
-            self._note(slot, Event(self._keys[slot], now, change, episode.start, before, after, roster))
+            roster = self._rosters[slot] = self._with_event(
+                self._roster(slot, before, seq), change, before, after
+            )
+            sketch = roster.known[roster.place(change.to_regime) or 0].sketch
+            told = printable(sketch.name) if sketch.name else sketch.told
+            self._note(slot, Event(self._keys[slot], now, change, episode.start, before, after, told))
         if (left := self._episode[slot]) is not None:
             self._past_episodes.append(
                 left._replace(end=episode.start, end_seq=episode.start_seq, traits=before)
@@ -202,7 +217,6 @@ class Board(Observer):
     def _note(self, slot: int, event: Event) -> None:
         self.fresh.append(event)
         self._events.append(event)
-        self._rosters[slot] = event.roster
         self._events_seen += 1
         self._last_event[slot] = self._events_seen
         self._event_counts[slot] += 1
@@ -213,12 +227,30 @@ class Board(Observer):
         if (episode := self._episode[slot]) is None:
             return roster
         roster = roster.entered(
-            episode.regime, episode.confirmed_seq, Portrait(traits, 0, episode.name), is_new=False
+            episode.regime, episode.confirmed_seq, Sketch(traits, 0, episode.name), is_new=False
         )
         return roster.seen(episode.regime, traits, next_seq - episode.confirmed_seq)
 
-    def choose(self, *, containing: str = "", latest_event_first: bool = False) -> list[int]:
-        """Slots in the order of their keys' names, where "pump2" comes before "pump10"."""
+    def _with_event(
+        self, roster: Roster, change: Change, before: list[Traits], after: list[Traits]
+    ) -> Roster:
+        left, offset = roster.place(change.from_regime), Offset()
+        if left is not None and len(after) == 1:
+            offset = roster.known[left].sketch.offset.after(change, before[0], after[0])
+            if "volatility" not in change.changed:  # a few ticks give too rough a volatility to call it by
+                after = [after[0]._replace(volatility=before[0].volatility)]
+        sketch = Sketch(after, 0, change.to_name, offset)
+        roster = roster.entered(change.to_regime, change.seq, sketch, is_new=change.kind == "new_regime")
+        left = roster.place(change.from_regime, change.seq - 1)
+        return roster.told(left, roster.place(change.to_regime), self.subject)
+
+    def label(self, key: str) -> str:
+        return printable(key) if self.keyed else ""
+
+    def choose(
+        self, findings: Sequence[Finding] = (), *, containing: str = "", latest_event_first: bool = False
+    ) -> list[int]:
+        """Slots, worst first, and then in the order of their names, where "pump2" comes before "pump10"."""
         with self._lock:
             keys, last_event = self._keys[:], self._last_event.tolist()
         slots = self._by_name
@@ -226,26 +258,27 @@ class Board(Observer):
             slots = self._by_name = sorted(range(len(keys)), key=lambda slot: natural_order(keys[slot]))
         if wanted := containing.casefold():
             slots = [slot for slot in slots if wanted in keys[slot].casefold()]
-        return sorted(slots, key=lambda slot: -last_event[slot]) if latest_event_first else slots[:]
+        if latest_event_first:
+            slots = sorted(slots, key=lambda slot: -last_event[slot])
+        worst = {finding.series: [finding] for finding in reversed(findings)}
+        return sorted(slots, key=lambda slot: urgency(worst.get(self.label(keys[slot]), ())))
 
     def slot_of(self, key: str) -> int | None:
         """The slot of a key as the board reports it."""
         with self._lock:
-            return self._keys.index(key) if key in self._keys else None
+            return self._shown_slots.get(key)
 
     def standing(self, slot: int) -> Standing:
         with self._lock:
-            recent, episode = self.subject.shown_rows(self._history.recent(slot)), self._episode[slot]
-            return Standing(
-                self._keys[slot],
-                recent,
-                episode,
-                int(self._episode_counts[slot]),
-                time.monotonic() - float(self._arrivals[slot]),
-                self._roster(slot, self.subject.traits(recent), int(recent[-1, SEQ]) + 1),
-                self._open_alerts.get(self._keys[slot]),
-                float(self._unusual[slot]),
-            )
+            key, episode, count = self._keys[slot], self._episode[slot], int(self._episode_counts[slot])
+            recent, alert = self.subject.shown_rows(self._history.recent(slot)), self._open_alerts.get(key)
+            roster = self._roster(slot, self.subject.traits(recent), int(recent[-1, SEQ]) + 1)
+            age = time.monotonic() - float(self._arrivals[slot])
+        lead = self._column_of(alert) if alert else episode.telling[0] if episode and episode.telling else 0
+        return Standing(key, recent, episode, count, age, roster, roster.looks(self.subject), lead, alert)
+
+    def _column_of(self, alert: Alert) -> int:
+        return self.subject.columns.index(str(alert.columns[0])) if self.subject.columns else 0
 
     def history(self, slot: int) -> Rows:
         with self._lock:
@@ -256,11 +289,21 @@ class Board(Observer):
         with self._lock:
             return list(reversed(self._events))
 
-    def alerts(self) -> list[KeyAlert]:
-        """Those that are open, and then the latest that have closed; each part newest first."""
+    def findings(self) -> list[Finding]:
+        """Of the open alerts, and of the latest that have closed. The worst comes first."""
         with self._lock:
-            still_open = [KeyAlert(*each) for each in reversed(self._open_alerts.items())]
-            return [*still_open, *reversed(self._past_alerts)]
+            held = [*(HeldAlert(*each) for each in self._open_alerts.items()), *self._past_alerts]
+        found = []
+        for each in held:
+            if each.finding is None and (slot := self.slot_of(each.key)) is not None:
+                rows, unit = self.history(slot), unit_of(self.subject.transform)
+                values = of_columns(rows, VALUE)[:, self._column_of(each.alert)]
+                course = Course(rows[:, SEQ], rows[:, TIME], values)
+                found.append(finding_of(each.alert, course, self.timeline, self.label(each.key), unit))
+                each.finding = found[-1] if found[-1].state == "over" else None
+            elif each.finding:
+                found.append(each.finding)
+        return worst_first(found)
 
     def past_episodes(self) -> list[Episode]:
         """The latest finished episodes of all keys, oldest first."""
@@ -281,17 +324,6 @@ class Board(Observer):
             )
 
 
-def _with_event(roster: Roster, change: Change, before: list[Traits], after: list[Traits]) -> Roster:
-    left = roster.holder(change.from_regime)
-    offset = Offset()
-    if left and len(after) == 1:
-        offset = left.portrait.offset.after(change, before[0], after[0])
-        if "volatility" not in change.changed:  # a few ticks give too rough a volatility to call it by
-            after = [after[0]._replace(volatility=before[0].volatility)]
-    portrait = Portrait(after, 0, change.to_name, offset)
-    return roster.entered(change.to_regime, change.seq, portrait, is_new=change.kind == "new_regime")
-
-
 def natural_order(key: str) -> list[str | int]:
     parts = re.split(r"([0-9]+)", key.casefold())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]
@@ -306,5 +338,4 @@ def _rows(ticks: Ticks, states: States) -> Rows:
     for field, amount in amounts.items():
         of_columns(rows, field)[:] = amount.reshape(len(rows), -1)
     rows[:, REGIME] = states.regime
-    rows[:, PROBABILITY] = states.p[np.arange(len(ticks)), states.regime]  # all NaN where the regime is -1
     return rows

@@ -1,24 +1,25 @@
-"""A key's standing and an event, in words. The terminal and the live page only lay these out."""
+"""The board in words. The terminal, the live page and messages only lay these out."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from tracker.service.board.board import Board
-from tracker.service.board.history import PROBABILITY, TIME, VALUE, of_columns
-from tracker.service.board.roster import Badge, Badges, Roster
+from tracker.service.board.history import SEQ, TIME, VALUE, of_columns
 from tracker.service.board.standing import Event, Standing
-from tracker.service.observer import Totals
+from tracker.telling.describing import Look
+from tracker.telling.findings import Finding, Verdict, verdict
+from tracker.telling.fleet import Member
+from tracker.telling.palette import UNKNOWN
 from tracker.telling.sparks import filled
-from tracker.telling.traits import (
-    change_words,
-    joint_change_words,
-    level_text,
-    slope_text,
-    volatility_text,
-)
+from tracker.telling.tables import ChangeLine
+from tracker.telling.traits import event_words, level_text, slope_text, volatility_text
 from tracker.telling.units import unit_of
-from tracker.telling.wording import counted, figure, percent, printable
+from tracker.telling.wording import counted, figure, printable
+
+FORGOTTEN = Look("an earlier regime", UNKNOWN)
 
 
 class ColumnCaption(NamedTuple):
@@ -36,96 +37,79 @@ class KeyCaption(NamedTuple):
 
     label: str
     lead: ColumnCaption
-    regime: Badge | None
-    probability: str = ""
+    regime: Look | None
     in_regime: str = ""
     since: str = ""
 
 
-class EventCaption(NamedTuple):
-    label: str
-    time: str
-    kind: str
-    from_regime: Badge
-    to_regime: Badge
-    words: str  # what changed, from what to what, and since when
-    probability: str
-    began: str
-
-
-def badges_of(roster: Roster, board: Board) -> Badges:
-    return Badges(roster, board.subject.columns, seasonal=board.subject.seasonal)
-
-
-def spread_of(standing: Standing, place: int = 0) -> float:
-    values = filled(of_columns(standing.recent, VALUE)[:, place])
-    return float(values.max()) - float(values.min())
-
-
 def caption_column(standing: Standing, place: int, board: Board) -> ColumnCaption:
-    subject, spread = board.subject, spread_of(standing, place)
+    subject, values = board.subject, of_columns(standing.recent, VALUE)[:, place]
+    spread = float(filled(values).max()) - float(filled(values).min())
     name = printable(subject.columns[place]) if subject.columns else ""
-    value = figure(float(of_columns(standing.recent, VALUE)[-1, place]), spread)
+    value = figure(float(values[-1]), spread)
     value = value + unit_of(subject.transform) if value else "–"
-    if standing.episode is None or not (holder := standing.roster.holder(standing.episode.regime)):
+    if standing.episode is None:
         return ColumnCaption(name, value)
-    traits = holder.portrait.traits[place]
+    traits = subject.traits(standing.recent)[place]
     texts = level_text(traits, spread), volatility_text(traits), slope_text(traits, board.timeline)
     return ColumnCaption(name, value, *texts)
 
 
 def caption_key(standing: Standing, board: Board) -> KeyCaption:
-    time, probability = standing.recent[-1, [TIME, PROBABILITY]].tolist()
     label, lead = printable(standing.key), caption_column(standing, standing.lead, board)
     if (episode := standing.episode) is None:
         return KeyCaption(label, lead, None)
     return KeyCaption(
         label,
         lead,
-        badges_of(standing.roster, board).of(episode.regime),
-        percent(probability),
-        (">" if episode.inherited else "") + board.timeline.span(episode.start, time),
-        ("before " if episode.inherited else "") + board.timeline.moment(episode.start),
+        standing.look(episode.regime),
+        (">" if episode.inherited else "") + board.timeline.span(episode.start, standing.recent[-1, TIME]),
+        ("before " if episode.inherited else "") + board.timeline.brief(episode.start, math.inf),
     )
 
 
-def event_words(event: Event, board: Board, now: float) -> str:
-    """As "level up from 120 to 245 since 14:02", with the date unless it is that of `now`."""
-    if columns := board.subject.columns:
-        what = joint_change_words(event.change, columns, event.before, event.after, board.timeline)
-    else:
-        what = change_words(event.change, event.before[0], event.after[0], board.timeline)
-    return f"{what}{',' * bool(columns)} since {board.timeline.brief(event.began, now)}"
+def change_words(event: Event, board: Board) -> str:
+    return event_words(event.change, board.subject.columns, event.before, event.after, board.timeline)
 
 
-def caption_events(board: Board, most: int | None = None) -> list[tuple[Event, EventCaption]]:
-    """Newest first. Regimes go by what they are called now, so that a view has one name for each."""
-    events = board.events()[:most]
-    slots = {key: board.slot_of(key) or 0 for key in {event.key for event in events}}
-    badges = {key: badges_of(board.standing(slot).roster, board) for key, slot in slots.items()}
-    return [(event, _caption_event(event, badges[event.key], board)) for event in events]
+def change_lines(board: Board) -> list[ChangeLine]:
+    """The latest events, oldest first."""
+    events = board.events()[::-1]
+    standings = {key: board.standing(board.slot_of(key) or 0) for key in {event.key for event in events}}
+    return [
+        ChangeLine(
+            event.size,
+            standings[event.key].look(event.change.to_regime, event.change.seq) or FORGOTTEN,
+            board.timeline.brief(event.began, math.inf),
+            board.timeline.brief(event.time, math.inf),
+            change_words(event, board),
+            event.change.seq,
+            board.label(event.key),
+        )
+        for event in events
+    ]
 
 
-def _caption_event(event: Event, badges: Badges, board: Board) -> EventCaption:
-    change, timeline = event.change, board.timeline
-    left = badges.of(change.from_regime, change.seq - 1)
-    return EventCaption(
-        printable(event.key),
-        timeline.moment(event.time),
-        change.kind.replace("_", " "),
-        left._replace(name=printable(change.from_name)) if change.from_name else left,
-        badges.of(change.to_regime, change.seq),
-        event_words(event, board, event.time),
-        percent(change.probability),
-        timeline.moment(event.began),
+def member_of(standing: Standing, slot: int, board: Board, findings: Sequence[Finding]) -> Member:
+    """A key on the timeline of all keys."""
+    rows, label = board.history(slot), board.label(standing.key)
+    own = [finding for finding in findings if finding.series == label]
+    values = of_columns(rows, VALUE)[:, standing.lead]
+    return Member(
+        label, rows[:, TIME], values, own, standing.episode and standing.look(standing.episode.regime)
     )
 
 
-def caption_totals(totals: Totals, keys: int | None) -> list[str]:
-    """The counts worth showing; `keys` is None on unkeyed input."""
-    counts = [counted(totals.ticks, "tick"), counted(totals.events, "event")]
-    if keys is not None:
-        counts.insert(0, counted(keys, "key"))
+def verdict_of(board: Board, findings: Sequence[Finding]) -> Verdict:
+    ticks = int(board.readings().newest[:, SEQ].max(initial=-1)) + 1
+    return verdict(findings, len(board), ticks, is_live=True)
+
+
+def caption_totals(board: Board) -> list[str]:
+    """The counts worth showing."""
+    totals = board.totals
+    counts = [counted(len(board), "key")] * board.keyed
+    counts += [counted(totals.ticks, "tick"), counted(totals.events, "event")]
     faults = {"missing": totals.missing, "malformed": totals.rejected, "late": totals.late}
     counts += [f"{count:,} {fault}" for fault, count in faults.items() if count]
     if totals.refit_failures:

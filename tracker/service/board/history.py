@@ -13,8 +13,8 @@ Rows = NDArray[np.float64]
 
 In warm-up REGIME is -1, and the other answers are NaN.
 """
-REGIME, PROBABILITY, TIME, SEQ, VALUE, LEVEL, VOLATILITY, SLOPE = range(8)
-FIELDS, FIELDS_A_COLUMN = 8, 4
+REGIME, TIME, SEQ, VALUE, LEVEL, VOLATILITY, SLOPE = range(7)
+FIELDS, FIELDS_A_COLUMN = 7, 4
 
 SHARED_TICKS = 100_000  # of a single series; wider rows get the same memory, and so fewer ticks
 TICKS_PER_KEY = 64
@@ -23,12 +23,6 @@ TICKS_PER_KEY = 64
 def of_columns(rows: Rows, field: int) -> NDArray[np.float64]:
     """A view, (ticks, columns), of VALUE, LEVEL, VOLATILITY or SLOPE."""
     return rows[:, field::FIELDS_A_COLUMN]
-
-
-def narrowed(rows: Rows, place: int) -> Rows:
-    """The rows of one joint column, as if it were a single series."""
-    first = VALUE + place * FIELDS_A_COLUMN
-    return rows[:, [*range(VALUE), *range(first, first + FIELDS_A_COLUMN)]]
 
 
 def grown(array: NDArray[Any], length: int) -> NDArray[Any]:
@@ -51,7 +45,7 @@ class History:
         self._shared_slots = np.full(len(self._shared), -1, np.int32)
         self._head = 0
         self._own = np.zeros((0, TICKS_PER_KEY, fields - TIME))
-        self._own_rest = np.zeros((0, TICKS_PER_KEY, TIME), np.float32)  # these need few digits
+        self._own_rest = np.zeros((0, TICKS_PER_KEY, TIME), np.float32)  # it needs few digits
         self.counts = np.zeros(0, np.int64)  # ticks ever added, by slot
 
     def make_room(self, keys: int) -> None:
@@ -100,17 +94,3 @@ class History:
         if len(places) <= TICKS_PER_KEY:
             return self.recent(slot)
         return self._shared.take(np.roll(places, -int(places.searchsorted(self._head))), axis=0)
-
-
-def thinned(rows: Rows, buckets: int) -> Rows:
-    """At most 7 rows a bucket that draw like all of them: extremes, doubts and changes of regime stay."""
-    if len(rows) <= 3 * buckets:
-        return rows
-    size = -(-len(rows) // buckets)
-    starts = np.arange(0, len(rows), size)
-    grid = np.minimum(starts[:, None] + np.arange(size), len(rows) - 1)
-    values = rows[grid, VALUE]
-    probabilities = np.nan_to_num(rows[grid, PROBABILITY], nan=1.0)
-    picks = [starts + within for within in (values.argmin(1), values.argmax(1), probabilities.argmin(1))]
-    turns = np.flatnonzero(np.diff(rows[:, REGIME]))[-2 * buckets :]
-    return rows[np.unique(np.concatenate([*picks, turns, turns + 1, [0, len(rows) - 1]]))]

@@ -2,35 +2,29 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tracker.model.rule import FIRST_STAY
 from tracker.service.board.history import REGIME, SEQ, Rows
-from tracker.telling.describing import Portrait, describe, id_text
+from tracker.service.board.subject import Subject
+from tracker.telling.describing import USUAL, Look, Sketch, describe, distance
 from tracker.telling.traits import Traits
 
-MOST_KNOWN = 24  # more than a tracker holds at once, and fewer than there are colours
-FORGOTTEN = -1  # in place of a colour
+MOST_KNOWN = 24  # more than a tracker holds at once
+OUTGROWN = 2.0  # twice the distance that matters, since a first estimate is rough
 
 
 class Known(NamedTuple):
     regime: int
-    generation: int
-    since_seq: int  # the tick from which the id stands for it
-    colour: int  # an index into the palette, which no other regime on the roster has
-    portrait: Portrait
-
-
-class Badge(NamedTuple):
-    """How a view marks a regime."""
-
-    id: str
-    colour: int
-    name: str  # the model's, or else what sets it apart
+    sketch: Sketch
+    since_seq: int  # the ticks over which the id stands for it
+    until_seq: float = math.inf
+    as_told: Sequence[Traits] = ()  # what it was like when it got its words
 
 
 class Roster(NamedTuple):
@@ -38,47 +32,73 @@ class Roster(NamedTuple):
 
     known: tuple[Known, ...] = ()
 
-    def holder(self, regime: int, seq: float = np.inf) -> Known | None:
-        """The regime for which the id stood at that tick."""
-        return next((k for k in reversed(self.known) if k.regime == regime and k.since_seq <= seq), None)
+    def place(self, regime: int, seq: float = math.inf) -> int | None:
+        """Of the regime for which the id stood at that tick."""
+        places = (
+            at for at, k in enumerate(self.known) if k.regime == regime and k.since_seq <= seq <= k.until_seq
+        )
+        return next(places, None)
 
-    def entered(self, regime: int, seq: int, portrait: Portrait, *, is_new: bool) -> Roster:
-        earlier, known = self.holder(regime), self.known
-        if earlier and not is_new:
-            return self.seen(regime, portrait.traits, 0)
-        if len(known) == MOST_KNOWN:
-            retired = next(each for each in known if each is not self.holder(each.regime))
-            known = tuple(each for each in known if each is not retired)
-        taken = {each.colour for each in known}
-        # By id where that is free, so that a restart changes no colour.
-        colour = regime if regime not in taken else next(free for free in count() if free not in taken)
-        generation = earlier.generation + 1 if earlier else 0
-        return Roster((*known, Known(regime, generation, seq, colour, portrait)))
+    def places(self, rows: Rows) -> NDArray[np.int64]:
+        """For each row; -1 in warm-up, and for a regime that has been forgotten."""
+        places, seqs = np.full(len(rows), -1), rows[:, SEQ]
+        for at, each in enumerate(self.known):
+            places[(rows[:, REGIME] == each.regime) & (each.since_seq <= seqs) & (seqs <= each.until_seq)] = (
+                at
+            )
+        return places
+
+    def looks(self, subject: Subject) -> list[Look]:
+        return describe([each.sketch for each in self.known], subject.columns, seasonal=subject.seasonal)
+
+    def entered(self, regime: int, seq: int, sketch: Sketch, *, is_new: bool) -> Roster:
+        known, earlier = list(self.known), self.place(regime)
+        if earlier is not None:
+            if not is_new:
+                return self.seen(regime, sketch.traits, 0)
+            known[earlier] = known[earlier]._replace(until_seq=seq - 1)
+        if len(known) >= MOST_KNOWN:  # the first stays, since a season's regimes are told by it
+            retired = [at for at, each in enumerate(known) if at and each.until_seq < math.inf]
+            known = [each for at, each in enumerate(known) if at not in retired[:1]]
+        return Roster((*known, Known(regime, sketch, seq)))
 
     def seen(self, regime: int, traits: Sequence[Traits], ticks: int) -> Roster:
         """With the regime's latest traits, after that many more ticks in it."""
-        if (holder := self.holder(regime)) is None:
+        if (place := self.place(regime)) is None:
             return self
-        portrait = holder.portrait._replace(traits=traits, ticks=holder.portrait.ticks + ticks)
-        return Roster(tuple(k._replace(portrait=portrait) if k is holder else k for k in self.known))
+        sketch = self.known[place].sketch
+        return self._with(place, sketch._replace(traits=traits, ticks=sketch.ticks + ticks))
 
-    def colours(self, rows: Rows) -> NDArray[np.int64]:
-        """For each row; FORGOTTEN in warm-up too."""
-        colours = np.full(len(rows), FORGOTTEN)
-        for each in self.known:
-            colours[(rows[:, REGIME] == each.regime) & (rows[:, SEQ] >= each.since_seq)] = each.colour
-        return colours
+    def told(self, left: int | None, entered: int | None, subject: Subject) -> Roster:
+        """After an event. Words that have gone out in a message stay, unless a regime has outgrown them."""
+        if left is None or entered is None:
+            return self
+        pair, roster = {at: self.known[at] for at in (left, entered)}, self
+        # Under a season the levels always move, and the words do not rest on them.
+        if not subject.seasonal and any(map(_has_outgrown, pair.values())):
+            for at, each in pair.items():
+                roster = roster._with(at, each.sketch._replace(told=None))
+        if subject.columns and _had_false_start([each.sketch for each in self.known]):
+            roster = Roster(
+                tuple(each._replace(sketch=each.sketch._replace(told=None)) for each in self.known)
+            )
+        untold = [at for at in pair if not roster.known[at].sketch.told]
+        looks = roster.looks(subject) if untold else []
+        for at in untold if untold and looks[left].words != looks[entered].words else ():
+            roster = roster._with(at, pair[at].sketch._replace(told=looks[at].words), pair[at].sketch.traits)
+        return roster
+
+    def _with(self, place: int, sketch: Sketch, as_told: Sequence[Traits] = ()) -> Roster:
+        known = list(self.known)
+        known[place] = known[place]._replace(sketch=sketch, as_told=as_told or known[place].as_told)
+        return Roster(tuple(known))
 
 
-class Badges:
-    def __init__(self, roster: Roster, columns: Sequence[str] | None, *, seasonal: bool) -> None:
-        self._roster = roster
-        names = describe([each.portrait for each in roster.known], columns, seasonal=seasonal)
-        self.by_colour = {
-            each.colour: Badge(id_text(each.regime, each.generation), each.colour, name)
-            for each, name in zip(roster.known, names, strict=True)
-        }
+def _had_false_start(sketches: Sequence[Sketch]) -> bool:
+    """Joint regimes are told by the usual one, and the first may turn out to have been brief."""
+    is_brief = any(each.told == USUAL and each.ticks < FIRST_STAY for each in sketches)
+    return is_brief and any(each.ticks >= FIRST_STAY for each in sketches)
 
-    def of(self, regime: int, seq: float = np.inf) -> Badge:
-        holder = self._roster.holder(regime, seq)
-        return self.by_colour[holder.colour] if holder else Badge(str(regime), FORGOTTEN, "")
+
+def _has_outgrown(known: Known) -> bool:
+    return bool(known.sketch.told) and distance(known.as_told, known.sketch.traits) >= OUTGROWN

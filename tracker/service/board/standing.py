@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -10,6 +13,8 @@ from numpy.typing import NDArray
 
 from tracker.service.board.history import Rows
 from tracker.service.board.roster import Roster
+from tracker.telling.describing import Look, size_of_change
+from tracker.telling.findings import Finding
 from tracker.telling.traits import Traits
 
 if TYPE_CHECKING:
@@ -31,19 +36,31 @@ class Episode(NamedTuple):
     traits: Sequence[Traits] = ()
 
 
-class Event(NamedTuple):
+@dataclass
+class Event:
     key: str
     time: float
     change: Change
     began: float
     before: Sequence[Traits]  # by column; NaN if the event came with the first tick after a restart
     after: Sequence[Traits]
-    roster: Roster  # as it then was
+    told: str | None  # what the regime that it brought is called, if that sets it apart from the last
+
+    @cached_property
+    def size(self) -> float:
+        return size_of_change(self.change, self.before, self.after)
 
 
 class KeyAlert(NamedTuple):
     key: str
     alert: Alert  # as it opened, or as it closed
+
+
+@dataclass
+class HeldAlert:
+    key: str
+    alert: Alert
+    finding: Finding | None = None  # once it is over, and so can change no more
 
 
 class Standing(NamedTuple):
@@ -53,13 +70,17 @@ class Standing(NamedTuple):
     episodes: int
     age: float  # seconds since its last tick arrived
     roster: Roster
-    alert: Alert | None = None  # the open one, as it opened
-    unusual: float = 0.0
+    looks: list[Look]  # of the roster's regimes
+    lead: int  # the column to show where there is room for one: the open alert's, or else the last event's
+    alert: Alert | None = None  # the open one
 
-    @property
-    def lead(self) -> int:
-        """The place of the column to show where there is room for one: the most telling of the last event."""
-        return self.episode.telling[0] if self.episode and self.episode.telling else 0
+    def look(self, regime: int, seq: float = math.inf) -> Look | None:
+        place = self.roster.place(regime, seq)
+        return None if place is None else self.looks[place]
+
+    def telling_first(self, columns: int) -> list[int]:
+        """The places of the columns. Those that the last event named come first."""
+        return list(dict.fromkeys([*(self.episode.telling if self.episode else ()), *range(columns)]))
 
 
 class Readings(NamedTuple):

@@ -12,7 +12,7 @@ import msgspec
 
 from adapters.output.encoders import JsonLinesEncoder
 from tracker.service.board.board import Board
-from tracker.service.board.captions import badges_of, event_words
+from tracker.service.board.captions import change_words
 from tracker.service.board.standing import Event
 from tracker.service.messages.audience import Audience
 from tracker.service.messages.digest import Digest, News
@@ -22,6 +22,7 @@ from tracker.service.messages.outbox import Limits, Notice, Outbox, Receiver
 from tracker.service.messages.webhook import Webhook
 from tracker.service.observer import Observer, Totals
 from tracker.telling.alerts import alert_words, record_words
+from tracker.telling.units import unit_of
 from tracker.telling.wording import printable
 
 if TYPE_CHECKING:
@@ -118,7 +119,8 @@ class Notices(Observer):
             return
         rows, records = sorted(states.alert_changes), self._alerts.encode(ticks, states).splitlines()
         for row, (key, alert), record in zip(rows, self._board.fresh_alerts, records, strict=True):
-            words, is_over = alert_words(alert, self._board.timeline), alert.closed_seq is not None
+            words = alert_words(alert, self._board.timeline, unit_of(self._board.subject.transform))
+            is_over = alert.closed_seq is not None
             yield _Item(row, key, "closed" if is_over else "opened", self._notice(key, words, record))
 
     def idle(self) -> None:
@@ -155,8 +157,6 @@ class Notices(Observer):
     def _words(self, event: Event) -> str:
         timeline = self._board.timeline
         zone = "" if timeline.dates_only else timeline.zone
-        words = f"{event_words(event, self._board, time.time())} {zone}".strip()
-        # A description compares regimes, so straight after a restart there is none to give.
-        if not event.change.to_name and len(event.roster.known) < 2:
-            return words
-        return f"{words}; now “{badges_of(event.roster, self._board).of(event.change.to_regime).name}”"
+        since = f"since {timeline.brief(event.began, time.time())} {zone}".strip()
+        words = f"{change_words(event, self._board)}{',' * bool(self._board.subject.columns)} {since}"
+        return f"{words}; now “{event.told}”" if event.told else words

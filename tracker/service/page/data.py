@@ -8,34 +8,25 @@ import numpy as np
 
 from tracker.service.board.board import Board
 from tracker.service.board.captions import (
-    badges_of,
-    caption_column,
-    caption_events,
     caption_key,
     caption_totals,
-    spread_of,
+    change_lines,
+    change_words,
+    member_of,
+    verdict_of,
 )
-from tracker.service.board.history import (
-    LEVEL,
-    PROBABILITY,
-    SEQ,
-    TIME,
-    VALUE,
-    VOLATILITY,
-    Rows,
-    narrowed,
-    thinned,
-)
+from tracker.service.board.history import LEVEL, REGIME, SEQ, TIME, VALUE, VOLATILITY, Rows, of_columns
 from tracker.service.board.pulse import Pulse
 from tracker.service.board.standing import Standing
-from tracker.telling.palette import REGIME_COLOURS
-from tracker.telling.sparks import heights
-from tracker.telling.traits import regime_words
-from tracker.telling.units import axis_title, unit_of, wants_log_axis
+from tracker.telling.fleet import PAGE_STEPS, fleet_of
+from tracker.telling.palette import ALERT_COLOURS
+from tracker.telling.picture import Episodes, Panel, drawn_rows, picture
+from tracker.telling.tables import change_table
 from tracker.telling.wording import counted, duration, printable
 
-KEYS_PER_PAGE = 120
-CHART_BUCKETS = 800
+KEYS_PER_PAGE = 40
+CHANGES_SHOWN = 10
+CHART_POINTS = 3000
 QUIET_AFTER = 60.0  # without --stale-after, the page stops calling the feed live after this many seconds
 
 
@@ -43,86 +34,71 @@ class PageData:
     def __init__(self, title: str, board: Board, pulse: Pulse) -> None:
         self._title, self._board, self._pulse = printable(title), board, pulse
 
-    def overview(self, containing: str, latest_event_first: bool, page: int) -> dict[str, Any]:
-        board = self._board
-        slots = board.choose(containing=containing, latest_event_first=latest_event_first)
+    def overview(self, containing: str, page: int) -> dict[str, Any]:
+        board, findings = self._board, self._board.findings()
+        slots = board.choose(findings, containing=containing)
         pages = max(1, -(-len(slots) // KEYS_PER_PAGE))
         page = min(max(page, 0), pages - 1)
-        shown = slots[page * KEYS_PER_PAGE :][:KEYS_PER_PAGE]
+        shown = {slot: board.standing(slot) for slot in slots[page * KEYS_PER_PAGE :][:KEYS_PER_PAGE]}
+        verdict = verdict_of(board, findings)
+        members = [
+            member_of(standing, slot, board, findings)._replace(note=self._silence(standing))
+            for slot, standing in shown.items()
+        ]
         return {
             "title": self._title,
-            "colours": REGIME_COLOURS,
+            "alertColours": ALERT_COLOURS,
             "feed": self._feed(),
-            "totals": caption_totals(board.totals, len(board) if board.keyed else None),
-            "keyed": board.keyed,
-            "keys": [self._tile(board.standing(slot)) for slot in shown],
-            "matches": len(slots),
+            "totals": caption_totals(board),
+            "verdict": verdict if len(board) else None,
+            "worstKeys": [board.standing(slot).key for slot in board.choose(findings)[: len(verdict.worst)]],
+            "keys": [standing.key for standing in shown.values()],
+            "fleet": fleet_of(members, board.timeline, PAGE_STEPS) if board.keyed else None,
             "page": page,
             "pages": pages,
-            "events": [{"key": event.key, **_plain(caption)} for event, caption in caption_events(board)],
+            "changes": change_table(change_lines(board), CHANGES_SHOWN, "latest "),
         }
 
     def chart(self, key: str, start: float, end: float) -> dict[str, Any] | None:
-        """The key's history between two points on the chart's own axis; None for an unknown key."""
-        board = self._board
+        """The key's history between two times on the chart's own axis; None for an unknown key."""
+        board, subject = self._board, self._board.subject
         if (slot := board.slot_of(key)) is None:
             return None
-        standing, rows, timeline = board.standing(slot), board.history(slot), board.timeline
-        times = np.maximum.accumulate(rows[:, TIME])  # a late tick is drawn where it arrived
-        rows[:, TIME] = (times + timeline.offset) * 1000 if timeline.is_calendar else times
-        first = max(0, int(rows[:, TIME].searchsorted(start)) - 1)
-        within = rows[first : int(rows[:, TIME].searchsorted(end, "right")) + 1]
-        places = list(range(len(board.subject.columns or [""])))
-        telling = standing.episode.telling if standing.episode else ()
-        buckets = CHART_BUCKETS // min(len(places), 4)
-        return {
-            **self._tile(standing),
-            "axis": "date" if timeline.is_calendar else "linear",
-            "suffix": unit_of(board.subject.transform),
-            "transform": board.subject.transform,
-            "zone": timeline.zone,
-            "held": ("all " if rows[0, SEQ] == 0 else "latest ") + counted(len(rows), "tick"),
-            "seq": int(rows[-1, SEQ]),
-            "legend": self._legend(standing, within),
-            "bands": _bands(standing, within),
-            "panels": [
-                self._panel(standing, place, within, buckets) | {"changed": place in telling}
-                for place in dict.fromkeys([*telling, *places])
-            ],
+        standing, held = board.standing(slot), board.history(slot)
+        times = np.maximum.accumulate(held[:, TIME]) + board.timeline.offset
+        first = max(0, int(times.searchsorted(start)) - 1)
+        rows = held[first : max(int(times.searchsorted(end, "right")), first) + 1]
+        panels, episodes = self._panels(standing, rows), self._episodes(standing, rows)
+        findings = [each for each in board.findings() if each.series == board.label(key)]
+        drawn = drawn_rows(panels, episodes.starts, CHART_POINTS)
+        caption = caption_key(standing, board)
+        return caption._asdict() | {
+            "lead": caption.lead._asdict(),
+            "held": ("all " if held[0, SEQ] == 0 else "the latest ") + counted(len(held), "tick"),
+            "seq": int(held[-1, SEQ]),
+            "picture": picture(
+                rows[:, TIME], board.timeline, drawn, panels, episodes, subject.transform, findings
+            )
+            | {"whole": times[[0, -1]].tolist(), "isSeasonal": subject.seasonal},
         }
 
-    def _panel(self, standing: Standing, place: int, rows: Rows, buckets: int) -> dict[str, Any]:
-        subject, caption = self._board.subject, caption_column(standing, place, self._board)
-        own = narrowed(rows, place)
-        shown = thinned(own[~np.isnan(own[:, VALUE])], buckets)
-        name = caption.column or printable(subject.value_name or "value")
-        proportional = subject.traits(standing.recent)[place].proportional
-        is_log = wants_log_axis(shown[:, VALUE], subject.transform, proportional=proportional)
-        return {
-            **caption._asdict(),
-            "is_log": is_log,
-            "title": axis_title(
-                name, subject.transform, calendar=self._board.timeline.is_calendar, is_log=is_log
-            ),
-            "x": shown[:, TIME].tolist(),
-            "values": shown[:, VALUE].tolist(),
-            "levels": shown[:, LEVEL].tolist(),
-            "volatilities": shown[:, VOLATILITY].tolist(),
-            "colours": standing.roster.colours(shown).tolist(),
-            "probabilities": shown[:, PROBABILITY].round(4).tolist(),
-        }
-
-    def _legend(self, standing: Standing, rows: Rows) -> list[dict[str, Any]]:
-        """Each regime in the rows, with its last figures where one phrase can hold them."""
-        board, spread = self._board, spread_of(standing)
-        badges, present = badges_of(standing.roster, board), set(standing.roster.colours(rows).tolist())
-        brief = board.subject.columns or board.subject.seasonal
+    def _panels(self, standing: Standing, rows: Rows) -> list[Panel]:
+        """Those that the last event named come first."""
+        subject = self._board.subject
+        names, traits = subject.columns or [subject.value_name or "value"], subject.traits(standing.recent)
+        amounts = [of_columns(rows, field).T for field in (VALUE, LEVEL, VOLATILITY)]
         return [
-            badges.by_colour[known.colour]._asdict()
-            | {"about": "" if brief else regime_words(known.portrait.traits[0], board.timeline, spread)}
-            for known in standing.roster.known
-            if known.colour in present
+            Panel(names[at], amounts[0][at], amounts[1][at], amounts[2][at], traits[at].proportional)
+            for at in standing.telling_first(len(names))
         ]
+
+    def _episodes(self, standing: Standing, rows: Rows) -> Episodes:
+        board, places = self._board, standing.roster.places(rows)
+        turns = (np.diff(places, prepend=-1) != 0) & (rows[:, REGIME] >= 0)
+        starts = np.flatnonzero(turns)[-CHART_POINTS // 4 :]
+        events = {event.change.seq: event for event in board.events() if event.key == standing.key}
+        words = [change_words(events[seq], board) if seq in events else "" for seq in rows[starts, SEQ]]
+        return Episodes(starts, places[starts].tolist(), standing.looks, words)
 
     def _feed(self) -> dict[str, str]:
         age = self._pulse.tick_age
@@ -134,26 +110,5 @@ class PageData:
             state = "quiet" if self._pulse.stale_after is None and age > QUIET_AFTER else "live"
         return {"state": state, "silence": duration(int(age))}
 
-    def _tile(self, standing: Standing) -> dict[str, Any]:
-        return {
-            "key": standing.key,
-            **_plain(caption_key(standing, self._board)),
-            "stale": duration(int(standing.age)) if self._pulse.is_stale(standing.age) else None,
-            "spark": heights(narrowed(standing.recent, standing.lead)[:, VALUE], 101).tolist(),
-            "spark_colours": standing.roster.colours(standing.recent).tolist(),
-        }
-
-
-def _bands(standing: Standing, rows: Rows) -> list[tuple[int, float, float]]:
-    """The colour, start and end of the latest episodes in the rows."""
-    colours = standing.roster.colours(rows)
-    starts = np.flatnonzero(np.diff(colours, prepend=-2))[-2 * CHART_BUCKETS :]
-    edges = rows[[*starts, -1], TIME].tolist()
-    return list(zip(colours[starts].tolist(), edges[:-1], edges[1:], strict=True))
-
-
-def _plain(caption: Any) -> dict[str, Any]:
-    """Named tuples as dicts, since JSON would make lists of them."""
-    return {
-        name: _plain(part) if isinstance(part, tuple) else part for name, part in caption._asdict().items()
-    }
+    def _silence(self, standing: Standing) -> str:
+        return f"stale {duration(int(standing.age))}" if self._pulse.is_stale(standing.age) else ""

@@ -21,6 +21,7 @@ from urllib.parse import parse_qsl, urlsplit
 import msgspec
 
 from adapters.contracts import AdapterError
+from tracker import telling
 from tracker.service.observer import Observer
 from tracker.service.page.data import PageData
 from tracker.service.page.metrics import CONTENT_TYPE, Metrics
@@ -35,6 +36,11 @@ log = logging.getLogger("tracker")
 MOST_CONNECTIONS = 64
 CLIENT_PATIENCE = 30.0  # seconds for a client to send its request, and again to take the answer
 PAGE = Path(__file__).with_name("assets")
+ASSETS = {
+    f"/page/{path.name}": path
+    for folder in (PAGE, Path(telling.__file__).with_name("assets"))
+    for path in [*folder.glob("*.js"), *folder.glob("*.css")]
+}
 SCRIPT = "text/javascript; charset=utf-8"
 # plotly.js writes inline styles, but scripts and data can only come from this server.
 POLICY = (
@@ -92,14 +98,14 @@ class Site:
                 return Reply(self._metrics.of_run() + of_keys, CONTENT_TYPE)
             case "/":
                 return Reply((PAGE / "index.html").read_bytes(), "text/html; charset=utf-8")
-            case "/page/style.css":
-                return Reply((PAGE / "style.css").read_bytes(), "text/css; charset=utf-8")
-            case "/page/main.js" | "/page/chart.js" | "/page/parts.js":
-                return Reply((PAGE / parts.path.removeprefix("/page/")).read_bytes(), SCRIPT)
+            case path if asset := ASSETS.get(path):
+                return Reply(
+                    asset.read_bytes(), SCRIPT if asset.suffix == ".js" else "text/css; charset=utf-8"
+                )
             case "/page/plotly.js":
                 return Reply(_plotly_path().read_bytes(), SCRIPT, caching="max-age=86400")
             case "/page/overview":
-                choice = query.get("filter", ""), query.get("order") == "event", int(query.get("page", 0))
+                choice = query.get("filter", ""), int(query.get("page", 0))
                 return self._json(target, lambda: self._data.overview(*choice))
             case "/page/chart":
                 view = query.get("key", ""), float(query.get("from", "-inf")), float(query.get("to", "inf"))

@@ -1,4 +1,4 @@
-// One series of the report: unpacked from its columns, and cut down to what a chart's pixels can show.
+// One series of a page: unpacked from its columns, and cut down to what a chart's pixels can show.
 
 function runningSum(steps) {
   let total = 0;
@@ -30,42 +30,31 @@ function departures(panel) {
 }
 
 class Series {
-  constructor(picture, episodeTable = null) {
+  constructor(picture) {
     Object.assign(this, picture);
     this.isCalendar = picture.clock === "naive" || picture.clock === "aware";
-    const toTime = (units) => picture.origin + units * picture.unit;
-    this.time = runningSum(picture.time).map(toTime);
+    this.time = runningSum(picture.time).map((units) => picture.origin + units * picture.unit);
     this.seq = runningSum(picture.seq);
-    this.parameters &&= { ...picture.parameters, time: picture.parameters.time.map(toTime) };
     const last = this.time.length - 1;
-    this.whole = [this.time[0], this.time[last] > this.time[0] ? this.time[last] : this.time[0] + 1];
+    const [start, end] = picture.whole ?? [this.time[0], this.time[last]];
+    this.whole = [start, end > start ? end : start + 1];
     this.datesOnly = this.isCalendar && this.time.every((time) => time % 86400 === 0);
 
-    if (picture.isSeasonal) this.panels = [...picture.panels, departures(picture.panels[0])];
-    this.regimes = picture.regimes.map(([id, generation, name]) => ({ id, generation, name }));
-    const { regime, event, words } = picture.episodes;
-    const wordsAt = episodeTable?.columns.indexOf("what changed");
+    if (picture.isSeasonal && picture.panels.length === 1) this.panels = [...picture.panels, departures(picture.panels[0])];
+    this.findings = picture.findings.map((each) => ({ ...each, start: each.start + this.offset, end: each.end + this.offset }));
+    const { regime, words } = picture.episodes;
     this.starts = runningSum(picture.episodes.at);
-    this.episodes = this.starts.map((first, index) => {
-      const episode = {
-        index, first,
-        regime: regime[index],
-        name: this.regimes[regime[index]].name,
-        start: this.time[first],
-        end: this.time[this.starts[index + 1] ?? last],
-        event: event[index],
-        words: words?.[index] ?? episodeTable?.rows[index][wordsAt],
-      };
-      this.regimes[episode.regime].born ??= this.seq[first];
-      return episode;
-    });
+    this.episodes = this.starts.map((first, index) => ({
+      ...this.regimes[regime[index]], first, regime: regime[index], words: words[index],
+      start: this.time[first], end: this.time[this.starts[index + 1] ?? last],
+    }));
   }
 
   /** The regimes for which an id stood in turn, each with its part [first, stop) of these rising ticks. */
   holders(id, ticks) {
-    const own = [...this.regimes.keys()].filter((regime) => this.regimes[regime].id === id);
+    const own = [...this.regimes.keys()].filter((regime) => this.ids[regime] === id);
     if (!own.length) return [{ id, regime: null, first: 0, stop: ticks.length }];
-    const edges = own.map((regime) => firstFrom(ticks, this.regimes[regime].born));
+    const edges = own.map((regime) => firstFrom(ticks, this.seq[this.episodes.find((each) => each.regime === regime).first]));
     return own
       .map((regime, turn) => ({ id, regime, first: turn ? edges[turn] : 0, stop: edges[turn + 1] ?? ticks.length }))
       .filter(({ first, stop }) => first < stop);
@@ -92,7 +81,8 @@ class Series {
   }
 
   episodeAt(index) {
-    return this.episodes[firstFrom(this.starts, index + 1) - 1];
+    const episode = this.episodes[firstFrom(this.starts, index + 1) - 1];
+    return episode?.regime >= 0 ? episode : undefined;
   }
 
   /** The points in `range` and one more on each side, as [first, stop) for each pixel that has any. */
@@ -161,7 +151,7 @@ function visibleSpans(spans, [from, to], width) {
   const pixel = (to - from) / width;
   const byRegime = new Map();
   for (const { regime, start, end } of spans) {
-    if (end < from || start > to) continue;
+    if (regime < 0 || end < from || start > to) continue;
     if (!byRegime.has(regime)) byRegime.set(regime, []);
     const own = byRegime.get(regime);
     const left = Math.max(start, from);

@@ -1,14 +1,15 @@
-// The charts that say how far to trust the regimes: probabilities, true labels, parameters and calibration.
+// Folded away, how far to trust the regimes: scores, probabilities, true labels, parameters and calibration.
 
+const TIME_UNITS = [["days", 86400], ["hours", 3600], ["minutes", 60], ["seconds", 1]];
 const UNMATCHED = ["#9aa3ad", "#5d6875", "#c8cfd8", "#39424d"];
 
 function truthColour(series, label) {
-  return colours[series.truth.regimes[label]] ?? UNMATCHED[label % UNMATCHED.length];
+  return series.regimes[series.truth.regimes[label]]?.colour ?? UNMATCHED[label % UNMATCHED.length];
 }
 
 function holderLook(series, { id, regime }) {
   if (regime === null) return { name: `id ${id}, never confirmed`, colour: UNMATCHED[0] };
-  return { name: plain(series.regimes[regime].name), colour: colours[regime] };
+  return { name: plain(series.regimes[regime].name), colour: series.regimes[regime].colour };
 }
 
 function probabilityChart(series, view) {
@@ -100,4 +101,61 @@ function drawCalibration(node, series, levels) {
     yaxis: share("share that it held"),
   });
   return Plotly.newPlot(node, [{ ...ideal, hoverinfo: "skip" }, ...traces], layout, CHART_CONFIG);
+}
+
+function probabilityCard(series, timeline) {
+  return element("section", { class: "card" },
+    heading("Probability of each regime", note("As known at the time. A mix of colours is doubt.")),
+    timeline.add("probabilities", 120, (view) => probabilityChart(series, view)));
+}
+
+function piecesCard(series, timeline) {
+  const labels = series.truth?.names.slice(0, LEGEND_REGIMES).map((name, label) =>
+    element("span", { style: "margin-left: 14px; font-weight: 400" }, swatch(truthColour(series, label)), name));
+  return hindsightCard([], [
+    ...piecesCharts(new Series(series.hindsight), timeline),
+    note("These are the pieces of “tracker segment”. Their labels are not the regimes above."),
+    ...(labels ? [caption("True labels", labels), timeline.add("truth", 64, (view) => truthChart(series, view))] : []),
+  ]);
+}
+
+function parameterCard(series, timeline) {
+  if (series.panels.length > 1 + series.isSeasonal) return null;
+  const [panel] = series.panels;
+  const has = (name) => series.parameters[name].at(-1)?.length > 0;
+  const halfLives = series.parameters.halfLife.flat().sort((a, b) => a - b);
+  const usual = halfLives[halfLives.length >> 1];
+  const [unit, divisor] = series.isCalendar ? TIME_UNITS.find(([, size]) => usual >= size) ?? TIME_UNITS.at(-1) : ["", 1];
+  const chart = (title, name, height, options) =>
+    has(name) && [caption(title), timeline.add(name, height, (view) => parameterChart(series, view, name, options))];
+  return element("section", { class: "card", id: "parameters" },
+    heading("Parameters over time", note("As fitted at each moment, from earlier ticks only.")),
+    chart("Level of each regime", "levels", 160, { suffix: panel.suffix }),
+    caption(`Volatility: the size of a usual move in one tick${panel.shares ? ", as a share of the value" : ""}`),
+    timeline.add("volatility", 120, (view) => volatilityChart(series, panel, view)),
+    chart(`Half-life of a move away from the level${unit && `, in ${unit}`}`, "halfLife", 120, { log: true, divisor }),
+    chart("Tail parameter: the lower, the more spikes", "tail", 120, { log: true }));
+}
+
+/** Its charts are drawn when it is unfolded, since until then they have no width. */
+function diagnostics(data, entry, series, timeline) {
+  const calibration = entry.forecastTable && element("div", { id: "calibration", class: "chart" });
+  const hasRegimes = series.episodes.length > 0;
+  const unfold = async ({ target }) => {
+    if (!target.open) return;
+    fitTables();
+    await timeline.draw();
+    if (calibration) await drawCalibration(calibration, series, data.calibrationLevels);
+  };
+  return element("details", { id: "diagnostics", ontoggle: unfold },
+    element("summary", {}, "Scores, hindsight and diagnostics"),
+    element("div", { class: "stack" },
+      note(entry.counts), storyCard(entry.sentences.filter(isWarning)), tableCard(data.ranking), tableCard(data.scores),
+      piecesCard(series, timeline),
+      hasRegimes && probabilityCard(series, timeline),
+      element("div", { class: "columns" },
+        element("div", { class: "stack" }, [...entry.truthTables, entry.forecastTable].map(tableCard)),
+        calibration && element("section", { class: "card" },
+          heading("Calibration", note("Below the diagonal, forecasts were too sure of themselves.")), calibration)),
+      hasRegimes && parameterCard(series, timeline)));
 }

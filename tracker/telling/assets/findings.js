@@ -1,0 +1,68 @@
+// What every page opens with: the verdict, the worst findings, and all series on one timeline.
+
+const STATE_WORDS = { open: "Open alert", away: "Not back", over: "Over" };
+const FINDINGS_NUMBERED = 4;
+
+function useAlertColours(colours) {
+  for (const [state, colour] of Object.entries(colours)) document.documentElement.style.setProperty(`--${state}`, colour);
+}
+
+/** Those of one series are numbered, as on its chart. Those of several lead to their series. */
+function findingList(findings, choose) {
+  return element("ol", { class: "findings" }, findings.slice(0, FINDINGS_NUMBERED).map((finding, place) => {
+    const subject = choose && finding.series &&
+      element("button", { class: "link", onclick: () => choose(finding.series) }, finding.series);
+    return element("li", {},
+      element("span", { class: `pill ${finding.state}` }, !subject && `${place + 1} · `, STATE_WORDS[finding.state]),
+      element("p", {}, element("strong", { class: subject || finding.columns.length ? "" : "opening" }, subject, subject && ": ", finding.gist),
+        " ", withWholeDates(finding.when), element("span", { class: "amount" }, finding.words)));
+  }));
+}
+
+function verdictCard([state, words, worst], choose) {
+  return element("section", { class: `card verdict ${state}`, id: "verdict" },
+    element("h2", {}, words), worst.length > 0 && findingList(worst, choose));
+}
+
+function laneStrip(lane, fleet) {
+  const shape = (tag, attributes) => {
+    const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+    for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+    return node;
+  };
+  const strip = shape("svg", { viewBox: `0 -12 ${fleet.steps} 124`, preserveAspectRatio: "none" });
+  const points = lane.steps.map((step, at) => `${step + 0.5},${100 - lane.lows[at]} ${step + 0.5},${100 - lane.highs[at]}`);
+  strip.append(
+    ...fleet.marks.map(([share]) => shape("path", { class: "mark", d: `M${share * fleet.steps},-12v124` })),
+    ...lane.alerts.map(([first, last, state]) => shape("rect", { class: state, x: first, y: -12, width: last - first + 1, height: 124 })),
+    shape("polyline", { points: points.join(" ") }));
+  return strip;
+}
+
+function fillLane(row, lane, fleet) {
+  const status = lane.status === "usual" ? "soft" : `pill ${lane.state}`;
+  const regime = lane.regime && element("span", { class: "soft regime" }, swatch(lane.regime[1]), lane.regime[0]);
+  row.replaceChildren(
+    element("span", { class: "key" }, lane.name),
+    element("span", { class: "status" }, lane.note && element("span", { class: "pill stale" }, lane.note),
+      element("span", { class: status }, lane.status), lane.status === "usual" && regime),
+    laneStrip(lane, fleet));
+  return row;
+}
+
+function timeMarks(fleet) {
+  const marks = fleet.marks.filter(([share]) => share < (innerWidth > 640 ? 0.88 : 0.8))
+    .map(([share, text]) => element("span", { style: `left: ${100 * share}%` }, text));
+  return element("div", { class: "lane marks" }, element("div", {}, marks));
+}
+
+/** The marks that these findings or lanes make on a chart. */
+function alertLegend(states) {
+  const words = { open: "open alert", away: "new level, not back", over: "alert that is over" };
+  return Object.keys(words).filter((state) => states.includes(state))
+    .map((state) => element("span", {}, swatch(theme(state)), words[state]));
+}
+
+function fleetLegend(fleet) {
+  return alertLegend(fleet.lanes.flatMap((lane) => lane.alerts.map((alert) => alert[2])));
+}
