@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 LEVEL_WORDS = ("very low level", "low level", "middle level", "high level", "very high level")
 VOLATILITY_WORDS = ("very calm", "calm", "unsettled", "turbulent", "very turbulent")
 RUNGS = {2: (1, 3), 3: (1, 2, 3), 4: (0, 1, 3, 4)}  # which of the five words so many groups get
+QUIETER_RUNGS = {(3, 1): (0, 1, 3), (4, 2): (0, 1, 2, 3)}  # by the groups, and the place of the commonest
 USUAL = "usual"
 COLUMNS_NAMED = 2
 
@@ -75,9 +76,10 @@ def describe(
         ]
     heads = _heads(regimes, _Comparison(traits).apart, first_leads=by_cycle)
     distinct = list(dict.fromkeys(heads))
-    compared, own = _Comparison([traits[head] for head in distinct]), [regimes[head] for head in distinct]
+    own, ticks = [regimes[head] for head in distinct], np.bincount(heads, [each.ticks for each in regimes])
+    compared = _Comparison([traits[head] for head in distinct], int(ticks[distinct].argmax()))
     if columns:
-        usual = max(range(len(own)), key=lambda at: (own[at].told == USUAL, own[at].ticks))
+        usual = next((at for at, each in enumerate(own) if each.told == USUAL), compared.commonest)
         wording = _by_columns(compared, usual, columns)
     else:
         wording = _by_cycle(compared) if by_cycle else _by_rank(compared)
@@ -96,14 +98,18 @@ def size_of_change(change: Change, before: Sequence[Traits], after: Sequence[Tra
         (old if old.volatility > 0 else new)._replace(level=old.level if old.wanders else level)
         for old, new, level in zip(before, after, levels, strict=True)
     ]
-    return distance(left, after)
+    if "level" not in change.changed:
+        return distance(left, after)
+    # A step counts in full, also from or to a level that moves.
+    still = ([each._replace(slope=0.0, wanders=False) for each in side] for side in (left, after))
+    return max(distance(left, after), distance(*still))
 
 
 class _Comparison:
     """Arrays are (regimes, columns), and the distances are (regimes, regimes, DIFFERENCES, columns)."""
 
-    def __init__(self, traits: Sequence[Sequence[Traits]]) -> None:
-        self.traits = traits
+    def __init__(self, traits: Sequence[Sequence[Traits]], commonest: int = 0) -> None:
+        self.traits, self.commonest = traits, commonest
 
         def field(name: str) -> Floats:
             return np.nan_to_num(np.array([[getattr(each, name) for each in row] for row in traits], float))
@@ -132,13 +138,13 @@ class _Comparison:
             if not groups or self.plainly_apart[groups[-1][0], regime, aspect].max() >= ALIKE:
                 groups.append([])
             groups[-1].append(regime)
-        found, count = [""] * len(sizes), len(groups)
-        for place, group in enumerate(groups if count > 1 else ()):
-            for regime in group:
-                found[regime] = words[
-                    RUNGS[count][place] if count in RUNGS else round(place * 4 / (count - 1))
-                ]
-        return found
+        if (count := len(groups)) < 2:
+            return [""] * len(sizes)
+        rungs = RUNGS.get(count) or [round(place * 4 / (count - 1)) for place in range(count)]
+        places = {regime: place for place, group in enumerate(groups) for regime in group}
+        if aspect == IN_VOLATILITY:  # or ordinary times would sound alarming
+            rungs = QUIETER_RUNGS.get((count, places[self.commonest]), rungs)
+        return [words[rungs[places[at]]] if at in places else "" for at in range(len(sizes))]
 
     def volatility_words(self) -> list[str]:
         return self.ladder(VOLATILITY_WORDS, IN_VOLATILITY, self.loudness, range(len(self.traits)))
@@ -222,10 +228,10 @@ def _by_columns(compared: _Comparison, usual: int, columns: Sequence[str]) -> _W
     keeps_levels = (compared.plainly_apart[:, :, IN_LEVEL] < ALIKE).all()
     is_shared = np.median(compared.apart[:, :, IN_VOLATILITY], axis=2).max() >= ALIKE
     if any(noises) and ((keeps_levels and is_shared) or compared.has_level.mean() < 0.5):
-        full = [
-            noise if words == USUAL else f"{noise} ({words})"
-            for noise, words in zip(noises, full, strict=True)
+        typical = [
+            compared.traits[0][0]._replace(level=1.0, volatility=size) for size in np.exp(compared.loudness)
         ]
+        full = [f"{noise} at {volatility_text(each)}" for noise, each in zip(noises, typical, strict=True)]
         return _Wording(noises, full, compared.loudness.tolist())
     return _Wording(brief, full, compared.apart[usual].max(axis=(1, 2)).tolist())
 

@@ -122,6 +122,8 @@ def _gist(alert: Alert, before: Floats, during: Floats, *, are_returns: bool) ->
     if gist == "erratic" and len(before) and len(during):  # the way there and back may be its least part
         low, high = np.quantile(before, [RARE, 1 - RARE])
         middle = np.median(during)
+        if not low <= np.median(before[-len(during) :]) <= high:  # it was there already, as a trend is
+            return gist
         return f"low and {gist}" if middle < low else f"high and {gist}" if middle > high else gist
     return gist
 

@@ -40,11 +40,14 @@ def largest_first(changes: Iterable[ChangeLine]) -> list[ChangeLine]:
 
 
 def change_table(changes: Sequence[ChangeLine], most: int | None = None, which: str = "") -> Table:
-    shown = largest_first(changes)[:most]
+    """If there is no room for all, a change that recurs is listed once."""
+    shown = largest_first(changes)
+    if most is not None and len(shown) > most:
+        shown = largest_first({(each.series, each.to): each for each in shown[::-1]}.values())[:most]
     keyed = any(change.series for change in shown)
     rows = [[each.to.words, *[each.series] * keyed, each.words, each.began, each.known] for each in shown]
     return Table(
-        f"The {len(shown)} largest of the {which}{len(changes):,} changes"
+        f"The largest of the {which}{len(changes):,} changes, without repeats"
         if len(shown) < len(changes)
         else "Changes, largest first",
         ["to regime", *["series"] * keyed, "what changed", "began", "known"],

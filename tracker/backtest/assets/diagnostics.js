@@ -77,7 +77,10 @@ function parameterChart(series, view, name, { log = false, divisor = 1, suffix =
   const sizes = traces.flatMap((trace) => trace.y).filter((value) => value > 0);
   const decades = log ? Math.log10(Math.max(...sizes) / Math.min(...sizes)) : 0;
   const scale = decades > 2 ? { type: "log", dtick: Math.ceil(decades / 4) } : { type: "linear", nticks: 5 };
-  return { traces, layout: { hovermode: "x unified", yaxis: valueAxis({ ...scale, ticksuffix: suffix }) } };
+  // The level of a trend that was left goes on to where no value ever was.
+  const [panel] = series.panels;
+  const range = name === "levels" && rangeOf(series.outline(panel, view.pixels).map((at) => panel.value[at]), false);
+  return { traces, layout: { hovermode: "x unified", yaxis: valueAxis({ ...scale, ...range, ticksuffix: suffix }) } };
 }
 
 function drawCalibration(node, series, levels) {

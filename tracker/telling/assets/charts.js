@@ -58,14 +58,15 @@ function changeTrace(series, view) {
 function alertMarks(series, panel, view) {
   const [from, to] = view.range;
   const own = series.findings.map((finding, place) => ({ ...finding, place }))
-    .filter(({ columns, start, end }) => (!columns.length || columns.includes(panel.name)) && end >= from && start <= to);
+    .filter(({ columns, start, end }) => (columns[0] ?? panel.name) === panel.name && end >= from && start <= to);
+  const clamp = (time, low, high) => Math.min(Math.max(time, low), high);
   const least = (3 * (to - from)) / view.width;
   const spans = own.map(({ state, start, end }) => ({ regime: state, start: Math.min(start, end - least), end })).sort((a, b) => a.start - b.start);
   const traces = [() => theme("card"), (state) => tint(theme(state), state === "open" ? 0.3 : 0.5)]
     .flatMap((colourOf) => bandTraces(series, spans, view, colourOf)).map((trace) => ({ ...trace, meta: "alert" }));
-  const annotations = own.filter(({ place, columns }) => place < FINDINGS_NUMBERED && (columns[0] ?? panel.name) === panel.name)
+  const annotations = own.filter(({ place }) => place < FINDINGS_NUMBERED)
     .map(({ place, state, start, end }) => ({
-      text: `<b> ${place + 1} </b>`, x: series.toAxis(Math.max(start, from)), xanchor: start - from < 8 * least ? "left" : "right",
+      text: `<b> ${place + 1} </b>`, x: series.toAxis(clamp((start + end) / 2, from + 4 * least, to - 4 * least)),
       y: 1, yref: "paper", yanchor: "top", yshift: -2, showarrow: false, bgcolor: theme(state), font: { size: 12, color: inkOn(theme(state)) },
     }));
   return { traces, annotations: annotations.reverse() };
