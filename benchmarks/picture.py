@@ -5,7 +5,6 @@ python benchmarks/picture.py FOLDER
 FOLDER holds the files named below, at any depth. It needs Chromium and Playwright.
 """
 
-import io
 import re
 import shutil
 import subprocess
@@ -14,7 +13,6 @@ import tempfile
 from pathlib import Path
 
 import pandas
-from PIL import Image
 from playwright.sync_api import sync_playwright
 
 TRACKER = [sys.executable, "-m", "tracker"]
@@ -34,11 +32,8 @@ def save(browser, url, ready, last, name):
     page.goto(url)
     page.wait_for_selector(ready)
     box = page.locator(last).bounding_box()
-    shot = page.screenshot(clip={"x": 0, "y": 0, "width": 1100, "height": box["y"] + box["height"] + 8})
-    image = Image.open(io.BytesIO(shot)).convert("RGB")
-    image.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
-        IMAGES / name, optimize=True
-    )
+    clip = {"x": 0, "y": 0, "width": 1100, "height": box["y"] + box["height"] + 8}
+    page.screenshot(path=IMAGES / name, clip=clip)
 
 
 def save_live_page(browser, feed):
@@ -52,7 +47,7 @@ def save_live_page(browser, feed):
         try:
             url = next(found[0] for line in run.stderr if (found := re.search(r"http://\S+/", line)))
             ready = f"body:has(#totals:has-text('{len(rows):,} ticks')) #values .scatterlayer"
-            save(browser, url, ready, "#focus", "live-page.png")
+            save(browser, url, ready, "#keys", "live-page.png")
         finally:
             run.terminate()
 

@@ -77,6 +77,11 @@ def test_a_joint_regime_is_called_by_the_columns_that_differ_most_from_the_usual
     assert words_of([Sketch(other, 10), Sketch(usual, 90)], "abc") == ["c low, b turbulent", "usual"]
 
 
+def test_a_regime_that_a_model_has_no_name_for_is_told_by_a_named_one_however_long_it_lasts():
+    regimes = [Sketch([Traits(5, 1, 0)] * 2, 10, "normal"), Sketch([Traits(5, 1, 0), Traits(20, 1, 0)], 90)]
+    assert words_of(regimes, "ab") == ["normal", "b high"]
+
+
 def test_joint_regimes_with_the_same_words_are_told_apart_by_their_levels():
     regimes = [Sketch([Traits(level, 5, 0), Traits(1, 1, 0)], 100 - level // 10) for level in (0, 220, 460)]
     assert words_of(regimes, "ab") == ["usual", "a high at 220", "a high at 460"]

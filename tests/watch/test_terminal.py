@@ -167,7 +167,8 @@ def test_frames_fit_any_window(keys):
         for width in (1, 39, 79):
             assert 1 <= len(frames.live(width, height)) <= height
     for width in (39, 59, 79, 199):
-        rows = [line.plain for line in frames.live(width, 24) + frames.summary(width) if "●" in line.plain]
+        lines = [line.plain for line in frames.live(width, 24) + frames.summary(width)]
+        rows = [line for line in lines if "●" in line or "  usual" in line]
         assert rows
         assert max(map(cell_len, rows)) <= width
 

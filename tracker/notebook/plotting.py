@@ -34,7 +34,8 @@ def new_figure(make: Any, count: int, width: float) -> list[Any]:
     return list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
 
 
-def draw(replayed: Replayed, axes: list[Any]) -> None:
+def draw(replayed: Replayed, axes: list[Any], numbered: int = 0) -> None:
+    """So many of the worst alerts carry their numbers."""
     x = _positions(replayed)
     for column, panel in enumerate(axes):
         _shade(panel, replayed, x)
@@ -42,7 +43,7 @@ def draw(replayed: Replayed, axes: list[Any]) -> None:
         panel.margins(x=0)
         panel.spines[["top", "right"]].set_visible(False)
         label_times(panel, replayed.data.times)
-    _mark_alerts(axes, replayed, x)
+    _mark_alerts(axes, replayed, x, numbered)
     if replayed.data.times is None:
         axes[-1].set_xlabel("row")
 
@@ -73,7 +74,7 @@ def add_legend(replayed: Replayed, axes: list[Any], *, own_figure: bool) -> None
 def as_png(replayed: Replayed, width: float, dpi: int) -> bytes:
     """Without pyplot, which would show the figure a second time."""
     axes = new_figure(Figure, len(replayed.data.names), width)
-    draw(replayed, axes)
+    draw(replayed, axes, FINDINGS_SHOWN)
     axes[0].figure.savefig(picture := io.BytesIO(), format="png", dpi=dpi)
     return picture.getvalue()
 
@@ -122,8 +123,8 @@ def _use_log_scale(panel: Any, decades: float) -> None:
     panel.yaxis.set_minor_locator(ticker.NullLocator())
 
 
-def _mark_alerts(axes: list[Any], replayed: Replayed, x: Floats) -> None:
-    """A bar above the panel of each one's column. The worst carry their numbers in the list."""
+def _mark_alerts(axes: list[Any], replayed: Replayed, x: Floats, numbered: int) -> None:
+    """Over the regimes' shading, in the panel of each one's column."""
     names = [printable(name) for name in replayed.data.names]
     for place, finding in reversed([*enumerate(replayed.story.findings, 1)]):
         panel, colour = (
@@ -132,19 +133,17 @@ def _mark_alerts(axes: list[Any], replayed: Replayed, x: Floats) -> None:
         )
         start, end = np.interp([finding.start, finding.end], replayed.run.clock, x)
         panel.axvspan(start, end, 0.0, 1.0, color=colour, linewidth=1.2, zorder=1.5)
-        if place <= FINDINGS_SHOWN:
-            box = {"facecolor": colour, "linewidth": 0, "pad": 2}
-            style = {"color": "white" if finding.state == "open" else INK, "weight": "bold", "size": "small"}
-            across = panel.get_xaxis_transform()
-            panel.text(
-                (start + end) / 2,
-                1.0,
+        if place <= numbered:
+            panel.annotate(
                 str(place),
-                bbox=box,
+                ((start + end) / 2, 1.0),
+                xycoords=panel.get_xaxis_transform(),
+                xytext=(0, -13 * (place % 2 == 0)),  # on two lines, since alerts come close together
+                textcoords="offset points",
+                bbox={"facecolor": colour, "linewidth": 0, "pad": 2},
+                color="white" if finding.state == "open" else INK,
+                fontsize="small",
                 ha="center",
-                va="center",
-                transform=across,
-                **style,
             )
 
 

@@ -79,8 +79,10 @@ def describe(
     own, ticks = [regimes[head] for head in distinct], np.bincount(heads, [each.ticks for each in regimes])
     compared = _Comparison([traits[head] for head in distinct], int(ticks[distinct].argmax()))
     if columns:
-        usual = next((at for at, each in enumerate(own) if each.told == USUAL), compared.commonest)
-        wording = _by_columns(compared, usual, columns)
+        usual = max(
+            range(len(own)), key=lambda at: (own[at].told == USUAL, bool(own[at].name), ticks[distinct[at]])
+        )
+        wording = _by_columns(compared, usual, columns, "unnamed" if own[usual].name else USUAL)
     else:
         wording = _by_cycle(compared) if by_cycle else _by_rank(compared)
     looks = list(map(Look, _made_distinct(own, wording), colours_by_rank(wording.order)))
@@ -220,10 +222,10 @@ def _by_cycle(compared: _Comparison) -> _Wording:
     return _Wording(brief, full, ranks.tolist())
 
 
-def _by_columns(compared: _Comparison, usual: int, columns: Sequence[str]) -> _Wording:
-    """Columns that keep their levels, as assets do, are calm or turbulent together."""
+def _by_columns(compared: _Comparison, usual: int, columns: Sequence[str], alike: str) -> _Wording:
+    """Assets, which have no levels, are calm or turbulent together. `alike` is for no difference at all."""
     named = [_columns_that_differ(compared, usual, at, columns) for at in range(len(compared.traits))]
-    brief, full = ([", ".join(parts[side] for parts in own) or USUAL for own in named] for side in (0, 1))
+    brief, full = ([", ".join(parts[side] for parts in own) or alike for own in named] for side in (0, 1))
     noises = compared.volatility_words()
     keeps_levels = (compared.plainly_apart[:, :, IN_LEVEL] < ALIKE).all()
     is_shared = np.median(compared.apart[:, :, IN_VOLATILITY], axis=2).max() >= ALIKE

@@ -101,4 +101,12 @@ def _had_false_start(sketches: Sequence[Sketch]) -> bool:
 
 
 def _has_outgrown(known: Known) -> bool:
-    return bool(known.sketch.told) and distance(known.as_told, known.sketch.traits) >= OUTGROWN
+    if not known.sketch.told or all(map(_has_hardly_moved, known.as_told, known.sketch.traits)):
+        return False
+    return distance(known.as_told, known.sketch.traits) >= OUTGROWN
+
+
+def _has_hardly_moved(then: Traits, now: Traits) -> bool:
+    """It spares most events the cost of the distance, which would be under OUTGROWN."""
+    quieter, louder = sorted((then.volatility, now.volatility))
+    return abs(now.level - then.level) <= louder <= 2 * quieter and now.slope == then.slope
