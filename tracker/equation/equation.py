@@ -19,7 +19,7 @@ from tracker.equation.space import Space
 from tracker.equation.ticks import read_ticks, steps_of
 from tracker.inference.starts import starting_rates
 from tracker.model.jit import Floats
-from tracker.model.simulation import Path
+from tracker.model.walks import Path
 
 _LEAST_TICKS = 10
 

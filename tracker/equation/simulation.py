@@ -8,7 +8,8 @@ import numpy as np
 from tracker.equation.definition import Definition
 from tracker.equation.ticks import read_covariates
 from tracker.model.jit import Floats, Ints
-from tracker.model.simulation import Path, increments, walk_chain
+from tracker.model.simulation import increments
+from tracker.model.walks import Path, walk_chain
 
 _TICKS_AT_ONCE = 1000
 

@@ -1,55 +1,18 @@
 """Sample paths, made as in section 4.1 of the paper: Euler sub-steps, thinned to the ticks."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from tracker.model import stable
-from tracker.model.jit import Floats, Ints, kernel
+from tracker.model.jit import Floats, Ints
 from tracker.model.joint import JointModel
+from tracker.model.joint.simulation import simulate_joint
 from tracker.model.parameters import Model, as_model, paper_model
+from tracker.model.walks import Path, mixing_precision, walk_chain, walk_value
 
 _DRAWS_AT_ONCE = 250_000
-
-
-class Path(NamedTuple):
-    times: Floats
-    values: Floats
-    regimes: Ints
-
-
-@kernel
-def walk_chain(generator: Floats, regime: int, steps: Floats, draws: Floats, out: Ints) -> int:
-    """out[j] is the regime at the start of sub-step j. Returns the one after the last."""
-    for j in range(len(steps)):
-        out[j] = regime
-        row = generator[regime]
-        leaving = abs(row[regime])
-        chance = 1.0 - math.exp(-leaving * steps[j])
-        if draws[j] < chance:
-            remaining = draws[j] / chance * leaving
-            for other in range(len(row)):
-                if row[other] > 0 and remaining >= 0:
-                    remaining -= row[other]
-                    regime = other
-    return regime
-
-
-@kernel
-def walk_value(value: float, levels: Floats, pulls: Floats, noise: Floats, out: Floats) -> float:
-    for j in range(len(out)):
-        out[j] = value
-        value += pulls[j] * (levels[j] - value) + noise[j]
-    return value
-
-
-def mixing_precision(shape: Floats | float, draws: Floats) -> Floats:
-    """One over an inverse Gaussian variance, from three normal draws (Michael, Schucany and Haas)."""
-    half_square = draws[:, 0] ** 2 / 2
-    precision = shape + half_square + np.sqrt(half_square * (half_square + 2 * shape))
-    uniform = np.exp(-(draws[:, 1] ** 2 + draws[:, 2] ** 2) / 2)
-    return np.where(uniform * (precision + shape) <= precision, precision, shape**2 / precision)
 
 
 def increments(model: Model, regimes: Ints, steps: Floats, draws: Floats) -> Floats:
@@ -89,8 +52,6 @@ def simulate(
     if ticks < 1 or substeps < 1 or not (dt is None or 0 < dt < math.inf):
         raise ValueError("ticks, substeps and dt must be positive")
     if isinstance(model, JointModel):
-        from tracker.model.joint.simulation import simulate_joint
-
         if uneven:
             raise ValueError("a joint model takes one step a row, so its steps cannot be uneven")
         return simulate_joint(model, ticks, seed, dt)

@@ -5,7 +5,7 @@ import numpy as np
 from tracker.model.jit import Floats
 from tracker.model.joint.parameters import JointModel
 from tracker.model.joint.regimes import regimes_of
-from tracker.model.simulation import Path, mixing_precision, walk_chain, walk_value
+from tracker.model.walks import Path, mixing_precision, walk_chain, walk_value
 
 
 def noise_sizes(tail: float, draws: Floats) -> Floats:
