@@ -22,7 +22,7 @@ _TARGET = re.compile(r"instance|\w*pod\w*")  # labels that say which process was
 _WITH_TARGET = re.compile(
     r"\w*(node|node_name|host|hostname|hash|version)|u?id|name|container_id|image(_id)?"
 )
-_MOST_WARNINGS = 20
+MOST_WARNINGS = 20  # different ones
 
 
 class JointSeries:
@@ -101,7 +101,7 @@ class JointSeries:
         )
 
     def _warn(self, name: str) -> None:
-        if name not in self._warned_of and len(self._warned_of) < _MOST_WARNINGS:
+        if name not in self._warned_of and len(self._warned_of) < MOST_WARNINGS:
             self._warned_of.add(name)
             log.warning(
                 "The series %s is passed over, since the columns of --joint are %s. To choose others, name "

@@ -10,6 +10,7 @@ from concurrent.futures import Future, wait
 from adapters.contracts import AdapterError
 from adapters.prometheus.api import LONGEST_HOLDBACK, Api, Reply, TooMuch, Unavailable
 from adapters.prometheus.url import Query
+from adapters.queues.link import REMIND_EVERY
 
 log = logging.getLogger("adapters")
 
@@ -19,7 +20,6 @@ _FIRST_STEPS = 100
 _PAGE_SAMPLES = 100_000  # aimed at, to bound memory
 _PROBE_TIMEOUT, _TIMEOUT = 30.0, 130.0  # by default the server itself gives up after 120 seconds
 _TRIES = 8  # where nothing would save the progress
-_REMIND_EVERY = 60.0
 _USUAL_HOLDBACK = 30_000  # VictoriaMetrics's default
 
 
@@ -122,6 +122,6 @@ class Pages:
             raise fault
         if not self._failures or now >= self._remind_at:
             log.warning("%s Trying again.", fault)
-            self._remind_at = now + _REMIND_EVERY
+            self._remind_at = now + REMIND_EVERY
         self._retry_at = now + min(FIRST_PAUSE * 2 ** min(self._failures, _TRIES), LONGEST_PAUSE)
         self._failures += 1

@@ -9,7 +9,7 @@ from adapters.decoding.batches import Batch, empty_batch
 from adapters.decoding.finishing import Finisher
 from adapters.decoding.options import ReadOptions
 from adapters.prometheus.api import Reply, shown_time
-from adapters.prometheus.joint import JointSeries
+from adapters.prometheus.joint import MOST_WARNINGS, JointSeries
 from adapters.prometheus.pages import Pages
 from adapters.prometheus.samples import check_options, to_batch
 from adapters.prometheus.succession import Succession
@@ -18,7 +18,6 @@ from adapters.prometheus.url import parse
 log = logging.getLogger("adapters")
 
 _POSITION_VERSION = 2  # 1 lacks `spans` and `founders`
-_MOST_WARNINGS = 20  # different ones
 _CHECK = "Check the metric's name and labels on the server's own page, and how far back since goes."
 
 
@@ -102,7 +101,7 @@ class PrometheusSource:
         if not self._found and self._until is None and self._pages.next > self._pages.ripe():
             warnings.append(f"the query has no sample yet, and is asked again at each step. {_CHECK}")
         for warning in warnings:
-            if warning not in self._warned and len(self._warned) < _MOST_WARNINGS:
+            if warning not in self._warned and len(self._warned) < MOST_WARNINGS:
                 self._warned.add(warning)
                 log.warning("%s: %s", self._query.address, warning)
 

@@ -18,7 +18,7 @@ log = logging.getLogger("adapters")
 
 TIMEOUT = 5.0  # seconds to connect, or to get the answer to one request
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
-_REMIND_EVERY = 60.0
+REMIND_EVERY = 60.0
 
 
 class Link(ABC):
@@ -73,7 +73,7 @@ class Link(ABC):
         now = time.monotonic()
         if not self._pause or now >= self._remind_at:
             log.warning("%s: %s. Trying again until it works.", self.address, describe(self.address, error))
-            self._remind_at = now + _REMIND_EVERY
+            self._remind_at = now + REMIND_EVERY
         self._pause = min(max(2 * self._pause, _FIRST_PAUSE), _LONGEST_PAUSE)
         self._retry_at = now + self._pause * random.uniform(0.5, 1.0)
 

@@ -18,7 +18,7 @@ from adapters.reading.unpacking import Gunzip, Transcode
 log = logging.getLogger("adapters")
 
 _GATHER = 1 << 21
-_REMIND_AFTER = 5.0
+REMIND_AFTER = 5.0
 
 
 class Unfold:
@@ -84,7 +84,7 @@ class Unfold:
     def _remind(self) -> None:
         """A feed of indented messages looks like a document that never ends."""
         if self.format and not self.format.signature:
-            self._remind_at = self._remind_at or time.monotonic() + _REMIND_AFTER
+            self._remind_at = self._remind_at or time.monotonic() + REMIND_AFTER
             if time.monotonic() >= self._remind_at:
                 self._remind_at = float("inf")
                 log.warning(

@@ -21,11 +21,11 @@ from adapters.decoding.rows import reject
 from adapters.decoding.series_watch import SeriesWatch
 from adapters.decoding.settling.choosing import choose
 from adapters.decoding.settling.columns import Column
+from adapters.decoding.settling.sampling import SAMPLE_ROWS
 from adapters.reading.channels import FileChannel
 from adapters.reading.stream import Replaced
 
 SLICE_ROWS = 1 << 17
-_SAMPLE_ROWS = 120
 _FAULTS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 
 
@@ -60,7 +60,7 @@ class ParquetStream:
     def _detect(self, options: ReadOptions) -> Layout:
         if not self._total:
             raise AdapterError(f"{self.name} has no rows.")
-        sample = self._slice(list(range(len(self._fields))), 0, _SAMPLE_ROWS)
+        sample = self._slice(list(range(len(self._fields))), 0, SAMPLE_ROWS)
         columns = [
             Column(at, at, list(dict.fromkeys([".".join(path), path[-1]])), cells.to_list(), headed=True)
             for at, ((path, _, _), cells) in enumerate(zip(self._fields, sample, strict=True))

@@ -20,6 +20,7 @@ from adapters.decoding.series_watch import SeriesWatch
 from adapters.decoding.settling.several import keep_joint_columns
 from adapters.reading.backlog import Backlog
 from adapters.reading.channels import FileChannel, PipeChannel
+from adapters.reading.documents import REMIND_AFTER
 from adapters.reading.lines import Block, LineReader, Mark
 
 log = logging.getLogger("adapters")
@@ -30,7 +31,6 @@ SAMPLE_BYTES = 1 << 22
 # without it, and if the alternative is to stop.
 SHORT_PATIENCE = (0.1, 0.5)
 LONG_PATIENCE = (1.0, 4.0)
-_REMIND_AFTER = 5.0
 
 
 class Replaced(AdapterError):
@@ -221,7 +221,7 @@ class TextStream:
     def _remind(self, error: NoData, lines: int) -> None:
         """A live feed that has lines but no tick must not look like one that is merely quiet."""
         if self.live and (lines > 1 or self._passed_over):
-            self._remind_at = self._remind_at or time.monotonic() + _REMIND_AFTER
+            self._remind_at = self._remind_at or time.monotonic() + REMIND_AFTER
             if time.monotonic() >= self._remind_at:
                 log.warning("%s has given no tick yet. %s", self.name, error)
                 self._remind_at = float("inf")

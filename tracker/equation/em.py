@@ -13,10 +13,10 @@ from tracker.equation.scores import gradient_of_h
 from tracker.equation.space import Space
 from tracker.equation.ticks import Steps
 from tracker.inference.msteps import Memory, rates_step
+from tracker.inference.scoring import LONGEST_MOVE
 from tracker.model.jit import Floats
 
 _HALVINGS = 30
-_LONGEST_MOVE = 1.5  # of log ζ, in one step
 _ROUNDING = 1e-3  # nats; a promised rise below this may be lost in the rounding of the user's functions
 _LEAST_STAY, _LEAST_JUMPS = 1e-4, 1e-7  # keep the rates of an empty regime defined
 _COLLAPSED = 1e-10  # of the median move; a width below this has fitted its ticks exactly
@@ -75,7 +75,7 @@ def _climb(problem: Problem, point: Point, move: Floats, shares: Floats) -> Poin
         reach = (
             np.clip(point.vector[-1] + move[-1], space.low[-1] - 0.1, space.high[-1] + 0.1) - point.vector[-1]
         )
-        move = move * min(abs(reach), _LONGEST_MOVE) / abs(move[-1]) if reach else move
+        move = move * min(abs(reach), LONGEST_MOVE) / abs(move[-1]) if reach else move
     for halvings in range(_HALVINGS):
         with contextlib.suppress(OutOfDomainError):
             trial = point_at(problem, np.clip(point.vector + move * 0.5**halvings, space.low, space.high))

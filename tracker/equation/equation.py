@@ -19,9 +19,8 @@ from tracker.equation.space import Space
 from tracker.equation.ticks import read_ticks, steps_of
 from tracker.inference.starts import starting_rates
 from tracker.model.jit import Floats
+from tracker.model.settings import LEAST_FIT_TICKS
 from tracker.model.walks import Path
-
-_LEAST_TICKS = 10
 
 
 class Equation(Definition):
@@ -82,9 +81,9 @@ class Equation(Definition):
         if len({tuple(self._of_regime(regime).values()) for regime in range(self.regimes)}) < self.regimes:
             raise ValueError("two regimes have the same parameters, so EM cannot part them: start them apart")
         ticks = read_ticks(self, values, times, covariates)
-        if len(ticks.values) < _LEAST_TICKS:
+        if len(ticks.values) < LEAST_FIT_TICKS:
             raise ValueError(
-                f"a fit needs at least {_LEAST_TICKS} valid ticks, and there are {len(ticks.values)}"
+                f"a fit needs at least {LEAST_FIT_TICKS} valid ticks, and there are {len(ticks.values)}"
             )
         steps = steps_of(self, ticks)
         if not steps.moves.any():

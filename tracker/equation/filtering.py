@@ -13,6 +13,7 @@ from tracker.equation.ticks import Ticks, read_ticks, steps_of
 from tracker.inference.onward import filter_onward
 from tracker.model.chain import SCRATCH_MATRICES
 from tracker.model.jit import Floats
+from tracker.model.series import is_pandas_na
 
 
 class Belief(NamedTuple):
@@ -39,9 +40,8 @@ class Filter:
         """Take one tick. Without a time it is `dt` after the last. A missing value changes nothing."""
         if np.ndim(value):  # type: ignore[arg-type]
             raise ValueError("update takes one number; update_many takes many")
-        missing = type(value).__name__ == "NAType"  # pandas'
         p, [surprise] = self.update_many(
-            [None if missing else value], None if time is None else [time], covariates
+            [None if is_pandas_na(value) else value], None if time is None else [time], covariates
         )
         return Belief(tuple(p[0].tolist()), None if math.isnan(surprise) else float(surprise))
 

@@ -25,12 +25,10 @@ from tracker.model.keywords import FitKeywords, listing
 from tracker.model.noise import STABLE, Form
 from tracker.model.parameters import Model, as_model
 from tracker.model.series import LARGEST_VALUE, as_series
-from tracker.model.settings import Settings
+from tracker.model.settings import DEFAULT_ITERATIONS, LEAST_FIT_TICKS, Settings
 from tracker.model.stable import LEAST_INDEX
 from tracker.model.steps import CORE, LEVEL, SHAPE
 
-_LEAST_TICKS = 10
-_MOST_ITERATIONS = 300  # as in the paper
 _TOLERANCES = {"gain": 1e-5, "objective": 1e-10, "relative": 1e-6, "absolute": 1e-5}
 
 
@@ -94,7 +92,7 @@ def _prepare(
     start: Model | None,
 ) -> Search:
     values, times, kept = as_series(values, times)
-    if len(values) < (needed := max(_LEAST_TICKS, 3 * (settings.regimes or 1))):
+    if len(values) < (needed := max(LEAST_FIT_TICKS, 3 * (settings.regimes or 1))):
         raise ValueError(f"a fit needs at least {needed} valid ticks, and there are {len(values)}")
     order, firsts = sequences_of(keys, len(values), kept)
     values, seams = np.clip(values[order], -LARGEST_VALUE, LARGEST_VALUE), np.array(firsts[1:], np.int64) - 1
@@ -115,7 +113,7 @@ def _prepare(
         settings,
         [make_sample(values, gaps, clock).with_seams(seams) for clock in clocks],
         least_width,
-        settings.max_iter or _MOST_ITERATIONS,
+        settings.max_iter or DEFAULT_ITERATIONS,
         settings.tol or _TOLERANCES[settings.stop or "gain"],
         _natural_box(form_of(settings), bounds, open_box) if bounds else None,
         own_scales=bool(start and start.relative_scales),

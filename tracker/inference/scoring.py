@@ -6,7 +6,7 @@ from tracker.model.jit import Floats, Ints, inner, kernel
 from tracker.model.steps import LEVEL, SHAPE
 
 LEAST_TICKS = 1.0  # a regime with less than this of the sample keeps its own parameters
-_LONGEST_MOVE = 1.5  # of a logarithm, in one step
+LONGEST_MOVE = 1.5  # of a logarithm, in one step
 
 
 @inner()
@@ -56,7 +56,7 @@ def scoring_step(
             a = ties[i, row]
             if a < 0:
                 continue
-            reach = math.inf if row == LEVEL else _LONGEST_MOVE
+            reach = math.inf if row == LEVEL else LONGEST_MOVE
             lowest[a] = max(lowest[a], min(box[0, row] - theta[i, row], 0.0), -reach)
             highest[a] = min(highest[a], max(box[1, row] - theta[i, row], 0.0), reach)
             if ticks[i] < LEAST_TICKS:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tracker.model.jit import Floats, Ints
+from tracker.model.series import is_pandas_na
 
 
 def sequences_of(keys: Any, count: int, kept: np.ndarray | None) -> tuple[Ints | slice, tuple[int, ...]]:
@@ -23,7 +24,7 @@ def sequences_of(keys: Any, count: int, kept: np.ndarray | None) -> tuple[Ints |
     numbers: dict[Any, int] = {}
     listed = keys.tolist() if hasattr(keys, "tolist") else keys
     codes = np.array([numbers.setdefault(key, len(numbers)) for key in listed], np.int64)
-    if any(key is None or type(key).__name__ == "NAType" or key != key for key in numbers):
+    if any(key is None or is_pandas_na(key) or key != key for key in numbers):
         raise ValueError("a key is missing: drop that tick, or give it a key")
     codes = codes if kept is None else codes[kept]
     order = np.argsort(codes, kind="stable")

@@ -13,6 +13,11 @@ LARGEST_VALUE = 1e150  # values are clipped to this, so that squares stay finite
 _EPOCH = datetime.datetime(1970, 1, 1)
 
 
+def is_pandas_na(value: Any) -> bool:
+    """Told by name, so that pandas need not be installed."""
+    return type(value).__name__ == "NAType"
+
+
 def as_seconds(time: Any) -> float:
     """A number as it is; calendar time as seconds since 1970; a duration as seconds."""
     if isinstance(time, np.datetime64 | np.timedelta64):

@@ -11,6 +11,8 @@ from tracker.model.parameters import Model
 
 DEFAULT_REGIMES = 8
 DEFAULT_LEVEL_WEIGHT = 0.125
+DEFAULT_ITERATIONS = 300  # of a fit, as in the paper
+LEAST_FIT_TICKS = 10
 
 Aspect = Literal["level", "volatility", "trend"]
 ASPECTS: tuple[Aspect, ...] = get_args(Aspect)

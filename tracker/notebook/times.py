@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adapters.contracts import Clock
-
-_QUARTER_HOUR = 900  # seconds; clocks change only at its multiples
+from tracker.online.seasons.clock import zone_offsets
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +36,7 @@ class Times:
         if self.zone is None:
             return None
         seconds = self.stamps.astype("datetime64[s]").astype(np.int64)
-        quarters, which = np.unique(seconds // _QUARTER_HOUR * _QUARTER_HOUR, return_inverse=True)
-        epoch = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
-        local = ((epoch + datetime.timedelta(seconds=at)).astimezone(self.zone) for at in quarters.tolist())
-        return np.array([each.utcoffset() for each in local], "timedelta64[s]").astype(np.int32)[which]
+        return zone_offsets(seconds.astype(float), self.zone).astype(np.int32)
 
     def index(self, pandas: Any) -> Any:
         index = pandas.Index(self.stamps, name="time")

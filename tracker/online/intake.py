@@ -9,7 +9,7 @@ from msgspec import structs
 
 from tracker.model.jit import Floats
 from tracker.model.joint.table import Columns, as_row, as_table, columns_of, only_cell
-from tracker.model.series import LARGEST_VALUE, as_seconds, as_series, index_of
+from tracker.model.series import LARGEST_VALUE, as_seconds, as_series, index_of, is_pandas_na
 from tracker.model.settings import Settings
 from tracker.online.alerts.scanning import single_scan
 from tracker.online.alerts.watch import Watched
@@ -89,7 +89,7 @@ class Intake(Engine):
         try:
             value = float(value)
         except TypeError:
-            if value is not None and type(value).__name__ != "NAType":  # pandas' missing value
+            if value is not None and not is_pandas_na(value):
                 return self._update_row(value, time)
             value = math.nan
         if math.isfinite(value):

@@ -13,7 +13,7 @@ from tracker.model import rule
 from tracker.model.jit import Floats, Ints
 from tracker.model.joint.regimes import LEAST_MEMORY, Flags, Regimes
 
-_FIRST_TAIL = 3.0
+FIRST_TAIL = 3.0
 _SLOW = 1.25  # spreads a mean move; independent rows have 0.9, and those that keep half their deviation this
 
 
@@ -101,5 +101,5 @@ def first_regime(values: Floats, floors: Floats, wander: Flags, tail: float | No
         np.where(wander, 1.0, seen[:, MEMORY].clip(LEAST_MEMORY, MOST_MEMORY)),
         seen[:, SPREAD] * moves,
         np.zeros(width, bool),
-        tail or _FIRST_TAIL,
+        tail or FIRST_TAIL,
     )

@@ -17,10 +17,7 @@ from tracker.model.jit import Floats, Ints
 from tracker.model.joint import JointModel
 from tracker.model.joint.regimes import Regimes, model_fields, regimes_of
 from tracker.model.joint.table import Columns, as_table
-from tracker.model.settings import Settings
-
-_LEAST_ROWS = 10
-_MOST_ITERATIONS = 300
+from tracker.model.settings import DEFAULT_ITERATIONS, LEAST_FIT_TICKS, Settings
 
 
 class FittedJointModel(JointModel):
@@ -75,7 +72,7 @@ def fit_table(
 ) -> FittedJointModel:
     settings.check_joint()
     rows, times, kept = as_table(values, times, columns)
-    if len(rows) < (needed := max(_LEAST_ROWS, 3 * (settings.regimes or 1))):
+    if len(rows) < (needed := max(LEAST_FIT_TICKS, 3 * (settings.regimes or 1))):
         raise ValueError(f"a fit needs at least {needed} valid rows, and there are {len(rows)}")
     order, starts = sequences_of(keys, len(rows), kept)
     if times is not None:
@@ -90,7 +87,7 @@ def fit_table(
         regimes, tried = near.regimes.picked(_order(near.regimes)), near.expected.problem
         problem = replace(table.problem(regimes, tried.floors), own_noise=tried.own_noise)
     tolerance = settings.tol or NATS_A_PARAMETER * parameters_of(regimes, problem.own_noise)
-    estimate = run_em(problem, regimes, settings.max_iter or _MOST_ITERATIONS, tolerance)
+    estimate = run_em(problem, regimes, settings.max_iter or DEFAULT_ITERATIONS, tolerance)
     regimes, shares, steps = estimate.regimes, estimate.expected.shares, problem.steps
     for column in np.flatnonzero(regimes.wanders):  # it has no level, so its mean stands there
         seen = steps[AGE, column] > 0

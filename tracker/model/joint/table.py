@@ -9,7 +9,7 @@ import numpy as np
 from tracker.model.checking import Column, check_columns
 from tracker.model.jit import Floats
 from tracker.model.joint.parameters import JointModel
-from tracker.model.series import LARGEST_VALUE, as_series, as_values, calendar_of, index_of
+from tracker.model.series import LARGEST_VALUE, as_series, as_values, calendar_of, index_of, is_pandas_na
 
 Columns = tuple[Column, ...]
 
@@ -91,9 +91,7 @@ def _cells(values: Any, columns: Columns) -> Floats:
     try:
         return np.asarray(values, np.float64)
     except TypeError:  # pandas' missing value
-        return _cells(
-            [[None if type(x).__name__ == "NAType" else float(x) for x in row] for row in values], columns
-        )
+        return _cells([[None if is_pandas_na(x) else float(x) for x in row] for row in values], columns)
     except ValueError as error:
         raise ValueError(f"rows must be numbers, with None or NaN for a missing one: {error}") from None
 

@@ -8,13 +8,11 @@ from scipy import linalg, optimize
 from tracker.model.jit import Floats, Ints
 from tracker.model.noise import Form
 from tracker.model.steps import REVERSION, WIDTH, ZETA, step_coefficients
+from tracker.online.forecasting.horizon import CHAIN_PATHS, CHAIN_SLICES
 from tracker.online.forecasting.predictive import decayed_share, noise_cdf
 from tracker.online.results import Forecast
 from tracker.online.state.record import TrackerState
 from tracker.online.state.units import from_working, level_at, to_working
-
-_PATHS = 4000
-_SLICES = 48
 
 
 def _propagator(generator: Floats, time: float) -> Floats:
@@ -36,13 +34,13 @@ def _centres(
 ) -> tuple[Floats, Ints]:
     """Where sampled paths of the chain take the value without noise, and the regimes that they end in."""
     random = np.random.default_rng(0)
-    regimes = np.searchsorted(p.cumsum()[:-1], (np.arange(_PATHS) + 0.5) / _PATHS)
-    thresholds = _propagator(generator, time / _SLICES).cumsum(axis=1)[:, :-1]
-    pulls, centres = -np.expm1(-rate * time / _SLICES), np.full(_PATHS, value)
-    rises = slopes * time / _SLICES
-    for done in range(_SLICES):
+    regimes = np.searchsorted(p.cumsum()[:-1], (np.arange(CHAIN_PATHS) + 0.5) / CHAIN_PATHS)
+    thresholds = _propagator(generator, time / CHAIN_SLICES).cumsum(axis=1)[:, :-1]
+    pulls, centres = -np.expm1(-rate * time / CHAIN_SLICES), np.full(CHAIN_PATHS, value)
+    rises = slopes * time / CHAIN_SLICES
+    for done in range(CHAIN_SLICES):
         centres += pulls[regimes] * ((levels + rises * done)[regimes] - centres) + rises[regimes]
-        regimes = (random.random((_PATHS, 1)) > thresholds[regimes]).sum(axis=1)
+        regimes = (random.random((CHAIN_PATHS, 1)) > thresholds[regimes]).sum(axis=1)
     return centres, regimes
 
 
@@ -77,7 +75,7 @@ def forecast(state: TrackerState, form: Form, horizon: float, quantiles: Sequenc
         below = (
             noise_cdf(form.family, (x - c) * unit / noise[WIDTH], noise[ZETA]).sum() for c, noise in groups
         )
-        return sum(below) / _PATHS - level
+        return sum(below) / CHAIN_PATHS - level
 
     reach = np.abs(centres - value).max() / unit + 1e17
     found = {q: value + unit * optimize.brentq(excess, -reach, reach, (q,), maxiter=500) for q in quantiles}

@@ -11,6 +11,7 @@ from tracker.model.amounts import as_duration, ticks_or_seconds
 from tracker.model.series import as_seconds
 
 _SLIVER = 0.01  # of a step; a bare number this small was probably meant as ticks
+CHAIN_PATHS, CHAIN_SLICES = 4000, 48  # a forecast samples this many paths, in this many steps
 
 
 def check_quantiles(quantiles: Any) -> None:

@@ -11,12 +11,11 @@ from tracker.inference.joint.density import COLUMNS_SEEN, DENSITY, SQUARE
 from tracker.inference.joint.em import transition_of
 from tracker.model.jit import Floats
 from tracker.model.joint.simulation import noise_sizes
+from tracker.online.forecasting.horizon import CHAIN_PATHS, CHAIN_SLICES
 from tracker.online.joint.rows import RowsFilter
 from tracker.online.results import Forecast
 from tracker.online.state.record import TrackerState
 
-_PATHS = 4000
-_SLICES = 48
 _SIZES = 24  # quantiles of the noise's size that a rank is averaged over
 
 
@@ -25,20 +24,20 @@ def forecast(
 ) -> Forecast:
     """From seeded paths. Each column's quantiles are its own; the mean of logarithms is geometric."""
     regimes, random = rows_filter.regimes, np.random.default_rng(0)
-    slices = min(math.ceil(horizon / state.typical), _SLICES)
+    slices = min(math.ceil(horizon / state.typical), CHAIN_SLICES)
     rows, memory = horizon / state.typical / slices, regimes.memory
     transition, kept = transition_of(state.rates[: state.size, : state.size] * rows), memory**rows
     wider = np.sqrt(np.where(regimes.wanders, rows, (1 - kept**2) / np.maximum(1 - memory**2, 1e-12)))
     p, last = now[: state.size] / now.sum(), regimes.working(rows_filter.carried[0])
-    labels = np.searchsorted(p.cumsum()[:-1], (np.arange(_PATHS) + 0.5) / _PATHS)
-    centres = np.tile(last, (_PATHS, 1))
+    labels = np.searchsorted(p.cumsum()[:-1], (np.arange(CHAIN_PATHS) + 0.5) / CHAIN_PATHS)
+    centres = np.tile(last, (CHAIN_PATHS, 1))
     noise = np.zeros(centres.shape)
     for _ in range(slices):
-        labels = (random.random((_PATHS, 1)) > transition.cumsum(axis=1)[labels, :-1]).sum(axis=1)
+        labels = (random.random((CHAIN_PATHS, 1)) > transition.cumsum(axis=1)[labels, :-1]).sum(axis=1)
         centres += (
             regimes.moves * (1 - kept) * (regimes.levels[labels] - centres) + rows * regimes.slopes[labels]
         )
-        sizes = noise_sizes(regimes.tail, random.standard_normal((_PATHS, 3)))[:, None]
+        sizes = noise_sizes(regimes.tail, random.standard_normal((CHAIN_PATHS, 3)))[:, None]
         noise = kept * noise + wider * regimes.cores[labels] * sizes * random.standard_normal(noise.shape)
         p = p @ transition
     spots = np.quantile(np.vstack([centres + noise, centres - noise]), quantiles, axis=0)
@@ -49,7 +48,7 @@ def forecast(
 
 @functools.lru_cache(maxsize=16)
 def _size_quantiles(tail: float) -> Floats:
-    draws = noise_sizes(tail, np.random.default_rng(0).standard_normal((_PATHS * 5, 3)))
+    draws = noise_sizes(tail, np.random.default_rng(0).standard_normal((CHAIN_PATHS * 5, 3)))
     return np.quantile(draws, (np.arange(_SIZES) + 0.5) / _SIZES)
 
 

@@ -3,6 +3,7 @@
 import datetime
 import functools
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -12,19 +13,23 @@ _QUARTER = 900.0  # seconds; clocks change on a quarter of an hour
 _LIMIT = 6e10  # seconds from 1970 that a datetime can hold, either way
 
 
-@functools.lru_cache(maxsize=4096)
-def _offset(zone: str, quarter: float) -> float:
-    from zoneinfo import ZoneInfo
-
+def _offset(zone: datetime.tzinfo, quarter: float) -> float:
     moment = datetime.datetime.fromtimestamp(0, datetime.UTC) + datetime.timedelta(seconds=quarter * _QUARTER)
-    return (moment.astimezone(ZoneInfo(zone)).utcoffset() or datetime.timedelta()).total_seconds()
+    return (moment.astimezone(zone).utcoffset() or datetime.timedelta()).total_seconds()
+
+
+_cached_offset = functools.lru_cache(maxsize=4096)(_offset)
+
+
+def zone_offsets(times: Floats, zone: datetime.tzinfo) -> Floats:
+    """Seconds east of UTC, at these seconds since 1970."""
+    offset = _cached_offset if isinstance(zone, ZoneInfo) else _offset  # dateutil's zones cannot be hashed
+    quarters, rows = np.unique(times.clip(-_LIMIT, _LIMIT) // _QUARTER, return_inverse=True)
+    return np.array([offset(zone, quarter) for quarter in quarters.tolist()])[rows]
 
 
 def wall_clock(times: Floats, zone: str | None) -> Floats:
-    if not zone:
-        return times
-    quarters, rows = np.unique(times.clip(-_LIMIT, _LIMIT) // _QUARTER, return_inverse=True)
-    return times + np.array([_offset(zone, quarter) for quarter in quarters.tolist()])[rows]
+    return times + zone_offsets(times, ZoneInfo(zone)) if zone else times
 
 
 def own_offsets(times: Any) -> Floats | None:

@@ -15,7 +15,7 @@ from tracker.model.joint import JointModel
 from tracker.model.joint.table import Columns, model_columns
 from tracker.model.keywords import TrackerKeywords
 from tracker.model.parameters import Model, as_model
-from tracker.model.series import LARGEST_VALUE
+from tracker.model.series import LARGEST_VALUE, is_pandas_na
 from tracker.model.settings import Settings
 from tracker.online.alerts.watch import Watched
 from tracker.online.names import Names
@@ -86,8 +86,7 @@ class TaughtTracker(RegimeTracker):
     def update(self, value: Any, time: Any = None) -> State:
         if self._columns or np.ndim(value) or isinstance(value, dict):
             return self._update_row(value, time)
-        cell = None if type(value).__name__ == "NAType" else value  # pandas' missing value
-        return self._update_table([cell], time)
+        return self._update_table([None if is_pandas_na(value) else value], time)
 
     def _take(
         self,
