@@ -17,6 +17,11 @@ class Batch(Ticks):
 
     truth: NDArray[Any] | None = None  # text labels, one a tick
 
+    def is_gap(self) -> NDArray[np.bool_]:
+        """Which ticks have no value, in any of their columns."""
+        absent = np.isnan(self.values)
+        return np.asarray(absent.all(axis=1)) if absent.ndim > 1 else absent
+
     def select(self, rows: slice | NDArray[Any]) -> Batch:
         """These ticks alone, with no account of what was left out."""
         arrays = {name: getattr(self, name) for name in _ARRAYS}

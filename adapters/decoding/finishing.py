@@ -61,7 +61,7 @@ class Finisher:
     def finish(self, batch: Batch, *, live: bool = False) -> Batch:
         """`live` says that rows come as they are made, so that the time without one is a silence."""
         if self._resampler:
-            rows = batch.keeping(~np.isnan(batch.values)) if self._gaps else batch
+            rows = batch.keeping(~batch.is_gap()) if self._gaps else batch
             batch = self._resampler.apply(self.localised(rows), live=live)
         return self._transformed(batch)
 

@@ -19,7 +19,7 @@ class Gaps:
 
     def close_up(self, batch: Batch) -> Batch:
         """Without the ticks of NaN, and with `gaps` set."""
-        names, is_gap = batch.key_names or [""], np.isnan(batch.values)
+        names, is_gap = batch.key_names or [""], batch.is_gap()
         codes = np.zeros(len(batch), np.int32) if batch.key_codes is None else batch.key_codes
         before = np.array([self.counts.get(name, 0) for name in names], np.int64)
         batch.gaps = before[codes]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import math
 from collections.abc import Iterable
 from dataclasses import asdict
 from itertools import islice
@@ -104,11 +103,12 @@ class MessageDecoder:
             if self._to_watch and len(tally.values) > ticks:
                 self._watch_origin(message.key)
             rows.finish(tally)
-        gaps = sum(map(math.isnan, tally.values)) if self._options.counts_gaps else 0
-        self.usable = len(tally.values) - gaps
         if self._rows is None:
+            self.usable = 0
             return tally.batch("none", keyed=self._options.is_keyed, labelled=False)
-        return self._finisher.finish(self._rows.cells.batch(tally), live=live)
+        batch = self._rows.cells.batch(tally)
+        self.usable = len(batch) - int(batch.is_gap().sum())
+        return self._finisher.finish(batch, live=live)
 
     def _admit(self, line: bytes, message: Message, tally: Tally, ticks: int, keys: int) -> None:
         """A line with a key too many is taken back, to the `ticks` and `keys` that the tally had before."""

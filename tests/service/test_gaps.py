@@ -81,6 +81,39 @@ def test_each_of_several_columns(tmp_path, columnar):
         assert_as_in_python([record for record in records if record["key"] == key], values)
 
 
+JOINT = np.column_stack([monthly(1, [60, 100, 101, 149, 170]), monthly(2, [100, 101, 149, 200])])
+
+
+def joint_lines(blank=""):
+    return [f"{row},{cell(a, blank)},{cell(b, blank)}\n" for row, (a, b) in enumerate(JOINT)]
+
+
+def assert_jointly_as_in_python(records):
+    states = RegimeTracker(season=12).update_many(JOINT, np.arange(ROWS))
+    found = np.array([record["surprise"] for record in records], float)
+    np.testing.assert_array_equal(found, states.surprise[np.isfinite(JOINT).any(axis=1)])
+    assert sum(bool(record["event"]) for record in records) == 1
+
+
+@pytest.mark.parametrize(("blank", "columnar"), [("", False), ("NA", True), ("oops", False)])
+def test_joint_columns_with_a_restart_within_a_gap(tmp_path, blank, columnar):
+    path, records = tmp_path / "a.csv", []
+    for rows in (101, ROWS):
+        path.write_text("time,a,b\n" + "".join(joint_lines(blank)[:rows]))
+        with by_columns(columnar):
+            records += run(path, "--joint", "--state", tmp_path / "state")
+    assert_jointly_as_in_python(records)
+
+
+def test_joint_columns_in_messages():
+    records, options = Records(), ReadOptions(key_col="@key", joint=True, value_cols=("a", "b"))
+    rows = ({"time": row, "a": a, "b": b} for row, (a, b) in enumerate(JOINT.tolist()))
+    messages = [Message(msgspec.json.encode(row), "", b"k") for row in rows]
+    worker = Worker({"season": 12}, options, JsonLinesEncoder(), records, pytest.fail, 10)
+    worker.process({(0, b"k"): (Store(), messages)})
+    assert_jointly_as_in_python(records)
+
+
 def test_bare_numbers_under_a_transform(tmp_path):
     (path := tmp_path / "a.txt").write_text("".join(cell(value, "NA") + "\n" for value in SERIES["b"]))
     assert_as_in_python(run(path, "--transform", "log"), np.log(SERIES["b"]), timed=False)

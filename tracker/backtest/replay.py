@@ -82,9 +82,9 @@ def replay(series: Series, arguments: dict[str, Any]) -> Replay:
     pauses = min(MOST_PAUSES, len(series) // FEWEST_TICKS_A_PAUSE + 1)
     stops = np.linspace(0, len(series), pauses + 1).round().astype(int)[1:].tolist()
     parts, ranks, models = [], [], {}
-    for stop, *batch, offsets in _batches(series, stops):
-        values, times, rows = open_gaps(tracker, *batch)
-        states, part_ranks = replay_with_ranks(tracker, values, times, offsets if rows is None else None)
+    for stop, *batch in _batches(series, stops):
+        values, times, offsets, rows = open_gaps(tracker, *batch)
+        states, part_ranks = replay_with_ranks(tracker, values, times, offsets)
         parts.append(states_at(states, rows))
         ranks.append(part_ranks if rows is None else part_ranks[rows])
         if isinstance(model := tracker.model, Model):

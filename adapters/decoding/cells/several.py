@@ -114,4 +114,5 @@ class JointReader(SeveralReader):
     def _spread(
         self, values: list[float], faults: Container[int], cells: Sequence[str], tally: Tally
     ) -> None:
-        self._append(values, *self._key_and_time(cells), cells, tally)
+        if any(map(math.isfinite, values)) or self._is_gap(malformed=bool(faults)):
+            self._append(values, *self._key_and_time(cells), cells, tally)
