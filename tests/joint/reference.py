@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy import integrate, linalg, stats
 
-from tracker.model.noise import NIG
+from tracker.model.families import NIG
 from tracker.model.steps import usual_noise
 
 

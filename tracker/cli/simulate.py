@@ -8,6 +8,7 @@ import click
 from click.core import ParameterSource
 
 from tracker.cli.tracker_options import load_model
+from tracker.model.families import FAMILIES
 
 _ROWS_AT_ONCE = 10_000
 _STABILITY = 1.5
@@ -44,7 +45,7 @@ def _with_noise(source: Any, noise: str | None, stability: float | None) -> Any:
 @click.option("--substeps", type=click.IntRange(1), default=10, show_default=True, help="Euler steps a tick.")
 @click.option(
     "--noise",
-    type=click.Choice(["nig", "cauchy", "gaussian", "stable"]),
+    type=click.Choice(list(FAMILIES)),
     help="Draw this noise, not the model's. Read from the command line only.",
 )
 @click.option(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from tracker.model.amounts import as_margin
+from tracker.model.families import FAMILIES
 
 if TYPE_CHECKING:
     from tracker.model.joint import JointModel
@@ -59,7 +60,7 @@ _ESTIMATION: dict[str, dict[str, Any]] = {
     },
     "--preset": {"type": click.Choice(["default", "paper"]), "help": "paper: the paper to the letter."},
     "--noise": {
-        "type": click.Choice(["nig", "cauchy", "gaussian", "stable"]),
+        "type": click.Choice(list(FAMILIES)),
         "help": "The noise's family [nig].",
     },
     "--scale-per-regime": {"is_flag": True, "help": "Give each regime a scale of its own."},

@@ -9,7 +9,8 @@ from typing import Any, Literal
 import numpy as np
 
 from tracker.equation.functions import Function
-from tracker.model.checking import MOST_REGIMES, Noise, checked
+from tracker.model.checking import MOST_REGIMES, checked
+from tracker.model.families import Noise
 from tracker.model.jit import Floats
 from tracker.model.parameters import Model
 

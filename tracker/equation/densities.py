@@ -8,8 +8,9 @@ from scipy import special
 
 from tracker.equation.definition import Definition
 from tracker.equation.ticks import Steps
+from tracker.model.families import CAUCHY, FAMILIES, NIG
 from tracker.model.jit import Floats
-from tracker.model.noise import FARTHEST, UNDERFLOW_FLOOR
+from tracker.model.noise import FARTHEST, UNDERFLOW_FLOOR, written_for
 from tracker.model.stable import LEAST_INDEX, zeta_of
 from tracker.model.stable_table import density
 
@@ -33,6 +34,7 @@ def _standard(equation: Definition, z: Floats, gaps: Floats) -> tuple[Floats, Fl
     if equation.stability is not None:
         heights, stiffness, by_shape = density(zeta_of(equation.stability), z)
         return np.log(heights), stiffness, by_shape
+    written_for(FAMILIES[equation.noise or "nig"], (NIG, CAUCHY))
     if not equation.tail:
         return -np.log(math.pi * square), 2 / square, np.zeros(len(z))
     shape, root = equation.tail * gaps, np.sqrt(square)

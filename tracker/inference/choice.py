@@ -16,8 +16,8 @@ from tracker.inference.shape import gain_of_proportion, wanders
 from tracker.model import rule
 from tracker.model.checking import MOST_REGIMES
 from tracker.model.coordinates import form_for
+from tracker.model.families import STABLE
 from tracker.model.jit import Ints
-from tracker.model.noise import STABLE
 
 _GLIMPSE = 8  # EM iterations; enough to say which ticks belong to which regime
 

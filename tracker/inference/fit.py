@@ -18,11 +18,12 @@ from tracker.inference.search import Search, predictive_log_likelihood
 from tracker.inference.sequences import sequences_of, warn_of_disorder
 from tracker.model.checking import check_names, checked
 from tracker.model.coordinates import as_working, form_for, form_of, from_model, model_fields, names_of
+from tracker.model.families import STABLE
 from tracker.model.jit import Floats
 from tracker.model.joint import JointModel
 from tracker.model.joint.table import columns_of, model_columns
 from tracker.model.keywords import FitKeywords, listing
-from tracker.model.noise import STABLE, Form
+from tracker.model.noise import Form
 from tracker.model.parameters import Model, as_model
 from tracker.model.series import LARGEST_VALUE, as_series
 from tracker.model.settings import DEFAULT_ITERATIONS, LEAST_FIT_TICKS, Settings

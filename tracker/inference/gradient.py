@@ -4,8 +4,9 @@ import math
 
 from tracker.inference.densities import end_of_run, gather
 from tracker.model.arithmetic import clip
+from tracker.model.families import CAUCHY, GAUSSIAN, NIG
 from tracker.model.jit import Floats, Ints, inner, kernel
-from tracker.model.noise import CAUCHY, FARTHEST, GAUSSIAN, NIG, Form, bessel_ratio, residual, stable_square
+from tracker.model.noise import FARTHEST, Form, bessel_ratio, residual, stable_square, written_for
 from tracker.model.stable import row_at, scores
 from tracker.model.steps import (
     BAND,
@@ -31,6 +32,7 @@ def _add_step_sums(
 
     Beyond `sums[SUMS]` widths the taper is on its floor, and the density is Cauchy.
     """
+    written_for(form.family, (NIG, CAUCHY, GAUSSIAN))
     pull, sharpness, shape, spike = step[PULL], 1.0 / step[WIDTH], step[ZETA], sums[SUMS]
     gaussian, blur = form.family == GAUSSIAN, min(form.rounding * sharpness, FARTHEST) ** 2
     s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = s8 = s9 = 0.0
@@ -122,6 +124,7 @@ def _spike_distance(form: Form, shape: float) -> float:
         for _ in range(12):
             square = 2.0 * (depth + math.log(math.sqrt(math.pi / 2) * (1.0 + square)))
         return math.sqrt(square)
+    written_for(form.family, (NIG,))
     y = shape + depth
     for _ in range(6):  # y is above 13, where G(y) is close to its asymptote
         y = shape + depth + 0.5 * math.log(math.pi * y / 2) + 0.375 / y - 0.1875 / (y * y)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tracker.model.families import SHAPED
 from tracker.model.jit import Floats, Ints
-from tracker.model.noise import SHAPED, Form
+from tracker.model.noise import Form
 from tracker.model.settings import Settings
 from tracker.model.steps import BAND, CORE, LEVEL, REVERSION, SHAPE
 

@@ -1,7 +1,7 @@
 """What the settings and the model's parameters share: field types, and one-line errors."""
 
 from collections.abc import Iterable
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, Field, ValidationError
 
@@ -10,7 +10,6 @@ MOST_COLUMNS = 32
 MODEL_FORMAT = 2
 TAUGHT_FORMAT = 3  # only a taught model needs it, so earlier releases still read the others
 
-Noise = Literal["nig", "cauchy", "gaussian", "stable"]
 Column = str | int  # a column's name, or its position if it has none
 Positive = Annotated[float, Field(gt=0)]
 Checked = TypeVar("Checked", bound=BaseModel)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from tracker.model.families import CAUCHY, FAMILIES, GAUSSIAN, NIG, STABLE
 from tracker.model.jit import Floats
-from tracker.model.noise import FAMILIES, GAUSSIAN, NIG, SPIKE_FLOOR, STABLE, UNDERFLOW_FLOOR, Form
+from tracker.model.noise import SPIKE_FLOOR, UNDERFLOW_FLOOR, Form, written_for
 from tracker.model.parameters import Model
 from tracker.model.settings import Settings
 from tracker.model.stable import index_of, zeta_of
@@ -73,6 +74,7 @@ def to_theta(form: Form, natural: Floats, typical: float) -> Floats:
         shape = zeta_of(tail)
         core = scale * stable_length(form.euler, rate, index_of(shape), typical)
     else:
+        written_for(form.family, (NIG, CAUCHY, GAUSSIAN))
         drift, variance = _lengths(form, rate, typical)
         shape = scale * tail * drift**2 / variance if form.family == NIG else 0 * scale
         core = scale * np.sqrt(variance) if form.family == GAUSSIAN else scale * drift / np.sqrt(1 + shape)
@@ -86,6 +88,7 @@ def to_natural(form: Form, theta: Floats, typical: float) -> Floats:
         tail = index_of(np.exp(theta[:, SHAPE]))
         scale = core / stable_length(form.euler, rate, tail, typical)
     else:
+        written_for(form.family, (NIG, CAUCHY, GAUSSIAN))
         drift, variance = _lengths(form, rate, typical)
         shape = np.exp(theta[:, SHAPE]) if form.family == NIG else 0 * core
         scale = core / np.sqrt(variance) if form.family == GAUSSIAN else core * np.sqrt(1 + shape) / drift
@@ -107,6 +110,7 @@ def from_model(form: Form, model: Model, typical: float) -> tuple[Floats, Floats
     elif form.family == GAUSSIAN:
         resting_width = scale / np.sqrt(2 * rate)
     else:
+        written_for(form.family, (NIG, CAUCHY))
         resting_width = scale / rate / np.sqrt(1 + 2 * scale * tail / rate * (form.family == NIG))
     band = np.full_like(rate, model.level_width or resting_width.mean())
     rates = np.array(model.generator) * typical

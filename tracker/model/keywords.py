@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable, Collection
 from typing import Any, Literal, TypedDict, TypeVar
 
-from tracker.model.checking import Noise
+from tracker.model.families import Noise
 from tracker.model.settings import Aspect, Settings
 
 Duration = int | str | datetime.timedelta

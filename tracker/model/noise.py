@@ -11,13 +11,10 @@ import math
 from typing import NamedTuple
 
 from tracker.model.arithmetic import clip, exp, log, polynomial
+from tracker.model.families import CAUCHY, GAUSSIAN, NIG, STABLE
 from tracker.model.jit import Floats, inner
 from tracker.model.stable import column_at, log_taper, row_at
 from tracker.model.stable_table import stable_table
-
-NIG, CAUCHY, GAUSSIAN, STABLE = range(4)
-FAMILIES = {"nig": NIG, "cauchy": CAUCHY, "gaussian": GAUSSIAN, "stable": STABLE}
-SHAPED = (NIG, STABLE)  # the families that have a ζ
 
 FARTHEST = 1e12  # in widths; beyond it all ticks are equally far, which keeps every product finite
 SPIKE_FLOOR = 1e-6
@@ -32,6 +29,13 @@ class Form(NamedTuple):
     level_weight: float  # τ
     floor: float
     rounding: float = 0.0  # the noise of a last digit, which every residual has on top of its own
+
+
+@inner(inline=True)
+def written_for(family: int, families: tuple[int, ...]) -> None:
+    """A formula that depends on the family lists those it is right for, so no new one passes as NIG."""
+    if family not in families:
+        raise NotImplementedError("a formula lacks this family of noise: see the callers of written_for")
 
 
 def table_for(form: Form) -> Floats | None:
@@ -124,6 +128,7 @@ def step_densities(
                 math.sqrt(math.pi / 2) * exp(-0.5 * (z * z + blur)), floor / (1.0 + blur + z * z)
             )
     else:
+        written_for(form.family, (NIG,))
         for j in range(len(out)):
             z = residual(before[j], after[j], level, pull, sharpness)
             square = 1.0 + blur + z * z

@@ -10,7 +10,6 @@ from tracker.model.checking import (
     MODEL_FORMAT,
     MOST_REGIMES,
     Growing,
-    Noise,
     Positive,
     check_format,
     check_generator,
@@ -18,6 +17,7 @@ from tracker.model.checking import (
     checked,
     mean_stays,
 )
+from tracker.model.families import Noise
 from tracker.model.joint.parameters import JointModel, is_joint
 from tracker.model.lesson import Lesson
 

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator
 
 from tracker.model.amounts import as_duration, as_margin, as_season, as_shift, as_zone
-from tracker.model.checking import MOST_REGIMES, Growing, Noise, Positive
+from tracker.model.checking import MOST_REGIMES, Growing, Positive
+from tracker.model.families import Noise
 from tracker.model.joint import JointModel
 from tracker.model.parameters import Model
 
@@ -65,7 +66,7 @@ class Settings(Growing):
         """Refuse what only a single series can have."""
         single = {
             "the paper's preset": self.paper,
-            "stable noise": self.noise == "stable",
+            f"{self.noise} noise": self.noise not in (None, "nig", "cauchy", "gaussian"),
             "another M-step": self.m_step != "gradient" or self.rho != "auto",
             "a reversion for each regime": self.reversion_per_regime,
         }

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from tracker.model import stable
+from tracker.model.families import CAUCHY, FAMILIES, NIG
 from tracker.model.jit import Floats, Ints
 from tracker.model.joint import JointModel
 from tracker.model.joint.simulation import simulate_joint
+from tracker.model.noise import written_for
 from tracker.model.parameters import Model, as_model, paper_model
 from tracker.model.walks import Path, mixing_precision, walk_chain, walk_value
 
@@ -24,6 +26,7 @@ def increments(model: Model, regimes: Ints, steps: Floats, draws: Floats) -> Flo
         if model.stability is None:
             raise ValueError("the model has no stability, which stable noise needs: add one, from 0.5 to 2")
         return scale * steps ** (1 / model.stability) * stable.draw(model.stability, draws)
+    written_for(FAMILIES[model.noise or "nig"], (NIG, CAUCHY))
     width = scale * steps
     shape = width * np.array(model.per_regime("tail"))[regimes] * (model.noise != "cauchy")
     return width * draws[:, 0] / np.sqrt(mixing_precision(shape, draws[:, 1:]))

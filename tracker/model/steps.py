@@ -7,8 +7,9 @@ one typical step. These have box bounds and are nearly uncorrelated, which the m
 import math
 
 from tracker.model.arithmetic import polynomial
+from tracker.model.families import CAUCHY, GAUSSIAN, NIG, SHAPED, STABLE
 from tracker.model.jit import Floats, inner, kernel
-from tracker.model.noise import GAUSSIAN, SHAPED, STABLE, Form
+from tracker.model.noise import Form, written_for
 from tracker.model.stable import HALF_WIDTH, index_and_slope
 
 # Columns of θ. All but the level are logarithms. The NIG width is CORE · √(1 + ζ), so that CORE is the
@@ -36,6 +37,7 @@ def usual_noise(family: int, zeta: float) -> float:
     """The half-width of the middle 68% of the noise, in cores, to within 2%: 1 for Gaussian noise."""
     if family == STABLE:
         return polynomial(HALF_WIDTH, 1.0 / index_and_slope(zeta)[0])
+    written_for(family, (NIG, CAUCHY, GAUSSIAN))
     return 1.0 if family == GAUSSIAN else 1.0 + 0.8373 / (1.0 + 3.5 * zeta)
 
 
@@ -61,6 +63,7 @@ def _stable_stretch(euler: bool, rate: float, zeta: float, step: float) -> tuple
 @kernel
 def step_coefficients(form: Form, theta: Floats, step: float, out: Floats) -> None:
     """Fill `out` for one regime and a step of this many typical steps."""
+    written_for(form.family, (NIG, CAUCHY, GAUSSIAN, STABLE))
     rate = math.exp(theta[REVERSION])
     shape = math.exp(theta[SHAPE]) if form.family in SHAPED else 0.0
     width = math.exp(theta[CORE]) * math.sqrt(1.0 + shape)

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracker.model.checking import Column
+from tracker.model.families import NIG
 from tracker.model.jit import Floats
 from tracker.model.joint.parameters import GAUSSIAN_TAIL, JointModel
-from tracker.model.noise import NIG
 from tracker.model.steps import usual_noise
 
 Flags = NDArray[np.bool_]

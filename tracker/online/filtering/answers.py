@@ -3,8 +3,9 @@
 import math
 
 from tracker.model.arithmetic import clip
+from tracker.model.families import SHAPED
 from tracker.model.jit import Floats, inner, kernel
-from tracker.model.noise import SHAPED, Form
+from tracker.model.noise import Form
 from tracker.model.steps import CORE, LEVEL, LONGEST_STEP, SHAPE, WIDTH, ZETA, usual_noise
 from tracker.online.filtering.block import FILTERED, SURPRISES, TICKS
 from tracker.online.state.record import FIRST_P, LEVEL_OUT, REGIME, SLOPE, SURPRISE, VOLATILITY, TrackerState

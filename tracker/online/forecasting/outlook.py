@@ -11,8 +11,8 @@ from scipy import linalg
 from tracker.inference.joint.em import transition_of
 from tracker.inference.teaching.states import student_cdf
 from tracker.model.coordinates import form_of
+from tracker.model.families import NIG
 from tracker.model.jit import Floats
-from tracker.model.noise import NIG
 from tracker.model.steps import PULL, WIDTH, ZETA, step_coefficients
 from tracker.online.forecasting.predictive import noise_cdf
 from tracker.online.state.units import level_at, to_working

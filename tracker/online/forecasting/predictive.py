@@ -7,8 +7,9 @@ import numpy as np
 from scipy import integrate, special
 
 from tracker.model.coordinates import stable_length
+from tracker.model.families import CAUCHY, GAUSSIAN, NIG, STABLE
 from tracker.model.jit import Floats
-from tracker.model.noise import CAUCHY, GAUSSIAN, STABLE
+from tracker.model.noise import written_for
 from tracker.model.stable import FARTHEST_SQUARE, PEAK, index_of
 from tracker.model.stable_table import density
 
@@ -36,6 +37,7 @@ def _stable_table(zeta: float) -> tuple[Floats, Floats]:
 
 def decayed_share(family: int, rate: Floats, shape: Floats) -> Floats:
     """The width of a typical step's noise as it decays, over that of an Euler step."""
+    written_for(family, (NIG, CAUCHY, GAUSSIAN, STABLE))
     return stable_length(False, rate, index_of(shape), 1.0) if family == STABLE else -np.expm1(-rate) / rate
 
 
@@ -46,6 +48,7 @@ def noise_cdf(family: int, z: Floats, shape: float) -> Floats:
         return np.where(z < 0, beyond, 1 - beyond)
     if family == GAUSSIAN:
         return special.ndtr(z)
+    written_for(family, (NIG, CAUCHY))
     if family == CAUCHY or shape < 1e-9:
         return 0.5 + np.arctan(z) / math.pi
     log_shape = round(math.log(shape) * _SHAPES_PER_E)
