@@ -67,6 +67,11 @@ def test_a_long_alert_outranks_one_tick_that_went_further():
     assert [each.start for each in track(values)._replayed.story.findings] == [1000, 500]
 
 
+def test_wider_swings_about_the_same_level_are_erratic_and_not_too_high_or_low():
+    values = np.random.default_rng(0).normal(size=1100) * np.repeat([1, 6], [1000, 100])
+    assert track(values)._replayed.story.findings[0].gist == "erratic"
+
+
 def test_changes_are_ranked_by_size():
     values = np.repeat([0.0, 100, 60], 200) + np.random.default_rng(0).normal(size=600)
     table = change_table(change_lines(tracked_fleet({"a": values}).board))

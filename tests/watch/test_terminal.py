@@ -78,7 +78,7 @@ def test_the_view_follows_the_feed_and_ends_with_the_episodes(show):
     watched.feed(script(STORY)[3:])
     lines = words(window.wait_for("largest recent"))
     assert "feed.csv 80 ticks, 2 events" in lines
-    assert lines[2] == "All is usual: nothing has gone beyond its own past."
+    assert lines[2] == "All is usual: nothing has gone beyond its own past. The regime changed 2 times."
     assert "10.25 ● low level 16m 10.00 0.50" in lines
     assert "level down from 20 to 10 2024-05-06 10:33 ● low level" in lines
     assert COLOUR.search(window.raw)

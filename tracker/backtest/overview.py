@@ -37,4 +37,5 @@ def findings_of(named: dict[str, Result]) -> list[Finding]:
 
 def verdict_of(named: dict[str, Result]) -> Verdict:
     ticks = max(result.ticks for result in named.values())
-    return verdict(findings_of(named), len(named), ticks, is_live=False)
+    changes = sum(result.events for result in named.values())
+    return verdict(findings_of(named), len(named), ticks, changes, is_live=False)

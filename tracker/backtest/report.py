@@ -17,6 +17,7 @@ from tracker.backtest.ranking import rank_settings
 from tracker.backtest.replay import Replay
 from tracker.backtest.results import Backtest, Result
 from tracker.backtest.sweep import REPORT_POINTS, Pictures, describe_failure
+from tracker.telling.describing import Look
 from tracker.telling.fleet import PAGE_STEPS, Fleet, Member, fleet_of
 from tracker.telling.picture import Picture
 from tracker.telling.tables import alert_table, change_table, largest_first
@@ -80,10 +81,11 @@ def _period(pictures: list[Picture], timeline: Timeline | None) -> str:
 
 
 def _fleet(named: dict[str, Result], drawn: dict[str, Picture], timeline: Timeline | None) -> Fleet:
-    members = [
-        Member(name, _times(picture), np.array(picture["panels"][0]["value"]), named[name].findings)
-        for name, picture in drawn.items()
-    ]
+    members = []
+    for name, picture in drawn.items():
+        values, last = np.array(picture["panels"][0]["value"]), picture["episodes"]["regime"][-1:]
+        regime = Look(*picture["regimes"][last[0]].values()) if last else None
+        members.append(Member(name, _times(picture), values, named[name].findings, regime))
     return fleet_of(members, timeline, PAGE_STEPS)
 
 

@@ -86,7 +86,8 @@ def as_html(replayed: Replayed) -> str:
 
 
 def _verdict(replayed: Replayed) -> Verdict:
-    return verdict(replayed.story.findings, 1, len(replayed.run.series), is_live=False)
+    run = replayed.run
+    return verdict(replayed.story.findings, 1, len(run.series), len(run.states.changes), is_live=False)
 
 
 def _sentences(replayed: Replayed) -> list[str]:

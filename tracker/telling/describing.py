@@ -131,13 +131,17 @@ class _Comparison:
         seen[:, :, IN_LEVEL] *= steady[:, None] & steady[None]
         seen, mirrored = np.nan_to_num(seen), np.nan_to_num(seen.swapaxes(0, 1))
         self.apart, self.plainly_apart = np.maximum(seen, mirrored), np.minimum(seen, mirrored)
+        # A gap that only the narrower regime sees counts as one of level if it outranks that of volatility.
+        self.tells = self.plainly_apart.max(axis=3) >= ALIKE
+        gaps, widenings = (self.apart[:, :, aspect].max(axis=2) for aspect in (IN_LEVEL, IN_VOLATILITY))
+        self.tells[:, :, IN_LEVEL] |= gaps >= np.maximum(widenings, ALIKE)
         self.loudness = np.log(np.maximum(self.volatilities, 1e-300)).mean(axis=1)
 
     def ladder(self, words: Sequence[str], aspect: int, sizes: Floats, among: Sequence[int]) -> list[str]:
         """Words for the groups that `aspect` sets apart among these regimes. One group needs no word."""
         groups: list[list[int]] = []
         for regime in sorted(among, key=sizes.__getitem__):
-            if not groups or self.plainly_apart[groups[-1][0], regime, aspect].max() >= ALIKE:
+            if not groups or self.tells[groups[-1][0], regime, aspect]:
                 groups.append([])
             groups[-1].append(regime)
         if (count := len(groups)) < 2:

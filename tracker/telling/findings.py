@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import msgspec
 import numpy as np
 
+from tracker.model.rule import VOLATILITY_MATTERS, VOLATILITY_STAY
 from tracker.online.alerts.ranges import WARM_UP
 from tracker.telling.alerts import reason_words
 from tracker.telling.sparks import filled
@@ -119,6 +120,11 @@ def _gist(alert: Alert, before: Floats, during: Floats, *, are_returns: bool) ->
     if are_returns and alert.kind in ("level", "pace"):  # the furthest day of a crash may well be a rise
         return "extreme returns"
     gist = _GISTS[alert.kind][alert.side == "high"]
+    if alert.kind == "level" and min(len(before), len(during)) >= VOLATILITY_STAY:
+        low, high = np.quantile(before, [0.25, 0.75])
+        was, now = (np.median(abs(np.diff(each / 2))) for each in (before, during))
+        if low <= np.median(during) <= high and now > VOLATILITY_MATTERS * was:  # it only swings further
+            return "erratic"
     if gist == "erratic" and len(before) and len(during):  # the way there and back may be its least part
         low, high = np.quantile(before, [RARE, 1 - RARE])
         middle = np.median(during)
@@ -143,13 +149,14 @@ def worst_first(findings: Iterable[Finding]) -> list[Finding]:
     return sorted(findings, key=lambda finding: (STATES.index(finding.state), -finding.size))
 
 
-def verdict(findings: Iterable[Finding], series: int, ticks: int, *, is_live: bool) -> Verdict:
+def verdict(findings: Iterable[Finding], series: int, ticks: int, changes: int, *, is_live: bool) -> Verdict:
     """With the worst findings: of several series, only the worst of each. `ticks` is the longest's."""
     ranked, now = worst_first(findings), "now" if is_live else "at the end"
     if not ranked:
         if ticks <= WARM_UP:
             return Verdict("over", "Too few ticks yet to say what is usual.", [])
-        return Verdict("usual", "All is usual: nothing has gone beyond its own past.", [])
+        moved = f" The regime changed {_times(changes)}." * bool(changes)
+        return Verdict("usual", f"All is usual: nothing has gone beyond its own past.{moved}", [])
     of_each: dict[str, Finding] = {}
     for finding in ranked:
         of_each.setdefault(finding.series, finding)
@@ -159,7 +166,7 @@ def verdict(findings: Iterable[Finding], series: int, ticks: int, *, is_live: bo
         if is_live:
             words = f"All is usual now. {counted(over, 'earlier alert')} {'is' if over == 1 else 'are'} over."
             return Verdict("usual", words, worst[:FINDINGS_SHOWN])
-        words = f"It was abnormal {counted(over, 'time') if over > 1 else 'once'}."
+        words = f"It was abnormal {_times(over)}."
         if series > 1:
             words = f"{len(worst):,} of {series:,} series went beyond their own past at some time."
         return Verdict("over", f"{words} No alert was open at the end.", worst[:FINDINGS_SHOWN])
@@ -179,6 +186,10 @@ def sentence(finding: Finding) -> str:
     """For a view that has only lines of text."""
     subject = f"{finding.series}: " * bool(finding.series)
     return f"{subject}{finding.gist} {finding.when}. {finding.words}"
+
+
+def _times(count: int) -> str:
+    return "once" if count == 1 else counted(count, "time")
 
 
 def _count(findings: Sequence[Finding], state: State) -> int:

@@ -102,7 +102,7 @@ def member_of(standing: Standing, slot: int, board: Board, findings: Sequence[Fi
 
 def verdict_of(board: Board, findings: Sequence[Finding]) -> Verdict:
     ticks = int(board.readings().newest[:, SEQ].max(initial=-1)) + 1
-    return verdict(findings, len(board), ticks, is_live=True)
+    return verdict(findings, len(board), ticks, board.totals.events, is_live=True)
 
 
 def caption_totals(board: Board) -> list[str]:

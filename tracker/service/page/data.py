@@ -70,7 +70,7 @@ class PageData:
         rows = held[first : max(int(times.searchsorted(end, "right")), first) + 1]
         panels, episodes = self._panels(standing, rows), self._episodes(standing, rows)
         findings = [each for each in board.findings() if each.series == board.label(key)]
-        drawn = drawn_rows(panels, episodes.starts, CHART_POINTS)
+        drawn = drawn_rows(panels, episodes.starts, CHART_POINTS * min(len(panels), 4))
         caption = caption_key(standing, board)
         return caption._asdict() | {
             "lead": caption.lead._asdict(),
