@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 LEVEL_WORDS = ("very low level", "low level", "middle level", "high level", "very high level")
 VOLATILITY_WORDS = ("very calm", "calm", "unsettled", "turbulent", "very turbulent")
 RUNGS = {2: (1, 3), 3: (1, 2, 3), 4: (0, 1, 3, 4)}  # which of the five words so many groups get
-QUIETER_RUNGS = {(3, 1): (0, 1, 3), (4, 2): (0, 1, 2, 3)}  # by the groups, and the place of the commonest
 USUAL = "usual"
 COLUMNS_NAMED = 2
 
@@ -148,8 +147,8 @@ class _Comparison:
             return [""] * len(sizes)
         rungs = RUNGS.get(count) or [round(place * 4 / (count - 1)) for place in range(count)]
         places = {regime: place for place, group in enumerate(groups) for regime in group}
-        if aspect == IN_VOLATILITY:  # or ordinary times would sound alarming
-            rungs = QUIETER_RUNGS.get((count, places[self.commonest]), rungs)
+        if aspect == IN_VOLATILITY and (count, places[self.commonest]) == (3, 1):
+            rungs = (0, 1, 3)  # or ordinary times would be "unsettled"
         return [words[rungs[places[at]]] if at in places else "" for at in range(len(sizes))]
 
     def volatility_words(self) -> list[str]:
