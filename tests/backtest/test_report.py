@@ -155,3 +155,15 @@ def test_a_report_can_be_written_under_a_season(tmp_path):
     values = 20 * np.cos(2 * np.pi * np.arange(400) / 40) + steps([0], length=400)[0]
     backtest(write_csv(tmp_path / "a.csv", value=values), "--season", 40, "--report", tmp_path / "a.html")
     assert (tmp_path / "a.html").exists()
+
+
+def test_a_phone_counts_the_findings_left_out_and_labels_the_last_date(browser, tmp_path):
+    loads = np.random.default_rng(0).normal(40, 1, (6, 1150))
+    loads[:, 500] = 90
+    times = np.datetime64("2024-05-06T12:00") + np.arange(1150) * np.timedelta64(15, "m")
+    path = write_csv(tmp_path / "a.csv", time=times.astype(str), **dict(zip("abcdef", loads, strict=True)))
+    backtest(path, "--value-cols", "all", "--report", tmp_path / "a.html")
+    with drawn(browser, tmp_path / "a.html", width=390) as page:
+        assert page.locator("#verdict .pill:visible").all_text_contents() == ["Ended"] * 4
+        assert page.text_content("#verdict li:last-child") == "and 2 more"
+        assert page.locator(".marks span").count() == page.locator(".lane svg").first.locator(".mark").count()

@@ -5,11 +5,14 @@ import pytest
 
 from tests.watch.feeds import hosts, tracked_fleet
 from tracker import track
-from tracker.service.board.captions import change_lines, verdict_of
+from tracker.online.results import Alert
+from tracker.service.board.captions import caption_totals, change_lines, verdict_of
 from tracker.service.page.data import PageData
 from tracker.service.terminal.frames import Frames
-from tracker.telling.findings import sentence
+from tracker.service.terminal.opening import opening_lines
+from tracker.telling.findings import Course, finding_of, sentence
 from tracker.telling.tables import change_table
+from tracker.telling.wording import Timeline
 
 
 @pytest.fixture(scope="module")
@@ -77,3 +80,53 @@ def test_changes_are_ranked_by_size():
     table = change_table(change_lines(tracked_fleet({"a": values}).board))
     assert [row[2].split()[1] for row in table.rows] == ["up", "down"]
     assert track(values).episodes["size"].argsort().tolist() == [0, 2, 1]
+
+
+def test_a_list_that_is_shorter_than_its_headline_says_how_many_more():
+    values = np.random.default_rng(0).normal(size=2000)
+    values[500:1700:200] = 10.0 ** np.arange(2, 8)
+    board = tracked_fleet({"a": values}).board
+    verdict = verdict_of(board, board.findings())
+    assert verdict.words == "All is usual now. 6 earlier alerts have ended."
+    assert opening_lines(verdict, 200, "#")[-1].plain == "  and 2 more"
+    assert [line.plain for line in opening_lines(verdict, 200, "#", 4)][3:] == ["  and 4 more"]
+    tracked = track(values)
+    assert "\nand 2 more\n" in str(tracked)
+    assert "<p>and 2 more</p>" in tracked._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("kind", "side", "during", "words"),
+    [
+        (
+            "level",
+            "low",
+            (25, 29),
+            "At its furthest: 25.0, below its range of 70.0 to 90.0. The latest value is 29.0.",
+        ),
+        (
+            "volatility",
+            "high",
+            (25, 29),
+            "At its furthest: 25.0, below its range of 70.0 to 90.0. The latest",
+        ),
+        (
+            "volatility",
+            "low",
+            (79, 81),
+            "The value was between 79.0 and 81.0. It was moving by about 40.0 every 5m over 1h 20m,",
+        ),
+    ],
+)
+def test_the_plain_value_leads_and_lengths_are_times(kind, side, during, words):
+    values, seqs = np.concatenate([np.tile([70.0, 90], 200), np.tile(during, 20)]), np.arange(440.0)
+    times = {"seq": 400, "opened": 120_000, "began": 120_000, "began_seq": 400, "past": 0}
+    alert = Alert(kind=kind, side=side, span=16, value=40, reading=29, low=60, high=95, peak=1, **times)
+    timeline = Timeline("naive", dates_only=False)
+    assert finding_of(alert, Course(seqs, 300 * seqs, values), timeline).words.startswith(words)
+
+
+def test_late_ticks_are_called_out_of_time_order():
+    board = tracked_fleet({"a": np.zeros(3)}).board
+    board.totals.late = 11
+    assert caption_totals(board)[-1] == "11 out of time order"

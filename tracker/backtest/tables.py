@@ -35,7 +35,7 @@ def counts(result: Result) -> str:
     parts.append(counted(result.events, "event"))
     parts.append(f"{result.warm_up:,} in warm-up" if result.regimes else "all in warm-up: too few to track")
     if result.late:
-        parts.append(f"{result.late:,} late (see --sort)")
+        parts.append(f"{result.late:,} out of time order (see --sort)")
     if result.refit_failures:
         parts.append(counted(result.refit_failures, "failed refit"))
     return ", ".join(parts)

@@ -55,6 +55,7 @@ def as_text(replayed: Replayed) -> str:
     found = [
         textwrap.fill(f"- {sentence(each)}", _TEXT_WIDTH, subsequent_indent="  ") for each in opening.worst
     ]
+    found += filter(None, [opening.more(len(found))])
     parts = ["\n".join([opening.words, *found]), textwrap.fill(" ".join(_sentences(replayed)), _TEXT_WIDTH)]
     for table in _tables(replayed):
         lines = [table.columns, *table.rows]
@@ -74,6 +75,8 @@ def as_html(replayed: Replayed) -> str:
         number = _key(str(place), ALERT_COLOURS[each.state] + "A0")
         gist = escape(each.gist if each.columns else each.gist.capitalize())
         parts.append(f"<p>{number}<b>{gist}</b> {_unbroken(f'{each.when}. {each.words}')}</p>")
+    if more := opening.more(len(opening.worst)):
+        parts.append(f"<p>{more}</p>")
     parts.append(_picture(replayed))
     for text in map(_unbroken, _sentences(replayed)):
         parts.append(f"<p><b>{text}</b></p>" if text.startswith("Warning:") else f"<p>{text}</p>")

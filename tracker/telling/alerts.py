@@ -1,7 +1,7 @@
 """An alert as a sentence: what is abnormal, by how much, and since when."""
 
 from tracker.online.results import Alert
-from tracker.telling.wording import DAY, Clock, Timeline, counted, figures, listed, printable
+from tracker.telling.wording import DAY, Clock, Timeline, counted, duration, figures, listed, printable
 
 MOST_COLUMNS_NAMED = 4
 _LENGTHS = (("year", 365 * DAY), ("day", DAY), ("hour", 3600), ("minute", 60), ("second", 1))
@@ -36,16 +36,16 @@ def lasted_words(alert: Alert, timeline: Timeline) -> str:
     return timeline.span(alert.began, alert.ended or 0.0)
 
 
-def reason_words(alert: Alert, timeline: Timeline, unit: str = "") -> str:
-    """What was abnormal, without the times."""
+def reason_words(alert: Alert, timeline: Timeline, unit: str = "", step: float = 0.0) -> str:
+    """What was abnormal, without the times. Given the seconds between ticks, lengths are told as time."""
     first, *others = [printable(str(column)) for column in alert.columns] or [""]
     if len(others) >= MOST_COLUMNS_NAMED:
         others[MOST_COLUMNS_NAMED - 2 :] = [f"{len(others) - MOST_COLUMNS_NAMED + 2} more"]
     also = f" (also {listed(others)})" if others else ""
-    return f"{first} {_measure_words(alert, timeline, unit)}{also}".lstrip()
+    return f"{first} {_measure_words(alert, timeline, unit, step)}{also}".lstrip()
 
 
-def _measure_words(alert: Alert, timeline: Timeline, unit: str) -> str:
+def _measure_words(alert: Alert, timeline: Timeline, unit: str, step: float) -> str:
     if alert.kind == "stuck":
         usual = (
             f"rarely repeats more than {counted(round(alert.high), 'time')}"
@@ -58,11 +58,13 @@ def _measure_words(alert: Alert, timeline: Timeline, unit: str) -> str:
     gaps = alert.high - alert.low, max(alert.value - alert.high, alert.low - alert.value)
     amounts = figures([alert.value, alert.low, alert.high], min(filter(None, gaps), default=0.0), 3)
     value, low, high = (amount + unit for amount in amounts)
-    over = f" over {alert.span} ticks" * (alert.span > 1)
+    each = f"every {duration(step)}" if step else "a tick"
+    length = duration(alert.span * step) if step else f"{alert.span} ticks"
+    over = f" over {length}" * (alert.span > 1)
     what = {
         "level": f"averaging {value}{over}" if over else value,
-        "pace": f"changing by {value} a tick{over}",
-        "volatility": f"moving by about {value} a tick{over}",
+        "pace": f"changing by {value} {each}{over}",
+        "volatility": f"moving by about {value} {each}{over}",
     }[alert.kind]
     usual = f"its usual {low}" if low == high else f"its range of {low} to {high}"
     when = " for this point in its cycle" if alert.seasonal else _past_words(alert.past, timeline)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from tracker.model.rule import VOLATILITY_MATTERS, VOLATILITY_STAY
 from tracker.online.alerts.ranges import WARM_UP
@@ -22,10 +23,11 @@ if TYPE_CHECKING:
 # "away": its alert has closed because the new state became the norm, but it has not been back since.
 State = Literal["open", "away", "over"]
 STATES: tuple[State, ...] = ("open", "away", "over")
-STATE_WORDS = {"open": "open alert", "away": "new level, not back", "over": "alert that is over"}
+STATE_WORDS = {"open": "open alert", "away": "new level, not back", "over": "ended alert"}
 FINDINGS_SHOWN = 4
 MOST_WIDTHS = 10.0  # any further says only that the range was narrow
 RETURN_TICKS = 8  # so many on end in the old range are a return to it
+STEPS_SEEN = 256
 RARE = 0.01  # of the earlier values
 _GISTS = {  # when low, and when high
     "level": ("too low", "too high"),
@@ -53,6 +55,11 @@ class Verdict(NamedTuple):
     state: State | Literal["usual"]
     words: str
     worst: list[Finding]
+    total: int = 0  # how many findings the words count
+
+    def more(self, shown: int) -> str:
+        """What ends a list of that many."""
+        return f"and {self.total - shown:,} more" * (self.total > shown)
 
 
 class Course(NamedTuple):
@@ -84,15 +91,26 @@ def finding_of(alert: Alert, course: Course, timeline: Timeline, series: str = "
     first, stop = course.seqs.searchsorted([alert.began_seq, end_seq])
     before, during = (each[np.isfinite(each)] for each in (course.values[:first], course.values[first:stop]))
     columns = [printable(str(column)) for column in alert.columns]
-    gist = f"{columns[0]}: " if columns else ""
-    words = reason_words(alert, timeline, unit).removeprefix(gist.removesuffix(": ")).lstrip()
+    subject = f"{columns[0]}: " if columns else ""
+    gist = _gist(alert, before, during, are_returns=bool(unit))
+    plain = _as_plain_value(alert, gist, before, during)
+    reason = reason_words(plain or alert, timeline, unit, _even_step(course) if timeline.is_calendar else 0.0)
+    reason = reason.removeprefix(subject.removesuffix(": ")).lstrip()
+    low, high, last = _value_texts(during, unit)
+    if plain:
+        words = f"At its furthest: {reason}." + f" The latest value is {last}." * bool(
+            last and state != "over"
+        )
+    else:
+        words = f"The value was between {low} and {high}. " * (low != high and alert.kind != "stuck")
+        words += f"It was {reason}."
     return Finding(
         series,
         state,
         min(alert.peak, MOST_WIDTHS) * math.sqrt(max(end_seq - alert.seq, 1)),
-        gist + _gist(alert, before, during, are_returns=bool(unit)),
+        subject + gist,
         when,
-        f"At its furthest: {words}.{_value_words(alert, during, unit, is_over=state == 'over')}",
+        words,
         start,
         end,
         columns,
@@ -134,15 +152,39 @@ def _gist(alert: Alert, before: Floats, during: Floats, *, are_returns: bool) ->
     return gist
 
 
-def _value_words(alert: Alert, during: Floats, unit: str, *, is_over: bool) -> str:
-    """What the alert's own measure leaves unsaid."""
-    if not len(during) or alert.kind == "stuck" or (is_over and alert.kind == "level"):
-        return ""
-    amounts = [float(each) for each in (during.min(), during.max(), during[-1])]
-    low, high, last = (text + unit for text in figures(amounts, amounts[1] - amounts[0], 3))
-    if not is_over:
-        return f" The latest value is {last}."
-    return f" The value was between {low} and {high}." * (low != high)
+def _as_plain_value(alert: Alert, gist: str, before: Floats, during: Floats) -> Alert | None:
+    """The alert as its furthest single value against the usual ones, if that tells the story."""
+    if alert.seasonal:
+        return None
+    is_level = alert.kind == "level"
+    side = alert.side if is_level or alert.kind == "pace" else gist.partition(" and ")[0]
+    values = np.append(during, [alert.value] * is_level)  # its first ticks may no longer be at hand
+    if side not in ("low", "high") or not len(values):
+        return None
+    value = float(values.max() if side == "high" else values.min())
+    if is_level and alert.span == 1:
+        return replace(alert, value=value)
+    if len(before) < VOLATILITY_STAY:
+        return None
+    low, high = np.quantile(before, [RARE, 1 - RARE]).tolist()
+    if value <= high if side == "high" else value >= low:
+        return None
+    return replace(alert, kind="level", side=side, span=1, value=value, low=low, high=high, past=0.0)
+
+
+def _even_step(course: Course) -> float:
+    """The time from one tick to the next, or 0 if they come too unevenly to be told as time."""
+    steps = np.diff(course.times[-STEPS_SEEN:])
+    step = float(np.median(steps)) if len(steps) else 0.0
+    return step if step > 0 and math.isclose(steps.mean(), step, rel_tol=0.1) else 0.0
+
+
+def _value_texts(values: Floats, unit: str) -> list[str]:
+    """The lowest, the highest and the last."""
+    if not len(values):
+        return [""] * 3
+    amounts = [float(each) for each in (values.min(), values.max(), values[-1])]
+    return [text + unit for text in figures(amounts, amounts[1] - amounts[0], 3)]
 
 
 def worst_first(findings: Iterable[Finding]) -> list[Finding]:
@@ -164,22 +206,24 @@ def verdict(findings: Iterable[Finding], series: int, ticks: int, changes: int, 
     opened, away = _count(worst, "open"), _count(worst, "away")
     if not (opened or away):
         if is_live:
-            words = f"All is usual now. {counted(over, 'earlier alert')} {'is' if over == 1 else 'are'} over."
-            return Verdict("usual", words, worst[:FINDINGS_SHOWN])
+            words = (
+                f"All is usual now. {counted(over, 'earlier alert')} {'has' if over == 1 else 'have'} ended."
+            )
+            return Verdict("usual", words, worst[:FINDINGS_SHOWN], over)
         words = f"It was abnormal {_times(over)}."
         if series > 1:
             words = f"{len(worst):,} of {series:,} series went beyond their own past at some time."
-        return Verdict("over", f"{words} No alert was open at the end.", worst[:FINDINGS_SHOWN])
+        return Verdict("over", f"{words} No alert was open at the end.", worst[:FINDINGS_SHOWN], len(worst))
     if series == 1:
         words = f"Abnormal {now}." if opened else "It has moved to a new level, and has not come back."
-        words += f" {counted(over, 'other alert')} {'is' if over == 1 else 'are'} over." * bool(over)
+        words += f" {counted(over, 'other alert')} {'has' if over == 1 else 'have'} ended." * bool(over)
     else:
         moved = f"{'has' if away == 1 else 'have'} moved to a new level and not come back"
         words = f"{away:,} of {series:,} series {moved}. No alert is open."
         if opened:
             words = f"{opened:,} of {series:,} series {'is' if opened == 1 else 'are'} abnormal {now}."
             words += f" Another {away:,} {moved}." * bool(away)
-    return Verdict(worst[0].state, words, worst[:FINDINGS_SHOWN])
+    return Verdict(worst[0].state, words, worst[:FINDINGS_SHOWN], opened + away if series > 1 else len(worst))
 
 
 def sentence(finding: Finding) -> str:

@@ -110,7 +110,7 @@ def caption_totals(board: Board) -> list[str]:
     totals = board.totals
     counts = [counted(len(board), "key")] * board.keyed
     counts += [counted(totals.ticks, "tick"), counted(totals.events, "event")]
-    faults = {"missing": totals.missing, "malformed": totals.rejected, "late": totals.late}
+    faults = {"missing": totals.missing, "malformed": totals.rejected, "out of time order": totals.late}
     counts += [f"{count:,} {fault}" for fault, count in faults.items() if count]
     if totals.refit_failures:
         counts.append(counted(totals.refit_failures, "failed refit"))

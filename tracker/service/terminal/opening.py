@@ -14,10 +14,13 @@ def opening_lines(verdict: Verdict, width: int, dot: str, most: float = math.inf
     is_abnormal = verdict.state in ("open", "away")
     style = f"bold {ALERT_COLOURS[verdict.state]}" if is_abnormal else "bold"
     lines = [Text(line, style) for line in textwrap.wrap(verdict.words, max(width, 20))]
-    for finding in verdict.worst:
+    more = ""
+    for shown, finding in enumerate(verdict.worst, 1):
         first, *rest = textwrap.wrap(sentence(finding), max(width - 2, 20), break_on_hyphens=False)
-        if len(lines) + 1 + len(rest) > most:
+        if len(lines) + 1 + len(rest) + bool(verdict.more(shown)) > most:
             break
         lines.append(Text.assemble((dot, ALERT_COLOURS[finding.state]), " ", first))
         lines += [Text(f"  {line}") for line in rest]
+        more = verdict.more(shown)
+    lines += [Text(f"  {more}")] * bool(more)
     return lines if len(lines) <= most else lines[:1]

@@ -1,6 +1,6 @@
 // What every page opens with: the verdict, the worst findings, and all series on one timeline.
 
-const STATE_WORDS = { open: "Open alert", away: "Not back", over: "Over" };
+const STATE_WORDS = { open: "Open alert", away: "Not back", over: "Ended" };
 const FINDINGS_NUMBERED = 4;
 
 function useAlertColours(colours) {
@@ -8,20 +8,22 @@ function useAlertColours(colours) {
 }
 
 /** Those of one series are numbered, as on its chart. Those of several lead to their series. */
-function findingList(findings, choose) {
-  return element("ol", { class: "findings" }, findings.slice(0, FINDINGS_NUMBERED).map((finding, place) => {
+function findingList(findings, choose, total = findings.length) {
+  const shown = findings.slice(0, FINDINGS_NUMBERED);
+  const more = total > shown.length && element("li", {}, element("p", { class: "rest soft" }, `and ${(total - shown.length).toLocaleString("en")} more`));
+  return element("ol", { class: "findings" }, shown.map((finding, place) => {
     const subject = choose && finding.series &&
       element("button", { class: "link", onclick: () => choose(finding.series) }, finding.series);
     return element("li", {},
       element("span", { class: `pill ${finding.state}` }, !subject && `${place + 1} · `, STATE_WORDS[finding.state]),
       element("p", {}, element("strong", { class: subject || finding.columns.length ? "" : "opening" }, subject, subject && ": ", finding.gist),
         " ", withWholeDates(finding.when), element("span", { class: "amount" }, finding.words)));
-  }));
+  }), more);
 }
 
-function verdictCard([state, words, worst], choose) {
+function verdictCard([state, words, worst, total], choose) {
   return element("section", { class: `card verdict ${state}`, id: "verdict" },
-    element("h2", {}, words), worst.length > 0 && findingList(worst, choose));
+    element("h2", {}, words), worst.length > 0 && findingList(worst, choose, total));
 }
 
 function laneStrip(lane, fleet) {
@@ -50,15 +52,17 @@ function fillLane(row, lane, fleet) {
   return row;
 }
 
+/** A label with no room after its mark goes flush right, unless it would cover the one before. */
 function timeMarks(fleet) {
-  const marks = fleet.marks.filter(([share]) => share < (innerWidth > 640 ? 0.88 : 0.8))
-    .map(([share, text]) => element("span", { style: `left: ${100 * share}%` }, text));
+  const room = innerWidth > 640 ? 0.12 : 0.2;
+  const marks = fleet.marks.filter(([share], at) => share < 1 - room || (fleet.marks[at - 1]?.[0] ?? 0) < 1 - 2 * room)
+    .map(([share, text]) => element("span", { style: share < 1 - room ? `left: ${100 * share}%` : "right: 0; border: 0" }, text));
   return element("div", { class: "lane marks" }, element("div", {}, marks));
 }
 
 /** The marks that these findings or lanes make on a chart. */
 function alertLegend(states) {
-  const words = { open: "open alert", away: "new level, not back", over: "alert that is over" };
+  const words = { open: "open alert", away: "new level, not back", over: "ended alert" };
   return Object.keys(words).filter((state) => states.includes(state))
     .map((state) => element("span", {}, swatch(theme(state)), words[state]));
 }
