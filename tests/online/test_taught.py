@@ -14,6 +14,7 @@ from scipy import stats
 from tests.backtest.helpers import backtest, tracker, write_csv
 from tracker import RegimeTracker, fit, track
 from tracker.inference.teaching.states import TaughtStates
+from tracker.service.board import board
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 STATE = np.repeat(["normal", "closing", "normal"], 200)
@@ -249,3 +250,16 @@ def test_the_command_names_a_fit_and_refuses_bad_files(tmp_path):
     other = write_csv(tmp_path / "other.csv", **day(1).iloc[:, :2], state=STATE)
     assert "other.csv has other columns" in tracker("fit", one, other, "--label-col", "state", code=2).stderr
     assert "--label-col" in tracker("fit", one, "--label-col", "absent", code=1).stderr
+
+
+def test_the_views_call_the_unnamed_regime_unlike_any_taught_state(model, tmp_path, monkeypatch):
+    words, boards, made = "unlike any taught state", [], board.Board
+    assert set(track(eventful(), model=model).episodes["description"]) == {"normal", "closing", words}
+    (saved := tmp_path / "model.json").write_text(model.model_dump_json())
+    path = write_csv(tmp_path / "a.csv", **eventful(), state=STATE)
+    said = tracker("backtest", path, "--model", saved, "--truth-col", "state").stdout
+    assert words in said
+    assert "true labels, by name" in said
+    monkeypatch.setattr(board, "Board", lambda subject: boards.append(made(subject)) or boards[0])
+    tracker("run", path, "--model", saved, "--serve", 0)
+    assert [event.told for event in boards[0].events()][:2] == ["normal", words]

@@ -12,7 +12,8 @@ from tracker.backtest import scores
 from tracker.backtest.alerts import alerts_of
 from tracker.backtest.episodes import Episode, Stay, Time, traits
 from tracker.backtest.replay import Replay
-from tracker.telling.describing import Look, Offset, Sketch, describe, size_of_change
+from tracker.model.parameters import as_model
+from tracker.telling.describing import Look, Offset, Sketch, describe, shown_name, size_of_change
 from tracker.telling.findings import Course, Finding, finding_of, worst_first
 from tracker.telling.tables import ChangeLine, largest_first
 from tracker.telling.traits import Traits, event_words, memory_of, regime_words, traits_by_column
@@ -39,6 +40,7 @@ class Story(NamedTuple):
 
 def _looks(run: Replay) -> list[Look]:
     seasonal, sketches = run.period is not None, []
+    taught = bool((model := run.arguments.get("model")) and as_model(model).taught)
     offsets = _offsets(run) if seasonal else {}
     arrays = [
         np.atleast_2d(array.T) for array in (run.series.values, run.states.level, run.states.volatility)
@@ -46,7 +48,8 @@ def _looks(run: Replay) -> list[Look]:
     for label, stay in enumerate(run.stays):
         memories = map(memory_of, *(array[:, run.regimes.labels == label] for array in arrays))
         alike = [each._replace(memory=memory) for each, memory in zip(traits(stay), memories, strict=True)]
-        sketches.append(Sketch(run.units.shown(alike), stay.ticks, stay.name, offsets.get(label, Offset())))
+        name = shown_name(stay.name, taught=taught)
+        sketches.append(Sketch(run.units.shown(alike), stay.ticks, name, offsets.get(label, Offset())))
     return describe(sketches, run.series.columns, seasonal=seasonal)
 
 

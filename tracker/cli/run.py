@@ -142,7 +142,12 @@ def command(context: click.Context, /, **params: Any) -> None:
             reading,
             trackers,
             lambda title: open_observers(
-                params, title=title, terminal_view=view, dt=dt, column=reading.value_col
+                params,
+                title=title,
+                terminal_view=view,
+                dt=dt,
+                column=reading.value_col,
+                taught=bool(trackers.model and trackers.model.taught),
             ),
             stopping,
         )

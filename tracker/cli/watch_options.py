@@ -167,6 +167,7 @@ def open_observers(
     terminal_view: bool,
     dt: float | None = None,
     column: str | None = None,
+    taught: bool = False,
 ) -> list[Observer]:
     """Pop the watching options out of click's `params` and start what they ask for.
 
@@ -193,4 +194,5 @@ def open_observers(
         value_name=None if column is None or column.isdecimal() else column,
         transform=given.get("transform"),
         seasonal=bool(given.get("season")),
+        taught=taught,
     )

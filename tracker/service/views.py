@@ -20,6 +20,7 @@ def open_watchers(
     value_name: str | None = None,
     transform: str | None = None,
     seasonal: bool = False,
+    taught: bool = False,
 ) -> list[Observer]:
     """Observers in the order to call them in. If one cannot start, none is left running."""
     pulse = Pulse(stale_after)
@@ -30,7 +31,7 @@ def open_watchers(
             from tracker.service.board.board import Board
             from tracker.service.board.subject import Subject
 
-            observers.append(board := Board(Subject(value_name, transform, seasonal)))
+            observers.append(board := Board(Subject(value_name, transform, seasonal, taught=taught)))
         if audience is not None:
             from tracker.service.messages.notices import Notices
 

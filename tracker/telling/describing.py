@@ -25,6 +25,7 @@ LEVEL_WORDS = ("very low level", "low level", "middle level", "high level", "ver
 VOLATILITY_WORDS = ("very calm", "calm", "unsettled", "turbulent", "very turbulent")
 RUNGS = {2: (1, 3), 3: (1, 2, 3), 4: (0, 1, 3, 4)}  # which of the five words so many groups get
 USUAL = "usual"
+UNTAUGHT = "unlike any taught state"
 COLUMNS_NAMED = 2
 
 
@@ -59,6 +60,11 @@ class Sketch(NamedTuple):
 class Look(NamedTuple):
     words: str
     colour: str
+
+
+def shown_name(name: str | None, *, taught: bool) -> str | None:
+    """A taught model has one regime without a name, for the ticks that fit none of its states."""
+    return name or (UNTAUGHT if taught else None)
 
 
 def describe(

@@ -32,7 +32,7 @@ from tracker.service.board.roster import Roster
 from tracker.service.board.standing import Episode, Event, HeldAlert, KeyAlert, Readings, Standing
 from tracker.service.board.subject import Subject
 from tracker.service.observer import Observer, Totals
-from tracker.telling.describing import Offset, Sketch
+from tracker.telling.describing import Offset, Sketch, shown_name
 from tracker.telling.findings import Course, Finding, finding_of, worst_first
 from tracker.telling.fleet import urgency
 from tracker.telling.traits import TELLING_TICKS, Traits
@@ -227,7 +227,10 @@ class Board(Observer):
         if (episode := self._episode[slot]) is None:
             return roster
         roster = roster.entered(
-            episode.regime, episode.confirmed_seq, Sketch(traits, 0, episode.name), is_new=False
+            episode.regime,
+            episode.confirmed_seq,
+            Sketch(traits, 0, shown_name(episode.name, taught=self.subject.taught)),
+            is_new=False,
         )
         return roster.seen(episode.regime, traits, next_seq - episode.confirmed_seq)
 
@@ -239,7 +242,7 @@ class Board(Observer):
             offset = roster.known[left].sketch.offset.after(change, before[0], after[0])
             if "volatility" not in change.changed:  # a few ticks give too rough a volatility to call it by
                 after = [after[0]._replace(volatility=before[0].volatility)]
-        sketch = Sketch(after, 0, change.to_name, offset)
+        sketch = Sketch(after, 0, shown_name(change.to_name, taught=self.subject.taught), offset)
         roster = roster.entered(change.to_regime, change.seq, sketch, is_new=change.kind == "new_regime")
         left = roster.place(change.from_regime, change.seq - 1)
         return roster.told(left, roster.place(change.to_regime), self.subject)

@@ -20,6 +20,7 @@ class Subject(NamedTuple):
     transform: str | None = None
     seasonal: bool = False
     columns: tuple[str, ...] | None = None  # those tracked jointly
+    taught: bool = False  # the model's regimes
 
     def shown_rows(self, rows: Rows) -> Rows:
         """From the units of the records to the user's."""
