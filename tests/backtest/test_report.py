@@ -166,4 +166,4 @@ def test_a_phone_counts_the_findings_left_out_and_labels_the_last_date(browser, 
     with drawn(browser, tmp_path / "a.html", width=390) as page:
         assert page.locator("#verdict .pill:visible").all_text_contents() == ["Ended"] * 4
         assert page.text_content("#verdict li:last-child") == "and 2 more"
-        assert page.locator(".marks span").count() == page.locator(".lane svg").first.locator(".mark").count()
+        assert page.locator(".marks span").last.text_content() == "2024-05-17"

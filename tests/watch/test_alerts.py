@@ -99,7 +99,7 @@ def test_history_is_summed_up_and_what_waited_at_a_kill_goes_out_once(tmp_path):
             run(feed, *flags)
     assert story(receiver.accepted) == [2, ("opened", 990), ("closed", 990)]
     assert receiver.accepted[0]["text"].startswith(
-        "feed: caught up on history, with 2 alerts now over. The latest"
+        "feed: caught up on history, with 2 alerts now ended. The latest"
     )
 
 

@@ -112,6 +112,7 @@ def truth_tables(result: Result) -> list[Table]:
     if (truth := result.truth) is None:
         return []
     matched = len({match.label for match in truth.matching})
+    how = "by name" if truth.by_name else "one to one"
     labels = Table(
         "Regimes against the true labels" + ", by name" * truth.by_name,
         ["accuracy", "macro F1", "adjusted Rand", "Brier"],
@@ -123,7 +124,7 @@ def truth_tables(result: Result) -> list[Table]:
                 _fixed(truth.brier, 4),
             ]
         ],
-        f"Over {counted(truth.ticks, 'tick')}, with regimes matched to labels {'by name' if truth.by_name else 'one to one'}."
+        f"Over {counted(truth.ticks, 'tick')}, with regimes matched to labels {how}."
         + (
             f" By id alone, accuracy is {_share(truth.accuracy_by_id)}."
             * (truth.accuracy != truth.accuracy_by_id)

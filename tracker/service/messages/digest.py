@@ -38,7 +38,7 @@ class Digest(msgspec.Struct):
         if self.latest is None or (self.events, self.alerts) == (1, 0):  # one event is its own summary
             return [self.latest] if self.latest else []
         counts = [counted(self.events, "change")] * bool(self.events)
-        counts += [f"{counted(self.alerts, 'alert')} now over"] * bool(self.alerts)
+        counts += [f"{counted(self.alerts, 'alert')} now ended"] * bool(self.alerts)
         name = printable(self.latest.series)
         where = f", in {name}" * (self.latest.series != title)
         words = f"caught up on history, with {listed(counts)}. The latest{where}: {self.latest.words}"

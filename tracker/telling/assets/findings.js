@@ -52,10 +52,10 @@ function fillLane(row, lane, fleet) {
   return row;
 }
 
-/** A label with no room after its mark goes flush right, unless it would cover the one before. */
+/** A label with no room after its mark goes flush right, and takes the place of one that it would cover. */
 function timeMarks(fleet) {
   const room = innerWidth > 640 ? 0.12 : 0.2;
-  const marks = fleet.marks.filter(([share], at) => share < 1 - room || (fleet.marks[at - 1]?.[0] ?? 0) < 1 - 2 * room)
+  const marks = fleet.marks.filter(([share], at) => share < 1 - 2 * room || (fleet.marks[at + 1]?.[0] ?? 0) < 1 - room)
     .map(([share, text]) => element("span", { style: share < 1 - room ? `left: ${100 * share}%` : "right: 0; border: 0" }, text));
   return element("div", { class: "lane marks" }, element("div", {}, marks));
 }
