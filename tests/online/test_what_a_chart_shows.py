@@ -128,3 +128,51 @@ def test_an_event_names_the_column_that_moved_most_for_that_column():
     rows = np.c_[1000 * (random.normal(size=900) + after), slow, random.normal(size=900)]
     change = next(c for c in RegimeTracker().update_many(rows).changes.values() if c.seq >= 600)
     assert change.columns[0] == 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_machine_at_rest_is_not_in_the_regime_of_its_low_load(seed):
+    random = np.random.default_rng(seed)
+    cycle = [(0, 0, 2000), (2000, 15, 90), (150, 45, 280), (450, 50, 40)]
+    watts = np.concatenate([random.normal(*part) for part in cycle * 4 + cycle[:1]])
+    regimes = track(watts).regime
+    rest = regimes[1000]
+    assert np.mean(regimes[watts == 0] == rest) > 0.97
+    assert np.mean(regimes[watts > 0] != rest) > 0.9
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_quick_visit_to_a_wide_regime_ends_when_the_series_is_back(seed):
+    random = np.random.default_rng(seed)
+    values = lfilter([0.3], [1, -0.95], random.normal(size=2200))
+    values[1500:1600] += 40 + 15 * np.sin(np.arange(100) / 6)
+    regimes = track(values).regime
+    assert (regimes[1530:1600] != regimes[1499]).all()
+    assert (regimes[1640:] == regimes[1499]).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_levels_that_switch_every_few_ticks_are_all_found(seed):
+    random = np.random.default_rng(seed)
+    gates = (random.random((4, 6000)) < 0.1).cumsum(axis=1) % 2  # four of them, each open or shut
+    truth = gates.sum(axis=0)
+    likeliest = track(truth + 0.2 * random.normal(size=6000)).p[2000:].argmax(axis=1)
+    counts = pd.crosstab(likeliest, truth[2000:]).to_numpy()
+    assert min(counts.max(axis=0).sum(), counts.max(axis=1).sum()) > 0.93 * 4000
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_price_is_taken_in_logarithms_whatever_its_start(seed):
+    random = np.random.default_rng(seed)
+    prices = np.r_[stairs([60, 100], 40, seed), 100 * np.exp(random.normal(0.001, 0.01, 3000).cumsum())]
+    tracker = RegimeTracker()
+    states = tracker.update_many(prices)
+    assert tracker.model.proportional
+    assert np.median(states.volatility[-200:] / prices[-200:]) == pytest.approx(0.01, rel=0.15)
+
+
+def test_noise_about_a_slow_load_is_no_price():
+    random = np.random.default_rng(0)
+    tracker = RegimeTracker()
+    tracker.update_many((100 + 60 * np.sin(np.arange(5000) / 200)) * np.exp(0.03 * random.normal(size=5000)))
+    assert not tracker.model.proportional

@@ -47,17 +47,11 @@ def _crowded_bins(values: Floats, low: float, high: float, width: float, heights
     return _find_peaks(heights, out)
 
 
-def _modes(values: Floats, ordered: Floats, held: Floats | None = None) -> list[float]:
+def _modes(ordered: Floats, width: float) -> list[float]:
     low, high = ordered.item(rule.LASTING - 1), ordered.item(-rule.LASTING)
     if not high > low:
         return [low]
-    width = (
-        max(
-            usual_move(values, 0.5, np.empty(len(values))) / (5 if held is None else 7),
-            (high - low) / _MOST_BINS,
-        )
-        * OFF_GRID
-    )
+    width = max(width, (high - low) / _MOST_BINS) * OFF_GRID
     bins = int((high - low) / width + 0.5) + len(_KERNEL)
     peaks = np.zeros(bins)
     count = _crowded_bins(ordered, low, high, width, np.zeros(bins), peaks)
@@ -66,7 +60,7 @@ def _modes(values: Floats, ordered: Floats, held: Floats | None = None) -> list[
 
 def modes(values: Floats) -> Floats:
     """The peaks of the values' density, smoothed by half a move, that a real dip sets apart."""
-    return np.array(_modes(values, np.sort(values)))
+    return np.array(_modes(np.sort(values), usual_move(values, 0.5, np.empty(len(values))) / 5))
 
 
 def _borders(levels: Iterable[float]) -> list[float]:
@@ -83,12 +77,11 @@ def plain_levels(values: Floats, floor: float) -> tuple[Floats, Floats]:
 
     A last digit that flickers is half a step wide, so neighbouring readings are one level.
     """
-    ordered = values.copy()
-    ordered.sort()
-    levels, known = _modes(values, ordered), {}
-    moves = np.abs(np.diff(values))
-    held = ((values[1:] + values[:-1]) / 2)[moves <= np.median(moves)]
-    if len(held) > 2 * rule.LASTING and len(sharper := _modes(values, np.sort(held), held)) > len(levels):
+    ordered, move, known = np.sort(values), usual_move(values, 0.5, np.empty(len(values))), {}
+    levels = _modes(ordered, move / 5)
+    # The mean of two ticks that are close has less noise, and is seldom of two levels.
+    held = (values[1:] + values[:-1])[np.abs(values[1:] - values[:-1]) <= move] / 2
+    if len(held) > 2 * rule.LASTING and len(sharper := _modes(np.sort(held), move / 7)) > len(levels):
         levels = sharper
     while len(levels) > 1:
         edges = ordered.searchsorted(_borders(levels), "right").tolist()

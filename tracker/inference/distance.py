@@ -19,6 +19,7 @@ MOST_SLACK = 12.0  # spreads; a wider gap counts even beside a vast one
 DIGIT = 5.0  # rounding noises; one step of the last digit is √12 of them
 
 _TWINS = 0.95  # beyond this, one correlation is as good as another
+_UNSEEN = 0.04  # of a gap
 _CAP = 3.0  # on all but the level, which thus outranks the rest
 _RATIO = math.log(rule.VOLATILITY_MATTERS)
 
@@ -35,14 +36,20 @@ def fisher(correlation: float) -> float:
 
 
 @inner()
-def _slack(row: Floats, neighbours: Floats, heirs: Ints) -> float:
-    """Beside a level that is plainly another, a part of the way there does not show in a chart."""
+def _slack(row: Floats, neighbours: Floats, heirs: Ints, most: float) -> float:
+    """Beside a level that is plainly another, a part of the way there does not show in a chart.
+
+    That is `most` spreads at most, once there are enough ticks to show a spread.
+    """
     nearest = math.inf
     for heir in heirs:
         gap = abs(neighbours[heir, LEVEL] - row[LEVEL])
         if rule.PLAIN * row[SPREAD] < gap < nearest and not neighbours[heir, SLOPE]:
             nearest = gap
-    return rule.DRIFT * nearest if nearest < math.inf else 0.0
+    if nearest == math.inf:
+        return 0.0
+    unseen = _UNSEEN * nearest * (row[TICKS] < rule.WARM_UP)
+    return clip(most * row[SPREAD], unseen, rule.DRIFT * nearest)
 
 
 @inner(inline=True)
@@ -94,7 +101,7 @@ def fill_differences(
         for c in range(len(other)):
             one, two = known[regime, c], other[c]
             ticks = max(min(one[TICKS], two[TICKS]), 1.0)
-            slack = min(_slack(one, book[:, c], heirs), most_slack * one[SPREAD])
+            slack = _slack(one, book[:, c], heirs, most_slack)
             flickers = max(one[NOISE], two[NOISE]) < (4.0 if one[MEMORY] > 0.5 else 2.1) * one[FLOOR]
             unit = _level_unit(one, two, ticks, doubt, slack)
             gap = abs(_gap(one, two))

@@ -10,7 +10,8 @@ import numpy as np
 
 from tracker.inference.robust import summarise, trimmed_size
 from tracker.model import rule
-from tracker.model.arithmetic import clip, dot, log, quantile, total_of
+from tracker.model.arithmetic import clip, dot, log, on_stack, quantile, total_of
+from tracker.model.checking import MOST_COLUMNS
 from tracker.model.jit import Floats, inner, kernel
 
 (
@@ -23,8 +24,9 @@ from tracker.model.jit import Floats, inner, kernel
     NOISE,  # the size of a move from one tick to the next
     MISS,  # the size of a miss: what the last value does not foretell
     FLOOR,  # the noise of the last digit
+    STRIDE,  # how far many moves get, at most, as a share of how far a random walk's would
     LEAN,  # three numbers for each of the two scores: see MEAN, VARIANCE and PERSISTENCE
-) = range(10)
+) = range(11)
 MEAN, VARIANCE, PERSISTENCE = range(3)  # the sum of n scores has n ** (1 + PERSISTENCE) variances
 SIZE = LEAN + 3
 FIELDS = SIZE + 3
@@ -35,6 +37,9 @@ _BLOCKS, _SWAY_BLOCK, _SCORE_BLOCK = (
     64,
     32,
 )  # means are taken over at least so many blocks, at most so long
+_STRIDE_TICKS = 16
+_SLOW = 0.75
+_UNKNOWN = np.full(MOST_COLUMNS, math.nan)
 _LEAST_VARIANCE = 0.2  # of a score; a regime that never moves must not be sure of everything
 _QUIET, _WILD = 0.6, 5.0  # misses; sizes beyond these are all alike
 
@@ -42,8 +47,14 @@ _QUIET, _WILD = 0.6, 5.0  # misses; sizes beyond these are all alike
 def blank_portraits(count: int, columns: int) -> Floats:
     portraits = np.zeros((count, columns, FIELDS + 2 * columns))
     portraits[:, :, FIELDS:] = np.tile(np.eye(columns), 2)
-    portraits[:, :, SPREAD : FLOOR + 1] = portraits[:, :, [LEAN + VARIANCE, SIZE + VARIANCE]] = 1.0
+    portraits[:, :, SPREAD : FLOOR + 1] = portraits[:, :, [STRIDE, LEAN + VARIANCE, SIZE + VARIANCE]] = 1.0
     return portraits
+
+
+@inner(inline=True)
+def is_slow(row: Floats) -> bool:
+    """Whether most of the spread is left when many ticks are averaged."""
+    return (row[SWAY] > _SLOW * row[SPREAD]) & (row[SLOPE] == 0)
 
 
 def correlation(portrait: Floats) -> Floats:
@@ -98,14 +109,14 @@ def _memory(deviations: Floats, row: Floats) -> float:
 
 
 @inner(reorder_sums=True)
-def _usual_move(values: Floats, scratch: Floats) -> float:
-    """The mean size of a move, with the largest quarter cut down; for Gaussian moves, their deviation."""
-    count, total = len(values) - 1, 0.0
+def _usual_move(values: Floats, lag: int, scratch: Floats) -> float:
+    """The mean size of a move over `lag` ticks, the largest quarter cut down: a Gaussian's deviation."""
+    count, total = max(len(values) - lag, 0), 0.0
     for j in range(count):
-        scratch[j] = abs(values[j + 1] - values[j])
+        scratch[j] = abs(values[j + lag] - values[j])
     limit = quantile(scratch, count, 0.75) if count else 0.0
     for j in range(count):
-        total += min(abs(values[j + 1] - values[j]), limit)
+        total += min(abs(values[j + lag] - values[j]), limit)
     return total / max(count, 1) / 0.674
 
 
@@ -119,8 +130,8 @@ def _describe_scores(scores: Floats, least: float, out: Floats) -> None:
     out[PERSISTENCE] = min(math.log(max(growth / by_chance, 1.0)) / math.log(length), 1.0)
 
 
-@kernel
-def portray_column(
+@inner()
+def _portray_column(
     values: Floats, times: Floats, slope: float, floor: float, memory: float, work: Floats, row: Floats
 ) -> None:
     """Fills a portrait's row, unless every value is NaN. A `memory` of NaN is measured.
@@ -137,9 +148,11 @@ def portray_column(
         return
     deviations, leans, sizes = work[0, :count], work[1, :count], work[2, :count]
     level, spread, _ = summarise(deviations, rule.TRIM, 0.0, rule.LASTING - 1, leans)
-    noise = _usual_move(deviations, leans)
+    noise, far = _usual_move(deviations, 1, leans), _usual_move(deviations, _STRIDE_TICKS, leans)
     row[LEVEL], row[SLOPE], row[FLOOR] = level, slope, floor
     row[SPREAD], row[NOISE] = math.hypot(spread, floor), math.hypot(noise, math.sqrt(2.0) * floor)
+    share = far / row[NOISE] / math.sqrt(_STRIDE_TICKS)
+    row[STRIDE] = min(share + math.sqrt(_STRIDE_TICKS / count), 1.0)
     for j in range(count):
         deviations[j] -= level
         leans[j] = clip(deviations[j] / row[SPREAD], -1e6, 1e6)
@@ -156,40 +169,65 @@ def portray_column(
     _describe_scores(sizes, _LEAST_VARIANCE / 2, row[SIZE:])
 
 
+@inner()
+def _correlate(leans: Floats, portrait: Floats) -> None:
+    """Shrunk towards none, the more so the fewer the ticks, and enough that duplicated columns do no harm."""
+    columns, count = leans.shape
+    share, squares = 0.01 + 0.99 * columns / (count + columns) / 2, on_stack((MOST_COLUMNS,))
+    for a in range(columns):
+        squares[a] = dot(leans[a], leans[a]) + 1e-9
+        for b in range(a + 1):
+            shrunk = (1.0 - share) * dot(leans[a], leans[b]) / math.sqrt(squares[a] * squares[b])
+            for first in (FIELDS, FIELDS + columns):
+                portrait[a, first + b] = portrait[b, first + a] = 1.0 if a == b else shrunk
+    _invert(portrait[:, FIELDS + columns :])
+
+
+@inner()
+def _invert(matrix: Floats) -> None:
+    """In place, by Gauss-Jordan. A positive definite matrix needs no pivoting."""
+    for k in range(len(matrix)):
+        pivot, matrix[k, k] = matrix[k, k], 1.0
+        for b in range(len(matrix)):
+            matrix[k, b] /= pivot
+        for a in range(len(matrix)):
+            if a != k:
+                factor, matrix[a, k] = matrix[a, k], 0.0
+                for b in range(len(matrix)):
+                    matrix[a, b] -= factor * matrix[k, b]
+
+
+@kernel
+def _portray(
+    values: Floats, times: Floats, slopes: Floats, floors: Floats, memories: Floats, work: Floats, out: Floats
+) -> None:
+    """`work` has three rows to spare, and then one for each column's leans."""
+    for c in range(len(values)):
+        for field in range(out.shape[1]):
+            out[c, field] = 1.0
+        _portray_column(values[c], times, slopes[c], floors[c], memories[c], work, out[c])
+        seen = 0
+        for j in range(len(times) * (len(values) > 1)):
+            present = values[c, j] == values[c, j]
+            work[3 + c, j], seen = work[1, seen] if present else 0.0, seen + present
+    if len(values) > 1:
+        _correlate(work[3:], out)
+
+
 def portray(
     values: Floats, times: Floats, slopes: Floats, floors: Floats, memories: Floats | None = None
 ) -> Floats:
     """Of values (columns, ticks) that follow each other, or mostly do. A gap is NaN. `memories` are given."""
     columns, count = values.shape
-    portrait, work = np.ones((columns, FIELDS + 2 * columns)), np.empty((columns, 3, count))
-    for c in range(columns):
-        portray_column(
-            values[c],
-            times,
-            slopes.item(c),
-            floors.item(c),
-            math.nan if memories is None else memories.item(c),
-            work[c],
-            portrait[c],
-        )
-    if columns > 1:
-        leans, present = np.zeros(values.shape), values == values
-        leans[present] = work[:, 1][np.arange(count) < portrait[:, TICKS, None]]
-        set_correlation(portrait, _shrunk_correlation(leans))
+    portrait, work = np.empty((columns, FIELDS + 2 * columns)), np.empty((3 + columns, count))
+    memories = _UNKNOWN if memories is None else memories.copy()
+    _portray(np.ascontiguousarray(values), times, slopes.copy(), floors, memories, work, portrait)
     return portrait
 
 
 def portray_rows(rows: Floats, floors: Floats) -> Floats:
     """Of rows (ticks, columns) with no slope."""
-    return portray(np.ascontiguousarray(rows.T), np.zeros(len(rows)), 0 * floors, np.maximum(floors, 1e-140))
-
-
-def _shrunk_correlation(leans: Floats) -> Floats:
-    """Towards none, the more so the fewer the ticks, and enough that duplicated columns do no harm."""
-    columns, count = leans.shape
-    products = leans @ leans.T + 1e-9 * np.eye(columns)
-    sizes, share = np.sqrt(products.diagonal()), 0.01 + 0.99 * columns / (count + columns) / 2
-    return (1 - share) * products / np.outer(sizes, sizes) + share * np.eye(columns)
+    return portray(rows.T, np.zeros(len(rows)), 0 * floors, np.maximum(floors, 1e-140))
 
 
 @kernel

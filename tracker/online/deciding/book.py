@@ -1,15 +1,17 @@
 """The book of regimes: which ids are in use, and how they are born, entered and merged."""
 
 import functools
+import math
 
 import numpy as np
 
 from tracker.inference.distance import IN_LEVEL
 from tracker.inference.portraits import LEVEL, MISS, NOISE, TICKS
 from tracker.model import rule
-from tracker.model.jit import Floats
+from tracker.model.jit import Floats, kernel
 from tracker.online.deciding.measuring import expect, leave_out_the_way
 from tracker.online.state.ledger import Ledger
+from tracker.online.state.record import TrackerState
 
 _WARY = 0.9  # the probability at which louder regimes are heard where a wild tick foretells nothing
 
@@ -95,17 +97,27 @@ def enter(ledger: Ledger, regime: int, ticks: int) -> None:
 
 def rank_rivals(ledger: Ledger) -> None:
     """How soon each regime's case is heard. Danger may be announced sooner than calm."""
-    state = ledger.state
-    known, own = ledger.book[: state.size], ledger.book[state.regime]
-    gaps = np.abs(known[:, :, LEVEL] - own[:, LEVEL])
-    elsewhere = ledger.differences(own)[:, IN_LEVEL].max(axis=1) > 1
-    louder = state.priced.any() & ~elsewhere & (np.log(known[:, :, NOISE] / own[:, NOISE]).sum(axis=1) > 0)
-    plain = (gaps > rule.PLAIN * np.minimum(known[:, :, MISS], own[:, MISS])).any(axis=1) & elsewhere
-    state.louder[: state.size] = louder
-    state.danger = _WARY + (rule.DANGER - _WARY) * state.spells.max()
-    state.least_stay[: state.size] = np.where(
-        plain, 0, np.where(louder, rule.PATIENCE, np.where(elsewhere, 2 * rule.LASTING, rule.VOLATILITY_STAY))
-    )
+    _rank_rivals(ledger.state, ledger.book, ledger.differences(ledger.book[ledger.state.regime]))
+
+
+@kernel
+def _rank_rivals(state: TrackerState, book: Floats, apart: Floats) -> None:
+    priced = spells = 0.0
+    for c in range(book.shape[1]):
+        priced, spells = max(priced, state.priced[c]), max(spells, state.spells[c])
+    state.danger = _WARY + (rule.DANGER - _WARY) * spells
+    for rival in range(state.size):
+        elsewhere, plain, louder = False, False, 0.0
+        for c in range(book.shape[1]):
+            own, other = book[state.regime, c], book[rival, c]
+            elsewhere |= apart[rival, IN_LEVEL, c] > 1
+            plain |= abs(other[LEVEL] - own[LEVEL]) > rule.PLAIN * min(other[MISS], own[MISS])
+            louder += math.log(other[NOISE] / own[NOISE])
+        state.louder[rival] = priced > 0 and louder > 0 and not elsewhere
+        if elsewhere:
+            state.least_stay[rival] = 0 if plain else 2 * rule.LASTING
+        else:
+            state.least_stay[rival] = rule.PATIENCE if state.louder[rival] else rule.VOLATILITY_STAY
 
 
 def retire(ledger: Ledger, lost: int, heir: int) -> None:

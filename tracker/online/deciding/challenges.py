@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tracker.inference.distance import IN_LEVEL, IN_VOLATILITY
-from tracker.inference.portraits import FLOOR, LEVEL, NOISE, SLOPE, SPREAD
+from tracker.inference.portraits import FLOOR, LEVEL, NOISE, SLOPE, SPREAD, TICKS
 from tracker.model import rule, steps
 from tracker.model.jit import Floats
 from tracker.online.deciding import placing, scan
@@ -64,13 +64,13 @@ def hear_homecoming(ledger: Ledger) -> Verdict | None:
 def _heads_for(state: TrackerState, rival: int, values: Floats) -> bool:
     """A single series that is pulled towards a level shows it in its moves before it gets there.
 
-    The first of the values is the one before the visit.
+    The first of the values is the one before the visit. A young regime's own swing would pass for that.
     """
     own = state.theta.item(state.regime, steps.LEVEL)
     gap = state.theta.item(rival, steps.LEVEL) - own
     pull = -math.expm1(-math.exp(state.theta.item(rival, steps.REVERSION)))
     felt = pull * abs(gap) * math.sqrt(min(len(values) - 1, 4)) > _FELT * state.volatility.item(state.regime)
-    if not felt or pull >= 0.5 or state.slope.item(rival):
+    if not felt or state.ticks[state.regime] < rule.YOUTH or pull >= 0.5 or state.slope.item(rival):
         return False
     ways = (values[:-1] + (values[1:] - values[:-1]) / pull - own) / gap
     return abs(np.sort(ways).item((len(ways) - 1) // 2) - 1) < 0.35 and ways[-rule.PATIENCE :].min() > 0.4
@@ -95,7 +95,9 @@ def _is_borne_out(ledger: Ledger, rival: int, visit: Floats, ticks: int) -> bool
         return bool(ticks >= rule.PATIENCE and apart[IN_VOLATILITY].max() > 1)
     if ticks < (2 * rule.LASTING if has_moved(apart) else rule.VOLATILITY_STAY):
         return False
-    commoner = state.ticks[rival] > state.ticks[state.regime] and ticks >= rule.VOLATILITY_STAY
+    commoner = (
+        ledger.book[rival, 0, TICKS] > ledger.book[state.regime, 0, TICKS] and ticks >= rule.VOLATILITY_STAY
+    )
     if commoner and (usual[:, NOISE] > _COARSE * usual[:, FLOOR]).any():
         return True
     length = min(ticks, scan.LONGEST)

@@ -1,6 +1,6 @@
 """A verdict is carried out, and told as an event."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,15 @@ class Verdict(NamedTuple):
     ticks: int  # since the onset
     differences: Floats  # (DIFFERENCES, columns), from the regime that is left
     probability: float | None = None  # None leaves the filter's as it is
+
+
+def telling_columns(apart: Floats) -> tuple[float, list[Any]]:
+    """The least difference worth naming, and the columns that show it, the largest first.
+
+    Those that differ beyond doubt; failing any, those that come nearest. `apart` is (aspects, columns).
+    """
+    enough, by_column = min(max(1.0, _TELLING * apart.max()), 0.8 * apart.max()), apart.max(axis=0)
+    return enough, [c for c in np.argsort(-by_column, kind="stable").tolist() if by_column[c] >= enough]
 
 
 def announce(ledger: Ledger, verdict: Verdict, answer: Floats) -> Change:
@@ -46,10 +55,8 @@ def announce(ledger: Ledger, verdict: Verdict, answer: Floats) -> Change:
         p[regime] = probability
         answer[-state.capacity :] = state.p[: state.capacity]
     ledger.filter.answer_again(answer)
-    # The columns and the aspects that differ beyond doubt; failing any, those that come nearest.
-    enough = min(max(1.0, _TELLING * apart.max()), 0.8 * apart.max())
-    by_aspect, by_column = apart.max(axis=1).tolist(), apart.max(axis=0)
-    telling = [c for c in np.argsort(-by_column, kind="stable").tolist() if by_column[c] >= enough]
+    enough, telling = telling_columns(apart)
+    by_aspect = apart.max(axis=1).tolist()
     return Change(
         "new_regime" if state.visits[regime] == 1 else "switch",
         state.seq - 1,

@@ -5,7 +5,7 @@
 
 import math
 
-from tracker.inference.portraits import FLOOR, MEMORY, MISS, SLOPE, SPREAD, SWAY, returns_of
+from tracker.inference.portraits import FLOOR, MEMORY, MISS, SLOPE, SPREAD, STRIDE, SWAY, TICKS, returns_of
 from tracker.model import rule
 from tracker.model.arithmetic import clip
 from tracker.model.jit import Floats, inner, kernel
@@ -53,15 +53,21 @@ def is_far(state: TrackerState, row: Floats, column: int, deviations: Floats, la
         nearest = min(nearest, now) if seq > last - rule.LASTING else nearest
         jump = max(jump, min(now, later) - max(before, earlier))
         roughness += min(abs(now - 2.0 * before + earlier), 8.0 * row[MISS]) / 1.13 / ticks
-    walked = _WALKS * max(roughness, 0.3 * row[MISS]) * math.sqrt(ticks) * (3.0 if row[SLOPE] else 1.0)
+    walked = (
+        _WALKS
+        * max(roughness * row[STRIDE], 0.3 * row[MISS])
+        * math.sqrt(ticks)
+        * (3.0 if row[SLOPE] else 1.0)
+    )
     price, far = state.least_value[column] > 0, state.far * row[SPREAD]
     if price and side * deviations[(last - ticks) & RING] > nearest / 2:  # it got there in another regime
         return False
     steep = nearest > 2.0 * walked or (jump > max(_JUMP * row[MISS], nearest / 2) and not price)
     # A slow regime that has seldom come back may be a walk, which gets far by ordinary moves. A price is one.
     slow = clip(2.5 * row[SWAY] / row[SPREAD] - 0.75, 0.0, 1.0)
-    walks = 1.0 if price else slow * min(rule.RETURNS / returns_of(row), 1.0) ** 2
-    needed = _NEARLY * far if steep else math.hypot(far, walks * walked)
+    walks = slow * min(rule.RETURNS / returns_of(row), 1.0) ** 2
+    ordinary = math.hypot(far, walks * walked) if row[TICKS] < rule.YOUTH else max(far, walks * walked)
+    needed = _NEARLY * far if steep else math.inf if price else ordinary
     return nearest > needed and _holds(row, deviations, last, ticks, side * nearest)
 
 

@@ -1,6 +1,6 @@
 """A return that the filter does not see: it judges moves, so a slow or wide regime excuses any level."""
 
-from tracker.inference.portraits import LEVEL, SLOPE, SPREAD
+from tracker.inference.portraits import LEVEL, SLOPE, SPREAD, TICKS
 from tracker.model import rule
 from tracker.model.arithmetic import log
 from tracker.model.jit import Floats, inner
@@ -29,7 +29,7 @@ def has_come_home(state: TrackerState, book: Floats, deviations: Floats) -> bool
     """Whether the last twenty ticks or more all stand in a commoner regime. The state notes both."""
     longest = min(state.seq + 1 - state.since, state.filled - 1, RING)
     for regime in range(state.size):
-        if state.ticks[regime] > state.ticks[state.regime] and state.heir[regime] == regime:
+        if book[regime, 0, TICKS] > book[state.regime, 0, TICKS] and state.heir[regime] == regime:
             ticks = 0
             while ticks < longest and _stands_in(book, regime, deviations, (state.seq - ticks) & RING):
                 ticks += 1

@@ -8,31 +8,23 @@ from tracker.inference.distance import IN_LEVEL
 from tracker.inference.portraits import (
     LEVEL,
     MEMORY,
-    PERSISTENCE,
-    SIZE,
     SLOPE,
     SPREAD,
-    SWAY,
     TICKS,
     WHERE,
     blend,
     fit_line,
+    is_slow,
 )
 from tracker.model import rule
 from tracker.model.jit import Floats, Ints
-from tracker.model.joint.regimes import Flags
+from tracker.online.deciding.character import review_columns
 from tracker.online.deciding.scan import rescore
 from tracker.online.deciding.visits import leading, on_their_way
 from tracker.online.state.ledger import USUAL, Ledger
 from tracker.online.state.window import BETWEEN
 
-_SLOW = 0.75  # the share of its spread that a slow column keeps when many ticks are averaged
 _ARRIVAL = 90  # ticks after which a newborn has got to where it was going
-_NO_SPELLS, _SPELLS = 0.05, 0.15  # the persistence of sizes: by chance, and in real markets
-
-
-def is_slow(portrait: Floats) -> Flags:
-    return (portrait[:, SWAY] > _SLOW * portrait[:, SPREAD]) & (portrait[:, SLOPE] == 0)
 
 
 def expect(ledger: Ledger, portrait: Floats) -> None:
@@ -103,46 +95,32 @@ def measure(
     if np.count_nonzero(slopes):  # a line starts anew on each visit
         rows = np.arange(stay.start, stay.stop if regime == state.regime else 0)
     portrait = portrait_of(rows, state.ticks.item(regime), slopes)
-    sharing = (ledger.book[ids, :, LEVEL] == known[:, LEVEL]) & (slopes == 0)
-    for c in (sharing.sum(axis=0) > 1).nonzero()[0].tolist():
-        rows = (labels == (group := ids[sharing[:, c]])[:, None]).any(axis=0).nonzero()[0]
-        if is_slow(together := portrait_of(rows, state.ticks[group].sum(), 0 * slopes))[c]:
-            portrait[c, WHERE] = together[c, WHERE]
+    if len(ids) > 1:
+        levels = ledger.book[ids, :, LEVEL].T.tolist()
+        for c, level in enumerate(known[:, LEVEL].tolist()):
+            if levels[c].count(level) > 1 and not slopes[c]:
+                group = ids[np.equal(levels[c], level)]
+                rows = (labels == group[:, None]).any(axis=0).nonzero()[0]
+                if is_slow(together := portrait_of(rows, state.ticks[group].sum(), 0 * slopes)[c]):
+                    portrait[c, WHERE] = together[WHERE]
     return portrait
 
 
 def measure_book(ledger: Ledger, skip: int = 0) -> None:
-    state, book, ids = ledger.state, ledger.book, ledger.living
+    state, book, ids = ledger.state, ledger.book, ledger.living.tolist()
     news, state.last_measure = min((state.seq - state.last_measure + 1) / len(ledger.labels), 1.0), state.seq
-    levels = book[: state.size, :, LEVEL].copy()
-    book[ids] = [measure(ledger, regime, skip, news) for regime in ids.tolist()]
+    before = book[: state.size, :, LEVEL].T.tolist()
+    book[ids] = [measure(ledger, regime, skip, news) for regime in ids]
     # Those that shared a level get the very same number again, by which they are known. Merged ids go along.
-    for regime, c in np.argwhere(
-        (levels[:, None] == levels[ids]).sum(axis=1)
-        > (state.heir[: state.size] == np.arange(state.size))[:, None]
-    ).tolist():
-        first = ids[(levels[ids, c] == levels[regime, c]).argmax()]
-        if is_slow(book[first])[c] and not book[regime, c, SLOPE]:
-            book[regime, c, WHERE] = book[first, c, WHERE]
+    for c, levels in enumerate(before):
+        firsts = {levels[regime]: regime for regime in reversed(ids)}
+        for regime, level in enumerate(levels):
+            first = firsts.get(level, regime)
+            if first != regime and is_slow(book[first, c]) and not book[regime, c, SLOPE]:
+                book[regime, c, WHERE] = book[first, c, WHERE]
     if state.births:
-        _review_columns(ledger)
+        review_columns(state, book)
     expect(ledger, book[state.regime])
-
-
-def _review_columns(ledger: Ledger) -> None:
-    state, ids, columns = ledger.state, ledger.living, slice(ledger.columns)
-    usual, logs = ledger.book[state.regime], state.least_value[columns] > 0
-    alone = (ledger.book[ids, :, LEVEL] == usual[:, LEVEL]).all(axis=0)
-    free = (1 - usual[:, MEMORY]) * np.minimum(usual[:, TICKS], rule.LOOK_BACK) < rule.RETURNS / 2
-    walks = alone & free & is_slow(usual) & (state.seq > rule.YOUTH)
-    state.wanders[columns] = walks | (logs & (usual[:, SLOPE] == 0))
-    about_zero = (2 * np.abs(usual[:, LEVEL]) < usual[:, SPREAD]) & (
-        state.lowest[columns] < -usual[:, SPREAD]
-    )
-    state.priced[columns] = priced = (about_zero & (not state.seasonal)) | logs
-    weights = np.minimum(state.ticks[ids], state.window)
-    persistence = weights @ ledger.book[ids, :, SIZE + PERSISTENCE] / (weights.sum() + rule.TREND_STAY)
-    state.spells[columns] = priced * ((persistence - _NO_SPELLS) / (_SPELLS - _NO_SPELLS)).clip(0, 1)
 
 
 def leave_out_the_way(ledger: Ledger, ticks: int) -> None:

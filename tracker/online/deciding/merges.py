@@ -33,6 +33,8 @@ def twins(ledger: Ledger) -> tuple[int, int] | None:
 
 def slices(ledger: Ledger) -> tuple[int, int] | None:
     """The rarer of two neighbouring levels that take turns, if the window is told as well with one."""
+    if len(ledger.living) < 2:
+        return None
     state, book, labels = ledger.state, ledger.book, settled_labels(ledger.labels)
     moves = moves_between(labels, state.size)
     for pair in np.argwhere(np.triu(moves + moves.T, 1) >= rule.PATIENCE).tolist():

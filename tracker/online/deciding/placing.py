@@ -5,19 +5,18 @@ import math
 import numpy as np
 
 from tracker.inference.distance import IN_LEVEL, IN_TREND
-from tracker.inference.portraits import LEVEL, SLOPE, SPREAD, TICKS, WHERE
+from tracker.inference.portraits import LEVEL, SLOPE, SPREAD, TICKS, WHERE, is_slow
 from tracker.model import rule
 from tracker.model.jit import Floats
 from tracker.model.joint.regimes import Flags
 from tracker.online.deciding import book
-from tracker.online.deciding.measuring import is_slow
 from tracker.online.state.ledger import USUAL, Ledger
 
 
 def stay_put(ledger: Ledger, visit: Floats, unmoved: Flags) -> None:
     """Where a slow column has not left its level, the visit shares that level, wherever it happens to be."""
     for c in unmoved.nonzero()[0].tolist():
-        if is_slow(ledger.book[USUAL])[c]:
+        if is_slow(ledger.book[USUAL, c]):
             visit[c, WHERE] = ledger.book[ledger.state.regime, c, WHERE]
 
 

@@ -85,7 +85,7 @@ def _agree(ledger: Ledger, parts: Ints, labels: Ints) -> bool:
 def _adopt(ledger: Ledger, column: int, parts: list[Ints], portraits: list[Floats]) -> None:
     """Each part, the commonest first, takes the id that matches it, or a new one.
 
-    A regime that lies mostly in the window was a mixture of parts. It becomes the one it matches, or goes.
+    A regime that matches none, and lies mostly in the window, was a mixture of parts and goes.
     """
     state, labels, ids = ledger.state, ledger.labels, ledger.living.tolist()
     held = np.bincount(labels[labels >= 0].astype(np.int64), minlength=state.size)
@@ -110,7 +110,6 @@ def _adopt(ledger: Ledger, column: int, parts: list[Ints], portraits: list[Float
             book.open_slot(ledger, owners.setdefault(part, slot), portrait)
         if (regime := owners.get(part)) is not None:
             labels[rows] = regime
-            if regime in made_here or not state.ticks[regime]:
-                ledger.book[regime], state.ticks[regime] = portrait, len(rows)
-                ledger.filter.follow(regime, noise=True)
+            ledger.book[regime], state.ticks[regime] = portrait, len(rows)
+            ledger.filter.follow(regime, noise=True)
     state.wanders[column], state.last_birth = False, state.seq

@@ -14,6 +14,8 @@ from tracker.online.state.ledger import DEVIATIONS, USUAL, Ledger
 from tracker.online.state.window import BETWEEN
 
 STEP = 6.0  # spreads; a step of this many is a change even beside a vast gap
+_FURTHER = 1.5  # of a ramp's mean deviation; beyond this its end has not levelled off
+_BEYOND = 5.0  # spreads, which a slow series hardly reaches by chance
 _SUDDEN = 0.7  # of a shift, in one move
 
 
@@ -39,12 +41,12 @@ def tamed(ledger: Ledger, column: int, count: int) -> Floats:
     return out
 
 
-def _ramp(ledger: Ledger, path: Floats, ticks: int) -> tuple[int, float] | None:
-    """Its length, and its rise a tick in spreads, if a ramp tells the end of this path better than a step."""
+def _ramp(ledger: Ledger, path: Floats, ticks: int) -> tuple[int, float, float] | None:
+    """As `best_ramp`, if a ramp tells the end of this path better than a step."""
     length, rise, gain = onsets.best_ramp(path[-3 * ticks :])
     jump, end = np.abs(np.diff(path[-ticks - 1 :])).max(), abs(path.item(-1))
     sudden = jump > _SUDDEN * end and end > STEP
-    return (length, rise) if gain > 0 and not sudden and "trend" in ledger.settings.detect else None
+    return (length, rise, gain) if gain > 0 and not sudden and "trend" in ledger.settings.detect else None
 
 
 def describe(ledger: Ledger, ticks: int) -> Departure | None:
@@ -70,11 +72,14 @@ def describe(ledger: Ledger, ticks: int) -> Departure | None:
     first = visits.on_their_way(ledger, values, times, slopes) if elsewhere else 0
     visit = ledger.portray(values[:, first:], times[first:], slopes)
     visit[:, MEMORY], shift = usual[:, MEMORY], visit.item(c, LEVEL) - usual.item(c, LEVEL)
-    if moving := flat and visits.is_moving(deviations, shift, usual[c]):  # it is where it has got to
-        shift = float(np.median(deviations[-rule.PATIENCE :]))
+    latest = float(np.median(deviations[-rule.PATIENCE :]))
+    gone_on = ramp is not None and abs(latest) > max(_FURTHER * abs(shift), _BEYOND * usual[c, SPREAD])
+    if moving := flat and (gone_on or visits.is_moving(deviations, shift, usual[c])):
+        shift = latest  # it is where it has got to
         visit[:, SPREAD:], visit[:, TICKS] = usual[:, SPREAD:], rule.LASTING
         visit[c, LEVEL] = usual[c, LEVEL] + shift
 
     one_line = flat and state.visits[state.regime] == 1 and own > ticks
-    one_line = one_line and onsets.is_one_line(path, ticks, rule.BAR * (way == scan.LEANING))
+    handicap = rule.BAR * (way == scan.LEANING) - (ramp[2] if ramp else 0.0)
+    one_line = one_line and onsets.is_one_line(path, ticks, handicap)
     return Departure(way, c, ticks, since_onset, visit, deviations, shift, bool(ramp), one_line, moving)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from tracker.inference import portraits
+from tracker.inference.joint.columns import FIRST_TAIL
 from tracker.inference.joint.density import WEIGHT, prepare, weigh
 from tracker.inference.joint.em import MOST_MEMORY, Expectation, Problem, maximise, rates_from, transition_of
 from tracker.inference.joint.steps import AGE, BLOCK, VALUE, fill_steps, nothing_carried, steps_of
@@ -32,7 +33,6 @@ from tracker.online.state.window import TIME
 
 _RULED_OUT = -1e6  # the log density of a regime that has been merged into another
 _ITERATIONS = 2  # the next refit goes on from this one
-_FIRST_TAIL = 3.0
 
 # Is shown each run of rows over which the model stays the same: their first seq, the planes and totals of
 # their weighing, each regime's probability before each row, and the tail.
@@ -52,7 +52,7 @@ class RowsFilter:
         )
         none, each = np.zeros((0, width)), np.zeros(width)
         by_regime = (none, none.copy(), none.copy(), np.zeros((0, width, width)), np.zeros((0, 0)))
-        tail = fixed_tail(ledger.settings.noise) or _FIRST_TAIL
+        tail = fixed_tail(ledger.settings.noise) or FIRST_TAIL
         self.regimes = Regimes(*by_regime, each, each.copy(), np.zeros(width, bool), tail)
         self.carried = nothing_carried(width)  # each column's last value, and its age
         self.witness: Witness | None = None

@@ -24,7 +24,8 @@ def review_proportion(ledger: Ledger, news: int) -> bool:
         return False
     for c, values in enumerate(ledger.latest()[: ledger.columns]):
         logs, positive = bool(state.least_value[c]), values[values > 0]
-        if not logs and ledger.book[state.regime, c, MEMORY] <= _SLOW:
+        walks = (logs or ledger.book[state.regime, c, MEMORY] > _SLOW) and _moves_as_a_walk(positive, logs)
+        if not (logs or walks):
             continue
         if np.count_nonzero(values <= 0) >= (rule.LASTING if logs else 1):
             state.proportion[c] = -rule.BAR * rule.MEMORY
@@ -34,7 +35,7 @@ def review_proportion(ledger: Ledger, news: int) -> bool:
             state.proportion[c] += fresh * (gain - state.proportion[c] / rule.MEMORY)
         # What wanders and stays positive is most often a price, so the burden of proof is on the other side.
         needed = rule.BAR * (-_LEAVING if logs else -1 if state.wanders[c] else 1)
-        wanted = state.proportion[c] > needed and _moves_as_a_walk(positive, logs)
+        wanted = walks and state.proportion[c] > needed
         if wanted != logs and (logs or ledger.book[: state.size, c, LEVEL].min() > 0):
             change_units(ledger, c, LEAST_SHARE * np.nanmin(values) * wanted)
             changed = True

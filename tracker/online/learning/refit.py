@@ -16,6 +16,7 @@ from tracker.online.state.ledger import Ledger
 
 _SOONEST = 12  # ticks from a birth to the next refit
 _REVIEW_WINDOWS = 4
+_NEWS = 1 / 8  # of the window; a review with fewer new ticks would say what the last one did
 
 
 def schedule(ledger: Ledger) -> None:
@@ -40,7 +41,8 @@ def refit(ledger: Ledger) -> Verdict | None:
     if not state.births:
         return None
     # Second thoughts are for while regimes are being found, and now and then after that.
-    doubting = thorough or rule.YOUTH / 2 < state.seq - state.last_birth < 2 * state.window
+    finding = rule.YOUTH / 2 < state.seq - state.last_birth < 2 * state.window
+    doubting = thorough or (finding and news > _NEWS * len(ledger.labels))
     if doubting and "level" in ledger.settings.detect and review(ledger):
         _learn(ledger, floors, thorough=False)
         labels = ledger.labels

@@ -7,7 +7,7 @@ import numpy as np
 
 from tracker.inference import distance
 from tracker.inference.portraits import LEVEL, SLOPE, blank_portraits, portray
-from tracker.model.jit import Floats, Ints
+from tracker.model.jit import Floats, Ints, kernel
 from tracker.model.settings import Settings
 from tracker.model.steps import LEVEL as THETA_LEVEL
 from tracker.online.state.record import NEVER, RECORD, TrackerState
@@ -20,6 +20,16 @@ USUAL = -1  # the book's last page: the confirmed regime as the scan knows it
 DEVIATIONS, LEANS, SIZES = range(3)  # the planes of `scores`
 SCORED = 256  # ticks; a power of two
 RING = SCORED - 1  # a seq's place in `scores` is seq & RING
+
+
+@kernel
+def _move_origin(state: TrackerState, book: Floats) -> None:
+    elapsed, state.origin = state.last_time - state.origin, state.last_time
+    for page in range(len(book)):
+        for c in range(book.shape[1]):
+            book[page, c, LEVEL] += book[page, c, SLOPE] * elapsed
+    for regime in range(len(state.slope)):
+        state.theta[regime, THETA_LEVEL] += state.slope[regime] * elapsed
 
 
 class Ledger:
@@ -89,7 +99,7 @@ class Ledger:
         self, values: Floats, times: Floats, slopes: Floats | None = None, memories: Floats | None = None
     ) -> Floats:
         slopes = np.zeros(self.columns) if slopes is None else slopes
-        return portray(np.ascontiguousarray(values), times, slopes, self.floors, memories)
+        return portray(values, times, slopes, self.floors, memories)
 
     def differences(self, portrait: Floats, doubt: float = 0.0) -> Floats:
         """(ids, DIFFERENCES, columns): how far the portrait is from each id's, in what the settings count."""
@@ -109,8 +119,4 @@ class Ledger:
 
     def move_origin(self) -> None:
         """State the levels as of the last tick."""
-        state = self.state
-        elapsed = state.last_time - state.origin
-        self.book[..., LEVEL] += self.book[..., SLOPE] * elapsed
-        state.theta[:, THETA_LEVEL] += state.slope * elapsed
-        state.origin = state.last_time
+        _move_origin(self.state, self.book)

@@ -6,10 +6,9 @@ from msgspec.structs import replace
 from tracker.inference.teaching.states import TaughtStates
 from tracker.model.jit import Floats
 from tracker.model.joint.table import Columns
+from tracker.online.deciding.events import telling_columns
 from tracker.online.results import Alert, Change
 from tracker.online.taught.ticking import Memory
-
-_TELLING = 0.2  # of the largest difference; a column or an aspect with less is not named
 
 
 def _portrait(memory: Memory, states: TaughtStates, regime: int) -> tuple[Floats, Floats]:
@@ -29,9 +28,7 @@ def change_from(
     regime = int(memory["regime"])
     (stood, was_wide), (level, wide) = _portrait(memory, states, left), _portrait(memory, states, regime)
     apart = np.abs([(level - stood) / np.hypot(wide, was_wide), np.log2(wide) - np.log2(was_wide)])
-    enough = min(max(1.0, _TELLING * apart.max()), 0.8 * apart.max())
-    by_aspect, by_column = apart.max(axis=1), apart.max(axis=0)
-    telling = [c for c in np.argsort(-by_column, kind="stable") if by_column[c] >= enough]
+    (enough, telling), by_aspect = telling_columns(apart), apart.max(axis=1)
     return Change(
         "new_regime" if regime == len(states.levels) and memory["spells"] == 1 else "switch",
         int(memory["seq"]) - 1,
