@@ -66,7 +66,8 @@ def is_far(state: TrackerState, row: Floats, column: int, deviations: Floats, la
     # A slow regime that has seldom come back may be a walk, which gets far by ordinary moves. A price is one.
     slow = clip(2.5 * row[SWAY] / row[SPREAD] - 0.75, 0.0, 1.0)
     walks = slow * min(rule.RETURNS / returns_of(row), 1.0) ** 2
-    ordinary = math.hypot(far, walks * walked) if row[TICKS] < rule.YOUTH else max(far, walks * walked)
+    understated = row[TICKS] < rule.YOUTH or row[SLOPE]  # the spread of few ticks, or about a fitted line
+    ordinary = math.hypot(far, walks * walked) if understated else max(far, walks * walked)
     needed = _NEARLY * far if steep else math.inf if price else ordinary
     return nearest > needed and _holds(row, deviations, last, ticks, side * nearest)
 

@@ -37,6 +37,8 @@ def slices(ledger: Ledger) -> tuple[int, int] | None:
         return None
     state, book, labels = ledger.state, ledger.book, settled_labels(ledger.labels)
     moves = moves_between(labels, state.size)
+    if np.trace(moves) < (1 - 1 / rule.LASTING) * len(labels):  # slices of a slow series last longer
+        return None
     for pair in np.argwhere(np.triu(moves + moves.T, 1) >= rule.PATIENCE).tolist():
         lost, heir = sorted(pair, key=state.ticks.item)
         gaps = np.abs(book[lost, :, LEVEL] - book[heir, :, LEVEL]) / book[pair, :, SPREAD].mean(axis=0)
