@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 
 from tests.online.helpers import assert_same, stairs, track
 from tracker import RegimeTracker
+from tracker.online.deciding.onsets import best_split
 
 TICKS = np.arange(2000)
 BACKGROUNDS = {
@@ -176,3 +177,8 @@ def test_noise_about_a_slow_load_is_no_price():
     tracker = RegimeTracker()
     tracker.update_many((100 + 60 * np.sin(np.arange(5000) / 200)) * np.exp(0.03 * random.normal(size=5000)))
     assert not tracker.model.proportional
+
+
+@pytest.mark.parametrize("value", [0.1, 5.4789, 1e6 / 3])
+def test_equal_values_have_no_split_in_any_units(value):
+    assert best_split(np.full(45, value), 255)[1] < 1e-6

@@ -80,7 +80,7 @@ def plain_levels(values: Floats, floor: float) -> tuple[Floats, Floats]:
     ordered, move, known = np.sort(values), usual_move(values, 0.5, np.empty(len(values))), {}
     levels = _modes(ordered, move / 5)
     # The mean of two ticks that are close has less noise, and is seldom of two levels.
-    held = (values[1:] + values[:-1])[np.abs(values[1:] - values[:-1]) <= move] / 2
+    held = (values[1:] + values[:-1])[np.abs(values[1:] - values[:-1]) <= move * OFF_GRID] / 2
     if len(held) > 2 * rule.LASTING and len(sharper := _modes(np.sort(held), move / 7)) > len(levels):
         levels = sharper
     while len(levels) > 1:

@@ -9,6 +9,7 @@ from tracker.online.state.ledger import DEVIATIONS, LEANS, RING, SIZES
 from tracker.online.state.record import TrackerState
 
 _AROUND = rule.LASTING
+_DUST = 1e-20  # equal values differ from their mean by rounding, which must not pass for a split
 
 
 @kernel
@@ -50,7 +51,7 @@ def tame(deviations: Floats, out: Floats) -> None:
 def best_split(values: Floats, longest: int) -> tuple[int, float]:
     """The count of last ticks whose mean differs most from the rest's, and the share of squares explained."""
     count, mean = len(values), total_of(values) / len(values)
-    total, best, length, squares = 0.0, 0.0, 0, 1e-300
+    total, best, length, squares = 0.0, 0.0, 0, _DUST * (1.0 + mean * mean)
     for value in values:
         squares += (value - mean) ** 2
     for ticks in range(1, min(count - rule.LASTING, longest) + 1):
