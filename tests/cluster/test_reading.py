@@ -11,13 +11,15 @@ from adapters.output.encoders import JsonLinesEncoder
 from tests.cluster.test_worker import Records, Store
 from tests.service.commands import invoke
 from tracker.cluster.worker import Worker
+from tracker.telling.alerts import record_words
 
 
 def take_turns(rows, turns, on_rejects=pytest.fail, arguments=None, **options):
     """The records, when two workers get one message at a time in the order of `turns`."""
     records, store, reading = Records(), Store(), ReadOptions(**{"key_col": "@key"} | options)
     workers = [
-        Worker(arguments or {}, reading, JsonLinesEncoder(), records, on_rejects, 10) for _ in range(2)
+        Worker(arguments or {}, reading, JsonLinesEncoder(tell=record_words), records, on_rejects, 10)
+        for _ in range(2)
     ]
     for row, turn in zip(rows, turns, strict=True):
         workers[turn].process({(0, b"k"): (store, [Message(json.dumps(row).encode(), "", b"k")])})
