@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tracker.inference.distance import IN_LEVEL, IN_VOLATILITY
-from tracker.inference.portraits import FLOOR, LEVEL, NOISE, SLOPE, SPREAD, TICKS
+from tracker.inference.portraits import LEVEL, SLOPE, SPREAD, TICKS
 from tracker.model import rule, steps
 from tracker.model.jit import Floats
 from tracker.online.deciding import placing, scan
@@ -17,7 +17,6 @@ from tracker.online.state.record import TrackerState
 _MOST_DOUBT = 6.0  # standard errors
 _FELT = 4.0  # volatilities by which the pull must show in the first few moves
 _STANDING = 0.95  # of their distance, which ticks keep over five more if they are not on their way back
-_COARSE = 4.0  # roundings; noise under this is the last digit's, whose long rests mislead the filter
 
 
 def hear_challenge(ledger: Ledger) -> Verdict | None:
@@ -88,6 +87,11 @@ def _has_got_there(ledger: Ledger, rival: int, visit: Floats) -> bool:
     return bool(ledger.differences_from(USUAL, visit, max(doubt, 1.0))[IN_LEVEL].max() > 1)
 
 
+def _often_repeats(values: Floats) -> bool:
+    """The filter takes every repeat for calm, so it is no judge of such ticks."""
+    return bool(np.mean(values[:, 1:] == values[:, :-1]) > rule.DRIFT)
+
+
 def _is_borne_out(ledger: Ledger, rival: int, visit: Floats, ticks: int) -> bool:
     """For a rival that single ticks do not tell from the confirmed regime. The rarer one needs the proof."""
     state, usual, apart = ledger.state, ledger.book[USUAL], ledger.differences_from(USUAL, visit, 1.0)
@@ -95,10 +99,8 @@ def _is_borne_out(ledger: Ledger, rival: int, visit: Floats, ticks: int) -> bool
         return bool(ticks >= rule.PATIENCE and apart[IN_VOLATILITY].max() > 1)
     if ticks < (2 * rule.LASTING if has_moved(apart) else rule.VOLATILITY_STAY):
         return False
-    commoner = (
-        ledger.book[rival, 0, TICKS] > ledger.book[state.regime, 0, TICKS] and ticks >= rule.VOLATILITY_STAY
-    )
-    if commoner and (usual[:, NOISE] > _COARSE * usual[:, FLOOR]).any():
+    commoner = ledger.book[rival, 0, TICKS] > ledger.book[state.regime, 0, TICKS]
+    if commoner and ticks >= rule.VOLATILITY_STAY and not _often_repeats(ledger.ticks(ticks + rule.YOUTH)[0]):
         return True
     length = min(ticks, scan.LONGEST)
     return apart.max() > 1 and scan.departs(state, usual, ledger.scores, state.seq - 1, length, length)
