@@ -4,6 +4,8 @@ import pytest
 from tracker import RegimeTracker
 from tracker.model.parameters import paper_model
 
+FIELDS = ("seq", "regime", "level", "p", "surprise", "event", "volatility", "slope", "unusual", "alert")
+
 
 def known_limit(*values, why):
     """A case that the tracker gets wrong, as docs/accuracy.md says. The test fails once it gets it right."""
@@ -40,16 +42,5 @@ def track(values, times=None, **settings):
 
 
 def assert_same(a, b):
-    for name in (
-        "seq",
-        "regime",
-        "level",
-        "p",
-        "surprise",
-        "event",
-        "volatility",
-        "slope",
-        "unusual",
-        "alert",
-    ):
+    for name in FIELDS:
         np.testing.assert_array_equal(getattr(a, name), getattr(b, name), err_msg=name)

@@ -10,6 +10,7 @@ import time
 import numpy as np
 import pytest
 
+from tests.online.helpers import FIELDS
 from tests.service.running import COMMAND, feed, records, run, start
 from tracker import RegimeTracker, simulate
 
@@ -23,18 +24,7 @@ def test_records_are_the_python_answers(ticks):
     warming_up = dict.fromkeys(["regime", "level", "p", "surprise", "event"])
     warming_up |= {"unusual": 0.0, "alert": False}
     assert found[0] == {"seq": 0, "time": 0.0, "value": 0.0, "volatility": None, "slope": None, **warming_up}
-    for name in (
-        "seq",
-        "regime",
-        "level",
-        "p",
-        "surprise",
-        "event",
-        "volatility",
-        "slope",
-        "unusual",
-        "alert",
-    ):
+    for name in FIELDS:
         assert [record[name] for record in found[24:]] == getattr(states, name)[24:].tolist()
     events = records(run(ticks, "--emit", "events").stdout)
     assert events == [record for record in found if record["event"]]
